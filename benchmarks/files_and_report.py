@@ -14,10 +14,10 @@ from pathlib import Path
 
 from edge_monitor.errors import InputError
 from edge_monitor.events.base import Event
-from edge_monitor.outputs.log import EventLog
-from edge_monitor.outputs.log_reader import LogReader
 from edge_monitor.outputs.report.render import render_report
 from edge_monitor.sources.files.glucose import MAX_GLUCOSE_ROWS, read_glucose
+from edge_monitor.store.log import EventLog
+from edge_monitor.store.log_reader import LogReader
 from edge_monitor.timestamps import DAY_S, HOUR_S, MINUTE_S
 from tests.support import files
 

@@ -18,11 +18,11 @@ from edge_monitor.clock import Clock
 from edge_monitor.config import Config, MqttSettings
 from edge_monitor.events.base import Event
 from edge_monitor.events.catalog import parse_event
-from edge_monitor.outputs.log import EventLog
 from edge_monitor.outputs.mqtt.publisher import Publisher
 from edge_monitor.playback.inputs import Options, open_inputs
 from edge_monitor.playback.player import play
 from edge_monitor.samples import AUDIO_RATE_HZ
+from edge_monitor.store.log import EventLog
 from tests.support.days import glucose_days, write_glucose
 from tests.support.mosquitto import Mosquitto, wait_until
 

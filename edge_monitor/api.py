@@ -13,10 +13,10 @@ from edge_monitor.config import Config, load_config
 from edge_monitor.errors import InputError
 from edge_monitor.events.base import Record
 from edge_monitor.events.catalog import EVENT_TYPES, event_schema
-from edge_monitor.outputs.log import EventLog
-from edge_monitor.outputs.log_reader import LogReader
 from edge_monitor.playback.inputs import Options, open_inputs
 from edge_monitor.playback.player import play
+from edge_monitor.store.log import EventLog
+from edge_monitor.store.log_reader import LogReader
 from edge_monitor.timestamps import time_zone
 
 __all__ = ["event_schema", "read_events", "replay"]

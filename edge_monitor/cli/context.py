@@ -9,10 +9,10 @@ from edge_monitor.config import Config, default_config_path, load_config
 from edge_monitor.errors import InputError
 from edge_monitor.events.base import Event, to_record
 from edge_monitor.events.catalog import parse_event
-from edge_monitor.outputs.log import EventLog
-from edge_monitor.outputs.log_file import LOG_NAME
-from edge_monitor.outputs.log_reader import LogReader
 from edge_monitor.runtime import control
+from edge_monitor.store.log import EventLog
+from edge_monitor.store.log_file import LOG_NAME
+from edge_monitor.store.log_reader import LogReader
 from edge_monitor.timestamps import time_zone
 
 

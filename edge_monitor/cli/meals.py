@@ -15,8 +15,8 @@ from edge_monitor.events.glucose import GlucoseReading
 from edge_monitor.events.meals import MealNote
 from edge_monitor.glucose.book import time_in_id_s
 from edge_monitor.glucose.notes import POINTING_REACH_S
-from edge_monitor.outputs.diary import Amount, Meal, diary
-from edge_monitor.outputs.log_reader import LogReader
+from edge_monitor.store.diary import Amount, Meal, diary
+from edge_monitor.store.log_reader import LogReader
 from edge_monitor.timestamps import DAY_S, HOUR_S
 from edge_monitor.validation import check
 

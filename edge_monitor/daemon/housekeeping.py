@@ -7,9 +7,9 @@ from functools import partial
 
 from edge_monitor.daemon.memory import release_freed_memory
 from edge_monitor.errors import StorageError
-from edge_monitor.outputs.retention import prune
 from edge_monitor.runtime.monitor import Monitor
 from edge_monitor.sources.blocking import in_thread
+from edge_monitor.store.retention import prune
 from edge_monitor.timestamps import HOUR_S, MINUTE_S
 
 WATCH_EVERY_S = 5

@@ -12,10 +12,10 @@ from zoneinfo import ZoneInfo
 from edge_monitor.errors import InputError
 from edge_monitor.events.catalog import EVENT_TYPES
 from edge_monitor.events.lung import LungCheck
-from edge_monitor.outputs.diary import diary
-from edge_monitor.outputs.log_reader import LogReader
 from edge_monitor.outputs.lung_audio import write_training_layout
 from edge_monitor.outputs.spreadsheet import write_csv
+from edge_monitor.store.diary import diary
+from edge_monitor.store.log_reader import LogReader
 from edge_monitor.timestamps import iso_utc
 
 Row = dict[str, Any]

@@ -6,9 +6,9 @@ from contextlib import contextmanager
 
 from edge_monitor.clock import Clock
 from edge_monitor.config import MqttSettings
-from edge_monitor.outputs.log import EventLog
 from edge_monitor.outputs.mqtt.connection import BrokerError, check_broker
 from edge_monitor.outputs.mqtt.publisher import Publisher
+from edge_monitor.store.log import EventLog
 
 PATIENCE_S = 10
 

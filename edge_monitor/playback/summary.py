@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 from edge_monitor.events.base import Past
 from edge_monitor.events.voice import VoiceMinute
-from edge_monitor.outputs.diary import Amount, diary
 from edge_monitor.outputs.report import wording
 from edge_monitor.outputs.report.glucose_metrics import glucose_metrics, read_trace
 from edge_monitor.outputs.report.period import Period
+from edge_monitor.store.diary import Amount, diary
 
 MEALS_LISTED = 40
 

@@ -7,10 +7,10 @@ from functools import partial
 from edge_monitor.config import Config
 from edge_monitor.events.base import Past
 from edge_monitor.events.voice import VoiceMinute
-from edge_monitor.outputs.log import EventLog
 from edge_monitor.playback.inputs import Recording
 from edge_monitor.playback.step import Step
 from edge_monitor.sources.files.audio import AudioFile
+from edge_monitor.store.log import EventLog
 from edge_monitor.timestamps import DAY_S, HOUR_S
 
 WORK_PER_AUDIO_S = 20

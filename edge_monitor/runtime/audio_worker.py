@@ -7,10 +7,10 @@ from edge_monitor.clock import Clock
 from edge_monitor.commands import CalibrateCommand, LungCheckCommand
 from edge_monitor.config import Config
 from edge_monitor.errors import InputError
-from edge_monitor.outputs.log import EventLog
 from edge_monitor.runtime.audio_feed import Piece, RingFeed
 from edge_monitor.runtime.signal_health import Health, SignalHealth
 from edge_monitor.samples import AudioSensor
+from edge_monitor.store.log import EventLog
 from edge_monitor.voice.lung.progress import LungProgress
 
 if TYPE_CHECKING:

@@ -5,8 +5,8 @@ from typing import Any
 
 from edge_monitor.commands import EraseCommand
 from edge_monitor.glucose.analyser import state_without
-from edge_monitor.outputs.log import EventLog
 from edge_monitor.outputs.lung_audio import erase_audio
+from edge_monitor.store.log import EventLog
 
 # These hold no measurement. Forgetting a source's back-off could get an account locked.
 _KEPT_STATE = ("log.", "source.")

@@ -11,8 +11,8 @@ from edge_monitor.errors import InputError
 from edge_monitor.events.base import Event
 from edge_monitor.glucose.analyser import GlucoseAnalyser
 from edge_monitor.glucose.merge import ReadingMerger
-from edge_monitor.outputs.log import EventLog
 from edge_monitor.samples import Reading
+from edge_monitor.store.log import EventLog
 
 BATCH_READINGS = 500
 """As many as one call should take, so that a long backfill holds up nothing else."""

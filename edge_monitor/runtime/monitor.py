@@ -16,13 +16,13 @@ from edge_monitor.errors import EdgeMonitorError, StorageError
 from edge_monitor.events.base import Event, Record
 from edge_monitor.events.status import SourceKind, SourceState, SourceStatus
 from edge_monitor.events.voice import VoiceCalibration
-from edge_monitor.outputs.log import EventLog
 from edge_monitor.runtime.audio_worker import AudioWorker, LiveVoice
 from edge_monitor.runtime.erase import erase
 from edge_monitor.runtime.glucose_pipeline import BATCH_READINGS, GlucosePipeline
 from edge_monitor.runtime.status_board import StatusBoard
 from edge_monitor.samples import AudioSensor, Reading
 from edge_monitor.sources.hub import AudioFeed
+from edge_monitor.store.log import EventLog
 from edge_monitor.voice.lung.spirometry import attach_spirometry
 
 DRAIN_EVERY_S = 0.25

@@ -10,9 +10,9 @@ from edge_monitor.events.base import Event
 from edge_monitor.events.encodings import VoiceEncoding, VoiceLoad
 from edge_monitor.events.lung import LungCheck
 from edge_monitor.events.voice import VoiceDay
-from edge_monitor.outputs.log import EventLog
 from edge_monitor.outputs.lung_audio import keep_audio
 from edge_monitor.samples import AudioSensor, Samples
+from edge_monitor.store.log import EventLog
 from edge_monitor.voice.analyser import VoiceAnalyser
 from edge_monitor.voice.dose.dosimeter import Dosimeter
 from edge_monitor.voice.encoding.stage import EncodingStage

@@ -12,9 +12,6 @@ from edge_monitor.config import SYSTEM_CONFIG, Config, ModelPaths, MqttSettings
 from edge_monitor.errors import EdgeMonitorError
 from edge_monitor.events.status import SourceStatus
 from edge_monitor.events.voice import VoiceCalibration
-from edge_monitor.outputs import log_file
-from edge_monitor.outputs.log import EventLog
-from edge_monitor.outputs.log_reader import LogReader
 from edge_monitor.outputs.mqtt.connection import BrokerError, check_broker
 from edge_monitor.runtime import control
 from edge_monitor.runtime.monitor import Monitor
@@ -25,6 +22,9 @@ from edge_monitor.setup.web_check import check_web
 from edge_monitor.sources.blocking import in_thread
 from edge_monitor.sources.profiles import DeviceSettings
 from edge_monitor.sources.time_sync import clock_is_synchronised
+from edge_monitor.store import log_file
+from edge_monitor.store.log import EventLog
+from edge_monitor.store.log_reader import LogReader
 
 LOW_SPACE_MB = 200
 ANSWER_TIMEOUT_S = 10

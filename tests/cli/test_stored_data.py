@@ -5,8 +5,8 @@ import time
 import pytest
 
 from edge_monitor.events.glucose import GlucoseReading
-from edge_monitor.outputs.log import EventLog
-from edge_monitor.outputs.log_reader import LogReader
+from edge_monitor.store.log import EventLog
+from edge_monitor.store.log_reader import LogReader
 from tests.support.cli import run_cli
 from tests.support.daemon import UploadDaemon
 from tests.support.files import BERLIN, at, estimate, minute, note, readings

@@ -9,8 +9,8 @@ import pytest
 from edge_monitor.events.status import SourceStatus
 from edge_monitor.outputs.home_assistant.bridge import HomeAssistant
 from edge_monitor.outputs.home_assistant.discovery import device_id, discovery_config
-from edge_monitor.outputs.log import EventLog
 from edge_monitor.outputs.mqtt.topics import Topics
+from edge_monitor.store.log import EventLog
 from tests.support.clock import FakeClock
 from tests.support.daemon import UploadDaemon
 from tests.support.days import glucose_days

@@ -9,8 +9,8 @@ from edge_monitor.daemon import systemd
 from edge_monitor.daemon.housekeeping import Housekeeping
 from edge_monitor.daemon.supervisor import keep_running
 from edge_monitor.events.status import SourceStatus
-from edge_monitor.outputs.log import EventLog
 from edge_monitor.runtime.monitor import Monitor
+from edge_monitor.store.log import EventLog
 from tests.support.clock import FakeClock
 from tests.support.days import reading_events
 

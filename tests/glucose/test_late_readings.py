@@ -6,7 +6,7 @@ import pytest
 
 from edge_monitor.events.meals import MealEstimate, MealOnset
 from edge_monitor.glucose.book import Meal
-from edge_monitor.outputs.diary import diary
+from edge_monitor.store.diary import diary
 from tests.support.meals import Wearer, at, curve, finals, inside, onsets, outside, readings
 
 MEALS = (8, 13, 19)

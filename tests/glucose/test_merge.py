@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 
 from edge_monitor.events.glucose import GlucoseReading
 from edge_monitor.glucose.merge import ReadingMerger
-from edge_monitor.outputs.log import EventLog
 from edge_monitor.samples import Reading
+from edge_monitor.store.log import EventLog
 from tests.support.days import glucose_days
 
 CURVE = glucose_days(1)[80:130]

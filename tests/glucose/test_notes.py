@@ -5,7 +5,7 @@ import pytest
 from edge_monitor.errors import InputError
 from edge_monitor.glucose.analyser import state_without
 from edge_monitor.glucose.personal import MAX_MEALS, STATE_KEY, PersonalMeals
-from edge_monitor.outputs.diary import diary
+from edge_monitor.store.diary import diary
 from tests.support.meals import Wearer, at, curve, finals, inside, onsets, readings
 
 DAY = readings(*curve(24, (8, 13, 19)))

@@ -8,9 +8,9 @@ from edge_monitor.events.glucose import GlucoseReading
 from edge_monitor.events.meals import MealOnset
 from edge_monitor.events.status import SourceStatus
 from edge_monitor.events.voice import VoiceMinute
-from edge_monitor.outputs.log import EventLog
 from edge_monitor.runtime.monitor import Monitor
 from edge_monitor.samples import AUDIO_RATE_HZ, Reading
+from edge_monitor.store.log import EventLog
 from edge_monitor.timestamps import DAY_S
 from tests.support import voices
 from tests.support.clock import FakeClock

@@ -8,8 +8,8 @@ import pytest
 
 from edge_monitor.config import load_config
 from edge_monitor.events.voice import VoiceCalibration
-from edge_monitor.outputs.log import EventLog
 from edge_monitor.setup import doctor, service
+from edge_monitor.store.log import EventLog
 from tests.support import bluetooth_daemon
 from tests.support.cli import run_cli
 from tests.support.daemon import UploadDaemon

@@ -4,8 +4,8 @@ from datetime import datetime
 from zoneinfo import ZoneInfo
 
 from edge_monitor.model_folder import ModelFolder
-from edge_monitor.outputs.log import EventLog
 from edge_monitor.person import Person
+from edge_monitor.store.log import EventLog
 from edge_monitor.voice.analyser import VoiceAnalyser
 from edge_monitor.voice.dose.dosimeter import Dosimeter
 from edge_monitor.voice.settings import VoiceSettings

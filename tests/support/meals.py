@@ -10,7 +10,7 @@ from edge_monitor.events.meals import MealEstimate, MealOnset
 from edge_monitor.glucose.analyser import GlucoseAnalyser
 from edge_monitor.glucose.settings import MealSettings
 from edge_monitor.model_folder import ModelFolder
-from edge_monitor.outputs.log import EventLog
+from edge_monitor.store.log import EventLog
 from edge_monitor.timestamps import HOUR_S, iso_utc
 from tests.support.days import MIDNIGHT_S, write_glucose
 

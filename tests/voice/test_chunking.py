@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from edge_monitor.commands import CalibrateCommand
 from edge_monitor.config import Config
-from edge_monitor.outputs.log import EventLog
 from edge_monitor.runtime.voice_pipeline import VoicePipeline
+from edge_monitor.store.log import EventLog
 from edge_monitor.voice.resample import Resampler
 from edge_monitor.voice.settings import VoiceSettings
 from tests.support.dosimetry import at

@@ -15,10 +15,10 @@ from edge_monitor.events.glucose import GlucoseReading
 from edge_monitor.events.lung import LungCheck
 from edge_monitor.events.meals import Atom, MealEstimate, MealOnset
 from edge_monitor.events.voice import VoiceDay, VoiceMinute
-from edge_monitor.outputs.log import EventLog
 from edge_monitor.runtime.monitor import Monitor
 from edge_monitor.samples import Reading
 from edge_monitor.sources.build import build_source
+from edge_monitor.store.log import EventLog
 from edge_monitor.validation import check
 from edge_monitor.web.server import Site, serve
 from tests.support.daemon import SECRET

@@ -24,7 +24,7 @@ def erase(
     """Erase what is stored for a range of dates, or everything. It cannot be undone."""
     from edge_monitor.cli.context import send, settings
     from edge_monitor.commands import EraseCommand
-    from edge_monitor.outputs.log_reader import LogReader
+    from edge_monitor.store.log_reader import LogReader
 
     if everything == (first is not None or last is not None):
         raise InputError("give either dates, with --from and --to, or --all")

@@ -32,7 +32,7 @@ def export(
     """Write the log's events as CSV files and as JSON Lines."""
     from edge_monitor.cli.context import settings
     from edge_monitor.outputs.export import Selection, event_types, export_log
-    from edge_monitor.outputs.log_reader import LogReader
+    from edge_monitor.store.log_reader import LogReader
 
     chosen = settings(config, data_dir, tz)
     selection = Selection(*range_s(first, last, chosen.zone), event_types(types), chosen.zone)

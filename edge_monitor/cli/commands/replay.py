@@ -45,13 +45,13 @@ def replay(
     """Analyse recorded files. Nothing is published or kept without --broker or --data-dir."""
     from edge_monitor.cli.context import with_options
     from edge_monitor.config import Config, load_config
-    from edge_monitor.outputs.log import EventLog
     from edge_monitor.outputs.report.period import Period
     from edge_monitor.outputs.report.render import check_report_path, render_report, save_report
     from edge_monitor.playback.delivery import delivering
     from edge_monitor.playback.inputs import Options, open_inputs
     from edge_monitor.playback.player import play
     from edge_monitor.playback.summary import summary
+    from edge_monitor.store.log import EventLog
 
     if speed is not None and not speed >= 0.01:
         raise InputError(f"--speed is {speed:g}; expected 0.01 or more, or leave it out for full speed")

@@ -11,10 +11,10 @@ from edge_monitor.config import Config
 from edge_monitor.events.base import Past
 from edge_monitor.events.lung import LungCheck, LungSpirometry, LungTry
 from edge_monitor.model_folder import ModelFolder
-from edge_monitor.outputs.log_reader import LogReader
 from edge_monitor.outputs.lung_audio import keep_audio
 from edge_monitor.person import Person
 from edge_monitor.runtime.control import daemon_is_running
+from edge_monitor.store.log_reader import LogReader
 from edge_monitor.validation import check
 from edge_monitor.voice.lung.progress import GUIDANCE
 

@@ -14,9 +14,9 @@ from edge_monitor.outputs.home_assistant.discovery import (
     discovery_config,
 )
 from edge_monitor.outputs.home_assistant.states import LOGGED_STATES, source_health
-from edge_monitor.outputs.log import EventLog
 from edge_monitor.outputs.mqtt.connection import Message
 from edge_monitor.outputs.mqtt.topics import OFFLINE, ONLINE, Topics
+from edge_monitor.store.log import EventLog
 from edge_monitor.timestamps import HOUR_S, iso_utc
 
 # A meal found in an older backfill should not set off an automation.

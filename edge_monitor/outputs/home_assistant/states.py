@@ -11,7 +11,7 @@ from edge_monitor.events.lung import LungCheck
 from edge_monitor.events.meals import MealEstimate, MealNote, MealOnset
 from edge_monitor.events.status import SourceState, SourceStatus
 from edge_monitor.events.voice import VoiceDay
-from edge_monitor.outputs.diary import diary
+from edge_monitor.store.diary import diary
 from edge_monitor.timestamps import DAY_S, HOUR_S, MINUTE_S, iso_utc
 
 State = dict[str, Any]

@@ -12,11 +12,11 @@ from typing import Self
 from edge_monitor.clock import Clock
 from edge_monitor.config import MqttSettings
 from edge_monitor.errors import StorageError
-from edge_monitor.outputs.log import EventLog
 from edge_monitor.outputs.mqtt.connection import Broker, BrokerError, Inbox, Message, close
 from edge_monitor.outputs.mqtt.retained import RetainedTimes
 from edge_monitor.outputs.mqtt.session import Companion, Session
 from edge_monitor.outputs.mqtt.topics import OFFLINE, Topics
+from edge_monitor.store.log import EventLog
 
 FIRST_RETRY_S = 0.5
 LONGEST_RETRY_S = 15

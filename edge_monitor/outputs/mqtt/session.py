@@ -8,10 +8,10 @@ from typing import Protocol
 
 import paho.mqtt.client as paho
 
-from edge_monitor.outputs.log import EventLog
 from edge_monitor.outputs.mqtt.connection import ANSWER_TIMEOUT_S, Ack, BrokerError, Closed, Inbox, Message
 from edge_monitor.outputs.mqtt.retained import STATE_TYPES, RetainedTimes
 from edge_monitor.outputs.mqtt.topics import OFFLINE, ONLINE, Topics
+from edge_monitor.store.log import EventLog
 
 # Mosquitto disconnects a client that has more than this many messages unacknowledged.
 WINDOW = 20

@@ -7,7 +7,6 @@ from datetime import date
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_monitor.outputs.diary import Meal
 from edge_monitor.outputs.report.glucose_metrics import (
     PROFILE_HOURS,
     Trace,
@@ -15,6 +14,7 @@ from edge_monitor.outputs.report.glucose_metrics import (
     glucose_metrics,
 )
 from edge_monitor.outputs.report.period import Floats, Period
+from edge_monitor.store.diary import Meal
 
 _TOPS_MG_DL = (250, 300, 350, 400, 500)
 

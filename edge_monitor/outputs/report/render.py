@@ -14,7 +14,6 @@ from edge_monitor import __version__
 from edge_monitor.errors import InputError
 from edge_monitor.events.base import Past
 from edge_monitor.events.lung import LungCheck, LungSpirometry
-from edge_monitor.outputs.diary import diary
 from edge_monitor.outputs.report import wording
 from edge_monitor.outputs.report.charts import Axes, day_charts, profile_chart
 from edge_monitor.outputs.report.glucose_metrics import (
@@ -25,6 +24,7 @@ from edge_monitor.outputs.report.glucose_metrics import (
 )
 from edge_monitor.outputs.report.period import Period, report_period
 from edge_monitor.outputs.report.voice_days import voice_days
+from edge_monitor.store.diary import diary
 
 DETAIL_DAYS = 90
 """A list holds the newest days that have anything for it, up to this many. Totals cover the whole period."""

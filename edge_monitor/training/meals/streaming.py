@@ -14,7 +14,7 @@ from edge_monitor.events.meals import MACROS, MealEstimate, MealOnset
 from edge_monitor.glucose.analyser import GlucoseAnalyser
 from edge_monitor.glucose.ring import Floats
 from edge_monitor.glucose.settings import EstimatorName, MealSettings
-from edge_monitor.outputs.log import EventLog
+from edge_monitor.store.log import EventLog
 from edge_monitor.training.meals.cohort import Recording, person_folds, sensors_of
 from edge_monitor.training.meals.grid import PUBLISHED, Grid, tuned_thresholds
 from edge_monitor.training.meals.train import MealModels, train_models

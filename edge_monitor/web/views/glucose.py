@@ -4,9 +4,9 @@ from dataclasses import fields
 
 from edge_monitor.events.base import Past
 from edge_monitor.events.glucose import GlucoseReading
-from edge_monitor.outputs.diary import Meal, diary
 from edge_monitor.outputs.report.glucose_metrics import glucose_metrics, read_trace
 from edge_monitor.outputs.report.period import Period
+from edge_monitor.store.diary import Meal, diary
 from edge_monitor.timestamps import DAY_S, MINUTE_S, iso_utc
 from edge_monitor.web.views.calendar import View
 

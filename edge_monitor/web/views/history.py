@@ -6,10 +6,10 @@ from edge_monitor.events.base import Past
 from edge_monitor.events.glucose import GlucoseReading
 from edge_monitor.events.meals import MealNote
 from edge_monitor.events.voice import VoiceDay, VoiceMinute
-from edge_monitor.outputs.diary import diary
 from edge_monitor.outputs.report.glucose_metrics import glucose_metrics, read_trace
 from edge_monitor.outputs.report.period import Period
 from edge_monitor.outputs.report.voice_days import voice_days
+from edge_monitor.store.diary import diary
 from edge_monitor.web.views.calendar import View
 from edge_monitor.web.views.voice import day_summaries
 

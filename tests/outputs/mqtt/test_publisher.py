@@ -9,9 +9,9 @@ from edge_monitor.clock import Clock
 from edge_monitor.config import MqttSettings
 from edge_monitor.errors import InputError
 from edge_monitor.events.meals import MealOnset
-from edge_monitor.outputs.log import EventLog
 from edge_monitor.outputs.mqtt.connection import BrokerError, check_broker
 from edge_monitor.outputs.mqtt.publisher import Publisher
+from edge_monitor.store.log import EventLog
 from edge_monitor.timestamps import DAY_S, iso_utc
 from tests.support.clock import FakeClock
 from tests.support.days import MIDNIGHT_S, reading_events

@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 
-from edge_monitor.outputs.log import EventLog
 from edge_monitor.outputs.report.glucose_metrics import (
     PERCENTILES,
     PROFILE_HOURS,
@@ -10,6 +9,7 @@ from edge_monitor.outputs.report.glucose_metrics import (
     read_trace,
 )
 from edge_monitor.outputs.report.period import Period
+from edge_monitor.store.log import EventLog
 from tests.support.files import BERLIN, UTC, at, curve, readings
 
 START = at("2025-03-03")

@@ -6,8 +6,8 @@ import pytest
 
 from edge_monitor.errors import InputError
 from edge_monitor.events.lung import LungSpirometry
-from edge_monitor.outputs.log import EventLog
 from edge_monitor.outputs.report.render import render_report, save_report
+from edge_monitor.store.log import EventLog
 from tests.support.browser import chromium, phone
 from tests.support.files import BERLIN, UTC, at, estimate, lung_check, minute, note, onset, readings
 

@@ -3,9 +3,9 @@ from datetime import date
 import pytest
 
 from edge_monitor.events.voice import VoiceAlert
-from edge_monitor.outputs.log import EventLog
 from edge_monitor.outputs.report.period import Period
 from edge_monitor.outputs.report.voice_days import voice_days
+from edge_monitor.store.log import EventLog
 from tests.support.files import BERLIN, at, minute
 
 START, END = at("2025-03-14", BERLIN), at("2025-03-16", BERLIN)

@@ -3,9 +3,9 @@ import threading
 import pytest
 
 from edge_monitor.config import Config
-from edge_monitor.outputs.log import EventLog
 from edge_monitor.runtime.monitor import Monitor
 from edge_monitor.sources.audio import portaudio, source
+from edge_monitor.store.log import EventLog
 from tests.support.sound import FakeSounddevice, card
 from tests.support.sources import RecordingHub, WatchedClock, running
 

@@ -12,10 +12,10 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from edge_monitor.config import Config
-from edge_monitor.outputs.log import EventLog
 from edge_monitor.runtime.monitor import Monitor
 from edge_monitor.sources.build import build_source
 from edge_monitor.sources.profiles import load_device
+from edge_monitor.store.log import EventLog
 from tests.support.clock import START_S, FakeClock
 from tests.support.fuzz import damaged, mangled
 from tests.support.phone import xdrip_entry, xdrip_treatment

@@ -8,9 +8,9 @@ from edge_monitor.commands import MealCommand
 from edge_monitor.config import Config
 from edge_monitor.errors import StorageError
 from edge_monitor.events.meals import MealNote
-from edge_monitor.outputs.log import EventLog
 from edge_monitor.runtime.monitor import Monitor
 from edge_monitor.sources.nightscout.treatments import PhoneMeals, parse_meal
+from edge_monitor.store.log import EventLog
 from tests.support.clock import FakeClock
 from tests.support.fuzz import damaged, json_values
 from tests.support.phone import xdrip_treatment

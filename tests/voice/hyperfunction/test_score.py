@@ -5,7 +5,7 @@ import soundfile
 from edge_monitor.errors import InputError
 from edge_monitor.events.encodings import SegmentScore, VoiceEncoding
 from edge_monitor.model_folder import ModelFolder
-from edge_monitor.outputs.log import EventLog
+from edge_monitor.store.log import EventLog
 from edge_monitor.voice.hyperfunction.day import score_day
 from edge_monitor.voice.hyperfunction.features import FEATURES
 from edge_monitor.voice.hyperfunction.recording import prepare

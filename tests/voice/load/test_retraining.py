@@ -7,7 +7,7 @@ import pytest
 from edge_monitor.events.encodings import VoiceEncoding, VoiceLoad
 from edge_monitor.events.voice import VoiceMinute
 from edge_monitor.model_folder import ModelFolder
-from edge_monitor.outputs.log import EventLog
+from edge_monitor.store.log import EventLog
 from edge_monitor.voice.load import retraining
 from edge_monitor.voice.load.retraining import recent_wear, retrain
 from edge_monitor.voice.load.stored import STATE_KEY

@@ -5,7 +5,7 @@ import pytest
 from edge_monitor.commands import SpirometryCommand
 from edge_monitor.errors import InputError
 from edge_monitor.events.base import event_id
-from edge_monitor.outputs.log import EventLog
+from edge_monitor.store.log import EventLog
 from edge_monitor.timestamps import DAY_S
 from edge_monitor.voice.lung.spirometry import attach_spirometry
 from edge_monitor.voice.lung.trend import trend

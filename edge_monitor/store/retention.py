@@ -3,7 +3,7 @@
 import sqlite3
 
 from edge_monitor.events.encodings import VoiceEncoding
-from edge_monitor.outputs.log import EventLog
+from edge_monitor.store.log import EventLog
 from edge_monitor.timestamps import DAY_S
 
 ENCODINGS_KEPT_S = 14 * DAY_S

@@ -3,8 +3,8 @@ import pytest
 from edge_monitor.events.encodings import VoiceEncoding
 from edge_monitor.events.glucose import GlucoseReading
 from edge_monitor.events.meals import MealNote
-from edge_monitor.outputs.log import EventLog
-from edge_monitor.outputs.retention import prune
+from edge_monitor.store.log import EventLog
+from edge_monitor.store.retention import prune
 from edge_monitor.timestamps import DAY_S
 from tests.support.days import MIDNIGHT_S, reading_events
 

@@ -6,9 +6,9 @@ from edge_monitor.errors import InputError, StorageError
 from edge_monitor.events.glucose import GlucoseReading
 from edge_monitor.events.meals import MealOnset
 from edge_monitor.events.voice import VoiceMinute
-from edge_monitor.outputs.log import EventLog
-from edge_monitor.outputs.log_file import LOG_NAME
-from edge_monitor.outputs.log_reader import PAGE_ROWS, LogReader
+from edge_monitor.store.log import EventLog
+from edge_monitor.store.log_file import LOG_NAME
+from edge_monitor.store.log_reader import PAGE_ROWS, LogReader
 from edge_monitor.timestamps import DAY_S
 from tests.support.days import MIDNIGHT_S, reading_events
 

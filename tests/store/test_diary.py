@@ -1,7 +1,7 @@
 import pytest
 
-from edge_monitor.outputs.diary import Amount, diary
-from edge_monitor.outputs.log import EventLog
+from edge_monitor.store.diary import Amount, diary
+from edge_monitor.store.log import EventLog
 from tests.support.files import at, estimate, note, onset
 
 NOON = at("2025-03-14 12:00")

@@ -11,8 +11,8 @@ from typing import Any
 
 from edge_monitor.errors import StorageError
 from edge_monitor.events.base import Event, Record, to_record
-from edge_monitor.outputs import log_file
-from edge_monitor.outputs.log_reader import WEARER_KEY, LogReader
+from edge_monitor.store import log_file
+from edge_monitor.store.log_reader import WEARER_KEY, LogReader
 
 SENT_KEY = "log.sent_seq"
 # A summary is dated after what it is about, which may put it on the next day.

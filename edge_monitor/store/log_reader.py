@@ -13,7 +13,7 @@ from typing import Any, Self
 from edge_monitor.errors import InputError, StorageError
 from edge_monitor.events.base import EventT, Record
 from edge_monitor.events.catalog import EVENT_TYPES
-from edge_monitor.outputs import log_file
+from edge_monitor.store import log_file
 
 WEARER_KEY = "log.wearer"
 DEFAULT_WEARER = "me"

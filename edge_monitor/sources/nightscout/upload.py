@@ -128,7 +128,10 @@ class _Api:
 
     async def _find_treatments(self, request: web.Request) -> object:
         """xDrip+ looks up an id before it deletes. Any other query is a download, of which we offer none."""
-        uuid = request.query.get("find[uuid]", "")
+        uuid = request.query.get("find[uuid]")
+        if uuid is None:
+            # Never an empty list: xDrip4iOS deletes from the phone whatever a successful reply lacks.
+            raise web.HTTPNotImplemented(text="treatments cannot be downloaded from here")
         identifier = id_from_uuid(uuid)
         return [{"_id": identifier, "uuid": uuid}] if identifier in self._meals else []
 

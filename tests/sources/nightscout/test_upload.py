@@ -22,7 +22,7 @@ async def site(request):
                 data = body if isinstance(body, bytes | None) else json.dumps(body)
                 response = await client.request(method, f"/api/v1/{path}", data=data)
                 assert response.status == expect
-                return await response.json()
+                return await response.json() if expect != 501 else None
 
             yield SimpleNamespace(hub=hub, run=run, call=call, now_s=hub.clock.now_s())
 
@@ -33,9 +33,12 @@ async def test_an_xdrip_round_is_accepted(site, path):
     await site.call("POST", path, [xdrip_entry(site.now_s, 104), xdrip_entry(site.now_s - 300, 38)])
     await site.call("POST", "devicestatus", {"uploader": {"battery": 80}})
     await site.call("POST", "activity", [{"type": "steps-total"}])
-    assert await site.call("GET", "treatments") == []
     assert (await site.call("GET", "verifyauth"))["message"]["canWrite"]
     assert (site.hub.values, site.hub.dropped, site.hub.status.state) == ([104], 1, "live")
+
+
+async def test_a_download_is_refused_since_xdrip4ios_deletes_what_a_list_lacks(site):
+    await site.call("GET", "treatments?find[created_at][$gte]=2026-05-27T20:26:40.000Z", expect=501)
 
 
 async def test_jugglucos_bare_nan_costs_nothing(site):

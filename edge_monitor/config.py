@@ -21,7 +21,7 @@ from edge_monitor.timestamps import time_zone
 from edge_monitor.validation import Checked, ConfiguredPath, check
 from edge_monitor.voice.lung.settings import LungSettings
 from edge_monitor.voice.settings import VoiceSettings
-from edge_monitor.web.settings import WebSettings
+from edge_monitor.web_settings import WebSettings
 
 CONFIG_FORMAT = 1
 SYSTEM_CONFIG = Path("/etc/edge-monitor/config.toml")

@@ -28,7 +28,7 @@ class Housekeeping:
         await asyncio.gather(
             self._every(WATCH_EVERY_S, self._watch_log),
             self._every(TIDY_EVERY_S, self._tidy),
-            self._every(RETRAIN_EVERY_S, self._retrain_load),
+            self._every(RETRAIN_EVERY_S, partial(self._monitor.retrain_load, RETRAIN_EVERY_S)),
         )
 
     async def _every(self, period_s: float, chore: Callable[[], Awaitable[None]]) -> None:
@@ -51,14 +51,12 @@ class Housekeeping:
         monitor.report_fault("log", log.write_fault, "free some disk space; writing resumes by itself")
         if log.write_fault:
             # Trying to log the fault is what notices that it has passed.
-            await monitor.on_glucose_thread(monitor.log_statuses)
+            await monitor.write_pending()
 
     async def _tidy(self) -> None:
         monitor, config = self._monitor, self._monitor.config
-        if unwritten := await monitor.on_voice_thread(monitor.audio.tidy):
-            reason = "voice events were dropped while the log could not be written"
-            monitor.report("voice-log", "system", "live", reason, dropped=unwritten)
-        await monitor.on_glucose_thread(monitor.log.save_cursor)
+        await monitor.write_pending()
+        await in_thread(monitor.log.save_cursor, TIDY_EVERY_S)
         max_bytes, publishing = config.log.max_size_mb * 10**6, config.mqtt is not None
         if unsent := await in_thread(
             partial(prune, monitor.log, max_bytes, publishing=publishing), TIDY_EVERY_S
@@ -69,15 +67,3 @@ class Housekeeping:
             monitor.report("retention", "system", "failing", reason, remedy, self._dropped_unsent)
         elif self._dropped_unsent:
             monitor.report("retention", "system", "live", dropped=self._dropped_unsent)
-
-    async def _retrain_load(self) -> None:
-        monitor = self._monitor
-        if pipeline := monitor.audio.loaded_pipeline:
-            state = await in_thread(partial(pipeline.train_load, monitor.clock.now_s()), RETRAIN_EVERY_S)
-
-            def adopt() -> None:
-                # An erase replaces the pipeline, and what was learned from erased wear must not come back.
-                if pipeline is monitor.audio.loaded_pipeline:
-                    pipeline.adopt_load(state)
-
-            await monitor.on_voice_thread(adopt)

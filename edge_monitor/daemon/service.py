@@ -46,7 +46,7 @@ async def serving(
         publisher = stack.enter_context(broker_link(config.mqtt, monitor)) if config.mqtt else None
         await stack.enter_async_context(monitor)
         if any(source.kind == "audio" for source in sources):
-            await monitor.on_voice_thread(monitor.audio.pipeline)
+            await monitor.prepare_voice()
         await stack.enter_async_context(serve_control(monitor, config.data_dir))
         site = None
         routes = [

@@ -35,22 +35,16 @@ class SimulatedVoice:
         self._room = sounds.noise(10, ROOM_DBFS)
 
     async def add_history(self) -> None:
-        monitor, now_s = self._monitor, self._monitor.clock.now_s()
-        pipeline = await monitor.on_voice_thread(monitor.audio.pipeline)
+        now_s = self._monitor.clock.now_s()
         starts_s = [
             now_s - days_ago * DAY_S - hours_ago * HOUR_S
             for days_ago in reversed(range(self._days))
             for hours_ago in HOURS_AGO_MONITORED
         ]
         for index, start_s in enumerate(starts_s):
-            await monitor.on_voice_thread(pipeline.start, self.name, "microphone", AUDIO_RATE_HZ, start_s)
-            if index == 0:
-                await monitor.on_voice_thread(pipeline.dosimeter.request, FADING_METER)
-            elif index % len(HOURS_AGO_MONITORED):
-                await monitor.on_voice_thread(pipeline.lung.request, LungCheckCommand())
-            for sound in self._earlier_sounds(calibrating=index == 0):
-                await monitor.on_voice_thread(pipeline.add_samples, sound)
-            await monitor.on_voice_thread(pipeline.finish)
+            check = LungCheckCommand() if index % len(HOURS_AGO_MONITORED) else None
+            heard = self._earlier_sounds(calibrating=index == 0)
+            await self._monitor.add_recording(self.name, start_s, heard, check if index else FADING_METER)
 
     async def run(self, hub: Hub) -> None:
         feed = hub.open_audio(self.name, AUDIO_RATE_HZ, "microphone")

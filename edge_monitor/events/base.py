@@ -4,7 +4,7 @@ import hashlib
 import json
 import math
 from collections.abc import Iterator
-from typing import Any, ClassVar, NamedTuple, Protocol, TypeVar
+from typing import Any, ClassVar, Literal, NamedTuple, Protocol, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -25,16 +25,36 @@ class Part(BaseModel):
     )
 
 
+class Policy(NamedTuple):
+    """What becomes of one type's events. Nothing has a default, since a wrong guess deletes data."""
+
+    retained: Literal["no", "sender_clock", "own_clock"]
+    """Whether the broker holds the newest for later subscribers and, if so, whose clock dates it."""
+    kept: Literal["until_erased", "until_full", "15_days"]
+    """What the wearer entered or performed is small, cannot be measured again, and stays until erased."""
+    about: str
+    """The field with the time that the event is about. It is erased with that time."""
+
+
 class Event(Part):
     """An analyser's result. `to_record` adds `v`, `id`, `type` and `wearer`."""
 
     TYPE: ClassVar[str]
+    POLICY: ClassVar[Policy]
 
     time: Timestamp = Field(description="The time of the newest sample that the event used.")
 
     def identity(self) -> tuple[object, ...]:
         """What tells this event from others of its type. The log keeps one event per identity."""
         return (self.time,)
+
+    @property
+    def about_s(self) -> float:
+        return float(getattr(self, self.POLICY.about))
+
+    @property
+    def is_retained(self) -> bool:
+        return self.POLICY.retained != "no"
 
 
 EventT = TypeVar("EventT", bound=Event)
@@ -69,4 +89,4 @@ class Past(Protocol):
     def latest(self, kind: type[EventT], before_s: float = math.inf) -> EventT | None: ...
 
     def state(self, key: str) -> Any:
-        """The JSON value stored under `key`, or None. Each value carries its own `format` number."""
+        """The JSON value stored under `key`, or None. `Stored.read` checks its format."""

@@ -1,19 +1,25 @@
-"""Every event type, and the JSON Schema made from them."""
+"""Every event type in this package, and the JSON Schema made from them."""
 
 import json
+from importlib import import_module
+from pkgutil import iter_modules
 from typing import Any
 
 from pydantic.json_schema import models_json_schema
 
-from edge_monitor.events import encodings, glucose, lung, meals, status, voice
+from edge_monitor import events
 from edge_monitor.events.base import EVENT_VERSION, Event
 
 EVENT_TYPES: dict[str, type[Event]] = {
     kind.TYPE: kind
-    for module in (glucose, meals, voice, encodings, lung, status)
-    for kind in vars(module).values()
+    for module in iter_modules(events.__path__, f"{events.__name__}.")
+    for kind in list(vars(import_module(module.name)).values())
     if isinstance(kind, type) and issubclass(kind, Event) and hasattr(kind, "TYPE")
 }
+
+
+def types_kept(*rules: str) -> list[str]:
+    return [name for name, kind in EVENT_TYPES.items() if kind.POLICY.kept in rules]
 
 
 def parse_event(text: str) -> Event:

@@ -2,7 +2,7 @@
 
 from typing import ClassVar
 
-from edge_monitor.events.base import Event, Part
+from edge_monitor.events.base import Event, Part, Policy
 
 
 class SegmentScore(Part):
@@ -16,6 +16,7 @@ class VoiceEncoding(Event):
     """The autoencoder's summary of 0.74 s from a start of phonation."""
 
     TYPE: ClassVar[str] = "voice.encoding"
+    POLICY: ClassVar[Policy] = Policy(retained="no", kept="15_days", about="time")
 
     encoding: list[float]
     model: str
@@ -27,6 +28,7 @@ class VoiceLoad(Event):
     """The voiced share of the last ten minutes, as measured and as predicted from the voice's sound."""
 
     TYPE: ClassVar[str] = "voice.load"
+    POLICY: ClassVar[Policy] = Policy(retained="own_clock", kept="until_full", about="time")
 
     measured_fraction: float
     """Of the monitored time: a gap in the audio is not rest."""

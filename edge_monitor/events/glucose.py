@@ -2,7 +2,7 @@
 
 from typing import ClassVar
 
-from edge_monitor.events.base import Event
+from edge_monitor.events.base import Event, Policy
 from edge_monitor.samples import Bound
 from edge_monitor.timestamps import Timestamp
 
@@ -11,6 +11,7 @@ class GlucoseReading(Event):
     """One value from a glucose sensor."""
 
     TYPE: ClassVar[str] = "glucose.reading"
+    POLICY: ClassVar[Policy] = Policy(retained="sender_clock", kept="until_full", about="time")
 
     mg_dl: float
     source: str
@@ -25,3 +26,7 @@ class GlucoseReading(Event):
 
     def identity(self) -> tuple[object, ...]:
         return (self.time, self.source, self.mg_dl)
+
+    @property
+    def is_retained(self) -> bool:
+        return self.primary

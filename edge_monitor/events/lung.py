@@ -2,7 +2,7 @@
 
 from typing import ClassVar, Literal
 
-from edge_monitor.events.base import Event, Part
+from edge_monitor.events.base import Event, Part, Policy
 from edge_monitor.timestamps import Timestamp
 
 LOWEST_FVC_L, HIGHEST_FVC_L = 0.2, 10
@@ -36,6 +36,7 @@ class LungCheck(Event):
     """The best held vowel of one or more tries."""
 
     TYPE: ClassVar[str] = "lung.check"
+    POLICY: ClassVar[Policy] = Policy(retained="own_clock", kept="until_erased", about="time")
 
     accepted: bool
     reason: str | None
@@ -69,6 +70,7 @@ class LungSpirometry(Event):
     """A spirometer's reading, attached to a check. A later one for the same check replaces it."""
 
     TYPE: ClassVar[str] = "lung.spirometry"
+    POLICY: ClassVar[Policy] = Policy(retained="no", kept="until_erased", about="check_time")
 
     check_id: str
     check_time: Timestamp

@@ -4,7 +4,7 @@ from typing import ClassVar, Literal
 
 from pydantic import Field
 
-from edge_monitor.events.base import Event, Part
+from edge_monitor.events.base import Event, Part, Policy
 from edge_monitor.timestamps import Timestamp
 
 Interval = tuple[float, float]
@@ -16,6 +16,7 @@ class MealOnset(Event):
     """Glucose has begun to rise as it does after a meal."""
 
     TYPE: ClassVar[str] = "meal.onset"
+    POLICY: ClassVar[Policy] = Policy(retained="no", kept="until_full", about="meal_time")
 
     meal_id: str
     meal_time: Timestamp
@@ -48,6 +49,7 @@ class MealEstimate(Event):
     """
 
     TYPE: ClassVar[str] = "meal.estimate"
+    POLICY: ClassVar[Policy] = Policy(retained="sender_clock", kept="until_full", about="meal_time")
 
     meal_id: str
     meal_time: Timestamp
@@ -89,6 +91,7 @@ class MealNote(Event):
     """
 
     TYPE: ClassVar[str] = "meal.note"
+    POLICY: ClassVar[Policy] = Policy(retained="no", kept="until_erased", about="meal_time")
 
     meal_id: str
     meal_time: Timestamp

@@ -2,7 +2,7 @@
 
 from typing import ClassVar, Literal
 
-from edge_monitor.events.base import Event
+from edge_monitor.events.base import Event, Policy
 
 SourceState = Literal["connecting", "live", "stale", "failing"]
 SourceKind = Literal["glucose", "audio", "system"]
@@ -12,6 +12,7 @@ class SourceStatus(Event):
     """A source changed state."""
 
     TYPE: ClassVar[str] = "source.status"
+    POLICY: ClassVar[Policy] = Policy(retained="own_clock", kept="until_full", about="time")
 
     source: str
     kind: SourceKind

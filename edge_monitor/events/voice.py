@@ -4,7 +4,7 @@ from typing import ClassVar, Literal
 
 from pydantic import Field
 
-from edge_monitor.events.base import Event
+from edge_monitor.events.base import Event, Policy
 from edge_monitor.events.encodings import ResearchScore
 from edge_monitor.timestamps import Timestamp
 
@@ -55,6 +55,7 @@ class VoiceMinute(VoiceDose):
     """One minute of audio, or the part of it that was monitored."""
 
     TYPE: ClassVar[str] = "voice.minute"
+    POLICY: ClassVar[Policy] = Policy(retained="own_clock", kept="until_full", about="start")
 
     def identity(self) -> tuple[object, ...]:
         # After the clock steps back, another minute of audio can end at the very same time.
@@ -65,6 +66,7 @@ class VoiceDay(VoiceDose):
     """The day so far in the wearer's time zone. A later one for the same date replaces an earlier one."""
 
     TYPE: ClassVar[str] = "voice.day"
+    POLICY: ClassVar[Policy] = Policy(retained="own_clock", kept="until_full", about="start")
 
     date: str
     """YYYY-MM-DD."""
@@ -80,6 +82,7 @@ class VoiceAlert(Event):
     """The wearer passed a limit that they set."""
 
     TYPE: ClassVar[str] = "voice.alert"
+    POLICY: ClassVar[Policy] = Policy(retained="no", kept="until_full", about="time")
 
     kind: Literal["too_loud", "needs_rest"]
     message: str
@@ -92,6 +95,7 @@ class VoiceCalibration(Event):
     """An attempt to fit the sensor's level to dB SPL. The newest accepted one for a source applies."""
 
     TYPE: ClassVar[str] = "voice.calibration"
+    POLICY: ClassVar[Policy] = Policy(retained="no", kept="until_erased", about="time")
 
     source: str
     accepted: bool

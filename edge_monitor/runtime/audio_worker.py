@@ -11,10 +11,13 @@ from edge_monitor.runtime.audio_feed import Piece, RingFeed
 from edge_monitor.runtime.signal_health import Health, SignalHealth
 from edge_monitor.samples import AudioSensor
 from edge_monitor.store.log import EventLog
+from edge_monitor.stored import Values
 from edge_monitor.voice.lung.progress import LungProgress
 
 if TYPE_CHECKING:
     from edge_monitor.runtime.voice_pipeline import VoicePipeline
+
+ListenCommand = LungCheckCommand | CalibrateCommand
 
 
 class LiveVoice(NamedTuple):
@@ -81,9 +84,12 @@ class AudioWorker:
             self.finish()
         return [(each.feed, self._health(each, chosen, now_s)) for each in taken]
 
-    def request(self, command: LungCheckCommand | CalibrateCommand) -> None:
+    def request(self, command: ListenCommand) -> None:
         if self._analysed is None:
             raise InputError("no audio is live; plug in a microphone, or start the one on the phone page")
+        self.pass_on(command)
+
+    def pass_on(self, command: ListenCommand) -> None:
         if isinstance(command, LungCheckCommand):
             self.pipeline().lung.request(command)
         else:
@@ -101,6 +107,11 @@ class AudioWorker:
 
     def forget(self) -> None:
         self._analysed = self.loaded_pipeline = self.live = None
+
+    def adopt_load(self, trained_by: "VoicePipeline", state: Values | None) -> None:
+        # An erase replaces the pipeline, and what was learned from erased wear must not come back.
+        if trained_by is self.loaded_pipeline:
+            trained_by.adopt_load(state)
 
     def tidy(self) -> int:
         """Do what is due when no audio comes to prompt it. Return how many events were ever dropped."""

@@ -7,22 +7,26 @@ from edge_monitor.commands import EraseCommand
 from edge_monitor.glucose.analyser import state_without
 from edge_monitor.outputs.lung_audio import erase_audio
 from edge_monitor.store.log import EventLog
+from edge_monitor.stored import Stored
+from edge_monitor.voice.load import stored as load
 
-# These hold no measurement. Forgetting a source's back-off could get an account locked.
-_KEPT_STATE = ("log.", "source.")
+DATED_STATE: tuple[Stored, ...] = (load.STORED,)
+"""All stored state that a range of time is erased from."""
 
 
 def erase(log: EventLog, command: EraseCommand) -> int:
     """Return how many events were erased."""
     start_s, end_s = command.start or 0, math.inf if command.end is None else command.end
-    # The vocal load regressor trains itself again from what remains. A phone's ".meals" lists meal times.
-    state: dict[str, Any] = {
-        key: None for key in log.state_keys() if key.startswith("load.") or key.endswith(".meals")
-    }
+    state: dict[str, Any]
     if command.start is None and command.end is None:
-        state |= {key: None for key in log.state_keys() if not key.startswith(_KEPT_STATE)}
+        state = {key: None for key in log.state_keys() if not key.startswith("log.")}
     else:
+        # A phone's ".meals" lists meal times.
+        state = {key: None for key in log.state_keys() if key.endswith(".meals")}
         state |= state_without(log, start_s, end_s)
+        for stored in DATED_STATE:
+            if stored.without and (values := stored.read(log.state)):
+                state |= stored.change(stored.without(values, start_s, end_s))
     if log.path:
         erase_audio(log.path.parent, start_s, end_s)
     return log.erase(start_s, end_s, state)

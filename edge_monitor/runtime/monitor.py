@@ -3,9 +3,10 @@
 import asyncio
 import logging
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from functools import partial
 from operator import attrgetter
 from typing import Any, Self, TypeVar
 
@@ -16,11 +17,12 @@ from edge_monitor.errors import EdgeMonitorError, StorageError
 from edge_monitor.events.base import Event, Record
 from edge_monitor.events.status import SourceKind, SourceState, SourceStatus
 from edge_monitor.events.voice import VoiceCalibration
-from edge_monitor.runtime.audio_worker import AudioWorker, LiveVoice
+from edge_monitor.runtime.audio_worker import AudioWorker, ListenCommand, LiveVoice
 from edge_monitor.runtime.erase import erase
 from edge_monitor.runtime.glucose_pipeline import BATCH_READINGS, GlucosePipeline
 from edge_monitor.runtime.status_board import StatusBoard
-from edge_monitor.samples import AudioSensor, Reading
+from edge_monitor.samples import AUDIO_RATE_HZ, AudioSensor, Reading, Samples
+from edge_monitor.sources.blocking import in_thread
 from edge_monitor.sources.hub import AudioFeed
 from edge_monitor.store.log import EventLog
 from edge_monitor.voice.lung.spirometry import attach_spirometry
@@ -39,7 +41,7 @@ class Monitor:
 
     def __init__(self, config: Config, log: EventLog, clock: Clock | None = None) -> None:
         self.config, self.log, self.clock = config, log, clock or Clock()
-        self.audio = AudioWorker(config, log, self.clock)
+        self._audio = AudioWorker(config, log, self.clock)
         self._glucose = GlucosePipeline(config, log)
         self._board = StatusBoard()
         self._glucose_thread = ThreadPoolExecutor(1, "glucose")
@@ -58,8 +60,8 @@ class Monitor:
     async def __aexit__(self, *_: object) -> None:
         self._draining.cancel()
         await self.drain_audio()
-        await self.on_voice_thread(self.audio.finish)
-        await self.on_glucose_thread(lambda: None)
+        await self._on_voice_thread(self._audio.finish)
+        await self._on_glucose_thread(lambda: None)
         self.log.listeners.remove(self._pass_to_loop)
         self._glucose_thread.shutdown(wait=False)
         self._voice_thread.shutdown(wait=False)
@@ -70,7 +72,11 @@ class Monitor:
 
     @property
     def live_voice(self) -> LiveVoice | None:
-        return self.audio.live
+        return self._audio.live
+
+    @property
+    def has_audio_inputs(self) -> bool:
+        return self._audio.has_inputs
 
     def listen(self, callback: Callable[[list[Record]], None]) -> Callable[[], None]:
         """Have newly logged events passed to `callback`, until the returned function is called."""
@@ -80,34 +86,62 @@ class Monitor:
     async def add_readings(self, readings: Sequence[Reading]) -> None:
         ordered = sorted(readings, key=attrgetter("time_s"))
         for first in range(0, len(ordered), BATCH_READINGS):
-            await self.on_glucose_thread(self._glucose.add_readings, ordered[first : first + BATCH_READINGS])
+            await self._on_glucose_thread(self._glucose.add_readings, ordered[first : first + BATCH_READINGS])
 
     async def execute(self, command: commands.Command) -> list[Event]:
         now_s = self.clock.now_s()
         match command:
             case commands.MealCommand():
-                return await self.on_glucose_thread(self._glucose.apply, command, now_s)
+                return await self._on_glucose_thread(self._glucose.apply, command, now_s)
             case commands.SpirometryCommand():
-                event = await self.on_glucose_thread(
+                event = await self._on_glucose_thread(
                     attach_spirometry, command, self.log, self.log.wearer, now_s
                 )
                 await self.store([event])
                 return [event]
             case commands.LungCheckCommand() | commands.CalibrateCommand():
                 await self.drain_audio()
-                await self.on_voice_thread(self.audio.request, command)
+                await self._on_voice_thread(self._audio.request, command)
             case commands.EraseCommand():
-                await self.on_voice_thread(self._erase_with_voice_paused, command)
+                await self._on_voice_thread(self._erase_with_voice_paused, command)
         return []
 
     async def store(self, events: Sequence[Event]) -> None:
         """Log events that were made elsewhere, such as a calibration from a recording."""
-        await self.on_glucose_thread(self.log.append, events)
+        await self._on_glucose_thread(self.log.append, events)
         if any(isinstance(event, VoiceCalibration) for event in events):
-            await self.on_voice_thread(self.audio.restart)
+            await self._on_voice_thread(self._audio.restart)
+
+    async def prepare_voice(self) -> None:
+        """Load the voice models now, so that the first audio does not wait for them."""
+        await self._on_voice_thread(self._audio.pipeline)
+
+    async def add_recording(
+        self, source: str, start_s: float, sounds: Iterable[Samples], command: ListenCommand | None = None
+    ) -> None:
+        """Analyse a microphone's earlier audio, at 11025 Hz, while none is live."""
+        pipeline = await self._on_voice_thread(self._audio.pipeline)
+        await self._on_voice_thread(pipeline.start, source, "microphone", AUDIO_RATE_HZ, start_s)
+        if command:
+            await self._on_voice_thread(self._audio.pass_on, command)
+        for sound in sounds:
+            await self._on_voice_thread(pipeline.add_samples, sound)
+        await self._on_voice_thread(pipeline.finish)
+
+    async def write_pending(self) -> None:
+        """Log what waits in memory, and close a day of voice that has ended."""
+        if unwritten := await self._on_voice_thread(self._audio.tidy):
+            reason = "voice events were dropped while the log could not be written"
+            self.report("voice-log", "system", "live", reason, dropped=unwritten)
+        await self._on_glucose_thread(self._log_statuses)
+
+    async def retrain_load(self, timeout_s: float) -> None:
+        if pipeline := self._audio.loaded_pipeline:
+            state = await in_thread(partial(pipeline.train_load, self.clock.now_s()), timeout_s)
+            await self._on_voice_thread(self._audio.adopt_load, pipeline, state)
 
     def open_audio(self, source: str, rate_hz: float, sensor: AudioSensor) -> AudioFeed:
-        feed = self.audio.open(source, rate_hz, sensor)
+        feed = self._audio.open(source, rate_hz, sensor)
         self._audio_opened.set()
         return feed
 
@@ -132,7 +166,7 @@ class Monitor:
         if self._board.update(status):
             self._unlogged.append(status)
             with suppress(RuntimeError):  # the monitor has stopped
-                self._glucose_thread.submit(self.log_statuses)
+                self._glucose_thread.submit(self._log_statuses)
             self.on_status_change()
 
     def report_fault(self, part: str, reason: str | None = None, remedy: str | None = None) -> None:
@@ -142,7 +176,7 @@ class Monitor:
         elif part in self.statuses:
             self.report(part, "system", "live")
 
-    def log_statuses(self) -> None:
+    def _log_statuses(self) -> None:
         """For the glucose thread. What cannot be written waits for the next call."""
         with suppress(StorageError):
             while self._unlogged:
@@ -151,25 +185,25 @@ class Monitor:
 
     async def respond(self) -> None:
         """Return once both workers have got through all that was given them before."""
-        await self.on_glucose_thread(lambda: None)
+        await self._on_glucose_thread(lambda: None)
         await self.drain_audio()
 
     def recall(self, key: str) -> Any:
         return self.log.state(_SOURCE_STATE + key)
 
     async def remember(self, key: str, value: Any) -> None:
-        await self.on_glucose_thread(self.log.append, [], {_SOURCE_STATE + key: value})
+        await self._on_glucose_thread(self.log.append, [], {_SOURCE_STATE + key: value})
 
     async def drain_audio(self) -> bool:
         """Analyse the audio that has come. Return whether that worked."""
         try:
-            states = await self.on_voice_thread(self.audio.drain)
+            states = await self._on_voice_thread(self._audio.drain)
         except Exception as error:
             known = isinstance(error, EdgeMonitorError)
             logger.error("voice analysis failed: %s", error, exc_info=not known)
             reason = str(error) if known else "voice analysis failed; the journal has the details"
             self.report_fault("voice-analysis", reason, "it starts again by itself")
-            await self.on_voice_thread(self.audio.forget)
+            await self._on_voice_thread(self._audio.forget)
             return False
         if self.live_voice:
             self.report_fault("voice-analysis")
@@ -178,10 +212,10 @@ class Monitor:
                 self.report(feed.source, "audio", *health, dropped=feed.drops)
         return True
 
-    async def on_glucose_thread(self, call: Callable[..., T], *arguments: object) -> T:
+    async def _on_glucose_thread(self, call: Callable[..., T], *arguments: object) -> T:
         return await self._loop.run_in_executor(self._glucose_thread, call, *arguments)
 
-    async def on_voice_thread(self, call: Callable[..., T], *arguments: object) -> T:
+    async def _on_voice_thread(self, call: Callable[..., T], *arguments: object) -> T:
         return await self._loop.run_in_executor(self._voice_thread, call, *arguments)
 
     async def _keep_draining(self) -> None:
@@ -190,11 +224,11 @@ class Monitor:
             await asyncio.sleep(DRAIN_EVERY_S)
             if not await self.drain_audio():
                 await asyncio.sleep(RETRY_AUDIO_S)
-            if not self.audio.has_inputs:
+            if not self._audio.has_inputs:
                 self._audio_opened.clear()
 
     def _erase_with_voice_paused(self, command: commands.EraseCommand) -> None:
-        self.audio.restart()
+        self._audio.restart()
         try:
             erased = self._glucose_thread.submit(self._erase, command).result()
         except OSError as error:

@@ -14,7 +14,7 @@ from edge_monitor.setup.hardware import sound_cards
 from edge_monitor.sources.fault import SourceError
 from edge_monitor.sources.profiles import load_device, read_profile, shipped_profiles
 from edge_monitor.validation import check
-from edge_monitor.web.settings import Address
+from edge_monitor.web_settings import Address
 
 NONE = "none"
 GLUCOSE_PROFILES = ("nightscout-upload", "phone-poll", "librelinkup", "bluetooth-cgm")

@@ -11,20 +11,14 @@ from typing import Any
 
 from edge_monitor.errors import StorageError
 from edge_monitor.events.base import Event, Record, to_record
+from edge_monitor.events.catalog import EVENT_TYPES
 from edge_monitor.store import log_file
 from edge_monitor.store.log_reader import WEARER_KEY, LogReader
 
 SENT_KEY = "log.sent_seq"
-# A summary is dated after what it is about, which may put it on the next day.
 _ERASE = """
-DELETE FROM events WHERE coalesce(
-    CAST(strftime('%s', CASE
-        WHEN type LIKE 'meal.%' THEN json_extract(json, '$.meal_time')
-        WHEN type IN ('voice.minute', 'voice.day') THEN json_extract(json, '$.start')
-        WHEN type = 'lung.spirometry' THEN json_extract(json, '$.check_time')
-    END) AS REAL),
-    time_s
-) BETWEEN ?1 AND ?2 - 0.0005
+DELETE FROM events WHERE type = ?1 AND round((julianday(json_extract(json, ?2)) - 2440587.5) * 86400, 3)
+BETWEEN ?3 AND ?4 - 0.0005
 """
 
 logger = logging.getLogger(__name__)
@@ -100,7 +94,10 @@ class EventLog(LogReader):
     ) -> int:
         """Delete the events that are about a range of time, and leave no copy in the file."""
         with self.transaction() as connection:
-            erased = connection.execute(_ERASE, (start_s, end_s)).rowcount
+            erased = sum(
+                connection.execute(_ERASE, (name, f"$.{kind.POLICY.about}", start_s, end_s)).rowcount
+                for name, kind in EVENT_TYPES.items()
+            )
             _put_state(connection, state or {})
         self._query("PRAGMA wal_checkpoint(TRUNCATE)")
         return erased

@@ -2,19 +2,19 @@
 
 import sqlite3
 
-from edge_monitor.events.encodings import VoiceEncoding
+from edge_monitor.events.catalog import types_kept
 from edge_monitor.store.log import EventLog
 from edge_monitor.timestamps import DAY_S
 
 ENCODINGS_KEPT_S = 14 * DAY_S
-# What the wearer entered or performed is small, and cannot be measured again.
-_REPLACEABLE = "type NOT IN ('meal.note', 'voice.calibration') AND type NOT LIKE 'lung.%'"
+_REPLACEABLE = f"type IN {tuple(types_kept('until_full', '15_days'))}"
 _BATCH_ROWS = 500
 
 
 def prune(log: EventLog, max_bytes: int, *, publishing: bool) -> int:
     """Apply the retention rules, and return how many events were dropped before they were sent."""
-    _expire_encodings(log, publishing)
+    for event_type in types_kept("15_days"):
+        _expire(log, event_type, publishing)
     unsent = 0
     while True:
         with log.transaction() as connection:
@@ -30,20 +30,20 @@ def prune(log: EventLog, max_bytes: int, *, publishing: bool) -> int:
         unsent += sum(publishing and seq > log.sent_seq for (seq,) in dropped)
 
 
-def _expire_encodings(log: EventLog, publishing: bool) -> None:
+def _expire(log: EventLog, event_type: str, publishing: bool) -> None:
     with log.transaction() as connection:
         # Counting days that hold encodings, rather than elapsed days, also spares a wearer back from leave.
         cutoff_s = float("inf")
         for _ in range(ENCODINGS_KEPT_S // DAY_S + 1):
             (newest_s,) = connection.execute(
-                "SELECT max(time_s) FROM events WHERE type = ? AND time_s < ?", (VoiceEncoding.TYPE, cutoff_s)
+                "SELECT max(time_s) FROM events WHERE type = ? AND time_s < ?", (event_type, cutoff_s)
             ).fetchone()
             if newest_s is None:
                 return
             cutoff_s = newest_s // DAY_S * DAY_S
         connection.execute(
             "DELETE FROM events WHERE type = ? AND time_s < ? AND (NOT ? OR seq <= ?)",
-            (VoiceEncoding.TYPE, cutoff_s, publishing, log.sent_seq),
+            (event_type, cutoff_s, publishing, log.sent_seq),
         )
 
 

@@ -15,7 +15,7 @@ from edge_monitor.errors import InputError
 from edge_monitor.web.guard import Guard
 from edge_monitor.web.headers import add_headers
 from edge_monitor.web.refusal import explain_errors
-from edge_monitor.web.settings import Address
+from edge_monitor.web_settings import Address
 
 # aiohttp waits this long for handlers to end, then as long again after cancelling them.
 SHUTDOWN_S = 0.3

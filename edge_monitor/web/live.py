@@ -81,7 +81,7 @@ class LiveUpdates:
                     line = self._state() | viewer.take_news()
                     await response.write(to_json(line) + b"\n")
                     await asyncio.sleep(DRAIN_EVERY_S)
-                    if not ("voice" in request.query and (line["voice"] or self._monitor.audio.has_inputs)):
+                    if not ("voice" in request.query and (line["voice"] or self._monitor.has_audio_inputs)):
                         await viewer.wait_for_news()
         finally:
             stop_listening()

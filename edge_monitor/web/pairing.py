@@ -8,7 +8,7 @@ from typing import TextIO
 from edge_monitor.errors import InputError
 from edge_monitor.web.addresses import base_url, reachable_hosts
 from edge_monitor.web.secret import find_secret, page_key
-from edge_monitor.web.settings import WebSettings
+from edge_monitor.web_settings import WebSettings
 
 log = logging.getLogger(__name__)
 

@@ -18,8 +18,8 @@ from edge_monitor.web.live import LiveUpdates
 from edge_monitor.web.microphone import PhoneMicrophone
 from edge_monitor.web.pairing import pairing_url
 from edge_monitor.web.secret import find_secret, make_secret, page_key
-from edge_monitor.web.settings import WebSettings
 from edge_monitor.web.static_files import file_route, static_routes
+from edge_monitor.web_settings import WebSettings
 
 
 @dataclass(frozen=True, slots=True)

@@ -56,7 +56,7 @@ async def test_dropping_unsent_events_is_announced(monitor):
     assert status.dropped == 5000 - len(list(monitor.log.records(types=["glucose.reading"]))) > 0
 
 
-@pytest.mark.parametrize("worker", ["on_glucose_thread", "on_voice_thread"])
+@pytest.mark.parametrize("worker", ["_on_glucose_thread", "_on_voice_thread"])
 async def test_the_watchdog_is_not_fed_while_a_worker_is_stuck(monitor, monkeypatch, worker):
     loop, freed = asyncio.get_running_loop(), threading.Event()
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager:

@@ -116,7 +116,7 @@ async def test_voice_and_statuses_wait_while_the_log_cannot_be_written(monitor):
     await hear(monitor, 65, feed)
     set_writable(monitor.log, True)
     await hear(monitor, 60, feed)
-    await monitor.on_glucose_thread(monitor.log_statuses)
+    await monitor.write_pending()
     assert minutes(monitor) == [(0, 60), (60, 60)]
     assert monitor.log.latest(SourceStatus).state == "live"
 
@@ -132,12 +132,12 @@ async def test_a_state_is_an_event_only_when_it_changes(monitor):
 
 async def test_erasing_everything_takes_what_was_learned_and_what_was_under_way(monitor):
     await monitor.add_readings(DAY)
-    await monitor.remember("back-off", 3)
+    await monitor.remember("token", 3)
     await hear(monitor, 10, microphone(monitor))
     monitor.clock.advance(DAY_S)
     await monitor.execute(MealCommand(meal_time=MIDNIGHT_S + 27000, carbs_g=60, protein_g=20, fat_g=10))
     assert any(key.startswith("meals.") for key in monitor.log.state_keys())
     await monitor.execute(EraseCommand())
-    await monitor.on_voice_thread(monitor.audio.finish)
+    await monitor.write_pending()
     assert {record.type for record in monitor.log.records()} <= {SourceStatus.TYPE}
-    assert sorted(monitor.log.state_keys()) == ["log.wearer", "source.back-off"]
+    assert sorted(monitor.log.state_keys()) == ["log.wearer"]

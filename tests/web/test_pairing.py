@@ -10,7 +10,7 @@ import segno
 from edge_monitor.errors import InputError
 from edge_monitor.validation import check
 from edge_monitor.web.pairing import announce, show_pairing
-from edge_monitor.web.settings import WebSettings
+from edge_monitor.web_settings import WebSettings
 from tests.support.cli import COMMAND, run_cli
 from tests.web.site import KEY, SECRET, served
 

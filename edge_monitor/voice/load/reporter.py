@@ -10,7 +10,7 @@ from edge_monitor.events.encodings import VoiceEncoding, VoiceLoad
 from edge_monitor.events.voice import VoiceMinute
 from edge_monitor.timestamps import MINUTE_S
 from edge_monitor.voice.load.meter import LOAD_WINDOW_S, LoadMeter, Span
-from edge_monitor.voice.load.stored import STATE_KEY, parse_state
+from edge_monitor.voice.load.stored import STORED, parse_state
 from edge_monitor.voice.load.wear import WINDOW_ENCODINGS
 
 # The regressor is validated at moments of speech, and cannot hear the rest that follows one.
@@ -25,7 +25,7 @@ class LoadReporter:
         self.meter = LoadMeter()
         self._encoder = (encoder_name, units)
         self._recent: deque[VoiceEncoding] = deque(maxlen=WINDOW_ENCODINGS)
-        self.adopt(past.state(STATE_KEY) if past else None)
+        self.adopt(STORED.read(past.state) if past else None)
         if past and (newest := past.latest(VoiceMinute)):
             since_s = newest.time - LOAD_WINDOW_S
             for minute in past.read(VoiceMinute, since_s):

@@ -5,7 +5,7 @@ from typing import Any
 from edge_monitor.events.base import Past
 from edge_monitor.events.encodings import VoiceEncoding, VoiceLoad
 from edge_monitor.timestamps import DAY_S, HOUR_S
-from edge_monitor.voice.load.stored import STATE_KEY, StoredRegressor, parse_state
+from edge_monitor.voice.load.stored import STORED, StoredRegressor, parse_state
 from edge_monitor.voice.load.wear import MAX_LABEL_SPACING_S, Wear, fit_and_validate, label
 
 HISTORY_S = 14 * DAY_S
@@ -35,7 +35,7 @@ def retrain(past: Past, now_s: float) -> dict[str, Any] | None:
     newest = past.latest(VoiceEncoding, before_s=now_s)
     if newest is None:
         return None
-    current = parse_state(past.state(STATE_KEY), newest.model, len(newest.encoding))
+    current = parse_state(STORED.read(past.state), newest.model, len(newest.encoding))
     if current and current.wear_until_s == newest.time:
         return None
     validated = fit_and_validate(recent_wear(past, newest))

@@ -9,13 +9,18 @@ import numpy as np
 from pydantic import ValidationError, model_validator
 
 from edge_monitor.events.base import Part
+from edge_monitor.stored import Stored
 from edge_monitor.validation import describe
 from edge_monitor.voice.load.regressor import Regressor
 
 STATE_KEY = "load.regressor"
+# It trains itself again from the wear that remains.
+STORED = Stored(
+    STATE_KEY, 1, without=lambda values, start_s, _: values if values["wear_until_s"] < start_s else None
+)
 KIND = "voice-load"
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 
 class StoredRegressor(Part):
@@ -46,14 +51,12 @@ class StoredRegressor(Part):
 
 
 def parse_state(state: Any, encoder_name: str, units: int) -> StoredRegressor | None:
-    """None if nothing is stored, or what is stored does not suit this version or this encoder."""
-    if state is None:
+    """None if nothing is stored, or what is stored does not suit this encoder."""
+    if not state:
         return None
     try:
         stored = StoredRegressor.model_validate(state)
     except ValidationError as error:
-        log.warning(
-            "ignoring the stored vocal load regressor, which is newer or damaged: %s", describe(error)
-        )
+        logger.warning("ignoring the stored vocal load regressor, which is damaged: %s", describe(error))
         return None
     return stored if (stored.encoder, len(stored.hidden_weights)) == (encoder_name, units) else None

@@ -50,6 +50,14 @@ class VoiceDose(Event):
     reason: str | None = None
     """Why fields are null, or rest on an assumption."""
 
+    @property
+    def voiced_share(self) -> float:
+        return self.phonation_s / self.monitored_s
+
+    @property
+    def mean_f0_hz(self) -> float | None:
+        return self.cycles / self.phonation_s if self.phonation_s else None
+
 
 class VoiceMinute(VoiceDose):
     """One minute of audio, or the part of it that was monitored."""
@@ -75,7 +83,8 @@ class VoiceDay(VoiceDose):
     """Null unless the wearer opted in."""
 
     def identity(self) -> tuple[object, ...]:
-        return (self.date, self.time, self.final)
+        # A recording of an earlier hour changes the sum, but not its time.
+        return (self.date, self.time, self.final, self.monitored_s)
 
 
 class VoiceAlert(Event):

@@ -8,9 +8,10 @@ import shutil
 from pathlib import Path
 
 from edge_monitor.events.base import Past
-from edge_monitor.events.lung import LungCheck, LungSpirometry
+from edge_monitor.events.lung import LungCheck
 from edge_monitor.outputs.spreadsheet import write_csv
 from edge_monitor.samples import AUDIO_RATE_HZ, Samples
+from edge_monitor.store.lung import lung_checks
 from edge_monitor.timestamps import iso_utc
 
 FOLDER_NAME = "lung-audio"
@@ -57,11 +58,10 @@ def write_training_layout(
     past: Past, data_dir: Path, out_dir: Path, wearer: str, start_s: float = 0, end_s: float = math.inf
 ) -> int:
     """Write each check that has both kept audio and a spirometer's reading. Return how many."""
-    newest_readings = {reading.check_time: reading.fvc_l for reading in past.read(LungSpirometry)}
     rows = []
-    for check in past.read(LungCheck, start_s, end_s):
+    for check, fvc_l in lung_checks(past, start_s, end_s):
         kept = kept_path(data_dir, check.time)
-        if check.time in newest_readings and kept.is_file():
+        if fvc_l is not None and kept.is_file():
             out_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
             shutil.copy(kept, out_dir)
             rows.append(
@@ -69,7 +69,7 @@ def write_training_layout(
                     "file": kept.name,
                     "subject": wearer,
                     "vowel": ASKED_VOWEL,
-                    "fvc_l": newest_readings[check.time],
+                    "fvc_l": fvc_l,
                     "reference_fvc_l": check.reference_fvc_l,
                     "time": iso_utc(check.time),
                 }

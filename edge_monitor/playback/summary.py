@@ -2,30 +2,30 @@
 
 from collections.abc import Iterator
 
-from edge_monitor.events.base import Past
-from edge_monitor.events.voice import VoiceMinute
 from edge_monitor.outputs.report import wording
 from edge_monitor.outputs.report.glucose_metrics import glucose_metrics, read_trace
 from edge_monitor.outputs.report.period import Period
 from edge_monitor.store.diary import Amount, diary
+from edge_monitor.store.log_reader import LogReader
+from edge_monitor.store.voice import voice_days
 
 MEALS_LISTED = 40
 
 
-def summary(past: Past, period: Period, units: str) -> str:
-    parts = ("\n".join(lines) for lines in (_glucose(past, period, units), _voice(past, period)))
+def summary(log: LogReader, period: Period, units: str) -> str:
+    parts = ("\n".join(lines) for lines in (_glucose(log, period, units), _voice(log, period)))
     return "\n\n".join([*filter(None, parts), f"Times are in {period.zone.key}. Not a medical device."])
 
 
-def _glucose(past: Past, period: Period, units: str) -> Iterator[str]:
-    trace = read_trace(past, period)
+def _glucose(log: LogReader, period: Period, units: str) -> Iterator[str]:
+    trace = read_trace(log, period)
     if not (metrics := glucose_metrics(trace, period)):
         return
     first, last = (f"{period.local(time_s):%Y-%m-%d %H:%M}" for time_s in trace.times_s[[0, -1]])
     yield f"Glucose: {wording.counted(len(trace), 'reading')} from {first} to {last}"
     mean, in_range = wording.glucose(metrics.mean_mg_dl, units), wording.percent(metrics.in_range, 0)
     yield f"  mean {mean} {units}, {in_range} of the time in range\n"
-    meals = diary(past, period.start_s, period.end_s)
+    meals = diary(log, period.start_s, period.end_s)
     shortened = f"; the last {MEALS_LISTED} follow, and --report or --json has more" * (
         len(meals) > MEALS_LISTED
     )
@@ -45,11 +45,11 @@ def _grams(amount: Amount | None) -> str:
     return f"{amount.grams:3.0f} g ({note})"
 
 
-def _voice(past: Past, period: Period) -> Iterator[str]:
-    minutes = [
-        (m.monitored_s, m.phonation_s, m.cycles) for m in past.read(VoiceMinute, period.start_s, period.end_s)
-    ]
-    monitored_s, phonation_s, cycles = map(sum, zip((0, 0, 0), *minutes, strict=True))
+def _voice(log: LogReader, period: Period) -> Iterator[str]:
+    days = voice_days(log, period.start_s, period.end_s, period.zone)
+    monitored_s, phonation_s, cycles = (
+        sum(getattr(day, dose) for day in days) for dose in ("monitored_s", "phonation_s", "cycles")
+    )
     if monitored_s:
         share = wording.percent(phonation_s / monitored_s, 0)
         monitored, voiced = wording.duration(monitored_s), wording.duration(phonation_s)

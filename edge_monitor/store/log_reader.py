@@ -8,10 +8,10 @@ import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from edge_monitor.errors import InputError, StorageError
-from edge_monitor.events.base import EventT, Record
+from edge_monitor.events.base import Event, EventT, Record
 from edge_monitor.events.catalog import EVENT_TYPES
 from edge_monitor.store import log_file
 
@@ -19,6 +19,12 @@ WEARER_KEY = "log.wearer"
 DEFAULT_WEARER = "me"
 # Reads come a page at a time, so that memory stays flat and a slow reader never holds up a write.
 PAGE_ROWS = 500
+
+
+class Extent(NamedTuple):
+    first_s: float
+    last_s: float
+    last_seq: int
 
 
 class LogReader:
@@ -73,6 +79,15 @@ class LogReader:
             before_s,
         )
         return kind.model_validate_json(rows[0][0]) if rows else None
+
+    def extent(self, kind: type[Event], start_s: float = 0, end_s: float = math.inf) -> Extent | None:
+        """Of the events in that range, if there are any. None of them is read."""
+        (row,) = self._query(
+            "SELECT min(time_s), max(time_s), max(seq) FROM events "
+            "WHERE type = ? AND time_s >= ? AND time_s < ?",
+            *(kind.TYPE, start_s, end_s),
+        )
+        return None if row[0] is None else Extent(*row)
 
     def records(
         self, start_s: float = 0, end_s: float = math.inf, types: Iterable[str] | None = None

@@ -42,7 +42,7 @@ async def test_the_usual_day_is_the_median_of_days_worn_long_enough(tmp_path):
         today, earlier = await web.get("voice"), await web.get("voice?date=2026-03-28")
     assert (today["usual"]["days"], today["usual"]["phonation_s"]) == (3, 2000)
     assert [hour["phonation_s"] for hour in today["hours"]] == [450, 150]
-    assert (earlier["usual"], earlier["dose"]) == (None, None)
+    assert (earlier["usual"], earlier["dose"]["phonation_s"]) == (None, 1000)
 
 
 async def test_history_skips_a_long_gap(tmp_path):

@@ -1,6 +1,7 @@
 """Gathers the report's figures from the log, and fills in its templates."""
 
 import os
+from collections import Counter
 from datetime import date
 from functools import cache, partial
 from itertools import compress, groupby
@@ -12,8 +13,7 @@ import numpy as np
 
 from edge_monitor import __version__
 from edge_monitor.errors import InputError
-from edge_monitor.events.base import Past
-from edge_monitor.events.lung import LungCheck, LungSpirometry
+from edge_monitor.events.voice import VoiceAlert
 from edge_monitor.outputs.report import wording
 from edge_monitor.outputs.report.charts import Axes, day_charts, profile_chart
 from edge_monitor.outputs.report.glucose_metrics import (
@@ -23,19 +23,24 @@ from edge_monitor.outputs.report.glucose_metrics import (
     read_trace,
 )
 from edge_monitor.outputs.report.period import Period, report_period
-from edge_monitor.outputs.report.voice_days import voice_days
 from edge_monitor.store.diary import diary
+from edge_monitor.store.log_reader import LogReader
+from edge_monitor.store.lung import lung_checks
+from edge_monitor.store.voice import voice_days
 
 DETAIL_DAYS = 90
 """A list holds the newest days that have anything for it, up to this many. Totals cover the whole period."""
 _BY_MONTH_FROM_DAYS = 45
 
 
-def render_report(log: Past, start_s: float, end_s: float, zone: ZoneInfo, units: str, wearer: str) -> str:
+def render_report(
+    log: LogReader, start_s: float, end_s: float, zone: ZoneInfo, units: str, wearer: str
+) -> str:
     """The report for `start_s <= time < end_s`. A start of 0 or an infinite end stands for the log's own."""
     period = report_period(log, start_s, end_s, zone)
     trace = read_trace(log, period)
     meals = diary(log, period.start_s, period.end_s)
+    alerts = log.read(VoiceAlert, period.start_s, period.end_s)
     charted_days = _charted_days(trace, period)
     day_axes = Axes.fitting(trace.mg_dl, 96, 58)
     template = _templates().get_template("report.html")
@@ -58,8 +63,10 @@ def render_report(log: Past, start_s: float, end_s: float, zone: ZoneInfo, units
         meals_by_day=[
             (day, list(eaten)) for day, eaten in groupby(meals, lambda m: period.local(m.meal_time).date())
         ],
-        voice=voice_days(log, period),
-        lung_checks=_lung_checks(log, period),
+        voice=voice_days(log, period.start_s, period.end_s, zone),
+        alerts=Counter(period.local(alert.time).date().isoformat() for alert in alerts),
+        as_date=date.fromisoformat,
+        lung_checks=lung_checks(log, period.start_s, period.end_s),
     )
 
 
@@ -107,10 +114,3 @@ def _months(trace: Trace, period: Period) -> list[tuple[date, GlucoseMetrics]]:
         if metrics := glucose_metrics(trace.within(part), part):
             months.append((month, metrics))
     return months
-
-
-def _lung_checks(log: Past, period: Period) -> list[tuple[LungCheck, float | None]]:
-    """Each check, with the litres that a spirometer showed for it."""
-    measured_l = {reading.check_time: reading.fvc_l for reading in log.read(LungSpirometry, period.start_s)}
-    checks = log.read(LungCheck, period.start_s, period.end_s)
-    return [(check, measured_l.get(check.time)) for check in checks]

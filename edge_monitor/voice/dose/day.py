@@ -10,94 +10,111 @@ import numpy as np
 from edge_monitor.events.base import Event, Past
 from edge_monitor.events.voice import VoiceDay, VoiceMinute
 from edge_monitor.timestamps import MINUTE_S, midnight_s
-from edge_monitor.voice.dose.minute import DECILES, NO_VOICE, NOT_CALIBRATED, SEX_ASSUMED, TOO_BRIEF
 from edge_monitor.voice.dose.spread import Spread
 
-PARTLY_CALIBRATED = "part of the day was not calibrated: it has no distance dose, and dB SPL covers the rest"
+# A minute is stamped with its end, and belongs to the day on which it began.
+OVERHANG_S = 2 * MINUTE_S
 PITCH_GRID_POINTS = 1000
+DECILES = np.linspace(0, 1, 11)
+
+NO_VOICE = "no voicing was heard"
+NOT_CALIBRATED = "not calibrated, so there is no level in dB SPL and no distance dose"
+TOO_BRIEF = "no voicing lasted long enough to measure CPP and H1-H2"
+SEX_ASSUMED = "the distance dose takes the vocal folds' size from the pitch, since person.sex is not set"
+PARTLY_CALIBRATED = "part of the day was not calibrated: it has no distance dose, and dB SPL covers the rest"
 
 
-class DayBook:
+class OpenDay:
     """Holds the minutes of one day."""
 
     def __init__(self, zone: ZoneInfo, past: Past | None) -> None:
         self._zone, self._past = zone, past
         self._date: date | None = None
         self._minutes: dict[float, VoiceMinute] = {}
-        self._unfinished = False
+        self._closed = False
+        self._final_due = False
         if past and (last := past.latest(VoiceMinute)):
             self._open(self._date_of(last.start))
-            self._unfinished = not any(
-                day.final and day.date == str(self._date) for day in past.read(VoiceDay, last.time)
-            )
+            self._final_due = not self._closed
 
     def add(self, minute: VoiceMinute) -> None:
         if (day := self._date_of(minute.start)) != self._date:
             self._open(day)
         # Keyed by start, so that a recording which is replayed again counts once.
         self._minutes[minute.start] = minute
-        self._unfinished = True
+        self._final_due = True
 
-    def so_far(self, time_s: float) -> VoiceDay:
-        return self._summary([each for each in self._minutes.values() if each.time <= time_s], final=False)
+    def so_far(self) -> VoiceDay:
+        """A closed day that has gained a recording gets a new final summary."""
+        assert self._date
+        return add_up(list(self._minutes.values()), self._date, final=self._closed)
 
     def close(self, now_s: float) -> list[Event]:
         """The final summary, once, when `now_s` is past the day."""
-        if not self._unfinished or not self._date or self._date_of(now_s) <= self._date:
+        if not self._final_due or not self._date or self._date_of(now_s) <= self._date:
             return []
-        self._unfinished = False
-        return [self._summary(list(self._minutes.values()), final=True)]
+        self._closed, self._final_due = True, False
+        return [self.so_far()]
 
     def _date_of(self, time_s: float) -> date:
         return datetime.fromtimestamp(time_s, self._zone).date()
 
     def _open(self, day: date) -> None:
-        start_s, end_s = midnight_s(day, self._zone), midnight_s(day + timedelta(1), self._zone)
-        stored = self._past.read(VoiceMinute, start_s, end_s + MINUTE_S) if self._past else ()
-        self._date = day
-        self._minutes = {each.start: each for each in stored if self._date_of(each.start) == day}
+        self._date, self._minutes, self._closed = day, {}, False
+        if self._past:
+            start_s, end_s = midnight_s(day, self._zone), midnight_s(day + timedelta(1), self._zone)
+            self._minutes = {each.start: each for each in minutes_between(self._past, start_s, end_s)}
+            summaries = self._past.read(VoiceDay, start_s, end_s + OVERHANG_S)
+            self._closed = any(each.final and each.date == day.isoformat() for each in summaries)
 
-    def _summary(self, minutes: list[VoiceMinute], *, final: bool) -> VoiceDay:
-        minutes.sort(key=lambda each: each.start)
-        voiced = [each for each in minutes if each.phonation_s]
-        level = Spread.pooled(
-            (each.phonation_s, Spread(each.level_dbfs, each.level_sd_db, each.level_skewness))
-            for each in voiced
-        )
-        h1h2 = Spread.pooled((each.phonation_s, Spread(each.h1h2_db, each.h1h2_sd_db)) for each in voiced)
-        distances_m = [each.distance_m for each in voiced or minutes[-1:] if each.distance_m is not None]
-        calibrated = len(distances_m) == max(len(voiced), 1)
-        deciles_hz = _pooled_deciles_hz(voiced)
-        reasons = {
-            NO_VOICE: not voiced,
-            PARTLY_CALIBRATED if distances_m else NOT_CALIBRATED: not calibrated,
-            TOO_BRIEF: voiced and h1h2.mean is None,
-            SEX_ASSUMED: calibrated and any(SEX_ASSUMED in (each.reason or "") for each in voiced),
-        }
-        return VoiceDay(
-            time=max(each.time for each in minutes),
-            start=minutes[0].start,
-            date=str(self._date),
-            final=final,
-            monitored_s=round(sum(each.monitored_s for each in minutes), 3),
-            phonation_s=round(sum(each.phonation_s for each in voiced), 3),
-            cycles=round(sum(each.cycles for each in voiced), 1),
-            distance_m=round(sum(distances_m), 3) if calibrated else None,
-            f0_hz=deciles_hz[5] if deciles_hz else None,
-            f0_deciles_hz=deciles_hz,
-            level_dbfs=level.mean,
-            level_db_spl=Spread.pooled((each.phonation_s, Spread(each.level_db_spl)) for each in voiced).mean,
-            level_sd_db=level.sd,
-            level_skewness=level.skewness,
-            cpp_db=Spread.pooled((each.phonation_s, Spread(each.cpp_db)) for each in voiced).mean,
-            h1h2_db=h1h2.mean,
-            h1h2_sd_db=h1h2.sd,
-            longest_voicing_s=max(each.longest_voicing_s for each in minutes),
-            longest_rest_s=max(each.longest_rest_s for each in minutes),
-            voicing_counts=_added([each.voicing_counts for each in minutes]),
-            rest_counts=_added([each.rest_counts for each in minutes]),
-            reason="; ".join(reason for reason, applies in reasons.items() if applies) or None,
-        )
+
+def minutes_between(past: Past, start_s: float, end_s: float) -> list[VoiceMinute]:
+    """Those that began within the range."""
+    stamped = past.read(VoiceMinute, start_s, end_s + OVERHANG_S)
+    return [each for each in stamped if start_s <= each.start < end_s]
+
+
+def add_up(minutes: Sequence[VoiceMinute], day: date, *, final: bool = False) -> VoiceDay:
+    """The sum of one or more minutes of that day."""
+    minutes = sorted(minutes, key=lambda each: each.start)
+    voiced = [each for each in minutes if each.phonation_s]
+    level = Spread.pooled(
+        (each.phonation_s, Spread(each.level_dbfs, each.level_sd_db, each.level_skewness)) for each in voiced
+    )
+    h1h2 = Spread.pooled((each.phonation_s, Spread(each.h1h2_db, each.h1h2_sd_db)) for each in voiced)
+    distances_m = [each.distance_m for each in voiced or minutes[-1:] if each.distance_m is not None]
+    calibrated = len(distances_m) == max(len(voiced), 1)
+    deciles_hz = _pooled_deciles_hz(voiced)
+    reasons = {
+        NO_VOICE: not voiced,
+        PARTLY_CALIBRATED if distances_m else NOT_CALIBRATED: not calibrated,
+        TOO_BRIEF: voiced and h1h2.mean is None,
+        SEX_ASSUMED: calibrated and any(SEX_ASSUMED in (each.reason or "") for each in voiced),
+    }
+    return VoiceDay(
+        time=max(each.time for each in minutes),
+        start=minutes[0].start,
+        date=day.isoformat(),
+        final=final,
+        monitored_s=round(sum(each.monitored_s for each in minutes), 3),
+        phonation_s=round(sum(each.phonation_s for each in voiced), 3),
+        cycles=round(sum(each.cycles for each in voiced), 1),
+        distance_m=round(sum(distances_m), 3) if calibrated else None,
+        f0_hz=deciles_hz[5] if deciles_hz else None,
+        f0_deciles_hz=deciles_hz,
+        level_dbfs=level.mean,
+        level_db_spl=Spread.pooled((each.phonation_s, Spread(each.level_db_spl)) for each in voiced).mean,
+        level_sd_db=level.sd,
+        level_skewness=level.skewness,
+        cpp_db=Spread.pooled((each.phonation_s, Spread(each.cpp_db)) for each in voiced).mean,
+        h1h2_db=h1h2.mean,
+        h1h2_sd_db=h1h2.sd,
+        longest_voicing_s=max(each.longest_voicing_s for each in minutes),
+        longest_rest_s=max(each.longest_rest_s for each in minutes),
+        voicing_counts=_added([each.voicing_counts for each in minutes]),
+        rest_counts=_added([each.rest_counts for each in minutes]),
+        reason="; ".join(reason for reason, applies in reasons.items() if applies) or None,
+    )
 
 
 def _added(counts: Sequence[list[int]]) -> list[int]:

@@ -11,7 +11,7 @@ from edge_monitor.person import Person
 from edge_monitor.timestamps import MINUTE_S
 from edge_monitor.voice.dose.alerts import Alerts
 from edge_monitor.voice.dose.calibration import Line
-from edge_monitor.voice.dose.day import DayBook
+from edge_monitor.voice.dose.day import OpenDay
 from edge_monitor.voice.dose.listening import Listening
 from edge_monitor.voice.dose.minute import CAPACITY_FRAMES, OpenMinute
 from edge_monitor.voice.settings import VoiceSettings
@@ -27,7 +27,7 @@ class Dosimeter:
         self, settings: VoiceSettings, person: Person, zone: ZoneInfo, past: Past | None = None
     ) -> None:
         self._minute = OpenMinute(person)
-        self._day = DayBook(zone, past)
+        self._day = OpenDay(zone, past)
         self._alerts = Alerts(settings, past)
         self._lines: dict[str, Line] = {}
         self._source = ""
@@ -109,7 +109,7 @@ class Dosimeter:
         if self._summarised_s == self._closed_s:
             return []
         self._summarised_s = self._closed_s
-        return [self._day.so_far(self._closed_s)]
+        return [self._day.so_far()]
 
     def _conclude(self, listening: Listening, run: Run, time_s: float) -> VoiceCalibration:
         self._listening = None

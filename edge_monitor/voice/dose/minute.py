@@ -10,6 +10,7 @@ from edge_monitor.person import Person
 from edge_monitor.samples import Samples
 from edge_monitor.timestamps import MINUTE_S
 from edge_monitor.voice.dose.calibration import Line
+from edge_monitor.voice.dose.day import DECILES, NO_VOICE, NOT_CALIBRATED, SEX_ASSUMED, TOO_BRIEF
 from edge_monitor.voice.dose.distance import fold_speed_m_s, likely_sex
 from edge_monitor.voice.dose.quality import WINDOW_FRAMES, WINDOW_SAMPLES, measure_quality
 from edge_monitor.voice.dose.spread import Spread
@@ -19,12 +20,6 @@ from edge_monitor.voice.stage import FRAME_S, HOP_SAMPLES, Run
 # With room for the frame that each dropout adds.
 CAPACITY_FRAMES = round(1.05 * MINUTE_S / FRAME_S)
 QUALITY_BATCH = 64
-DECILES = np.linspace(0, 1, 11)
-
-NO_VOICE = "no voicing was heard"
-NOT_CALIBRATED = "not calibrated, so there is no level in dB SPL and no distance dose"
-TOO_BRIEF = "no voicing lasted long enough to measure CPP and H1-H2"
-SEX_ASSUMED = "the distance dose takes the vocal folds' size from the pitch, since person.sex is not set"
 
 
 class OpenMinute:

@@ -11,6 +11,8 @@ from urllib.parse import unquote, urlsplit
 
 import paho.mqtt.client as paho
 from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
 
 from edge_monitor.config import MqttSettings
 from edge_monitor.credentials import read_secret
@@ -19,6 +21,9 @@ from edge_monitor.errors import EdgeMonitorError, InputError
 KEEPALIVE_S = 30
 ANSWER_TIMEOUT_S = 10
 GOODBYE_TIMEOUT_S = 0.2
+MAX_UNACKNOWLEDGED = 500
+"""How many messages an MQTT 5 broker may send to a persistent session before it waits for us."""
+_NEVER_EXPIRES = 0xFFFFFFFF
 _UNSUPPORTED_VERSION = 132
 _REACH_REMEDY = "check that the broker runs and that mqtt.url is right"
 
@@ -29,9 +34,13 @@ class BrokerError(EdgeMonitorError):
         self.cause, self.remedy = cause, remedy
 
 
+class UnreachableError(BrokerError):
+    """The broker is away, which may pass with no change to the settings."""
+
+
 @dataclass(frozen=True)
 class Ack:
-    """The broker answered the publish or unsubscribe with this message id."""
+    """The broker answered the publish, subscribe or unsubscribe with this message id."""
 
     mid: int
     refusal: str | None = None
@@ -42,6 +51,8 @@ class Message:
     topic: str
     payload: bytes
     retain: bool = False
+    mid: int = 0
+    """By which a received message is acknowledged; 0 if it needs no acknowledgement."""
 
 
 @dataclass(frozen=True)
@@ -68,17 +79,41 @@ class Broker:
         return f"the broker at {self._host}:{self._port}"
 
     def connect(self, client_id: str, inbox: Inbox, will: Message | None = None) -> paho.Client:
-        """Return a logged-in client. MQTT 5 comes first, because it reports a refused publish."""
+        """Return a logged-in client, in a new session that ends with the connection."""
+        return self._open(client_id, inbox, will, persistent=False)[0]
+
+    def resume(self, client_id: str, inbox: Inbox) -> tuple[paho.Client, bool]:
+        """Return a client in a persistent session, and whether the broker still had that session.
+
+        The broker keeps each message until the caller acknowledges it with `client.ack`.
+        """
+        return self._open(client_id, inbox, None, persistent=True)
+
+    def _open(
+        self, client_id: str, inbox: Inbox, will: Message | None, *, persistent: bool
+    ) -> tuple[paho.Client, bool]:
+        # MQTT 5 comes first, because it reports a refused publish.
         for protocol in (paho.MQTTv5, paho.MQTTv311):
             client = paho.Client(
-                CallbackAPIVersion.VERSION2, client_id, protocol=protocol, reconnect_on_failure=False
+                CallbackAPIVersion.VERSION2,
+                client_id,
+                clean_session=None if protocol == paho.MQTTv5 else not persistent,
+                protocol=protocol,
+                reconnect_on_failure=False,
+                manual_ack=persistent,
+            )
+            # Set before logging in, since a resumed session's messages follow at once.
+            client.on_message = lambda _client, _data, got: inbox.put(
+                Message(got.topic, bytes(got.payload), got.retain, got.mid)
             )
             if will:
                 client.will_set(will.topic, will.payload, qos=1, retain=will.retain)
-            answer = self._log_in(client)
+            answer, resumed = self._log_in(client, persistent=persistent)
             if answer is not None and not answer.is_failure:
                 _forward_notices(client, inbox)
-                return client
+                if persistent:
+                    _forward_subscriptions(client, inbox)
+                return client, resumed
             close(client)
             if answer is not None and answer.value != _UNSUPPORTED_VERSION:
                 remedy = "check mqtt.username and mqtt.password"
@@ -86,30 +121,32 @@ class Broker:
         remedy = "check that this is an MQTT port, and whether it needs mqtts:// or a client certificate"
         raise BrokerError(f"{self} did not accept the connection", remedy)
 
-    def _log_in(self, client: paho.Client) -> Any:
-        """The broker's reason code, or None if it hung up or stayed silent."""
-        answers: SimpleQueue[Any] = SimpleQueue()
-        client.on_connect = lambda _client, _data, _flags, code, _properties: answers.put(code)
-        client.on_disconnect = lambda *_: answers.put(None)
+    def _log_in(self, client: paho.Client, *, persistent: bool) -> tuple[Any, bool]:
+        """The broker's reason code, or None if it hung up or stayed silent; and whether it had a session."""
+        answers: SimpleQueue[tuple[Any, bool]] = SimpleQueue()
+        client.on_connect = lambda _client, _data, flags, code, _: answers.put((code, flags.session_present))
+        client.on_disconnect = lambda *_: answers.put((None, False))
+        options = _persistent_session() if persistent and client.protocol == paho.MQTTv5 else {}
         client.on_socket_open = lambda _client, _data, opened: _send_at_once(opened)
         if self._username:
             client.username_pw_set(self._username, self._password or None)
         if self._tls:
             client.tls_set_context(self._tls)
         try:
-            client.connect(self._host, self._port, KEEPALIVE_S)
+            client.connect(self._host, self._port, KEEPALIVE_S, **options)
         except ssl.SSLCertVerificationError as error:
             remedy = "set mqtt.ca_file to its authority's certificate, and check this device's clock"
             raise BrokerError(
                 f"the certificate of {self} is not trusted ({error.verify_message})", remedy
             ) from None
         except (OSError, UnicodeError) as error:
-            raise BrokerError(f"cannot reach {self} ({getattr(error, 'strerror', None) or error})") from None
+            cause = getattr(error, "strerror", None) or error
+            raise UnreachableError(f"cannot reach {self} ({cause})") from None
         client.loop_start()
         try:
             return answers.get(timeout=ANSWER_TIMEOUT_S)
         except Empty:
-            return None
+            return None, False
 
 
 def close(client: paho.Client) -> None:
@@ -131,12 +168,23 @@ def _forward_notices(client: paho.Client, inbox: Inbox) -> None:
         Ack(mid, str(code) if code.is_failure else None)
     )
     client.on_unsubscribe = lambda _client, _data, mid, _codes, _properties: inbox.put(Ack(mid))
-    client.on_message = lambda _client, _data, got: inbox.put(
-        Message(got.topic, bytes(got.payload), got.retain)
-    )
     client.on_disconnect = lambda *_: inbox.put(Closed(client))
     if not client.is_connected():
         inbox.put(Closed(client))
+
+
+def _forward_subscriptions(client: paho.Client, inbox: Inbox) -> None:
+    # At QoS 0 the broker would keep nothing for us, so that is a refusal too.
+    client.on_subscribe = lambda _client, _data, mid, codes, _properties: inbox.put(
+        Ack(mid, next((str(code) for code in codes if code.value != 1), None))
+    )
+
+
+def _persistent_session() -> dict[str, Any]:
+    properties = Properties(PacketTypes.CONNECT)
+    properties.SessionExpiryInterval = _NEVER_EXPIRES
+    properties.ReceiveMaximum = MAX_UNACKNOWLEDGED
+    return {"clean_start": False, "properties": properties}
 
 
 def _send_at_once(opened: Any) -> None:

@@ -36,6 +36,10 @@ class Trace:
     off_scale: int = 0
     sources: tuple[str, ...] = ()
 
+    @classmethod
+    def of(cls, times_s: Floats, mg_dl: Floats, off_scale: int = 0, sources: tuple[str, ...] = ()) -> "Trace":
+        return cls(times_s, mg_dl, _steps_s(times_s), off_scale, sources)
+
     def __len__(self) -> int:
         return len(self.times_s)
 
@@ -56,8 +60,7 @@ def read_trace(past: Past, period: Period) -> Trace:
             mg_dl.append(reading.mg_dl)
             off_scale += reading.bound is not None
             sources.add(reading.source)
-    times = np.array(times_s)
-    return Trace(times, np.array(mg_dl), _steps_s(times), off_scale, tuple(sorted(sources)))
+    return Trace.of(np.array(times_s), np.array(mg_dl), off_scale, tuple(sorted(sources)))
 
 
 def _steps_s(times_s: Floats) -> Floats:

@@ -1,0 +1,125 @@
+"""One row a wearer, from the database's views, with the same glucose figures as the wearer's own report."""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from edge_monitor.outputs.report.glucose_metrics import ADVISED_DAYS, GlucoseMetrics, Trace, glucose_metrics
+from edge_monitor.outputs.report.period import Period
+from edge_monitor.study.database import Database
+from edge_monitor.timestamps import DAY_S
+
+_IN_PERIOD = "wearer = ? AND time >= ? AND time < ?"
+
+
+class FailingSource(NamedTuple):
+    name: str
+    state: str
+    reason: str | None
+
+
+class VoiceDose(NamedTuple):
+    monitored_s: float
+    phonation_s: float
+    cycles: float
+    distance_m: float | None
+    """None unless every voiced minute was calibrated: a part would pass for a light dose."""
+
+
+@dataclass(frozen=True)
+class Row:
+    wearer: str
+    status: str | None
+    last_seen_s: float | None
+    failing: list[FailingSource]
+    expected_s: float
+    """The part of the period since this wearer joined."""
+    glucose: GlucoseMetrics | None
+    meals: int
+    voice: VoiceDose | None
+
+    @property
+    def glucose_share(self) -> float | None:
+        return self._share(self.glucose.monitored_s if self.glucose else 0)
+
+    @property
+    def audio_share(self) -> float | None:
+        return self._share(self.voice.monitored_s if self.voice else 0)
+
+    def _share(self, monitored_s: float) -> float | None:
+        return min(monitored_s / self.expected_s, 1) if self.expected_s else None
+
+
+@dataclass(frozen=True)
+class Table:
+    period: Period
+    now_s: float
+    rows: list[Row]
+    bad_messages: int
+    future_events: int
+
+
+def study_table(
+    database: Database, now_s: float, zone: ZoneInfo, start_s: float = 0, end_s: float = math.inf
+) -> Table:
+    """A start of 0 is 14 days before the end. An infinite end is now, or a finished study's last data."""
+    wearers = [
+        (wearer, status, *(database.seconds(time) if time else None for time in times))
+        for wearer, status, *times in database.query(
+            "SELECT wearer, status, first_heard, first_seen, last_seen FROM wearers"
+        )
+    ]
+    newest_s = max((last_seen_s for *_, last_seen_s in wearers if last_seen_s), default=now_s)
+    if math.isinf(end_s) and start_s <= newest_s < now_s - ADVISED_DAYS * DAY_S:
+        end_s = newest_s + 1
+    end_s = min(end_s, max(now_s, start_s + 1))
+    period = Period(start_s, end_s, zone)
+    if not start_s:
+        period = Period(end_s - (ADVISED_DAYS + 1) * DAY_S, end_s, zone).last(ADVISED_DAYS)
+
+    failing = defaultdict(list)
+    for wearer, *source in database.query("SELECT wearer, source, state, reason FROM sources WHERE failing"):
+        failing[wearer].append(FailingSource(*source))
+    rows = []
+    for wearer, status, first_heard_s, first_seen_s, last_seen_s in sorted(wearers):
+        joined_s = min(first_heard_s, first_seen_s or math.inf)
+        where = (wearer, database.time(period.start_s), database.time(period.end_s))
+        rows.append(
+            Row(
+                wearer,
+                status,
+                last_seen_s,
+                sorted(failing[wearer]),
+                max(period.end_s - max(period.start_s, joined_s), 0),
+                glucose_metrics(_trace(database, where), period),
+                database.query(f"SELECT count(*) FROM meals WHERE {_IN_PERIOD}", *where)[0][0],
+                _voice_dose(database, where),
+            )
+        )
+    bad_messages = database.query("SELECT count(*) FROM bad_messages")[0][0]
+    future_events = database.query("SELECT count(*) FROM events WHERE future")[0][0]
+    return Table(period, now_s, rows, bad_messages, future_events)
+
+
+def _trace(database: Database, where: tuple[str, ...]) -> Trace:
+    readings = database.query(
+        f"SELECT time, avg(mg_dl) FROM glucose WHERE {_IN_PERIOD} GROUP BY time ORDER BY time", *where
+    )
+    times_s = np.array([database.seconds(time) for time, _ in readings])
+    return Trace.of(times_s, np.array([mg_dl for _, mg_dl in readings]))
+
+
+def _voice_dose(database: Database, where: tuple[str, ...]) -> VoiceDose | None:
+    [(monitored_s, phonation_s, cycles, distance_m, uncalibrated)] = database.query(
+        "SELECT sum(monitored_s), sum(phonation_s), sum(cycles), sum(distance_m),"
+        " count(*) FILTER (WHERE distance_m IS NULL AND phonation_s > 0)"
+        f" FROM voice_minutes WHERE {_IN_PERIOD}",
+        *where,
+    )
+    if not monitored_s:
+        return None
+    return VoiceDose(monitored_s, phonation_s, cycles, None if uncalibrated else distance_m)

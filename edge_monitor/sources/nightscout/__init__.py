@@ -1,1 +1,1 @@
-"""Phone apps that speak the Nightscout API: xDrip+ and Juggluco."""
+"""Apps and sites that speak the Nightscout API."""

@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 
 from edge_monitor.errors import InputError
 from edge_monitor.samples import Bound, Reading
-from edge_monitor.sources.loose_json import as_number, as_text, plausible_time
+from edge_monitor.sources.loose_json import as_number, as_text, dig, plausible_time
 
-LOW_MG_DL = 39  # stands for LOW; smaller values are error codes
+LOWEST_MG_DL = 13  # smaller values are Dexcom's error codes
+LOW_MG_DL = 39  # stands for LOW, though some apps pass on what a sensor makes of deeper lows
 HIGH_MG_DL = 400
 IMPOSSIBLE_MG_DL = 1000
 
-# Juggluco puts the sensor's serial in `device`. Other apps put their own name there.
+# Juggluco uploads the sensor's serial as `device`. Other apps put their own name there.
 _SERIAL = re.compile(r"(?=.*\d)[0-9A-Z]{8,20}")
 
 
@@ -53,6 +54,12 @@ def parse_entries(data: object, source: str) -> Entries:
     return Entries(readings, len(candidates) - len(readings))
 
 
+def serial_in_id(entry: object) -> str | None:
+    """The web servers of Juggluco and GlucoDataHandler give ids such as `3MH00A1B2C4#17`."""
+    serial, mark, _ = (as_text(dig(entry, "_id")) or "").partition("#")
+    return serial if mark else None
+
+
 def _iso_time_s(value: object) -> float | None:
     try:
         moment = datetime.fromisoformat(value) if isinstance(value, str) else None
@@ -62,8 +69,11 @@ def _iso_time_s(value: object) -> float | None:
 
 
 def _is_other_type(entry: object) -> bool:
-    # xDrip+ leaves the type out in its brief mode.
-    return isinstance(entry, dict) and (as_text(entry.get("type")) or "sgv").lower() != "sgv"
+    if not isinstance(entry, dict):
+        return False
+    # xDrip+ leaves the type out in its brief mode, and GlucoDataHandler's web server misspells it.
+    is_sensors = (as_text(entry.get("type")) or "sgv").lower() in ("sgv", "svg")
+    return not is_sensors or entry.get("isValid") is False
 
 
 def _reading(entry: object, source: str) -> Reading | None:
@@ -71,11 +81,12 @@ def _reading(entry: object, source: str) -> Reading | None:
         return None
     time_s = time_of(entry, "date", "mills", "dateString", "sysTime")
     mg_dl = as_number(entry.get("sgv"))
-    if time_s is None or mg_dl is None or not LOW_MG_DL <= mg_dl < IMPOSSIBLE_MG_DL:
+    if time_s is None or mg_dl is None or not LOWEST_MG_DL <= mg_dl < IMPOSSIBLE_MG_DL:
         return None
-    bound: Bound | None = "low" if mg_dl == LOW_MG_DL else "high" if mg_dl >= HIGH_MG_DL else None
+    bound: Bound | None = "low" if mg_dl <= LOW_MG_DL else "high" if mg_dl >= HIGH_MG_DL else None
     device = as_text(entry.get("device"))
-    sensor = device if device and _SERIAL.fullmatch(device) else None
+    serial = serial_in_id(entry) if device == "Juggluco" else device
+    sensor = serial if serial and _SERIAL.fullmatch(serial) else None
     started_s = time_of(entry, "sessionStartDate")
     return Reading(time_s, mg_dl, source, sensor, bound, started_s, device and _sender(device))
 

@@ -29,13 +29,23 @@ def test_only_sensor_entries_are_kept_oldest_first():
 
 
 @pytest.mark.parametrize(
-    ("sgv", "bound"), [(39, "low"), (40, None), ("399", None), (400, "high"), (501, "high")]
+    ("sgv", "bound"),
+    [
+        (13, "low"),
+        (32, "low"),
+        (38, "low"),
+        (39, "low"),
+        (40, None),
+        ("399", None),
+        (400, "high"),
+        (501, "high"),
+    ],
 )
 def test_the_ends_of_the_scale_are_bounds(sgv, bound):
     assert only(sgv=sgv).bound == bound
 
 
-@pytest.mark.parametrize("sgv", [38, 5.6, 0, -1, 1000, None, True, "LOW", float("nan"), 10**400, [100]])
+@pytest.mark.parametrize("sgv", [12, 9, 5.6, 0, -1, 1000, None, True, "LOW", float("nan"), 10**400, [100]])
 def test_error_codes_and_junk_are_counted(sgv):
     assert parse_entries([xdrip_entry(NOW_S, sgv)], "phone") == ([], 1)
 
@@ -64,9 +74,17 @@ def test_a_serial_names_the_sensor_and_an_apps_name_does_not(device, sensor, sen
     assert (reading.sensor, reading.device) == (sensor, sender)
 
 
-@pytest.mark.parametrize("spelling", ["SGV", " sgv ", "", None])
+@pytest.mark.parametrize("spelling", ["SGV", " sgv ", "svg", "", None])
 def test_the_type_may_be_spelled_loosely_or_left_out(spelling):
     assert only(type=spelling).mg_dl == 100
+
+
+def test_a_polled_juggluco_names_its_sensor_in_the_id():
+    assert only(device="Juggluco", _id="3MH00A1B2C4#17").sensor == "3MH00A1B2C4"
+
+
+def test_a_reading_that_was_taken_back_is_left_out():
+    assert parse_entries([xdrip_entry(NOW_S, 100, isValid=False)], "site") == ([], 0)
 
 
 def test_the_session_start_is_passed_on():
@@ -83,6 +101,6 @@ def test_odd_entries_never_cost_a_good_one(odd):
     readings, _ = parse_entries([*odd, xdrip_entry(NOW_S + 300, 123)], "phone")
     assert (NOW_S + 300, 123) in [(reading.time_s, reading.mg_dl) for reading in readings]
     for reading in readings:
-        assert 39 <= reading.mg_dl < 1000
+        assert 13 <= reading.mg_dl < 1000
         assert 9e8 < reading.time_s < 5e9
         assert (reading.device or "").isprintable()

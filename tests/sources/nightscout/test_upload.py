@@ -30,7 +30,7 @@ async def site(request):
 @pytest.mark.parametrize("path", ["entries", "entries/", "entries.json"])
 async def test_an_xdrip_round_is_accepted(site, path):
     assert (await site.call("GET", "status.json"))["version"] == upload.API_VERSION
-    await site.call("POST", path, [xdrip_entry(site.now_s, 104), xdrip_entry(site.now_s - 300, 38)])
+    await site.call("POST", path, [xdrip_entry(site.now_s, 104), xdrip_entry(site.now_s - 300, 10)])
     await site.call("POST", "devicestatus", {"uploader": {"battery": 80}})
     await site.call("POST", "activity", [{"type": "steps-total"}])
     assert (await site.call("GET", "verifyauth"))["message"]["canWrite"]

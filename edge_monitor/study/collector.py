@@ -7,14 +7,16 @@ collector stops, each message is either stored or sent again, and the database d
 import logging
 import time
 from collections import Counter
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from queue import Empty
 
 import paho.mqtt.client as paho
 
 from edge_monitor.clock import Clock
-from edge_monitor.errors import StorageError
+from edge_monitor.errors import InputError, StorageError
 from edge_monitor.outputs.mqtt.connection import (
+    ANSWER_TIMEOUT_S,
     MAX_UNACKNOWLEDGED,
     Ack,
     Broker,
@@ -30,8 +32,10 @@ from edge_monitor.study.messages import EVENT_TOPICS, EVERY_WEARER, Batch
 
 FIRST_RETRY_S = 0.25
 LONGEST_RETRY_S = 5
-DRAINED_AFTER_S = 3
+QUIET_S = 1
 COUNTS_EVERY_S = 600
+
+Notice = Ack | Message | Closed | None
 
 logger = logging.getLogger(__name__)
 
@@ -56,7 +60,7 @@ class Collector:
         while True:
             started_s = self._clock.monotonic_s()
             try:
-                self._session(leave=False)
+                self._collect()
             except (BrokerError, StorageError) as error:
                 if not self._has_subscribed and not isinstance(error, UnreachableError | StorageError):
                     raise
@@ -69,57 +73,75 @@ class Collector:
 
     def leave(self) -> None:
         """Store what waits for this collector, and end its session, so that nothing more waits for it."""
-        self._session(leave=True)
+        if not self._is_known():
+            raise InputError(
+                f"{self._database.name} has no such collector; give the --share that it ran with"
+            )
+        with self._session() as (client, inbox):
+            while self._drain(client, inbox):
+                pass
         close(self._broker.connect(self._client_id, Inbox()))
         self._database.query("DELETE FROM collectors WHERE client_id = ?", self._client_id)
         logger.info("left %s", self._broker)
 
-    def _session(self, *, leave: bool) -> None:
-        # Asked first, so that we take no messages while the database is away.
-        known = bool(self._database.query("SELECT 1 FROM collectors WHERE client_id = ?", self._client_id))
+    def _is_known(self) -> bool:
+        return bool(self._database.query("SELECT 1 FROM collectors WHERE client_id = ?", self._client_id))
+
+    @contextmanager
+    def _session(self) -> Iterator[tuple[paho.Client, Inbox]]:
+        known = self._is_known()  # asked first, so that we take no messages while the database is away
         inbox = Inbox()
         client, resumed = self._broker.resume(self._client_id, inbox)
         try:
             if known and not resumed:
                 logger.warning(
                     "%s has forgotten this collector, so events sent while it was away are missing here; "
-                    "turn on the broker's persistence, and fetch them with `export` on each device",
+                    "turn on the broker's persistence. Each device still has them, for `export`",
                     self._broker,
                 )
-            if leave:
-                client.on_unsubscribe = None
-                client.unsubscribe(self._topics)
-                while self._step(client, inbox, DRAINED_AFTER_S):
-                    pass
-                return
+            yield client, inbox
+        finally:
+            close(client)
+
+    def _collect(self) -> None:
+        with self._session() as (client, inbox):
             # Even in a resumed session: Mosquitto does not keep a shared subscription through its restart.
             client.subscribe([(topic, 1) for topic in self._topics])
             self._database.query("INSERT INTO collectors VALUES (?) ON CONFLICT DO NOTHING", self._client_id)
             while True:
-                self._step(client, inbox, COUNTS_EVERY_S)
-        finally:
-            close(client)
+                for notice in self._step(client, inbox, COUNTS_EVERY_S):
+                    if isinstance(notice, Ack):
+                        self._subscribed(notice)
 
-    def _step(self, client: paho.Client, inbox: Inbox, timeout_s: float) -> bool:
-        """Store and acknowledge all that has come. Return whether anything came within the time-out."""
-        batch, mids, notices = Batch(), [], _take(inbox, timeout_s)
-        for notice in notices:
-            if isinstance(notice, Message):
-                batch.add(notice, self._clock.now_s())
-                mids += [notice.mid] if notice.mid else []
-            elif isinstance(notice, Ack):
-                self._answered(notice)
+    def _drain(self, client: paho.Client, inbox: Inbox) -> bool:
+        """Whether messages still came. The broker's answer tells an empty queue from a slow network."""
+        client.unsubscribe(self._topics)
+        notices: list[Notice] = []
+        while not any(isinstance(notice, Ack) for notice in notices):
+            if not (more := self._step(client, inbox, ANSWER_TIMEOUT_S)):
+                raise UnreachableError(f"{self._broker} does not answer")
+            notices += more
+        notices += self._step(client, inbox, QUIET_S)
+        return any(isinstance(notice, Message) for notice in notices)
+
+    def _step(self, client: paho.Client, inbox: Inbox, timeout_s: float) -> list[Notice]:
+        """Wait for notices, and store and acknowledge the messages among them."""
+        batch, notices = Batch(), _take(inbox, timeout_s)
+        messages = [notice for notice in notices if isinstance(notice, Message)]
+        for message in messages:
+            batch.add(message, self._clock.now_s())
         self._store(batch)
         if any(isinstance(notice, Closed) and notice.client is client for notice in notices):
             remedy = "if this keeps happening, check that each collector has a --share name of its own"
             raise UnreachableError(f"the connection to {self._broker} was lost", remedy)
-        for mid in mids:
-            client.ack(mid, 1)
+        for message in messages:
+            if message.mid:
+                client.ack(message.mid, 1)
         if self._clock.monotonic_s() - self._counted_s > COUNTS_EVERY_S:
             self.log_counts()
-        return bool(notices)
+        return notices
 
-    def _answered(self, ack: Ack) -> None:
+    def _subscribed(self, ack: Ack) -> None:
         if ack.refusal:
             remedy = "let this user read edge-monitor/# at QoS 1 in the broker's access list"
             raise BrokerError(f"{self._broker} refused the subscription ({ack.refusal})", remedy)
@@ -138,7 +160,7 @@ class Collector:
         logger.info("since the start: %s", ", ".join(f"{n:,} {what}" for what, n in self._counts.items()))
 
 
-def _take(inbox: Inbox, timeout_s: float) -> list[Ack | Message | Closed | None]:
+def _take(inbox: Inbox, timeout_s: float) -> list[Notice]:
     notices = []
     with suppress(Empty):
         notices.append(inbox.get(timeout=timeout_s))

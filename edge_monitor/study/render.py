@@ -25,11 +25,11 @@ class Column(NamedTuple):
 
 def csv_rows(table: Table) -> Iterator[dict[str, object]]:
     for row in table.rows:
-        glucose, voice = row.glucose, row.voice
+        voice = row.voice
         figures = {
             "glucose_data_percent": _percent(row.glucose_share),
-            "mean_mg_dl": glucose and glucose.mean_mg_dl,
-            "time_in_range_percent": glucose and 100 * glucose.in_range,
+            "mean_mg_dl": row.mean_mg_dl,
+            "time_in_range_percent": _percent(row.in_range),
             "meals": row.meals,
             "audio_data_percent": _percent(row.audio_share),
             "monitored_s": voice and voice.monitored_s,
@@ -93,10 +93,8 @@ def _columns(table: Table, units: str) -> list[Column]:
     if not has_voice or any(row.glucose or row.meals for row in table.rows):
         columns += [
             _share_column("Glucose data", lambda row: row.glucose_share),
-            Column(
-                f"Mean {units}", lambda row: wording.glucose(row.glucose and row.glucose.mean_mg_dl, units)
-            ),
-            Column("In range", lambda row: wording.percent(row.glucose and row.glucose.in_range, 0)),
+            Column(f"Mean {units}", lambda row: wording.glucose(row.mean_mg_dl, units)),
+            Column("In range", lambda row: wording.percent(row.in_range, 0)),
             Column("Meals", lambda row: wording.number(row.meals if row.glucose or row.meals else None)),
         ]
     if has_voice:
@@ -105,9 +103,7 @@ def _columns(table: Table, units: str) -> list[Column]:
             Column(
                 "Voicing", lambda r: wording.duration(r.voice.phonation_s) if r.voice else wording.UNKNOWN
             ),
-            Column(
-                "Voiced", lambda r: wording.percent(r.voice and r.voice.phonation_s / r.voice.monitored_s, 0)
-            ),
+            Column("Voiced", lambda row: wording.percent(row.voiced_share, 0)),
         ]
     return columns
 

@@ -43,6 +43,18 @@ class Row:
     voice: VoiceDose | None
 
     @property
+    def mean_mg_dl(self) -> float | None:
+        return self.glucose.mean_mg_dl if self.glucose else None
+
+    @property
+    def in_range(self) -> float | None:
+        return self.glucose.in_range if self.glucose else None
+
+    @property
+    def voiced_share(self) -> float | None:
+        return self.voice.phonation_s / self.voice.monitored_s if self.voice else None
+
+    @property
     def glucose_share(self) -> float | None:
         return self._share(self.glucose.monitored_s if self.glucose else 0)
 
@@ -67,13 +79,8 @@ def study_table(
     database: Database, now_s: float, zone: ZoneInfo, start_s: float = 0, end_s: float = math.inf
 ) -> Table:
     """A start of 0 is 14 days before the end. An infinite end is now, or a finished study's last data."""
-    wearers = [
-        (wearer, status, *(database.seconds(time) if time else None for time in times))
-        for wearer, status, *times in database.query(
-            "SELECT wearer, status, first_heard, first_seen, last_seen FROM wearers"
-        )
-    ]
-    newest_s = max((last_seen_s for *_, last_seen_s in wearers if last_seen_s), default=now_s)
+    wearers = sorted(database.query("SELECT wearer, status, first_heard, first_seen, last_seen FROM wearers"))
+    newest_s = max((database.seconds(last_seen) for *_, last_seen in wearers if last_seen), default=now_s)
     if math.isinf(end_s) and start_s <= newest_s < now_s - ADVISED_DAYS * DAY_S:
         end_s = newest_s + 1
     end_s = min(end_s, max(now_s, start_s + 1))
@@ -85,14 +92,14 @@ def study_table(
     for wearer, *source in database.query("SELECT wearer, source, state, reason FROM sources WHERE failing"):
         failing[wearer].append(FailingSource(*source))
     rows = []
-    for wearer, status, first_heard_s, first_seen_s, last_seen_s in sorted(wearers):
-        joined_s = min(first_heard_s, first_seen_s or math.inf)
+    for wearer, status, first_heard, first_seen, last_seen in wearers:
+        joined_s = database.seconds(min(first_heard, first_seen or first_heard))
         where = (wearer, database.time(period.start_s), database.time(period.end_s))
         rows.append(
             Row(
                 wearer,
                 status,
-                last_seen_s,
+                last_seen and database.seconds(last_seen),
                 sorted(failing[wearer]),
                 max(period.end_s - max(period.start_s, joined_s), 0),
                 glucose_metrics(_trace(database, where), period),

@@ -117,8 +117,9 @@ def test_collectors_divide_the_events_and_one_can_leave(broker, postgres, tmp_pa
         goes.wait_for().kill()
         publish(broker, range(100))
         wait_for_events(location, 50)
-        left = run_cli("study", "collect", "--database", location, *options, "b", "--leave")
-        assert "50 stored, 0 repeated" in left.stderr
+        leave = ["study", "collect", "--leave", "--database", location, *options]
+        assert "no such collector" in run_cli(*leave, "c", expect=2).stderr
+        assert "50 stored, 0 repeated" in run_cli(*leave, "b").stderr
         publish(broker, range(100, 140))
         wait_for_events(location, 140)
 

@@ -92,7 +92,7 @@ class ModelFolder:
 
     def arrays(self, name: str) -> dict[str, NDArray[Any]]:
         """The arrays of an .npz file."""
-        content = self._content(name)
+        content = self.content(name)
         try:
             with np.load(io.BytesIO(content), allow_pickle=False) as archive:
                 return dict(archive)
@@ -103,7 +103,7 @@ class ModelFolder:
         """An onnxruntime session that runs on the calling thread, so that no pool spins."""
         import onnxruntime
 
-        content = self._content(name)
+        content = self.content(name)
         options = onnxruntime.SessionOptions()
         options.intra_op_num_threads = options.inter_op_num_threads = 1
         options.log_severity_level = 3
@@ -112,7 +112,7 @@ class ModelFolder:
         except Exception as error:  # onnxruntime's errors share no base class
             raise InputError(f"model {self.path}: {name} is not a usable ONNX model") from error
 
-    def _content(self, name: str) -> bytes:
+    def content(self, name: str) -> bytes:
         if name not in self.files:
             raise InputError(f"model {self.path}: its manifest does not list {name}")
         return self.files[name]

@@ -1,0 +1,1 @@
+"""Foods, amounts and their macronutrients, read from a few words."""

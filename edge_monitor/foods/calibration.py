@@ -1,0 +1,77 @@
+"""What people's logs teach: how large an unspoken portion is, and how far off the grams may be."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edge_monitor.foods.lexicon import GROUPS
+
+Floats = NDArray[np.float64]
+PORTION_GROUPS = (*GROUPS, "unknown")
+ERROR_NORM = 1.5
+"""The foods' errors add up as if partly shared: 1 would be wholly, and 2 not at all."""
+LEAST_ERROR_G = 0.5
+
+
+class Role(IntEnum):
+    """A food's place in the meal."""
+
+    ALONE = 0
+    FIRST = 1
+    BESIDE = 2
+    ADDED = 3
+    INGREDIENT = 4
+    """Of a dish that has its own amount."""
+    FIXED = 5
+    """Its amount was given, or goes without saying."""
+
+
+class Evidence(IntEnum):
+    """What a food's grams rest on."""
+
+    MEASURE = 0
+    COUNT = 1
+    NAME = 2
+    NOTHING = 3
+
+
+class Plate(NamedTuple):
+    """A row for each food. Fitting puts many meals in one."""
+
+    grams: Floats
+    roles: NDArray[np.int64]
+    groups: NDArray[np.int64]
+    evidence: NDArray[np.int64]
+    doubtful: NDArray[np.bool_]
+    """Some of its words are unknown."""
+
+
+@dataclass(frozen=True)
+class Calibration:
+    log_portions: Floats
+    """By role and group."""
+    own_error: Floats
+    """By evidence, side (below, above) and macronutrient: the share by which a food's grams may be off."""
+    other_error: Floats
+    """Likewise, for its size: it may be another food than we think, or come with one that goes unsaid."""
+
+    def portions(self, plate: Plate) -> Floats:
+        scales: Floats = np.exp(self.log_portions[plate.roles, plate.groups])
+        return scales
+
+    def errors(self, plate: Plate, grams: Floats) -> Floats:
+        """By food, side and macronutrient, to the power of `ERROR_NORM`, so that they add up."""
+        size = grams.sum(axis=1) ** 0.75
+        own = self.own_error[plate.evidence] * grams[:, None, :]
+        other = self.other_error[plate.evidence] * size[:, None, None]
+        unread = self.other_error[Evidence.NOTHING] * (4.0 * plate.doubtful)[:, None, None]
+        errors: Floats = own**ERROR_NORM + other**ERROR_NORM + unread**ERROR_NORM
+        return errors
+
+
+def interval(total_g: Floats, summed_errors: Floats) -> tuple[Floats, Floats]:
+    reach_g = summed_errors ** (1 / ERROR_NORM) + LEAST_ERROR_G
+    return np.maximum(total_g - reach_g[..., 0, :], 0), total_g + reach_g[..., 1, :]

@@ -1,0 +1,203 @@
+"""From phrases to servings: which food each is, how much of it, and its place in the meal."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+from edge_monitor.foods.amounts import MAX_WEIGHT_G, Amount
+from edge_monitor.foods.calibration import Evidence, Role
+from edge_monitor.foods.description import Status
+from edge_monitor.foods.lexicon import Food, Lexicon
+from edge_monitor.foods.network import Name, Network, head_word
+from edge_monitor.foods.phrases import Link, Phrase, Word
+from edge_monitor.foods.vocabulary import Kind
+
+SPLASH_G = 30
+_TAKE_A_SPLASH = ("coffee", "tea", "americano", "espresso", "cold brew", "earl grey", "rooibos")
+_DOSE_FORMS = frozenset(["tablet", "capsule", "pill", "supplement"])
+_WITH_CRISPS = frozenset(["salsa", "guacamole", "dip", "hummus", "cheese sauce", "sandwich", "sub"])
+_CRISP_UNITS = frozenset(["bag", "packet", "pack", "package", "pkg", "handful", "oz", "ounce", "cup"])
+_NOT_SWEETENED = ("juice", "wine", "beer", "cider", "smoothie")
+
+
+@dataclass(slots=True)
+class Serving:
+    phrase: Phrase
+    status: Status
+    food: Food
+    words: list[Word]
+    """Those that make up its name."""
+    head: Word | None = None
+    weight_g: float = 0
+    role: Role = Role.FIXED
+    evidence: Evidence = Evidence.NAME
+    diet: bool = False
+    unread_amount: bool = False
+
+    @property
+    def is_named(self) -> bool:
+        return self.status == "known" and self.food.group != "meal"
+
+    @property
+    def name(self) -> str:
+        names = [word.food.name if word.food else word.text for word in self.words]
+        return " ".join(dict.fromkeys(["diet"] * self.diet + names))
+
+    @property
+    def key(self) -> str:
+        names = {word.food.name if word.food else word.stems[0] for word in self.words}
+        return " ".join(["diet"] * self.diet + sorted(names))
+
+
+def read_servings(phrases: Sequence[Phrase], lexicon: Lexicon, network: Network) -> list[Serving]:
+    typical = lexicon["meal"]
+    servings = [_identify(phrase, lexicon, typical) for phrase in phrases]
+    _drop_asides(servings)
+    eaten = [serving for serving in servings if serving.status != "no_food"]
+    _tell_chips(eaten, lexicon)
+    novel = [each for each in eaten if each.is_named and (len(each.words) > 1 or not each.words[0].food)]
+    for serving, food in zip(novel, network.foods([network_name(each.words) for each in novel]), strict=True):
+        serving.food = food
+    for serving in eaten:
+        _unsweeten(serving)
+        _weigh(serving)
+    _leave_out_bread(servings)
+    _assign_roles(eaten)
+    return servings
+
+
+def network_name(words: Sequence[Word]) -> Name:
+    """The head goes last, so that the order of the words does not matter."""
+    head = head_word(words)
+    ordered = sorted(words, key=lambda word: word is head)
+    return Name([stem for word in ordered for stem in word.stems], head.food if head else None)
+
+
+def _identify(phrase: Phrase, lexicon: Lexicon, typical: Food) -> Serving:
+    words, head = phrase.words, head_word(phrase.words)
+    strange = sum(word.kind is None and not word.food for word in words)
+    if head and head.mended and strange >= sum(word.is_food for word in words) + 1:
+        head = None  # among foreign words, a near miss is chance
+    if head is None or words[-1].stems[0] in _DOSE_FORMS:
+        is_no_food = phrase.dose or any(word.kind is Kind.NO_FOOD for word in words)
+        return Serving(phrase, "no_food" if is_no_food else "unknown", typical, words)
+    if phrase.link is Link.WITHOUT:
+        return Serving(phrase, "no_food", typical, words, head)
+    if head.food and head.food.group == "meal":
+        if any(word.kind is Kind.NO_FOOD for word in words):  # "lunch meeting"
+            return Serving(phrase, "no_food", typical, words)
+        return Serving(phrase, "known", head.food, words, head)
+    words = [word for word in words if word.kind not in (Kind.PLAIN, Kind.NO_FOOD)]
+    words = [word for word in words if not (word.food and word.food.group == "meal")]
+    for word in words:  # "milk, skimmed"
+        if word is not head and (food := lexicon.get(*word.stems, *head.stems)):
+            joined = Word(f"{word.text} {head.text}", word.stems + head.stems, Kind.FOOD, food)
+            words, head = [*(each for each in words if each is not word and each is not head), joined], joined
+            break
+    words = [word for word in words if word is head or not (word.food and word.food is head.food)]
+    return Serving(phrase, "known", head.food or typical._replace(group="dish"), words, head)
+
+
+def _drop_asides(servings: Sequence[Serving]) -> None:
+    """In "pasta for lunch with Anna" and "Dinner: pasta", only the pasta was eaten."""
+    any_named = any(serving.is_named for serving in servings)
+    any_other = any_named or any(
+        serving.phrase.link not in (Link.CONTEXT, Link.WITHOUT)
+        and (serving.head or serving.status == "no_food")
+        for serving in servings
+    )
+    for serving, following in zip(servings, [*servings[1:], None], strict=False):
+        if serving.is_named or serving.status == "no_food":
+            continue
+        link = serving.phrase.link
+        is_heading = following is not None and following.phrase.link is Link.DETAIL and following.is_named
+        is_plain = all(word.kind is not None for word in serving.words)
+        if (
+            (link in (Link.CONTEXT, Link.WITHOUT) and any_other)
+            or (is_heading and is_plain)
+            or (link in (Link.WITH, Link.DETAIL) and is_plain and any_other)
+            or (not serving.words and any_named)
+        ):
+            serving.status = "no_food"
+
+
+def _tell_chips(servings: Sequence[Serving], lexicon: Lexicon) -> None:
+    """Chips are fries, unless their measure or their company is that of crisps."""
+    in_company = any(each.food.name in _WITH_CRISPS or "sandwich" in each.food.name for each in servings)
+    for serving in servings:
+        if serving.head and serving.head.stems == ("chip",):
+            amount, flavoured = serving.phrase.amount or Amount(), len(serving.words) > 1
+            if in_company or amount.unit in _CRISP_UNITS or flavoured:
+                serving.food = serving.head.food = lexicon["potato chips"]
+
+
+def _unsweeten(serving: Serving) -> None:
+    """ "No sugar" changes a cola or a jelly, and leaves coffee or porridge as it is."""
+    food = serving.food
+    carbs_g, protein_g, fat_g = food.per_100_g
+    sweetened = food.group in ("drink", "snack", "topping") and not food.name.endswith(_NOT_SWEETENED)
+    if serving.phrase.sugar_free and sweetened and carbs_g > (3 if protein_g + fat_g < 2 else 8):
+        left = 0.6 if protein_g + fat_g >= 2 else 0.01 if food.group == "drink" else 0.15
+        serving.food, serving.diet = food._replace(per_100_g=(carbs_g * left, protein_g, fat_g)), True
+
+
+def _weigh(serving: Serving) -> None:
+    amount = serving.phrase.amount or Amount()
+    plural = serving.head is not None and serving.head.text.endswith("s") and serving.head.text[-2] != "s"
+    serving.weight_g = amount.weight_g(serving.food, plural)
+    if not serving.weight_g <= MAX_WEIGHT_G:
+        amount, serving.phrase.amount, serving.unread_amount = Amount(), None, True
+        serving.weight_g = serving.food.usual_g
+    if not serving.is_named:
+        serving.evidence = Evidence.NOTHING
+    elif amount.measured:
+        serving.evidence = Evidence.MEASURE
+    elif amount.count is not None or amount.unit:
+        serving.evidence = Evidence.COUNT
+
+
+def _leave_out_bread(servings: Sequence[Serving]) -> None:
+    """A burger with no bun."""
+    for dish, left_out in pairwise(servings):
+        is_bread = left_out.head is not None and left_out.head.stems[-1] in ("bun", "bread", "tortilla")
+        if left_out.phrase.link is Link.WITHOUT and is_bread and dish.food.group == "dish":
+            carbs_g, protein_g, fat_g = dish.food.per_100_g
+            dish.food = dish.food._replace(per_100_g=(0.12 * carbs_g, 0.85 * protein_g, 0.92 * fat_g))
+            dish.words = [Word("bunless", ("bunless",), Kind.QUALIFIER), *dish.words]
+
+
+def _assign_roles(servings: Sequence[Serving]) -> None:
+    solids = sum(serving.food.group != "drink" for serving in servings)
+    unknown = sum(serving.status == "unknown" and not serving.phrase.amount for serving in servings)
+    host: Serving | None = None
+    for serving in servings:
+        link, name = serving.phrase.link, serving.food.name
+        is_added = host is not None and link in (Link.WITH, Link.DETAIL)
+        in_cup = (
+            host is not None and host.food.name.endswith(_TAKE_A_SPLASH) and (is_added or link is Link.AND)
+        )
+        if (
+            serving.evidence in (Evidence.MEASURE, Evidence.COUNT)
+            or (serving.phrase.amount or Amount()).measured
+        ):
+            serving.role = Role.FIXED
+        elif in_cup and name.endswith("milk"):
+            serving.weight_g, is_added = SPLASH_G, True
+        elif host and is_added:
+            inside = host.evidence is Evidence.MEASURE and host.food.group == "dish"
+            serving.role = Role.INGREDIENT if inside or link is Link.DETAIL else Role.ADDED
+        elif serving.food.group in ("drink", "fruit") and serving.food.piece_g == serving.food.usual_g:
+            serving.role = Role.FIXED
+        else:
+            is_first = host is None or host.food.group == "drink"
+            serving.role = (
+                Role.ALONE
+                if solids <= 1 or unknown == len(servings)
+                else Role.FIRST
+                if is_first
+                else Role.BESIDE
+            )
+        if serving.status == "unknown" and not serving.phrase.amount:
+            serving.weight_g /= unknown
+        if not is_added:
+            host = serving

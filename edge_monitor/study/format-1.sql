@@ -22,7 +22,7 @@ CREATE TABLE events (
     UNIQUE (wearer, id)
 );
 
-CREATE INDEX events_by_start ON events (wearer, type, start);
+CREATE INDEX events_by_start ON events (type, wearer, start);
 
 CREATE INDEX events_from_the_future ON events (wearer) WHERE future;
 

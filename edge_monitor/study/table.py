@@ -13,7 +13,7 @@ from edge_monitor.outputs.report.period import Period
 from edge_monitor.study.database import Database
 from edge_monitor.timestamps import DAY_S
 
-_IN_PERIOD = "wearer = ? AND time >= ? AND time < ?"
+_IN_PERIOD = "time >= ? AND time < ?"
 
 
 class FailingSource(NamedTuple):
@@ -91,10 +91,12 @@ def study_table(
     failing = defaultdict(list)
     for wearer, *source in database.query("SELECT wearer, source, state, reason FROM sources WHERE failing"):
         failing[wearer].append(FailingSource(*source))
+    bounds = (database.time(period.start_s), database.time(period.end_s))
+    meals = dict(database.query(f"SELECT wearer, count(*) FROM meals WHERE {_IN_PERIOD} GROUP BY 1", *bounds))
+    doses = _voice_doses(database, bounds)
     rows = []
     for wearer, status, first_heard, first_seen, last_seen in wearers:
         joined_s = database.seconds(min(first_heard, first_seen or first_heard))
-        where = (wearer, database.time(period.start_s), database.time(period.end_s))
         rows.append(
             Row(
                 wearer,
@@ -102,9 +104,9 @@ def study_table(
                 last_seen and database.seconds(last_seen),
                 sorted(failing[wearer]),
                 max(period.end_s - max(period.start_s, joined_s), 0),
-                glucose_metrics(_trace(database, where), period),
-                database.query(f"SELECT count(*) FROM meals WHERE {_IN_PERIOD}", *where)[0][0],
-                _voice_dose(database, where),
+                glucose_metrics(_trace(database, wearer, bounds), period),
+                meals.get(wearer, 0),
+                doses.get(wearer),
             )
         )
     bad_messages = database.query("SELECT count(*) FROM bad_messages")[0][0]
@@ -112,21 +114,19 @@ def study_table(
     return Table(period, now_s, rows, bad_messages, future_events)
 
 
-def _trace(database: Database, where: tuple[str, ...]) -> Trace:
-    readings = database.query(
-        f"SELECT time, avg(mg_dl) FROM glucose WHERE {_IN_PERIOD} GROUP BY time ORDER BY time", *where
-    )
+def _trace(database: Database, wearer: str, bounds: tuple[str, str]) -> Trace:
+    sql = f"SELECT time, avg(mg_dl) FROM glucose WHERE wearer = ? AND {_IN_PERIOD} GROUP BY 1 ORDER BY 1"
+    readings = database.query(sql, wearer, *bounds)
     times_s = np.array([database.seconds(time) for time, _ in readings])
     return Trace.of(times_s, np.array([mg_dl for _, mg_dl in readings]))
 
 
-def _voice_dose(database: Database, where: tuple[str, ...]) -> VoiceDose | None:
-    [(monitored_s, phonation_s, cycles, distance_m, uncalibrated)] = database.query(
-        "SELECT sum(monitored_s), sum(phonation_s), sum(cycles), sum(distance_m),"
-        " count(*) FILTER (WHERE distance_m IS NULL AND phonation_s > 0)"
-        f" FROM voice_minutes WHERE {_IN_PERIOD}",
-        *where,
+def _voice_doses(database: Database, bounds: tuple[str, str]) -> dict[str, VoiceDose]:
+    sums = database.query(
+        "SELECT wearer, sum(monitored_s), sum(phonation_s), sum(cycles),"
+        " CASE WHEN count(*) FILTER (WHERE distance_m IS NULL AND phonation_s > 0) = 0"
+        " THEN sum(distance_m) END"
+        f" FROM voice_minutes WHERE {_IN_PERIOD} AND monitored_s > 0 GROUP BY 1",
+        *bounds,
     )
-    if not monitored_s:
-        return None
-    return VoiceDose(monitored_s, phonation_s, cycles, None if uncalibrated else distance_m)
+    return {wearer: VoiceDose(*dose) for wearer, *dose in sums}

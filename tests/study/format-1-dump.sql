@@ -28,8 +28,8 @@ INSERT INTO "events" VALUES(3,'p01','b33c1c898e4d7b19d04c18c7','voice.minute','2
 INSERT INTO "events" VALUES(4,'p01','8f828eadaecd957cbeb108ee','voice.day','2026-03-01T00:01:00.000Z','2026-03-01T00:00:00.000Z','2026-03-01T00:01:00.000Z',0,0,'{"v":1,"id":"8f828eadaecd957cbeb108ee","type":"voice.day","wearer":"p01","time":"2026-03-01T00:01:00Z","date":"2026-03-01","final":false,"monitored_s":60,"phonation_s":6,"cycles":1200,"start":"2026-03-01T00:00:00Z"}');
 INSERT INTO "events" VALUES(5,'p01','222b19107f5b6a852bedec60','source.status','2026-03-01T00:00:00.000Z','2026-03-01T00:00:00.000Z','2026-03-01T00:01:00.000Z',0,0,'{"v":1,"id":"222b19107f5b6a852bedec60","type":"source.status","wearer":"p01","time":"2026-03-01T00:00:00Z","source":"test","state":"live"}');
 CREATE TABLE study (format INTEGER NOT NULL, id TEXT NOT NULL);
-INSERT INTO "study" VALUES(1,'5d956450');
-CREATE INDEX events_by_start ON events (wearer, type, start);
+INSERT INTO "study" VALUES(1,'2e083a66');
+CREATE INDEX events_by_start ON events (type, wearer, start);
 CREATE INDEX events_from_the_future ON events (wearer) WHERE future;
 CREATE VIEW glucose AS
 SELECT wearer, start AS time, CAST(body ->> 'mg_dl' AS DOUBLE PRECISION) AS mg_dl,

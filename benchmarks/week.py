@@ -76,8 +76,9 @@ async def main(folder: Path, broker: Mosquitto, days: int) -> None:
                 print(f"day {day}: {resident_mb():.1f} MB resident, log {size_mb:.1f} MB", flush=True)
             broker.start()
             await asyncio.to_thread(await_delivery, service.publisher, log)
-            print(f"after delivering {log.sent_seq:,} events: {resident_mb():.1f} MB resident")
-        sent = [record.json for _, record in log.records_after(0, log.sent_seq)]
+            sent_seq = service.publisher.cursor.sent_seq
+            print(f"after delivering {sent_seq:,} events: {resident_mb():.1f} MB resident")
+        sent = [record.json for _, record in log.records_after(0, sent_seq)]
         wait_until(lambda: sent[-1] in heard.read_text())
         subscriber.terminate()
     received = [line for line in heard.read_text().splitlines() if line.startswith('{"v"')]

@@ -10,6 +10,8 @@ recent_ids: deque[str] = deque(maxlen=10_000)
 
 
 def on_message(_client: mqtt.Client, _data: None, message: mqtt.MQTTMessage) -> None:
+    if not message.payload:  # the wearer erased their data, and the retained event with it
+        return
     event = json.loads(message.payload)
     if event["id"] in recent_ids:  # after an outage an event may come twice, with the same id
         return

@@ -9,7 +9,7 @@ from edge_monitor.config import MqttSettings
 from edge_monitor.errors import EdgeMonitorError
 from edge_monitor.outputs.home_assistant.bridge import HomeAssistant
 from edge_monitor.outputs.mqtt.command_topics import CommandTopics
-from edge_monitor.outputs.mqtt.connection import BrokerError
+from edge_monitor.outputs.mqtt.connection import Broker, BrokerError
 from edge_monitor.outputs.mqtt.publisher import Publisher
 from edge_monitor.outputs.mqtt.session import Companion
 from edge_monitor.outputs.mqtt.topics import Topics
@@ -38,6 +38,7 @@ def broker_link(settings: MqttSettings, monitor: Monitor) -> Iterator[Publisher]
     if settings.home_assistant:
         prefix = settings.discovery_prefix
         companions.append(HomeAssistant(prefix, log, monitor.clock, lambda: monitor.statuses))
+    log.cursors.adopt_unnamed(Broker(settings).address)
     with Publisher(settings, log, monitor.clock, companions, report) as publisher:
         # A change of state must go out even when a full disk keeps it from the log.
         monitor.on_status_change = publisher.nudge

@@ -1,66 +1,110 @@
-"""What the daemon does by the clock: watch the log's health, apply retention, and retrain."""
+"""What the daemon does by the clock: watch the log's health, back it up, apply retention, and retrain."""
 
 import asyncio
 import logging
+import math
 from collections.abc import Awaitable, Callable
+from contextlib import suppress
 from functools import partial
 
 from edge_monitor.daemon.memory import release_freed_memory
 from edge_monitor.errors import StorageError
+from edge_monitor.outputs.mqtt.publisher import Publisher
 from edge_monitor.runtime.monitor import Monitor
 from edge_monitor.sources.blocking import in_thread
+from edge_monitor.store import backup
 from edge_monitor.store.retention import prune
-from edge_monitor.timestamps import HOUR_S, MINUTE_S
+from edge_monitor.timestamps import DAY_S, HOUR_S, MINUTE_S
 
 WATCH_EVERY_S = 5
 TIDY_EVERY_S = 10 * MINUTE_S
 RETRAIN_EVERY_S = HOUR_S
+BACK_UP_EVERY_S = HOUR_S
+CHECK_EVERY_S = DAY_S
 
 logger = logging.getLogger(__name__)
 
 
 class Housekeeping:
-    def __init__(self, monitor: Monitor) -> None:
-        self._monitor = monitor
+    def __init__(self, monitor: Monitor, publisher: Publisher | None) -> None:
+        self._monitor, self._log, self._publisher = monitor, monitor.log, publisher
+        self._limit_bytes = monitor.config.log.max_size_mb * 10**6
         self._dropped_unsent = 0
+        self._backup_due_s = -math.inf
 
     async def run(self) -> None:
         await asyncio.gather(
-            self._every(WATCH_EVERY_S, self._watch_log),
+            self._every(WATCH_EVERY_S, self._watch),
             self._every(TIDY_EVERY_S, self._tidy),
+            self._every(CHECK_EVERY_S, self._check),
             self._every(RETRAIN_EVERY_S, partial(self._monitor.retrain_load, RETRAIN_EVERY_S)),
         )
+
+    def finish(self) -> None:
+        """Back up the last hour. There is no time for more than one batch."""
+        with suppress(StorageError, OSError):
+            next(backup.update(self._log, self._limit_bytes), None)
 
     async def _every(self, period_s: float, chore: Callable[[], Awaitable[None]]) -> None:
         while True:
             try:
                 await chore()
-            except StorageError:
-                pass  # `_watch_log` reports it
+            except StorageError as error:
+                if not self._log.write_fault:  # which `_watch` reports
+                    logger.error("housekeeping failed, and will be tried again: %s", error)
             except Exception:
                 logger.exception("housekeeping failed, and will be tried again")
             if period_s >= TIDY_EVERY_S:
                 release_freed_memory()
             await self._monitor.clock.sleep(period_s)
 
-    async def _watch_log(self) -> None:
-        monitor, log = self._monitor, self._monitor.log
-        if log.damage:
-            remedy = "keep that file, and consider a new SD card"
-            monitor.report("log-damage", "system", "live", log.damage, remedy)
+    async def _watch(self) -> None:
+        self._report_damage()
+        monitor, log = self._monitor, self._log
+        if self._publisher and (dropped := self._publisher.dropped_messages):
+            reason = "commands came faster than they could be carried out"
+            monitor.report("mqtt-commands", "system", "live", reason, dropped=dropped)
         monitor.report_fault("log", log.write_fault, "free some disk space; writing resumes by itself")
         if log.write_fault:
             # Trying to log the fault is what notices that it has passed.
             await monitor.write_pending()
 
+    def _report_damage(self) -> None:
+        unreadable = len(self._log.unreadable)
+        reasons = [self._log.damage, unreadable and "unreadable events in the log are skipped"]
+        if reason := "; ".join(each for each in reasons if each):
+            remedy = "run `edge-monitor backup`, and consider a new SD card"
+            self._monitor.report("log-damage", "system", "live", reason, remedy, unreadable)
+        else:
+            self._monitor.report_fault("log-damage")
+
+    async def _check(self) -> None:
+        await in_thread(self._log.check, CHECK_EVERY_S)
+        self._report_damage()
+        await in_thread(partial(backup.discard_if_damaged, self._log), CHECK_EVERY_S)
+
+    async def _back_up(self) -> None:
+        steps = backup.update(self._log, self._limit_bytes)
+        try:
+            while await in_thread(partial(next, steps, False), BACK_UP_EVERY_S):
+                pass
+        except StorageError as error:
+            self._monitor.report_fault("log-backup", str(error), "it is tried again every hour")
+        else:
+            self._monitor.report_fault("log-backup")
+
     async def _tidy(self) -> None:
-        monitor, config = self._monitor, self._monitor.config
-        await monitor.write_pending()
-        await in_thread(monitor.log.save_cursor, TIDY_EVERY_S)
-        max_bytes, publishing = config.log.max_size_mb * 10**6, config.mqtt is not None
-        if unsent := await in_thread(
-            partial(prune, monitor.log, max_bytes, publishing=publishing), TIDY_EVERY_S
-        ):
+        await self._monitor.write_pending()
+        await in_thread(self._log.save_cursors, TIDY_EVERY_S)
+        if (now_s := self._monitor.clock.monotonic_s()) >= self._backup_due_s:
+            self._backup_due_s = now_s + BACK_UP_EVERY_S
+            await self._back_up()
+        await self._prune()
+
+    async def _prune(self) -> None:
+        monitor, cursor = self._monitor, self._publisher.cursor if self._publisher else None
+        max_bytes = self._limit_bytes - backup.size_bytes(self._log, self._limit_bytes)
+        if unsent := await in_thread(partial(prune, self._log, max_bytes, cursor), TIDY_EVERY_S):
             self._dropped_unsent += unsent
             reason = "the log reached log.max_size_mb, and its oldest events were dropped unsent"
             remedy = "bring the broker back, or raise log.max_size_mb"

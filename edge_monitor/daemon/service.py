@@ -44,6 +44,8 @@ async def serving(
     async with AsyncExitStack() as stack:
         # The broker link is outermost, so that it can still send the last voice minute.
         publisher = stack.enter_context(broker_link(config.mqtt, monitor)) if config.mqtt else None
+        housekeeping = Housekeeping(monitor, publisher)
+        stack.callback(housekeeping.finish)
         await stack.enter_async_context(monitor)
         if any(source.kind == "audio" for source in sources):
             await monitor.prepare_voice()
@@ -56,7 +58,7 @@ async def serving(
             from edge_monitor.web.server import serve
 
             site = await stack.enter_async_context(serve(monitor, routes, simulated))
-        work = [Housekeeping(monitor).run(), *(keep_running(source, monitor) for source in sources)]
+        work = [housekeeping.run(), *(keep_running(source, monitor) for source in sources)]
         await stack.enter_async_context(_in_background(work))
         yield Service(publisher, site)
 
@@ -66,7 +68,9 @@ async def run_daemon(config: Config) -> None:
     sources = [build_source(device) for device in config.devices]
     if not sources and not config.web:
         logger.warning("nothing is monitored: the configuration has no [[device]]; see `edge-monitor init`")
-    with EventLog.open(config.data_dir, config.named_wearer) as log:
+    # On a thread, so that a signal is heard during a long rescue.
+    opening = asyncio.to_thread(EventLog.open, config.data_dir, config.named_wearer, systemd.report_progress)
+    with await opening as log:
         monitor = Monitor(config, log)
         async with serving(monitor, sources) as service:
             if service.site:

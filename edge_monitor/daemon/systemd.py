@@ -7,6 +7,7 @@ from collections.abc import Awaitable, Callable
 from contextlib import suppress
 
 FEEDS_PER_TIMEOUT = 4
+PROGRESS_PATIENCE_S = 180
 
 
 async def report_life(respond: Callable[[], Awaitable[None]]) -> None:
@@ -22,6 +23,11 @@ async def report_life(respond: Callable[[], Awaitable[None]]) -> None:
             await asyncio.sleep(timeout_s / FEEDS_PER_TIMEOUT)
     finally:
         notify("STOPPING=1")
+
+
+def report_progress() -> None:
+    """For a rescue, a migration or an erase, which may outlast both the start's time-out and the watchdog."""
+    notify(f"WATCHDOG=1\nEXTEND_TIMEOUT_USEC={PROGRESS_PATIENCE_S * 10**6}")
 
 
 def notify(message: str) -> None:

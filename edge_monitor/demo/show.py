@@ -55,7 +55,8 @@ async def run_demo(listen: str | None, *, once: bool) -> None:
             await asyncio.gather(keep_running(glucose, monitor), keep_running(voice, monitor))
         assert service.publisher
         await asyncio.to_thread(await_delivery, service.publisher, monitor.log)
-        print(f"\nThe broker acknowledged {monitor.log.sent_seq:,} events of the simulated day.")
+        sent = service.publisher.cursor.sent_seq
+        print(f"\nThe broker acknowledged {sent:,} events of the simulated day.")
 
 
 def _introduce(service: Service, broker_url: str, *, once: bool) -> None:

@@ -86,7 +86,8 @@ class Past(Protocol):
     def read(self, kind: type[EventT], start_s: float = 0, end_s: float = math.inf) -> Iterator[EventT]:
         """Events with `start_s <= time < end_s`, oldest first."""
 
-    def latest(self, kind: type[EventT], before_s: float = math.inf) -> EventT | None: ...
+    def latest(self, kind: type[EventT], before_s: float = math.inf, **equal: object) -> EventT | None:
+        """The newest of those whose fields have the values in `equal`."""
 
     def state(self, key: str) -> Any:
         """The JSON value stored under `key`, or None. `Stored.read` checks its format."""

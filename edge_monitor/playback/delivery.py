@@ -24,11 +24,11 @@ def delivering(settings: MqttSettings, log: EventLog) -> Iterator[None]:
 
 
 def await_delivery(publisher: Publisher, log: EventLog) -> None:
-    sent_seq, moved_s = log.sent_seq, time.monotonic()
+    cursor, moved_s = publisher.cursor, time.monotonic()
     while not publisher.caught_up:
         time.sleep(0.02)
-        if log.sent_seq != sent_seq:
-            sent_seq, moved_s = log.sent_seq, time.monotonic()
+        if publisher.cursor != cursor:
+            cursor, moved_s = publisher.cursor, time.monotonic()
         elif (fault := publisher.fault) and time.monotonic() - moved_s > PATIENCE_S:
             fate = "stay in the data folder, and go out next time" if log.path else "are not kept"
             raise BrokerError(f"{fault.cause}, so the unsent events {fate}", fault.remedy)

@@ -1,6 +1,5 @@
 """The log's one writer. The log is the source of truth; MQTT is a cursor over it."""
 
-import json
 import logging
 import math
 import sqlite3
@@ -11,144 +10,198 @@ from typing import Any
 
 from edge_monitor.errors import StorageError
 from edge_monitor.events.base import Event, Record, to_record
-from edge_monitor.events.catalog import EVENT_TYPES
-from edge_monitor.store import log_file
+from edge_monitor.store import erasure, log_file, rescue
+from edge_monitor.store.cursors import Cursors
+from edge_monitor.store.log_file import Pulse
 from edge_monitor.store.log_reader import WEARER_KEY, LogReader
+from edge_monitor.stored import NewerFormatError, format_of
 
-SENT_KEY = "log.sent_seq"
-_ERASE = """
-DELETE FROM events WHERE type = ?1 AND round((julianday(json_extract(json, ?2)) - 2440587.5) * 86400, 3)
-BETWEEN ?3 AND ?4 - 0.0005
-"""
+OWN_STATE = "log."
+"""The prefix of state about the log itself, which is neither erased nor restored."""
 
 logger = logging.getLogger(__name__)
 
 
 class EventLog(LogReader):
-    def __init__(self, connection: sqlite3.Connection, path: Path | None, held: ExitStack) -> None:
+    def __init__(self, connection: sqlite3.Connection, path: Path | None, pulse: Pulse) -> None:
         super().__init__(connection, path)
         self.listeners: list[Callable[[list[Record]], None]] = []
-        """Called with the new records after each commit, on the writing thread."""
-        self.damage: str | None = None
-        """What was done about a damaged file, if one was met."""
+        """Called on the writing thread: with the new records after a commit, and with none after an erase."""
         self.write_fault: str | None = None
         """Why the last write failed, until one succeeds."""
-        self.sent_seq = self._stored_sent_seq = self._load_sent_seq()
-        """The broker has acknowledged every event up to here. It is saved with the next write."""
-        self._held = held
-        self._wearer = super().wearer
+        self.pulse = pulse
+        self.cursors = Cursors()
+        self.cursors.load(self.state, self.last_seq)
+        self._rescue_report = rescue.REPORT.read(self.state)
+        self._held = ExitStack()
 
     @staticmethod
-    def open(data_dir: Path | None, wearer: str | None = None) -> "EventLog":
+    def open(  # type: ignore[override]
+        data_dir: Path | None, wearer: str | None = None, pulse: Pulse = log_file.no_pulse
+    ) -> "EventLog":
         """With no folder, nothing is kept. With no wearer, the folder's own is used."""
         path = data_dir / log_file.LOG_NAME if data_dir else None
         with ExitStack() as held:
             if data_dir:
                 held.enter_context(log_file.lock_folder(data_dir))
             try:
-                if path and log_file.is_damaged(path):
-                    connection, damage = log_file.replace_damaged(path)
-                else:
-                    connection, damage = log_file.open_for_writing(path), None
+                if path and rescue.is_needed(path):
+                    rescue.replace_damaged(path, pulse)
+                connection = _open_or_rescue(path, pulse)
             except (sqlite3.Error, OSError) as error:
                 raise StorageError(f"cannot open the log {path}: {error}; is the disk full?") from error
             held.callback(connection.close)
-            log = EventLog(connection, path, ExitStack())
-            log.damage = damage
+            log = EventLog(connection, path, pulse)
             log._name_wearer(wearer or log.wearer)
             log._held = held.pop_all()
         return log
 
     @property
-    def wearer(self) -> str:
-        return self._wearer
+    def damage(self) -> str | None:
+        """What the last rescue did, for as long as the damaged file is kept."""
+        report = self._rescue_report
+        if not (report and self.path and self.path.with_name(report["file"]).exists()):
+            return None
+        return "the log was damaged; it is set aside as {file}, and {events} events were rescued".format(
+            **report
+        )
 
     def close(self) -> None:
         with suppress(StorageError):
-            self.save_cursor()
+            self.save_cursors()
         super().close()
         self._held.close()
 
-    def append(self, events: Iterable[Event], state: Mapping[str, Any] | None = None) -> list[Record]:
-        """Store events and state together or not at all, and return the events that were new."""
-        records = [to_record(event, self._wearer) for event in events]
-        if not records and not state:
+    def append(
+        self, events: Iterable[Event], state: Mapping[str, Any] | None = None, replacing: Iterable[Event] = ()
+    ) -> list[Record]:
+        """Store events and state together or not at all, and return the events that were new.
+
+        Each of `replacing` takes the place of the event with its identity, and counts as new.
+        """
+        revised = [to_record(event, self.wearer) for event in replacing]
+        return self.append_records([to_record(event, self.wearer) for event in events], state, revised)
+
+    def append_records(
+        self, records: list[Record], state: Mapping[str, Any] | None = None, revised: Iterable[Record] = ()
+    ) -> list[Record]:
+        if not (records or state or revised):
             return []
-        insert = "INSERT OR IGNORE INTO events (id, type, time_s, json) VALUES (?, ?, ?, ?)"
         with self._lock:
+            for key, value in (state or {}).items():
+                if value is not None and format_of(self.state(key)) > format_of(value):
+                    raise NewerFormatError(key)
             with self.transaction() as connection:
-                new = [record for record in records if connection.execute(insert, record).rowcount]
-                _put_state(connection, state or {})
+                new = [record for record in revised if self._replace(connection, record)]
+                new += [record for record in records if log_file.insert(connection, record)]
+                log_file.put_state(connection, state or {})
             if new:
-                for listener in self.listeners:
-                    listener(new)
+                self._notify(new)
         return new
 
-    def save_cursor(self) -> None:
-        if self.sent_seq != self._stored_sent_seq:
+    def save_cursors(self) -> None:
+        if self.cursors.unsaved():
             with self.transaction():
                 pass
 
     def erase(
         self, start_s: float = 0, end_s: float = math.inf, state: Mapping[str, Any] | None = None
     ) -> int:
-        """Delete the events that are about a range of time, and leave no copy in the file."""
-        with self.transaction() as connection:
-            erased = sum(
-                connection.execute(_ERASE, (name, f"$.{kind.POLICY.about}", start_s, end_s)).rowcount
-                for name, kind in EVENT_TYPES.items()
-            )
-            _put_state(connection, state or {})
-        self._query("PRAGMA wal_checkpoint(TRUNCATE)")
+        """Delete the events that are about a range of time, and leave no copy in the data folder."""
+        with self._lock:
+            self.check()  # a damaged index could hide events from the erase
+            doomed = [seq for seq, _ in erasure.events_about(self, start_s, end_s)]
+            if self.path:
+                remaining = {**self.all_state(), **(state or {})}
+                erasure.erase_copies(self.path, doomed, start_s, end_s, remaining, self.pulse)
+            self.cursors.note_erasure()
+            with self.transaction() as connection:
+                erased = log_file.delete(connection, doomed)
+                log_file.put_state(connection, state or {})
+            self.unreadable -= set(doomed)
+            self._notify([])
+            self.compact()
         return erased
 
-    def state_keys(self) -> list[str]:
-        return [key for (key,) in self._query("SELECT key FROM state")]
+    def compact(self) -> None:
+        self._ask(lambda connection: log_file.compact(connection, self.pulse))
+
+    def check(self) -> None:
+        """Read the whole file, so that damage is found while the backup can still mend it."""
+        if self.path and log_file.is_damaged(self.path, math.inf, self.pulse):
+            with self._lock:
+                try:
+                    self._rescue(self.path)
+                except (sqlite3.Error, OSError) as error:
+                    raise self._failure(error) from error
+        for _ in self.batches_after():
+            self.pulse()
 
     @contextmanager
     def transaction(self) -> Iterator[sqlite3.Connection]:
+        """Changed cursors are saved with it, which spares them writes of their own."""
         with self._lock:
-            sent_seq = self.sent_seq
+            cursors = self.cursors.unsaved()
             try:
-                with self._database() as connection, connection:
+                with self._connection as connection:
                     yield connection
-                    if sent_seq != self._stored_sent_seq:
-                        _put_state(connection, {SENT_KEY: sent_seq})
-            except StorageError as error:
-                self.write_fault = str(error)
-                raise
-            self._stored_sent_seq, self.write_fault = sent_seq, None
+                    log_file.put_state(connection, cursors)
+            except sqlite3.Error as error:
+                if self.path and log_file.is_damage(error):
+                    with suppress(sqlite3.Error, OSError):
+                        self._rescue(self.path)
+                self.write_fault = str(failure := self._failure(error))
+                raise failure from error
+            self.cursors.mark_saved(cursors)
+            self.write_fault = None
 
-    def _load_sent_seq(self) -> int:
-        # A rescued log may have lost its last rows, and new ones must not hide behind the cursor.
-        return int(min(self.state(SENT_KEY) or 0, self.last_seq))
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """No other thread reads or writes meanwhile."""
+        with self._lock:
+            yield
+
+    def _replace(self, connection: sqlite3.Connection, record: Record) -> bool:
+        # The one that it replaces has another id if it was logged under an earlier name of the wearer.
+        same_time = self.rows(record.type, record.time_s, record.time_s + 0.0005)
+        log_file.delete(
+            connection, [row.seq for row in same_time if (old := self._outgoing(row)) and old.id == record.id]
+        )
+        return log_file.insert(connection, record, replace=True)
+
+    def _notify(self, records: list[Record]) -> None:
+        for listener in self.listeners:
+            listener(records)
 
     def _name_wearer(self, wearer: str) -> None:
         stored = self.state(WEARER_KEY)
         if stored not in (None, wearer):
             logger.warning(
-                "%s was written under another wearer; give each person their own folder", self.path
+                "%s was written under another wearer, and all its events now go out under the new name; "
+                "give each person their own folder",
+                self.path,
             )
-        self._wearer = wearer
+        self.wearer = wearer
         if stored != wearer:
             self.append([], {WEARER_KEY: wearer})
 
-    def _failure(self, error: sqlite3.Error) -> StorageError:
-        if self.path and log_file.is_damage(error):
-            self._connection.close()
-            with suppress(sqlite3.Error, OSError):
-                self._connection, self.damage = log_file.replace_damaged(self.path)
-                self.sent_seq, self._stored_sent_seq = self._load_sent_seq(), -1
-        return super()._failure(error)
+    def _rescue(self, path: Path) -> None:
+        self._connection.close()
+        try:
+            rescue.replace_damaged(path, self.pulse)
+        finally:
+            self._use(log_file.open_for_writing(path))
+        self._rescue_report = rescue.REPORT.read(self.state)
+        self.unreadable = set()
+        self.cursors.limit(self.last_seq)
 
 
-def _put_state(connection: sqlite3.Connection, state: Mapping[str, Any]) -> None:
-    """A value of None removes its key."""
-    for key, value in state.items():
-        if value is None:
-            connection.execute("DELETE FROM state WHERE key = ?", (key,))
-        else:
-            connection.execute(
-                "INSERT INTO state VALUES (?, ?) ON CONFLICT (key) DO UPDATE SET json = excluded.json",
-                (key, json.dumps(value, separators=(",", ":"))),
-            )
+def _open_or_rescue(path: Path | None, pulse: Pulse) -> sqlite3.Connection:
+    """The migration of a large log can meet damage that the check at the start did not look for."""
+    try:
+        return log_file.open_for_writing(path, pulse)
+    except sqlite3.Error as error:
+        if not (path and log_file.is_damage(error)):
+            raise
+    rescue.replace_damaged(path, pulse)
+    return log_file.open_for_writing(path)

@@ -1,47 +1,72 @@
-"""The log's file: its format, its durability settings, and what is done when it is damaged."""
+"""The log's file: its format and migration, its durability settings, and how damage is recognised."""
 
 import fcntl
-import logging
+import os
 import sqlite3
-from contextlib import closing, suppress
-from itertools import count
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import closing
+from json import dumps
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from edge_monitor.errors import StorageError
+from edge_monitor.events.base import Record
+from edge_monitor.store.pages import PAGE_BYTES
+from edge_monitor.store.rows import checksum, intact_record, intact_state
 
 LOG_NAME = "log.sqlite3"
-FORMAT = 1
-# Checking reads the whole file. Damage in a larger one is found when its page is used.
+BACKUP_NAME = "log.backup.sqlite3"
+COPIED_KEY = "log.backup"
+"""In the backup: the sequence number and id of the last event that it has seen."""
+FORMAT = 2
+# Checking reads the whole file. A larger one is checked while the daemon runs.
 CHECK_AT_START_BYTES = 64 * 2**20
-SALVAGE_ROWS = 500
+BATCH_ROWS = 2000
+PULSE_EVERY_STEPS = 100_000
 
 _SCHEMA = f"""
+PRAGMA page_size = {PAGE_BYTES};
 BEGIN;
-CREATE TABLE events (
+CREATE TABLE IF NOT EXISTS events (
     seq INTEGER PRIMARY KEY AUTOINCREMENT,
     id TEXT NOT NULL,
     type TEXT NOT NULL,
     time_s REAL NOT NULL,
-    json TEXT NOT NULL
+    json TEXT NOT NULL,
+    checksum INTEGER
 );
 -- Ordered by time, so that a write touches few pages. An index on the id alone would scatter them.
-CREATE UNIQUE INDEX events_by_time ON events (type, time_s, id);
-CREATE TABLE state (key TEXT PRIMARY KEY, json TEXT NOT NULL);
-PRAGMA user_version = {FORMAT};
+CREATE UNIQUE INDEX IF NOT EXISTS events_by_time ON events (type, time_s, id);
+CREATE TABLE IF NOT EXISTS state (key TEXT PRIMARY KEY, json TEXT NOT NULL, checksum INTEGER);
 COMMIT;
 """
+_NOT_DAMAGE = (
+    *(sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED, sqlite3.SQLITE_NOMEM, sqlite3.SQLITE_PERM),
+    *(sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_READONLY, sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR),
+)
 
-logger = logging.getLogger(__name__)
+Pulse = Callable[[], None]
+"""Called again and again during long work, to show that it is getting on."""
 
 
 class FolderInUseError(StorageError):
     """Another process writes to the data folder."""
 
 
+class DamageError(sqlite3.DatabaseError):
+    """Damage that SQLite itself does not notice."""
+
+    sqlite_errorcode = sqlite3.SQLITE_CORRUPT
+
+
+def no_pulse() -> None:
+    pass
+
+
 def is_damage(error: sqlite3.Error) -> bool:
-    code = getattr(error, "sqlite_errorcode", 0) & 0xFF
-    return code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+    code = getattr(error, "sqlite_errorcode", 0)
+    unreadable_sector = code in (sqlite3.SQLITE_IOERR_READ, sqlite3.SQLITE_IOERR_CORRUPTFS)
+    return unreadable_sector or code & 0xFF in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 
 
 def lock_folder(data_dir: Path) -> BinaryIO:
@@ -63,80 +88,185 @@ def lock_folder(data_dir: Path) -> BinaryIO:
 
 
 def check_format(connection: sqlite3.Connection, path: Path | None) -> int:
-    found: int = connection.execute("PRAGMA user_version").fetchone()[0]
+    found = pragma(connection, "user_version")
     if found > FORMAT:
         raise StorageError(f"{path} has log format {found}, from a newer release; upgrade edge-monitor")
     return found
 
 
 def open_for_reading(path: Path) -> sqlite3.Connection:
-    return sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True, check_same_thread=False)
+    uri = f"{path.resolve().as_uri()}?mode=ro"
+    connection = sqlite3.connect(uri, uri=True, check_same_thread=False)
+    try:
+        pragma(connection, "user_version")
+    except sqlite3.Error as error:
+        connection.close()
+        if is_damage(error) or error.sqlite_errorcode & 0xFF == sqlite3.SQLITE_BUSY:
+            raise
+        # On a read-only or full disk SQLite cannot make the file through which readers meet the writer.
+        # A running writer would have made it, so there is none to meet.
+        alone = "vfs=unix-none" if Path(f"{path}-wal").exists() else "immutable=1"
+        connection = sqlite3.connect(f"{uri}&{alone}", uri=True, check_same_thread=False)
+        connection.execute("PRAGMA locking_mode = EXCLUSIVE")
+    return connection
 
 
-def open_for_writing(path: Path | None) -> sqlite3.Connection:
-    """Open or create the log. With no path it is a nameless file that vanishes when closed."""
-    if path:
+def open_for_writing(path: Path | None, pulse: Pulse = no_pulse, *, wal: bool = True) -> sqlite3.Connection:
+    """Open, create or migrate a log. With no path it is a nameless file that vanishes when closed."""
+    if path and not path.exists():
         path.touch(mode=0o600)
     connection = sqlite3.connect(path or "", check_same_thread=False)
     try:
         found = check_format(connection, path)
         if path:
-            connection.execute("PRAGMA journal_mode = WAL")
+            if wal:
+                connection.execute("PRAGMA journal_mode = WAL")
             # FULL syncs each commit, so an acknowledged reading survives a power cut.
             connection.execute("PRAGMA synchronous = FULL")
             connection.execute("PRAGMA journal_size_limit = 8388608")
             connection.execute("PRAGMA secure_delete = ON")
-        if found == 0:
+        if found < FORMAT:
             connection.executescript(_SCHEMA)
+            _add_checksums(connection, pulse)
+            connection.execute(f"PRAGMA user_version = {FORMAT}")
     except BaseException:
         connection.close()
         raise
     return connection
 
 
-def is_damaged(path: Path) -> bool:
-    """Look without writing, so that a damaged file is set aside exactly as it was found."""
+def checksum_column(connection: sqlite3.Connection, table: str) -> str:
+    """What to select for a row's checksum, which format 1 lacks."""
+    columns = [row[1] for row in connection.execute(f"PRAGMA table_info({table})")]
+    return "checksum" if len(columns) > {"events": 5, "state": 2}[table] else "NULL"
+
+
+def _add_checksums(connection: sqlite3.Connection, pulse: Pulse) -> None:
+    """From format 1 to 2. After each commit the log is valid in both, so a kill loses only time."""
+    for table in ("events", "state"):
+        if checksum_column(connection, table) == "NULL":
+            connection.execute(f"ALTER TABLE {table} ADD COLUMN checksum INTEGER")
+    with connection:
+        put_state(
+            connection, {key: value for key, value in all_state(connection).items() if value is not None}
+        )
+    last_seq = 0
+    while rows := connection.execute(
+        "SELECT seq, time_s, CAST(json AS BLOB) FROM events WHERE seq > ? AND checksum IS NULL "
+        "ORDER BY seq LIMIT ?",
+        (last_seq, BATCH_ROWS),
+    ).fetchall():
+        records = ((seq, intact_record(time_s, content, None)) for seq, time_s, content in rows)
+        with connection:
+            connection.executemany(
+                "UPDATE events SET checksum = ? WHERE seq = ?",
+                ((checksum(record.json), seq) for seq, record in records if record),
+            )
+        last_seq = rows[-1][0]
+        pulse()
+
+
+def insert(
+    connection: sqlite3.Connection, record: Record, seq: int | None = None, *, replace: bool = False
+) -> bool:
+    """Return whether it was stored. Without `replace`, an event that is already there stays."""
+    sql = f"INSERT OR {'REPLACE' if replace else 'IGNORE'} INTO events VALUES (?, ?, ?, ?, ?, ?)"
+    return connection.execute(sql, (seq, *record, checksum(record.json))).rowcount > 0
+
+
+def delete(connection: sqlite3.Connection, seqs: Iterable[int]) -> int:
+    return connection.executemany("DELETE FROM events WHERE seq = ?", ((seq,) for seq in seqs)).rowcount
+
+
+def all_state(connection: sqlite3.Connection) -> dict[str, Any]:
+    """A damaged value is None."""
+    column = checksum_column(connection, "state")
+    rows = connection.execute(f"SELECT CAST(key AS BLOB), CAST(json AS BLOB), {column} FROM state")
+    keyed = (((key or b"").decode(errors="replace"), rest) for key, *rest in rows)
+    return {key: intact_state(key, *rest) for key, rest in keyed}
+
+
+def put_state(connection: sqlite3.Connection, state: Mapping[str, Any]) -> None:
+    """A value of None removes its key."""
+    for key, value in state.items():
+        if value is None:
+            connection.execute("DELETE FROM state WHERE key = ?", (key,))
+        else:
+            text = dumps(value, separators=(",", ":"))
+            connection.execute(
+                "INSERT INTO state VALUES (?1, ?2, ?3) ON CONFLICT DO UPDATE SET json = ?2, checksum = ?3",
+                (key, text, checksum(key, text)),
+            )
+
+
+def pragma(connection: sqlite3.Connection, name: str) -> int:
+    return int(connection.execute(f"PRAGMA {name}").fetchone()[0])
+
+
+def used_bytes(connection: sqlite3.Connection) -> int:
+    return (pragma(connection, "page_count") - pragma(connection, "freelist_count")) * PAGE_BYTES
+
+
+def wastes_room(connection: sqlite3.Connection, max_bytes: int) -> bool:
+    """Whether the file is well over its limit for no reason, as after that limit was lowered."""
+    return pragma(connection, "page_count") * PAGE_BYTES > 1.1 * max(max_bytes, used_bytes(connection))
+
+
+def compact(connection: sqlite3.Connection, pulse: Pulse) -> None:
+    """Write the file anew, which frees unused pages and the stale copies that moved rows leave in used ones.
+
+    It needs room for a second copy. Without that, deleted rows have still been overwritten where they lay.
+    """
+    connection.set_progress_handler(pulse, PULSE_EVERY_STEPS)
+    try:
+        connection.execute("VACUUM")
+    except sqlite3.Error as error:
+        if is_damage(error):
+            raise
+    finally:
+        connection.set_progress_handler(None, 0)
+    connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+
+
+def is_damaged(path: Path, check_to_bytes: float = CHECK_AT_START_BYTES, pulse: Pulse = no_pulse) -> bool:
+    """Look without writing, so that a damaged file is set aside exactly as it was found.
+
+    Of a file larger than `check_to_bytes`, only the schema and the state are read.
+    """
     if not path.exists():
         return False
     try:
         with closing(open_for_reading(path)) as connection:
-            small = path.stat().st_size <= CHECK_AT_START_BYTES
-            query = "PRAGMA quick_check(1)" if small else "SELECT 'ok' FROM sqlite_schema"
-            return bool(connection.execute(query).fetchone()[0] != "ok")
+            if check_format(connection, path) == 0 and not pragma(connection, "schema_version"):
+                return False  # it was being made
+            connection.execute("BEGIN")
+            for table, columns in (("events", "seq, id, type, time_s, json"), ("state", "key, json")):
+                column = checksum_column(connection, table)
+                connection.execute(f"SELECT {columns}, {column} FROM {table} LIMIT 1")
+            connection.execute("SELECT name, seq FROM sqlite_sequence")
+            if None in all_state(connection).values():
+                return True
+            if path.stat().st_size > check_to_bytes:
+                return False
+            connection.set_progress_handler(pulse, PULSE_EVERY_STEPS)
+            # Unlike quick_check, this compares the indexes with their tables.
+            return bool(connection.execute("PRAGMA integrity_check(1)").fetchone()[0] != "ok")
     except sqlite3.Error as error:
-        return is_damage(error)
+        return is_damage(error) or getattr(error, "sqlite_errorcode", 0) & 0xFF not in _NOT_DAMAGE
+    except UnicodeDecodeError:  # SQLite's message quotes the damaged schema
+        return True
 
 
-def replace_damaged(path: Path) -> tuple[sqlite3.Connection, str]:
-    """Set the file aside, start a new log with what can still be read of it, and say what was done."""
-    aside = next(p for n in count(1) if not (p := path.with_stem(f"log.damaged-{n}")).exists())
-    for suffix in ("-wal", "-shm", ""):
-        with suppress(FileNotFoundError):
-            path.with_name(path.name + suffix).rename(aside.with_name(aside.name + suffix))
-    connection = open_for_writing(path)
-    with closing(open_for_reading(aside)) as damaged:
-        rescued = _salvage(damaged, connection)
-    message = f"the log was damaged; it is set aside as {aside}, and {rescued} events were rescued from it"
-    logger.error(message)
-    return connection, message
+def remove(path: Path) -> None:
+    """A database, with the files that SQLite keeps beside it."""
+    for suffix in ("", "-wal", "-shm", "-journal"):
+        Path(f"{path}{suffix}").unlink(missing_ok=True)
 
 
-def _salvage(damaged: sqlite3.Connection, fresh: sqlite3.Connection) -> int:
-    last_seq = 0
-    with suppress(sqlite3.DatabaseError):
-        damaged.execute("PRAGMA writable_schema = ON")  # lets SQLite read a truncated file
-    with suppress(sqlite3.DatabaseError), fresh:
-        fresh.executemany("INSERT INTO state VALUES (?, ?)", damaged.execute("SELECT * FROM state"))
-    for query in ("SELECT max(seq) FROM sqlite_sequence", "SELECT max(seq) FROM events"):
-        with suppress(sqlite3.DatabaseError):
-            last_seq = max(last_seq, damaged.execute(query).fetchone()[0] or 0)
-    rescued = 0
-    for first in range(1, last_seq + 1, SALVAGE_ROWS):
-        rows: list[tuple[object, ...]] = []
-        for seq in range(first, min(first + SALVAGE_ROWS, last_seq + 1)):
-            with suppress(sqlite3.DatabaseError):
-                rows += damaged.execute("SELECT * FROM events WHERE seq = ? AND json_valid(json)", (seq,))
-        with fresh:
-            fresh.executemany("INSERT OR IGNORE INTO events VALUES (?, ?, ?, ?, ?)", rows)
-        rescued += len(rows)
-    return rescued
+def sync_folder(folder: Path) -> None:
+    """Make renames and deletions in it survive a power cut."""
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

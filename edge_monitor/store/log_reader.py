@@ -2,23 +2,31 @@
 
 import heapq
 import json
+import logging
 import math
 import sqlite3
 import threading
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeVar
 
 from edge_monitor.errors import InputError, StorageError
 from edge_monitor.events.base import Event, EventT, Record
 from edge_monitor.events.catalog import EVENT_TYPES
-from edge_monitor.store import log_file
+from edge_monitor.store import log_file, rescue
+from edge_monitor.store.log_file import DamageError
+from edge_monitor.store.rows import as_wearer, intact_record, intact_state
 
 WEARER_KEY = "log.wearer"
 DEFAULT_WEARER = "me"
 # Reads come a page at a time, so that memory stays flat and a slow reader never holds up a write.
 PAGE_ROWS = 500
+BEFORE_ALL = -(2**63)
+"""Below every sequence number. A rescue gives a negative one to an event whose own was lost."""
+
+T = TypeVar("T")
+logger = logging.getLogger(__name__)
 
 
 class Extent(NamedTuple):
@@ -27,23 +35,35 @@ class Extent(NamedTuple):
     last_seq: int
 
 
+class Row(NamedTuple):
+    time_s: float
+    seq: int
+    record: Record | None
+    """As it was stored, or None if it is unreadable."""
+
+
 class LogReader:
+    """An unreadable row is skipped and counted. From a damaged file, what is intact is read."""
+
     def __init__(self, connection: sqlite3.Connection, path: Path | None) -> None:
         self.path = path
-        self._connection = connection
+        self.unreadable: set[int] = set()
+        """The sequence numbers of the rows that were skipped."""
         self._lock = threading.RLock()
+        self._use(connection)
 
     @staticmethod
-    def open(data_dir: Path) -> "LogReader":
+    def open(data_dir: Path, *, checked: bool = False) -> "LogReader":
+        """With `checked`, the whole file is read first, to find damage that would hide events in silence."""
         path = data_dir / log_file.LOG_NAME
         if not path.is_file():
             raise InputError(f"{data_dir} holds no log yet; give the data folder with --data-dir or --config")
         try:
-            connection = log_file.open_for_reading(path)
-            log_file.check_format(connection, path)
+            if log_file.is_damaged(path, check_to_bytes=math.inf if checked else 0):
+                return LogReader(rescue.rescued_copy(path), path)
+            return LogReader(log_file.open_for_reading(path), path)
         except sqlite3.Error as error:
             raise StorageError(f"cannot read the log {path}: {error}") from error
-        return LogReader(connection, path)
 
     def __enter__(self) -> Self:
         return self
@@ -52,12 +72,18 @@ class LogReader:
         self.close()
 
     def close(self) -> None:
+        if self.unreadable:
+            logger.warning("skipped %d unreadable events in %s", len(self.unreadable), self.path)
         with self._lock:
             self._connection.close()
 
-    @property
+    @cached_property
     def wearer(self) -> str:
-        return self.state(WEARER_KEY) or DEFAULT_WEARER
+        """Every event that leaves the log carries this name, whichever it was logged under."""
+        if stored := self.state(WEARER_KEY):
+            return str(stored)
+        newest = (row.record for row in self._select("ORDER BY seq DESC LIMIT 10"))
+        return next((str(json.loads(record.json)["wearer"]) for record in newest if record), DEFAULT_WEARER)
 
     @property
     def last_seq(self) -> int:
@@ -65,20 +91,42 @@ class LogReader:
         return self._query("SELECT max(seq) FROM sqlite_sequence")[0][0] or 0
 
     def state(self, key: str) -> Any:
-        rows = self._query("SELECT json FROM state WHERE key = ?", key)
-        return json.loads(rows[0][0]) if rows else None
+        def read(connection: sqlite3.Connection) -> Any:
+            sql = f"SELECT CAST(json AS BLOB), {self._checksum['state']} FROM state WHERE key = ?"
+            if (row := connection.execute(sql, (key,)).fetchone()) is None:
+                return None
+            if (value := intact_state(key, *row)) is None:
+                raise DamageError(f"the state {key!r} is unreadable")
+            return value
+
+        return self._ask(read)
+
+    def all_state(self) -> dict[str, Any]:
+        return {key: self.state(key) for key in self.state_keys()}
+
+    def state_keys(self) -> list[str]:
+        return list(self._ask(log_file.all_state))
 
     def read(self, kind: type[EventT], start_s: float = 0, end_s: float = math.inf) -> Iterator[EventT]:
-        for _, _, record in self._rows(kind.TYPE, start_s, end_s):
-            yield kind.model_validate_json(record.json)
+        for row in self.rows(kind.TYPE, start_s, end_s):
+            if event := self._parsed(kind, row):
+                yield event
 
-    def latest(self, kind: type[EventT], before_s: float = math.inf) -> EventT | None:
-        rows = self._query(
-            "SELECT json FROM events WHERE type = ? AND time_s < ? ORDER BY time_s DESC, seq DESC LIMIT 1",
-            kind.TYPE,
-            before_s,
-        )
-        return kind.model_validate_json(rows[0][0]) if rows else None
+    def latest(self, kind: type[EventT], before_s: float = math.inf, **equal: object) -> EventT | None:
+        """The newest of those whose fields have the values in `equal`."""
+        seq, limit = BEFORE_ALL, 1
+        while rows := self._select(
+            "WHERE type = ?1 AND time_s <= ?2 AND (time_s < ?2 OR seq < ?3) "
+            "ORDER BY time_s DESC, seq DESC LIMIT ?4",
+            *(kind.TYPE, before_s, seq, limit),
+            event_type=kind.TYPE,
+        ):
+            for row in rows:
+                event = self._parsed(kind, row)
+                if event and all(getattr(event, name) == value for name, value in equal.items()):
+                    return event
+            before_s, seq, limit = rows[-1].time_s, rows[-1].seq, min(4 * limit, PAGE_ROWS)
+        return None
 
     def extent(self, kind: type[Event], start_s: float = 0, end_s: float = math.inf) -> Extent | None:
         """Of the events in that range, if there are any. None of them is read."""
@@ -93,42 +141,95 @@ class LogReader:
         self, start_s: float = 0, end_s: float = math.inf, types: Iterable[str] | None = None
     ) -> Iterator[Record]:
         """Events in their wire form with `start_s <= time < end_s`, oldest first."""
-        streams = [self._rows(name, start_s, end_s) for name in (EVENT_TYPES if types is None else types)]
-        return (record for _, _, record in heapq.merge(*streams))
+        streams = [self.rows(name, start_s, end_s) for name in (EVENT_TYPES if types is None else types)]
+        return (record for row in heapq.merge(*streams) if (record := self._outgoing(row)))
 
     def records_after(self, seq: int, limit: int) -> list[tuple[int, Record]]:
         """Events with their sequence numbers, in the order in which they were stored."""
-        rows = self._query(
-            "SELECT seq, id, type, time_s, json FROM events WHERE seq > ? ORDER BY seq LIMIT ?", seq, limit
-        )
-        return [(row[0], Record(*row[1:])) for row in rows]
+        while rows := self.rows_after(seq, limit):
+            if found := [(row.seq, record) for row in rows if (record := self._outgoing(row))]:
+                return found
+            seq = rows[-1].seq
+        return []
 
-    def _rows(self, event_type: str, start_s: float, end_s: float) -> Iterator[tuple[float, int, Record]]:
-        seq = 0
+    def rows(self, event_type: str, start_s: float = 0, end_s: float = math.inf) -> Iterator[Row]:
+        seq = BEFORE_ALL
         while True:
-            rows = self._query(
-                "SELECT seq, id, type, time_s, json FROM events WHERE type = ?1 AND time_s >= ?2 "
-                "AND time_s < ?3 AND (time_s > ?2 OR seq > ?4) ORDER BY time_s, seq LIMIT ?5",
+            rows = self._select(
+                "WHERE type = ?1 AND time_s >= ?2 AND time_s < ?3 AND (time_s > ?2 OR seq > ?4) "
+                "ORDER BY time_s, seq LIMIT ?5",
                 *(event_type, start_s, end_s, seq, PAGE_ROWS),
+                event_type=event_type,
             )
-            for seq, *fields in rows:
-                record = Record(*fields)
-                start_s = record.time_s
-                yield start_s, seq, record
+            yield from rows
             if len(rows) < PAGE_ROWS:
                 return
+            start_s, seq, _ = rows[-1]
+
+    def rows_after(self, seq: int, limit: int) -> list[Row]:
+        return self._select("WHERE seq > ? ORDER BY seq LIMIT ?", seq, limit)
+
+    def batches_after(self, seq: int = BEFORE_ALL) -> Iterator[list[Row]]:
+        while rows := self.rows_after(seq, PAGE_ROWS):
+            yield rows
+            seq = rows[-1].seq
+
+    def copy_to(self, path: Path) -> None:
+        """Write a new file with the log as it is at one moment."""
+        self._query("VACUUM INTO ?", str(path))
+
+    def _parsed(self, kind: type[EventT], row: Row) -> EventT | None:
+        try:
+            return kind.model_validate_json(row.record.json) if row.record else None
+        except ValueError:
+            self.unreadable.add(row.seq)
+            return None
+
+    def _outgoing(self, row: Row) -> Record | None:
+        try:
+            return row.record and as_wearer(row.record, self.wearer)
+        except (ValueError, KeyError):
+            self.unreadable.add(row.seq)
+            return None
+
+    def _select(self, clauses: str, *parameters: object, event_type: str | None = None) -> list[Row]:
+        def select(connection: sqlite3.Connection) -> list[Row]:
+            sql = f"SELECT time_s, seq, CAST(json AS BLOB), {self._checksum['events']} FROM events {clauses}"
+            rows = []
+            for time_s, seq, content, checksum in connection.execute(sql, parameters).fetchall():
+                record = intact_record(time_s, content, checksum)
+                if record is None:
+                    self.unreadable.add(seq)
+                elif event_type and (record.type, record.time_s) != (event_type, time_s):
+                    raise DamageError("the index does not match its events")
+                rows.append(Row(time_s, seq, record))
+            return rows
+
+        return self._ask(select)
 
     def _query(self, sql: str, *parameters: object) -> list[Any]:
-        with self._database() as connection:
-            return connection.execute(sql, parameters).fetchall()
+        return self._ask(lambda connection: connection.execute(sql, parameters).fetchall())
 
-    @contextmanager
-    def _database(self) -> Iterator[sqlite3.Connection]:
+    def _ask(self, question: Callable[[sqlite3.Connection], T]) -> T:
         with self._lock:
             try:
-                yield self._connection
-            except sqlite3.Error as error:
+                try:
+                    return question(self._connection)
+                except sqlite3.Error as error:
+                    if not (self.path and log_file.is_damage(error)):
+                        raise
+                    self._rescue(self.path)
+                return question(self._connection)
+            except (sqlite3.Error, OSError) as error:
                 raise self._failure(error) from error
 
-    def _failure(self, error: sqlite3.Error) -> StorageError:
+    def _use(self, connection: sqlite3.Connection) -> None:
+        self._connection = connection
+        self._checksum = {table: log_file.checksum_column(connection, table) for table in ("events", "state")}
+
+    def _rescue(self, path: Path) -> None:
+        self._connection.close()
+        self._use(rescue.rescued_copy(path))
+
+    def _failure(self, error: Exception) -> StorageError:
         return StorageError(f"cannot use the log {self.path or 'in the temporary folder'}: {error}")

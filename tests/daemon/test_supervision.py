@@ -9,6 +9,7 @@ from edge_monitor.daemon import systemd
 from edge_monitor.daemon.housekeeping import Housekeeping
 from edge_monitor.daemon.supervisor import keep_running
 from edge_monitor.events.status import SourceStatus
+from edge_monitor.outputs.mqtt.publisher import Publisher
 from edge_monitor.runtime.monitor import Monitor
 from edge_monitor.store.log import EventLog
 from tests.support.clock import FakeClock
@@ -48,7 +49,8 @@ async def test_dropping_unsent_events_is_announced(monitor):
     monitor.log.append(reading_events(5000))
     announced = asyncio.Event()
     monitor.listen(lambda _: announced.set())
-    task = asyncio.create_task(Housekeeping(monitor).run())
+    publisher = Publisher(monitor.config.mqtt, monitor.log, monitor.clock)
+    task = asyncio.create_task(Housekeeping(monitor, publisher).run())
     await announced.wait()
     task.cancel()
     status = monitor.log.latest(SourceStatus)

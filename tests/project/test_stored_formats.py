@@ -44,7 +44,7 @@ def test_every_event_and_the_cursor_are_there(folder, log):
     lines = gzip.decompress((folder / "events.jsonl.gz").read_bytes()).decode()
     assert list(read_events(folder / "data")) == json_lines(lines)
     assert len({type(parse_event(line)) for line in lines.splitlines()}) == 13
-    assert (log.wearer, log.sent_seq, log.damage) == ("simulated", 100, None)
+    assert (log.wearer, log.cursors["any"].sent_seq, log.damage) == ("simulated", 100, None)
 
 
 def test_the_meal_in_progress_is_finished_and_the_personal_one_is_known(config, log):

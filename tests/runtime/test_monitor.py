@@ -140,4 +140,4 @@ async def test_erasing_everything_takes_what_was_learned_and_what_was_under_way(
     await monitor.execute(EraseCommand())
     await monitor.write_pending()
     assert {record.type for record in monitor.log.records()} <= {SourceStatus.TYPE}
-    assert sorted(monitor.log.state_keys()) == ["log.wearer"]
+    assert sorted(monitor.log.state_keys()) == ["log.cursors", "log.wearer"]

@@ -105,7 +105,7 @@ def test_a_second_damaged_file_does_not_replace_the_first(tmp_path):
     assert [path.read_bytes()[:5] for path in sorted(tmp_path.glob("*damaged*3"))] == [b"first", b"secon"]
 
 
-def test_damage_met_while_running_fails_one_call_only(tmp_path):
+def test_damage_met_while_running_is_mended_at_once(tmp_path):
     path = filled(tmp_path, 2000)
     with EventLog.open(tmp_path) as log:
         with path.open("r+b") as file:
@@ -113,8 +113,6 @@ def test_damage_met_while_running_fails_one_call_only(tmp_path):
             file.write(b"\xa5" * 8192)
         with log.transaction() as connection:
             connection.execute("PRAGMA shrink_memory")
-        with pytest.raises(StorageError, match="malformed"):
-            list(log.records())
         assert len(list(log.records())) > 1900
         assert log.damage
 

@@ -3,6 +3,7 @@ import pytest
 from edge_monitor.events.encodings import VoiceEncoding
 from edge_monitor.events.glucose import GlucoseReading
 from edge_monitor.events.meals import MealNote
+from edge_monitor.store.cursors import Cursor
 from edge_monitor.store.log import EventLog
 from edge_monitor.store.retention import prune
 from edge_monitor.timestamps import DAY_S
@@ -28,23 +29,21 @@ def encoded_days(log):
 def test_encodings_are_kept_for_the_last_days_of_wear_however_long_ago(log):
     add_encodings(log, [*range(20), 400])
     log.append(reading_events(5))
-    assert prune(log, ROOMY, publishing=False) == 0
+    assert prune(log, ROOMY, None) == 0
     assert encoded_days(log) == [*range(6, 20), 400]
     assert len(list(log.read(GlucoseReading))) == 5
 
 
 def test_an_unsent_encoding_does_not_expire(log):
     add_encodings(log, range(20))
-    log.sent_seq = 2
-    prune(log, ROOMY, publishing=True)
+    prune(log, ROOMY, Cursor(2))
     assert encoded_days(log) == list(range(2, 20))
 
 
 @pytest.mark.parametrize("sent", [0, 700, 5000])
 def test_past_the_size_limit_the_oldest_go_and_the_unsent_among_them_are_counted(log, sent):
     log.append(reading_events(5000))
-    log.sent_seq = sent
-    unsent = prune(log, 700_000, publishing=True)
+    unsent = prune(log, 700_000, Cursor(sent))
     kept = list(log.read(GlucoseReading))
     assert 1000 < len(kept) < 3000
     assert kept == reading_events(5000)[-len(kept) :]
@@ -54,5 +53,5 @@ def test_past_the_size_limit_the_oldest_go_and_the_unsent_among_them_are_counted
 def test_what_the_wearer_entered_is_never_dropped(log):
     note = MealNote(time=5, meal_id="a", meal_time=5, action="log")
     log.append([note, *reading_events(600)])
-    prune(log, 1, publishing=False)
+    prune(log, 1, None)
     assert [record.type for record in log.records()] == [MealNote.TYPE]

@@ -54,7 +54,9 @@ class Daemon:
         self.notices = []
         threading.Thread(target=_collect, args=(manager, self.process, self.notices), daemon=True).start()
         if wait:
-            wait_until(lambda: self.notices or self.process.poll() is not None, 180, "the daemon")
+            wait_until(
+                lambda: "READY=1" in self.notices or self.process.poll() is not None, 180, "the daemon"
+            )
             assert "READY=1" in self.notices, self.stderr
         return self
 

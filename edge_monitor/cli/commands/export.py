@@ -37,7 +37,7 @@ def export(
     chosen = settings(config, data_dir, tz)
     selection = Selection(*range_s(first, last, chosen.zone), event_types(types), chosen.zone)
     formats = [only_format] if only_format else list(Format)
-    with LogReader.open(chosen.data_dir) as log, progress_bar("Exporting") as progress:
+    with LogReader.open(chosen.data_dir, checked=True) as log, progress_bar("Exporting") as progress:
         written = export_log(log, chosen.data_dir, selection, formats, out, progress)
     for name, rows in written.items():
         print(f"{rows:>10,}  {out / name}")

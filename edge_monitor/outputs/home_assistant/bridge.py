@@ -10,7 +10,7 @@ from edge_monitor.events.status import SourceStatus
 from edge_monitor.outputs.home_assistant.discovery import (
     MEAL_EVENT,
     availability_topic,
-    device_id,
+    config_topic,
     discovery_config,
 )
 from edge_monitor.outputs.home_assistant.states import LOGGED_STATES, source_health
@@ -30,7 +30,7 @@ class HomeAssistant:
         self.subscriptions = [f"{prefix}/status"]
         self._log, self._clock, self._statuses = log, clock, statuses
         self._topics = Topics(log.wearer)
-        self._config_topic = f"{prefix}/device/{device_id(log.wearer)}/config"
+        self._config_topic = config_topic(prefix, log.wearer)
         self._sent: dict[str, str] = {}
         self._shown_statuses: Mapping[str, SourceStatus] | None = None
         self._changed_types: set[str] = set()
@@ -53,6 +53,8 @@ class HomeAssistant:
         ]
 
     def _note(self, records: list[Record]) -> None:
+        if not records:  # an erase
+            self._new_onset = None
         for record in records:
             self._changed_types.add(record.type)
             if record.type == MealOnset.TYPE:

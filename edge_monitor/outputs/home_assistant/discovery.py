@@ -19,6 +19,10 @@ def device_id(wearer: str) -> str:
     return f"edge-monitor-{plain}{suffix}"
 
 
+def config_topic(prefix: str, wearer: str) -> str:
+    return f"{prefix}/device/{device_id(wearer)}/config"
+
+
 def availability_topic(topics: Topics, kind: SourceKind) -> str:
     return topics.state(f"{kind}/status")
 
@@ -54,12 +58,14 @@ def discovery_config(topics: Topics) -> dict[str, Any]:
             icon="mdi:food-apple",
             json_attributes_topic=topics.state("last-meal"),
         ),
-        "meal": entity(
-            *("event", "Meal", "glucose"),
-            state_topic=topics.state("meal-event"),
-            event_types=[MEAL_EVENT],
-            icon="mdi:silverware-fork-knife",
-        ),
+        # Always available: an event entity that comes back from unavailable sets off automations again.
+        "meal": {
+            "platform": "event",
+            "name": "Meal",
+            "state_topic": topics.state("meal-event"),
+            "event_types": [MEAL_EVENT],
+            "icon": "mdi:silverware-fork-knife",
+        },
         "voice_time_dose": sensor(
             *("Voice dose today", "audio", "voice-dose", "phonation_min"),
             device_class="duration",

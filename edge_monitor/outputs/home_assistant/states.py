@@ -12,7 +12,7 @@ from edge_monitor.events.meals import MealEstimate, MealNote, MealOnset
 from edge_monitor.events.status import SourceState, SourceStatus
 from edge_monitor.events.voice import VoiceDay
 from edge_monitor.store.diary import diary
-from edge_monitor.timestamps import DAY_S, HOUR_S, MINUTE_S, iso_utc
+from edge_monitor.timestamps import DAY_S, MINUTE_S, iso_utc
 
 State = dict[str, Any]
 _MEAL_EVENTS = (MealOnset, MealEstimate, MealNote)
@@ -24,11 +24,7 @@ def _fields(event: Event | None, *names: str) -> State:
 
 
 def _glucose(past: Past) -> State:
-    reading = past.latest(GlucoseReading)
-    if reading and not reading.primary:
-        recent = past.read(GlucoseReading, reading.time - HOUR_S)
-        reading = max((each for each in recent if each.primary), key=lambda each: each.time, default=None)
-    return _fields(reading, "mg_dl", "bound", "time")
+    return _fields(past.latest(GlucoseReading, primary=True), "mg_dl", "bound", "time")
 
 
 def _last_meal(past: Past) -> State:

@@ -2,7 +2,6 @@
 
 import json
 import logging
-from collections import deque
 from collections.abc import Callable
 
 from edge_monitor.commands import Command, parse_command
@@ -19,7 +18,7 @@ class CommandTopics:
     def __init__(self, topics: Topics, execute: Callable[[Command], object]) -> None:
         self.subscriptions = [topics.command("+")]
         self._topics, self._execute = topics, execute
-        self._results: deque[Message] = deque(maxlen=100)
+        self._results: list[Message] = []
 
     def receive(self, message: Message) -> None:
         if message.retain:
@@ -35,7 +34,8 @@ class CommandTopics:
         self._results.append(Message(self._topics.command_result, result.encode()))
 
     def outgoing(self, *, reconnected: bool) -> list[Message]:
-        return [self._results.popleft() for _ in range(len(self._results))]
+        results, self._results = self._results, []
+        return results
 
 
 def _decode(payload: bytes) -> object:

@@ -4,7 +4,7 @@ import socket
 import ssl
 import threading
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from queue import Empty, SimpleQueue
 from typing import Any
 from urllib.parse import unquote, urlsplit
@@ -23,6 +23,9 @@ ANSWER_TIMEOUT_S = 10
 GOODBYE_TIMEOUT_S = 0.2
 MAX_UNACKNOWLEDGED = 500
 """How many messages an MQTT 5 broker may send to a persistent session before it waits for us."""
+MAX_WAITING_MESSAGES = 2 * MAX_UNACKNOWLEDGED
+# Far beyond any event or command. A longer payload is cut, and so is refused by whoever reads it.
+LONGEST_PAYLOAD_BYTES = 64 * 2**10
 _NEVER_EXPIRES = 0xFFFFFFFF
 _UNSUPPORTED_VERSION = 132
 _REACH_REMEDY = "check that the broker runs and that mqtt.url is right"
@@ -60,8 +63,22 @@ class Closed:
     client: paho.Client
 
 
-Inbox = SimpleQueue[Ack | Message | Closed | None]
+Notice = Ack | Message | Closed | None
 """None is a nudge from another thread."""
+
+
+class Inbox(SimpleQueue[Notice]):
+    """Whoever may publish can flood it, so messages are limited. Acks are as many as we have sent."""
+
+    dropped = 0
+
+    def put(self, item: Notice, block: bool = True, timeout: float | None = None) -> None:
+        if isinstance(item, Message) and self.qsize() >= MAX_WAITING_MESSAGES:
+            self.dropped += 1
+        elif isinstance(item, Message):
+            super().put(replace(item, payload=item.payload[:LONGEST_PAYLOAD_BYTES]))
+        elif item is not None or self.empty():
+            super().put(item)
 
 
 class Broker:
@@ -75,8 +92,12 @@ class Broker:
         self._username = settings.username or unquote(url.username or "")
         self._password = read_secret(settings.password, settings.password_file) or unquote(url.password or "")
 
+    @property
+    def address(self) -> str:
+        return f"{self._host}:{self._port}"
+
     def __str__(self) -> str:
-        return f"the broker at {self._host}:{self._port}"
+        return f"the broker at {self.address}"
 
     def connect(self, client_id: str, inbox: Inbox, will: Message | None = None) -> paho.Client:
         """Return a logged-in client, in a new session that ends with the connection."""
@@ -160,7 +181,7 @@ def close(client: paho.Client) -> None:
 
 def check_broker(settings: MqttSettings) -> None:
     """Log in and out again, or raise BrokerError."""
-    close(Broker(settings).connect("", SimpleQueue()))
+    close(Broker(settings).connect("", Inbox()))
 
 
 def _forward_notices(client: paho.Client, inbox: Inbox) -> None:

@@ -6,16 +6,15 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from queue import SimpleQueue
 from typing import Self
 
 from edge_monitor.clock import Clock
 from edge_monitor.config import MqttSettings
 from edge_monitor.errors import StorageError
 from edge_monitor.outputs.mqtt.connection import Broker, BrokerError, Inbox, Message, close
-from edge_monitor.outputs.mqtt.retained import RetainedTimes
 from edge_monitor.outputs.mqtt.session import Companion, Session
 from edge_monitor.outputs.mqtt.topics import OFFLINE, Topics
+from edge_monitor.store.cursors import Cursor
 from edge_monitor.store.log import EventLog
 
 FIRST_RETRY_S = 0.5
@@ -40,7 +39,7 @@ class Publisher:
         self._settings, self._log, self._clock = settings, log, clock
         self._companions, self._on_change = companions, on_change
         self._broker = Broker(settings)
-        self._inbox: Inbox = SimpleQueue()
+        self._inbox, self._dropped_before = Inbox(), 0
         self._connected = False
         self._stopping = threading.Event()
         # A daemon thread, since a name lookup or a connect cannot be interrupted at shutdown.
@@ -58,8 +57,21 @@ class Publisher:
         self._thread.join(2 * STOP_TIMEOUT_S + 0.4 if self._connected else 0.2)
 
     @property
+    def cursor(self) -> Cursor:
+        return self._log.cursors[self._broker.address]
+
+    @property
     def caught_up(self) -> bool:
-        return not self._log.records_after(self._log.sent_seq, 1)
+        return not (self._has_unsent or self.cursor.refused)
+
+    @property
+    def dropped_messages(self) -> int:
+        """How many came from the broker faster than they could be handled."""
+        return self._dropped_before + self._inbox.dropped
+
+    @property
+    def _has_unsent(self) -> bool:
+        return bool(self._log.records_after(self.cursor.sent_seq, 1))
 
     def nudge(self) -> None:
         if self._connected:
@@ -83,23 +95,25 @@ class Publisher:
             self._stopping.wait(retry_s)
 
     def _connect_and_publish(self) -> None:
-        self._inbox = SimpleQueue()
+        self._dropped_before += self._inbox.dropped
+        self._inbox = Inbox()
         will = Message(Topics(self._log.wearer).status, OFFLINE.encode(), retain=True)
-        client = self._broker.connect(f"edge-monitor-{secrets.token_hex(5)}", self._inbox, will)
+        client = self._broker.connect(_client_id(), self._inbox, will)
         self._connected = True
-        retained, rate = RetainedTimes(self._clock), self._settings.max_events_per_s
-        session = Session(client, self._inbox, self._log, retained, self._companions, rate)
+        address, rate = self._broker.address, self._settings.max_events_per_s
+        session = Session(client, self._inbox, self._log, address, self._clock, self._companions, rate)
         try:
             session.begin()
-            first_seq, working = self._log.sent_seq, False
+            first_seq, told = self.cursor.sent_seq, None
             while not self._stopping.is_set():
                 # Logging in is not yet working: the access list may still refuse every event.
-                if not working and (self._log.sent_seq > first_seq or self.caught_up):
-                    working = True
-                    self._set_fault(None)
+                known = told is not None or self.cursor.sent_seq > first_seq or not self._has_unsent
+                if known and told != (refused := sorted(self.cursor.refused)):
+                    told = refused
+                    self._set_fault(self._refusal(refused))
                 session.step(IDLE_STEP_S)
             deadline_s = time.monotonic() + STOP_TIMEOUT_S
-            while not self.caught_up and time.monotonic() < deadline_s:
+            while self._has_unsent and time.monotonic() < deadline_s:
                 session.step(0.05)
         finally:
             with suppress(BrokerError):
@@ -107,6 +121,27 @@ class Publisher:
             self._connected = False
             close(client)
 
+    def _refusal(self, event_types: list[str]) -> BrokerError | None:
+        if not event_types:
+            return None
+        topics = ", ".join(map(Topics(self._log.wearer).event, event_types))
+        remedy = "let this user write there in the broker's access list; those events wait in the log"
+        return BrokerError(f"the broker refuses {topics}", remedy)
+
     def _set_fault(self, fault: BrokerError | None) -> None:
         self.fault = fault
         self._on_change(fault)
+
+
+def clear_erased(settings: MqttSettings, log: EventLog, also: Sequence[str] = ()) -> None:
+    """Do now what a publisher does when it next connects, and clear the topics in `also` too."""
+    broker, inbox = Broker(settings), Inbox()
+    client = broker.connect(_client_id(), inbox)
+    try:
+        Session(client, inbox, log, broker.address, Clock(), (), settings.max_events_per_s).clear_erased(also)
+    finally:
+        close(client)
+
+
+def _client_id() -> str:
+    return f"edge-monitor-{secrets.token_hex(5)}"

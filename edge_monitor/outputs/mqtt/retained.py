@@ -5,8 +5,9 @@ from contextlib import suppress
 from datetime import datetime
 
 from edge_monitor.clock import Clock
-from edge_monitor.events.base import Record
+from edge_monitor.events.base import Record, to_record
 from edge_monitor.events.catalog import EVENT_TYPES, parse_event
+from edge_monitor.store.log_reader import LogReader
 from edge_monitor.timestamps import DAY_S, MINUTE_S
 
 STATE_TYPES = [name for name, kind in EVENT_TYPES.items() if kind.POLICY.retained != "no"]
@@ -15,24 +16,43 @@ STATE_TYPES = [name for name, kind in EVENT_TYPES.items() if kind.POLICY.retaine
 _BELIEVED_AHEAD_S = {"sender_clock": 90 * DAY_S, "own_clock": 10 * MINUTE_S}
 
 
-class RetainedTimes:
-    def __init__(self, clock: Clock) -> None:
-        self._clock = clock
-        self._held_s: dict[str, float] = {}
+class RetainedEvents:
+    def __init__(self, log: LogReader, clock: Clock) -> None:
+        self._log, self._clock = log, clock
+        self._held: dict[str, Record] = {}
 
     def note(self, payload: bytes) -> None:
         """Take in what the broker already holds, perhaps from an earlier process."""
         with suppress(ValueError, KeyError, TypeError):
             event = json.loads(payload)
-            self._held_s[event["type"]] = datetime.fromisoformat(event["time"]).timestamp()
+            time_s = datetime.fromisoformat(event["time"]).timestamp()
+            self._held[event["type"]] = Record(event["id"], event["type"], time_s, "")
 
     def claim(self, record: Record) -> bool:
         """Whether to retain this event. If so, it counts as held from now on."""
         if record.type not in STATE_TYPES or not parse_event(record.json).is_retained:
             return False
-        held_s = self._held_s.get(record.type, 0)
-        ahead_s = _BELIEVED_AHEAD_S[EVENT_TYPES[record.type].POLICY.retained]
-        if record.time_s < held_s <= self._clock.now_s() + ahead_s:
+        believed_until_s = self._clock.now_s() + _BELIEVED_AHEAD_S[EVENT_TYPES[record.type].POLICY.retained]
+        if (held := self._held.get(record.type)) and record.time_s < held.time_s <= believed_until_s:
             return False
-        self._held_s[record.type] = record.time_s
+        self._held[record.type] = record
         return True
+
+    def holds(self, record: Record) -> bool:
+        return (held := self._held.get(record.type)) is not None and held.id == record.id
+
+    def fall_back(self, event_type: str) -> Record | None:
+        """The held event no longer stands. Return the one to retain in its place, if there is one."""
+        del self._held[event_type]
+        if event := self._log.latest(EVENT_TYPES[event_type], is_retained=True):
+            self._held[event_type] = to_record(event, self._log.wearer)
+        return self._held.get(event_type)
+
+    def erased_types(self) -> list[str]:
+        """Those whose held event is not in the log."""
+        return [
+            name
+            for name, held in self._held.items()
+            if name in STATE_TYPES
+            and held.id not in (each.id for each in self._log.records(held.time_s, held.time_s + 1, [name]))
+        ]

@@ -1,21 +1,25 @@
 """Moves the log's cursor over one connection, as the broker acknowledges."""
 
 import time
-from collections import deque
 from collections.abc import Sequence
+from contextlib import suppress
 from queue import Empty
 from typing import Protocol
 
 import paho.mqtt.client as paho
 
+from edge_monitor.clock import Clock
+from edge_monitor.events.catalog import EVENT_TYPES
+from edge_monitor.outputs.mqtt.backlog import WINDOW, Backlog
 from edge_monitor.outputs.mqtt.connection import ANSWER_TIMEOUT_S, Ack, BrokerError, Closed, Inbox, Message
-from edge_monitor.outputs.mqtt.retained import STATE_TYPES, RetainedTimes
+from edge_monitor.outputs.mqtt.retained import STATE_TYPES, RetainedEvents
 from edge_monitor.outputs.mqtt.topics import OFFLINE, ONLINE, Topics
 from edge_monitor.store.log import EventLog
 
-# Mosquitto disconnects a client that has more than this many messages unacknowledged.
-WINDOW = 20
 ACK_TIMEOUT_S = 60
+RETRY_REFUSED_S = 60
+# So that a flood of commands cannot pile up results, nor keep events waiting.
+NOTICES_PER_STEP = 100
 
 
 class Companion(Protocol):
@@ -35,20 +39,21 @@ class Session:
         client: paho.Client,
         inbox: Inbox,
         log: EventLog,
-        retained: RetainedTimes,
+        broker: str,
+        clock: Clock,
         companions: Sequence[Companion],
         max_events_per_s: float,
     ) -> None:
-        self._client, self._inbox, self._log = client, inbox, log
-        self._retained, self._companions = retained, companions
+        self._client, self._inbox, self._log, self._broker = client, inbox, log, broker
+        self._clock, self._companions = clock, companions
+        self._backlog, self._retained = Backlog(log, broker), RetainedEvents(log, clock)
+        self._retained_topics: set[str] = set()
         self._topics = Topics(log.wearer)
         self._spacing_s = 1 / max_events_per_s
         self._next_send_s = 0.0
-        self._published_seq = log.sent_seq
-        self._in_flight: deque[tuple[int, int]] = deque()
-        """Message id and sequence number of each event that the cursor has not passed."""
         self._awaited: set[int] = set()
         self._last_ack_s = time.monotonic()
+        self._retried_s = clock.monotonic_s()
         self._announced = False
         self._leaving = False
 
@@ -63,12 +68,18 @@ class Session:
         """Send what is due, then handle what arrives within the time-out."""
         if not self._awaited:
             self._last_ack_s = time.monotonic()
+        self.clear_erased()
+        now_s = self._clock.monotonic_s()
+        if now_s - self._retried_s > RETRY_REFUSED_S and self._backlog.retry_refused():
+            self._retried_s = now_s
+        owed = self._backlog.cursor.refused.keys()
         self._send_events()
         for companion in self._companions:
             for message in companion.outgoing(reconnected=not self._announced):
                 self._send(message)
         self._announced = True
-        self._receive(timeout_s)
+        # The caller is to hear at once that a refusal is over.
+        self._receive(timeout_s if owed == self._backlog.cursor.refused.keys() else 0)
         if time.monotonic() - self._last_ack_s > ACK_TIMEOUT_S and self._awaited:
             raise BrokerError("the broker stopped acknowledging")
 
@@ -77,26 +88,51 @@ class Session:
         self._leaving = True
         self._await(self._send_status(OFFLINE), timeout_s)
 
+    def clear_erased(self, also: Sequence[str] = ()) -> None:
+        """If the log was erased from since the broker last heard, take what was erased off the broker."""
+        if (erasures := self._log.cursors.erasures) == self._backlog.cursor.erasures:
+            return
+        self._learn_retained()
+        for event_type in self._retained.erased_types():
+            self._fall_back(event_type)
+        # The companions send their states again, from what is left.
+        topics = {topic for topic in self._retained_topics if topic.startswith(self._topics.state(""))}
+        if not self._retained_topics:  # there are none, or the access list lets us only write
+            topics = {
+                self._topics.event(name) for name in STATE_TYPES if not self._log.extent(EVENT_TYPES[name])
+            }
+        for topic in [*sorted(topics), *also]:
+            self._await(self._send(Message(topic, b"", retain=True)), ANSWER_TIMEOUT_S)
+        self._announced = False
+        self._learn_retained()  # its answer comes after the others
+        self._log.cursors.update(self._broker, erasures=erasures)
+
     def _learn_retained(self) -> None:
         # A broker answers in order, so every retained message has come when the unsubscribe is acknowledged.
-        topics = [self._topics.event(event_type) for event_type in STATE_TYPES]
+        self._retained, self._retained_topics = RetainedEvents(self._log, self._clock), set()
+        topics = [*map(self._topics.event, STATE_TYPES), self._topics.state("#")]
         self._client.subscribe([(topic, 0) for topic in topics])
-        self._await(self._client.unsubscribe(topics)[1] or 0, ANSWER_TIMEOUT_S)
+        if not self._await(self._client.unsubscribe(topics)[1] or 0, ANSWER_TIMEOUT_S):
+            raise BrokerError("the broker stopped answering")
 
     def _send_events(self) -> None:
         # Paced, because a broker drops what a slower subscriber has not taken once its queue is full.
-        batch = self._log.records_after(self._published_seq, WINDOW - len(self._in_flight))
-        now_s = time.monotonic()
-        self._next_send_s = max(self._next_send_s, now_s - WINDOW * self._spacing_s)
-        for seq, record in batch:
+        self._next_send_s = max(self._next_send_s, time.monotonic() - WINDOW * self._spacing_s)
+        for seq, record in self._backlog.due():
             if (early_s := self._next_send_s - time.monotonic()) > 0:
                 time.sleep(early_s)
             self._next_send_s += self._spacing_s
-            message = Message(
-                self._topics.event(record.type), record.json.encode(), self._retained.claim(record)
-            )
-            self._in_flight.append((self._send(message), seq))
-            self._published_seq = seq
+            retain = self._retained.claim(record)
+            message = Message(self._topics.event(record.type), record.json.encode(), retain)
+            self._backlog.sent(self._send(message), seq, record)
+            if not retain and self._retained.holds(record):  # it was judged again
+                self._fall_back(record.type)
+
+    def _fall_back(self, event_type: str) -> None:
+        record = self._retained.fall_back(event_type)
+        self._send(
+            Message(self._topics.event(event_type), record.json.encode() if record else b"", retain=True)
+        )
 
     def _send_status(self, status: str) -> int:
         return self._send(Message(self._topics.status, status.encode(), retain=True))
@@ -106,35 +142,27 @@ class Session:
         self._awaited.add(mid)
         return mid
 
-    def _await(self, mid: int, timeout_s: float) -> None:
+    def _await(self, mid: int, timeout_s: float) -> bool:
         self._awaited.add(mid)
         deadline_s = time.monotonic() + timeout_s
         while mid in self._awaited and (left_s := deadline_s - time.monotonic()) > 0:
             self._receive(left_s)
+        answered = mid not in self._awaited
         self._awaited.discard(mid)
+        return answered
 
     def _receive(self, timeout_s: float) -> None:
-        try:
-            notice = self._inbox.get(timeout=timeout_s)
-            while True:
+        with suppress(Empty):
+            for index in range(NOTICES_PER_STEP):
+                notice = self._inbox.get(timeout=0 if index else timeout_s)
                 if isinstance(notice, Ack):
-                    self._acknowledged(notice)
+                    self._awaited.discard(notice.mid)
+                    self._last_ack_s = time.monotonic()
+                    self._backlog.answered(notice.mid, self._awaited, refused=notice.refusal is not None)
                 elif isinstance(notice, Message):
                     self._deliver(notice)
                 elif isinstance(notice, Closed) and notice.client is self._client:
                     raise BrokerError("the connection to the broker was lost")
-                notice = self._inbox.get_nowait()
-        except Empty:
-            return
-
-    def _acknowledged(self, ack: Ack) -> None:
-        if ack.refusal and any(mid == ack.mid for mid, _ in self._in_flight):
-            remedy = "let this user write to edge-monitor/<wearer>/# in the broker's access list"
-            raise BrokerError(f"the broker refused an event ({ack.refusal})", remedy)
-        self._awaited.discard(ack.mid)
-        self._last_ack_s = time.monotonic()
-        while self._in_flight and self._in_flight[0][0] not in self._awaited:
-            self._log.sent_seq = self._in_flight.popleft()[1]
 
     def _deliver(self, message: Message) -> None:
         if message.topic == self._topics.status:
@@ -146,4 +174,6 @@ class Session:
             if any(paho.topic_matches_sub(topic, message.topic) for topic in companion.subscriptions):
                 companion.receive(message)
                 return
-        self._retained.note(message.payload)
+        if message.retain:
+            self._retained_topics.add(message.topic)
+            self._retained.note(message.payload)

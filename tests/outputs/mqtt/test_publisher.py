@@ -150,4 +150,4 @@ def test_an_event_that_the_access_list_refuses_stays_unsent(study):
     with publishing(study.url, wearer="p02", username="p01", password="p01") as (log, publisher):
         log.append(reading_events(1))
         assert "access list" in wait_until(lambda: publisher.fault).remedy
-        assert log.sent_seq == 0
+        assert publisher.cursor.position("glucose.reading") == 0

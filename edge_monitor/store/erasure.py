@@ -1,0 +1,73 @@
+"""Which events a range of time covers, and erasing them from the log's copies in the data folder."""
+
+import math
+import shutil
+import sqlite3
+from collections.abc import Iterator, Mapping
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from edge_monitor.errors import StorageError
+from edge_monitor.events.base import Event
+from edge_monitor.events.catalog import EVENT_TYPES
+from edge_monitor.events.meals import MealNote
+from edge_monitor.events.voice import VoiceDay, VoiceDose
+from edge_monitor.store import log_file
+from edge_monitor.store.log_file import BACKUP_NAME, Pulse
+from edge_monitor.store.log_reader import LogReader
+from edge_monitor.timestamps import DAY_S
+
+RESTORING_NAME = "log.restoring"
+UNREADABLE = "unreadable"
+
+
+def events_about(log: LogReader, start_s: float, end_s: float) -> Iterator[tuple[int, str]]:
+    """The sequence number and type of each. A row too damaged to tell what it is about is among them."""
+    if start_s <= 0 and end_s == math.inf:
+        for rows in log.batches_after():
+            yield from ((row.seq, row.record.type if row.record else UNREADABLE) for row in rows)
+        return
+    # A meal may have been moved, and its events go together.
+    meal_times_s = {note.meal_id: note.meal_time for note in log.read(MealNote)}
+    for name, kind in EVENT_TYPES.items():
+        if kind.POLICY.about == "time":
+            yield from ((row.seq, name) for row in log.rows(name, start_s, end_s))
+            continue
+        # Minutes are many, and stamped soon after their start. Other events may be dated at any distance.
+        stamped = (start_s, end_s + 2 * DAY_S) if issubclass(kind, VoiceDose) else ()
+        for _, seq, record in log.rows(name, *stamped):
+            if not record or _is_about(kind.model_validate_json(record.json), start_s, end_s, meal_times_s):
+                yield seq, name
+
+
+def _is_about(event: Event, start_s: float, end_s: float, meal_times_s: Mapping[str, float]) -> bool:
+    if isinstance(event, VoiceDay) and event.start < start_s:
+        return start_s < event.time - 1  # its sums include erased minutes
+    return start_s <= meal_times_s.get(getattr(event, "meal_id", ""), event.about_s) < end_s
+
+
+def damaged_logs(data_dir: Path) -> list[Path]:
+    return sorted(data_dir.glob("log.damaged-*.sqlite3"))
+
+
+def erase_copies(
+    path: Path, seqs: list[int], start_s: float, end_s: float, state: Mapping[str, Any], pulse: Pulse
+) -> None:
+    """`state` is all that the log will hold. A copy that cannot be edited is deleted whole."""
+    for damaged in damaged_logs(path.parent):
+        log_file.remove(damaged)
+    shutil.rmtree(path.with_name(RESTORING_NAME), ignore_errors=True)
+    backup = path.with_name(BACKUP_NAME)
+    if backup.exists():
+        try:
+            with closing(log_file.open_for_writing(backup, wal=False)) as connection:
+                its_own = [seq for seq, _ in events_about(LogReader(connection, None), start_s, end_s)]
+                with connection:
+                    log_file.delete(connection, {*seqs, *its_own})
+                    connection.execute("DELETE FROM state WHERE key != ?", (log_file.COPIED_KEY,))
+                    log_file.put_state(connection, state)
+                log_file.compact(connection, pulse)
+        except (sqlite3.Error, StorageError):
+            log_file.remove(backup)
+    log_file.sync_folder(path.parent)

@@ -1,0 +1,7 @@
+// What typed modules may assume of loader.js.
+
+export const loaded: { path: string | null; data: any; error: string | null };
+
+export function load(path: string | null): void;
+export function reload(): Promise<void>;
+export function reloadSoon(): Promise<void>;

@@ -1,0 +1,45 @@
+// What typed modules may assume of state.js.
+
+export type Tracked = "glucose" | "voice";
+
+/** The reply of /api/about. */
+export interface About {
+  version: string;
+  wearer: string;
+  simulated: boolean;
+  units: "mg/dL" | "mmol/L";
+  time_zone: string;
+  now_s: number;
+  stale_after_s: number;
+  own_certificate: boolean;
+  /** The `[voice]` table. */
+  voice: Record<string, any>;
+  target_mg_dl: [number, number];
+  tracking: Tracked[];
+  /** Why the page cannot change settings, if it cannot. */
+  locked: string | null;
+}
+
+/** A `source.status` event. */
+export interface SourceStatus {
+  source: string;
+  kind: "glucose" | "audio" | "system";
+  state: "connecting" | "live" | "stale" | "failing";
+  reason: string | null;
+  remedy: string | null;
+  dropped: number;
+  time: string;
+}
+
+export const state: {
+  /** Null only before pairing, when no view is drawn. */
+  about: About;
+  link: "connecting" | "live" | "lost" | "unpaired";
+  clockAheadS: number;
+  sources: SourceStatus[];
+  voice: Record<string, any> | null;
+};
+
+export function on(name: string, listener: (detail: any) => void): void;
+export function emit(name: string, detail?: unknown): void;
+export function change<T extends object>(target: T, fields: Partial<T>): void;

@@ -34,6 +34,7 @@ def _topic_level(text: str) -> str:
 
 
 TopicLevel = Annotated[str, AfterValidator(_topic_level)]
+Tracked = Literal["glucose", "voice"]
 
 
 class MqttSettings(Checked):
@@ -88,6 +89,9 @@ class Config(Checked):
     data_dir: ConfiguredPath = Field(default_factory=lambda: platformdirs.user_data_path("edge-monitor"))
     time_zone: str | None = None
     units: Literal["mg/dL", "mmol/L"] = "mg/dL"
+    target_mg_dl: tuple[float, float] = (70, 180)
+    tracking: tuple[Tracked, ...] = ()
+    """What the page has tabs for. If empty, whatever has a device or data."""
     person: Person = Field(default_factory=Person)
     mqtt: MqttSettings | None = None
     web: WebSettings | None = None
@@ -113,6 +117,13 @@ class Config(Checked):
         except InputError as error:
             raise ValueError(str(error)) from None
         return name
+
+    @field_validator("target_mg_dl")
+    @classmethod
+    def _is_a_range(cls, target: tuple[float, float]) -> tuple[float, float]:
+        if not 54 <= target[0] < target[1] <= 250:
+            raise ValueError("expected a low and then a high limit, from 54 to 250 mg/dL (3 to 13.9 mmol/L)")
+        return target
 
     @field_validator("device", mode="before")
     @classmethod

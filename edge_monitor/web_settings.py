@@ -47,6 +47,8 @@ class WebSettings(Checked):
     key: ConfiguredPath | None = None
     upload_listen: str | None = None
     """A second, plain HTTP address with only the upload routes, for apps that refuse the certificate."""
+    lock_settings: bool = False
+    """The page may then neither change settings, nor import, nor erase."""
 
     @field_validator("listen", "upload_listen")
     @classmethod

@@ -9,14 +9,11 @@ from typing import ParamSpec
 from aiohttp import web
 from pydantic_core import to_json
 
-from edge_monitor import __version__
 from edge_monitor.commands import parse_command
 from edge_monitor.errors import InputError
 from edge_monitor.events.base import to_record
 from edge_monitor.outputs.report.period import Period
 from edge_monitor.runtime.monitor import Monitor
-from edge_monitor.sources.settings import GlucoseDevice
-from edge_monitor.timestamps import MINUTE_S
 from edge_monitor.web.views.calendar import View, whole_days
 from edge_monitor.web.views.glucose import glucose_view
 from edge_monitor.web.views.history import SHOWN_DAYS, history_view
@@ -24,7 +21,6 @@ from edge_monitor.web.views.lung import lung_view
 from edge_monitor.web.views.voice import voice_view
 
 LONGEST_REPORT_DAYS = 366
-STALE_AFTER_MIN = 20
 _YEARS = range(1971, 3000)
 
 Arguments = ParamSpec("Arguments")
@@ -35,16 +31,14 @@ def _json_reply(view: object) -> web.Response:
 
 
 class PageApi:
-    def __init__(self, monitor: Monitor, simulated: bool) -> None:
+    def __init__(self, monitor: Monitor) -> None:
         self._monitor = monitor
         self._log = monitor.log
         self._zone = monitor.config.zone
-        self._simulated = simulated
         self._one_report_at_a_time = asyncio.Lock()
 
     def routes(self) -> list[web.RouteDef]:
         return [
-            web.get("/api/about", self._about),
             web.get("/api/glucose", self._glucose),
             web.get("/api/voice", self._voice),
             web.get("/api/lung", self._lung),
@@ -52,23 +46,6 @@ class PageApi:
             web.get("/api/report", self._report),
             web.post("/api/commands/{name}", self._command),
         ]
-
-    async def _about(self, _request: web.Request) -> web.Response:
-        config = self._monitor.config
-        stale_after_min = (each.stale_after_min for each in config.devices if isinstance(each, GlucoseDevice))
-        return _json_reply(
-            {
-                "version": __version__,
-                "wearer": self._log.wearer,
-                "simulated": self._simulated,
-                "units": config.units,
-                "time_zone": self._zone.key,
-                "now_s": self._monitor.clock.now_s(),
-                "stale_after_s": min(stale_after_min, default=STALE_AFTER_MIN) * MINUTE_S,
-                "own_certificate": config.web is not None and config.web.makes_certificate,
-                "voice": config.voice,
-            }
-        )
 
     async def _glucose(self, request: web.Request) -> web.Response:
         return await self._show(glucose_view, self._log, self._days(request), self._monitor.clock.now_s())

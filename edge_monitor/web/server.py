@@ -10,6 +10,7 @@ from aiohttp import web
 
 from edge_monitor.clock import Clock
 from edge_monitor.runtime.monitor import Monitor
+from edge_monitor.web.about import about_route
 from edge_monitor.web.addresses import base_url, reachable_hosts
 from edge_monitor.web.api import PageApi
 from edge_monitor.web.guard import Guard
@@ -47,7 +48,8 @@ async def serve(
         live = LiveUpdates(monitor)
         routes = [
             *static_routes(),
-            *PageApi(monitor, simulated).routes(),
+            about_route(monitor, simulated),
+            *PageApi(monitor).routes(),
             web.get("/api/live", live.stream, allow_head=False),
             web.get("/api/microphone", PhoneMicrophone(monitor, clock).receive),
             *upload_routes,

@@ -6,21 +6,17 @@ import { load, reload, reloadSoon } from "./core/loader.js";
 import { prefer, preferences } from "./core/preferences.js";
 import { route } from "./core/route.js";
 import { on, state } from "./core/state.js";
-import { daysView } from "./days/view.js";
-import { glucoseView } from "./glucose/view.js";
-import { lungsView } from "./lungs/view.js";
 import { isMicrophoneOn } from "./microphone/microphone.js";
 import { pairingScreen, takeKeyFromAddress } from "./pairing.js";
 import { closeSheet, drawSheet } from "./parts/sheet.js";
 import { shell, waitingScreen } from "./shell.js";
 import { statusView } from "./status/view.js";
-import { voiceView } from "./voice/view.js";
+import { VIEWS as WEARER_VIEWS } from "./views.js";
 
 // Ages go on rising while nothing arrives.
 const TICK_MS = 10_000;
 
-/** A view has `name`, `title` and `draw(data, day)`; it may have `path(day)`, `follows`, `hasDays`, `isAudible`. */
-const VIEWS = [glucoseView, voiceView, lungsView, daysView, statusView];
+const VIEWS = [...WEARER_VIEWS, statusView];
 
 const page = document.getElementById("page");
 const openView = () => VIEWS.find((view) => view.name === route().view) ?? VIEWS[0];

@@ -28,7 +28,7 @@ export function shell(views, view, day) {
     html(
       "nav.tabs",
       { "aria-label": "Views" },
-      views.map((each) => tab(each, view, day)),
+      views.filter((each) => hasTab(each, view)).map((each) => tab(each, view, day)),
     ),
     html("div.overlays", alertCue(), toast()),
   ];
@@ -71,12 +71,16 @@ function dayStepper(view, day) {
   );
 }
 
+const isWithin = (view, current) => view.name === (current.under ?? current.name);
+const isTracked = ({ topic }) => !topic || !state.about.tracking.length || state.about.tracking.includes(topic);
+const hasTab = (view, current) => !view.under && (isTracked(view) || isWithin(view, current));
+
 function tab(view, current, day) {
   const hasTrouble = view.name === "status" && state.sources.some(needsAttention);
   return html(
     "a",
-    { href: linkTo(view.name, view.hasDays ? day : today()), "aria-current": view === current && "page" },
-    icon(view.name),
+    { href: linkTo(view.name, view.hasDays ? day : today()), "aria-current": isWithin(view, current) && "page" },
+    icon(view.icon ?? view.name),
     view.title,
     hasTrouble && html("span.badge", { role: "img", "aria-label": "needs attention" }),
   );

@@ -22,7 +22,9 @@ export async function request(path, options = {}) {
   if (reply.status === 401 && key === preferences.key)
     emit("unpair", "The monitor did not accept that secret.");
   const refusal = await reply.json().catch(() => ({}));
-  throw new Error(sentence(refusal.message ?? `the monitor answered with error ${reply.status}`));
+  throw new Error(sentence(refusal.message ?? `the monitor answered with error ${reply.status}`), {
+    cause: reply.status,
+  });
 }
 
 export const read = async (path) => (await request(path)).json();

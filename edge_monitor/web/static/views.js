@@ -1,0 +1,29 @@
+// @ts-check
+// The page's views, in the order of their tabs.
+
+import { daysView } from "./days/view.js";
+import { glucoseView } from "./glucose/view.js";
+import { lungsView } from "./lungs/view.js";
+import { voiceView } from "./voice/view.js";
+
+/**
+ * @typedef {object} View
+ * @property {string} name Its address, as in #glucose/2026-03-01.
+ * @property {string} title
+ * @property {(data: any, day: string) => unknown} draw
+ * @property {(day: string) => string} [path] Where under /api/ its data is read.
+ * @property {string[]} [follows] The types of event after which that is read again.
+ * @property {import("./core/state.js").Tracked} [topic] It has a tab only for a wearer who tracks this.
+ * @property {string} [under] The view whose tab it belongs to, in place of having its own.
+ * @property {string} [icon] If not its name.
+ * @property {boolean} [hasDays]
+ * @property {boolean} [isAudible] It shows live pitch and level.
+ */
+
+/** @type {View[]} */
+export const VIEWS = [
+  { ...glucoseView, topic: "glucose" },
+  { ...voiceView, topic: "voice" },
+  { ...lungsView, topic: "voice" },
+  daysView,
+];

@@ -1,25 +1,29 @@
 """Recordings, a block at a time, as steps."""
 
 import logging
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 
 from edge_monitor.config import Config
 from edge_monitor.events.base import Past
-from edge_monitor.events.voice import VoiceMinute
 from edge_monitor.playback.inputs import Recording
 from edge_monitor.playback.step import Step
+from edge_monitor.samples import Samples
 from edge_monitor.sources.files.audio import AudioFile
 from edge_monitor.store.log import EventLog
-from edge_monitor.timestamps import DAY_S, HOUR_S
+from edge_monitor.timestamps import HOUR_S, MINUTE_S
+from edge_monitor.voice.dose.day import minutes_between
 
 WORK_PER_AUDIO_S = 20
+SAME_MOMENT_S = 0.1
 
 logger = logging.getLogger(__name__)
 
 
 def voice_steps(config: Config, log: EventLog, recordings: Sequence[Recording]) -> Iterator[Step]:
-    if not (recordings := [each for each in recordings if not _is_logged(each, log)]):
+    due = [(each, held_s) for each in recordings if (held_s := _logged_s(each, log)) < math.inf]
+    if not due:
         return
     from edge_monitor.runtime.voice_pipeline import VoicePipeline
 
@@ -30,10 +34,11 @@ def voice_steps(config: Config, log: EventLog, recordings: Sequence[Recording]) 
         pipeline.adopt_load(pipeline.train_load(now_s))
 
     retrain_at_s = 0.0
-    for path, time_s, _, source, sensor in recordings:
+    for (path, start_s, _, source, sensor), held_s in due:
+        time_s = start_s + held_s
         with AudioFile(path) as audio:
             yield Step(time_s, partial(pipeline.start, source, sensor, audio.rate_hz, time_s))
-            for block in audio.blocks():
+            for block in _after(audio.blocks(), round(held_s * audio.rate_hz)):
                 if time_s >= retrain_at_s:
                     retrain_at_s = time_s + HOUR_S
                     yield Step(time_s, partial(retrain, time_s))
@@ -45,15 +50,34 @@ def voice_steps(config: Config, log: EventLog, recordings: Sequence[Recording]) 
                 logger.warning("%s: %s", path, fault)
 
 
-def _is_logged(recording: Recording, past: Past) -> bool:
-    """Doses add up, so the same stretch of time must not be counted twice."""
-    end_s = recording.start_s + recording.length_s
-    for minute in past.read(VoiceMinute, recording.start_s, end_s + DAY_S):
-        if minute.start < end_s - 0.1 and minute.start + minute.monitored_s > recording.start_s + 0.1:
-            logger.warning(
-                "%s: skipped, since the log already holds audio of that time; "
-                "if it is another recording, give its own --start",
-                recording.path,
-            )
-            return True
-    return False
+def _logged_s(recording: Recording, past: Past) -> float:
+    """How much of its beginning to leave out. Doses add up, so no stretch of time may be counted twice."""
+    start_s, end_s = recording.start_s, recording.start_s + recording.length_s
+    held_s = start_s
+    for minute in minutes_between(past, start_s - MINUTE_S, end_s - SAME_MOMENT_S):
+        if minute.start + minute.monitored_s <= start_s + SAME_MOMENT_S:
+            continue
+        if abs(minute.start - held_s) > SAME_MOMENT_S:  # not what an interrupted import of it would leave
+            held_s = end_s
+            break
+        held_s = minute.start + minute.monitored_s
+    if held_s > end_s - SAME_MOMENT_S:
+        logger.warning(
+            "%s: skipped, since the log already holds audio of that time; "
+            "if it is another recording, give its own --start",
+            recording.path,
+        )
+        return math.inf
+    if held_s > start_s:
+        logger.warning(
+            "%s: the log holds its first %.0f s; adding the rest", recording.path, held_s - start_s
+        )
+    return held_s - start_s
+
+
+def _after(blocks: Iterable[Samples], count: int) -> Iterator[Samples]:
+    """All but the first `count` samples."""
+    for block in blocks:
+        if count < len(block):
+            yield block[max(count, 0) :]
+        count -= len(block)

@@ -2,6 +2,7 @@
 
 import threading
 from collections import deque
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from edge_monitor.clock import Clock
@@ -15,6 +16,9 @@ DRIFT_S = 5.0
 # No sound card is this much faster than its nominal rate. A sender that is, is catching up.
 FASTEST_CARD = 1.002
 MAX_STRETCHES = 256
+# After a stall, what was held up comes in a burst. It is over once audio has kept pace for this long.
+SETTLE_S = 1.0
+JITTER_S = 0.05
 
 
 class Stretch(NamedTuple):
@@ -23,6 +27,15 @@ class Stretch(NamedTuple):
     first: int
     start_s: float
     start_monotonic_s: float
+
+
+@dataclass
+class _Stall:
+    """The newest stretch came late. It is held until we know how much of the gap before it is real."""
+
+    earliest_s: float
+    """The monotonic time at which the audio before it ended."""
+    moved_s: float
 
 
 class Piece(NamedTuple):
@@ -38,11 +51,13 @@ class RingFeed:
         self.source, self.rate_hz, self.sensor = source, rate_hz, sensor
         self.closed = False
         self.drops = 0
-        """How often audio was lost, by the sound card or because the worker fell behind."""
+        """How often audio was lost, by the sound card or because the worker fell behind, or was no number."""
         self._clock = clock
         self._ring = SampleRing(int(CAPACITY_S * rate_hz))
         self._stretches: deque[Stretch] = deque(maxlen=MAX_STRETCHES)
         self._taken = 0
+        self._opened_s = clock.monotonic_s()
+        self._stall: _Stall | None = None
         self._lock = threading.Lock()
 
     def write(self, samples: Samples, *, after_overflow: bool = False) -> None:
@@ -53,7 +68,9 @@ class RingFeed:
             )
             self.drops += after_overflow
             if stretch := self._new_stretch(now, after_overflow):
-                self._stretches.append(stretch)
+                self._begin(stretch)
+            elif self._stall:
+                self._catch_up(self._stall, now)
             self._ring.write(samples)
 
     def close(self) -> None:
@@ -63,12 +80,15 @@ class RingFeed:
         """All that was written since the last call, cut at each gap."""
         pieces = []
         with self._lock:
+            if self._stall and (self.closed or self._clock.monotonic_s() - self._stall.moved_s >= SETTLE_S):
+                self._stall = None
             if not self._stretches:
                 return []
-            oldest = max(self._ring.start, self._stretches[0].first)
+            dated_end = self._stretches[-1].first if self._stall else self._ring.end
+            oldest = min(max(self._ring.start, self._stretches[0].first), dated_end)
             overrun = oldest > self._taken
             self.drops += overrun
-            ends = [*(stretch.first for stretch in self._stretches), self._ring.end][1:]
+            ends = [*(stretch.first for stretch in self._stretches), dated_end][1:]
             for stretch, end in zip(self._stretches, ends, strict=True):
                 first = max(stretch.first, self._taken, oldest)
                 if first < end:
@@ -76,10 +96,33 @@ class RingFeed:
                     pieces.append(
                         Piece(self._ring.read(first, end), start_s, overrun or first == stretch.first)
                     )
-            self._taken = self._ring.end
-            while len(self._stretches) > 1:
+            self._taken = dated_end
+            while len(self._stretches) > (2 if self._stall else 1):
                 self._stretches.popleft()
         return pieces
+
+    def _begin(self, stretch: Stretch) -> None:
+        earliest_s = self._dated(stretch.first) if self._stretches else self._opened_s
+        late = stretch.start_monotonic_s - earliest_s > SETTLE_S
+        self._stall = _Stall(earliest_s, self._clock.monotonic_s()) if late else None
+        self._stretches.append(stretch)
+
+    def _catch_up(self, stall: _Stall, now: Stretch) -> None:
+        """No sample was taken after it arrived, so audio that comes too fast began earlier."""
+        first, start_s, start_monotonic_s = self._stretches[-1]
+        gap_s = start_monotonic_s - stall.earliest_s
+        ahead_s = min(self._dated(now.first) - now.start_monotonic_s, gap_s)
+        if ahead_s < JITTER_S:
+            return
+        stall.moved_s = self._clock.monotonic_s()
+        self._stretches[-1] = Stretch(first, start_s - ahead_s, start_monotonic_s - ahead_s)
+        if gap_s - ahead_s < JITTER_S:
+            self._stall = None
+
+    def _dated(self, index: int) -> float:
+        """The monotonic time of that sample of the newest stretch."""
+        current = self._stretches[-1]
+        return current.start_monotonic_s + (index - current.first) / self.rate_hz
 
     def _new_stretch(self, now: Stretch, after_overflow: bool) -> Stretch | None:
         if not self._stretches:

@@ -43,6 +43,7 @@ class AudioWorker:
         self._config, self._log, self._clock = config, log, clock
         self._inputs: list[_Input] = []
         self._analysed: _Input | None = None
+        self._dropped_before = 0
         self.loaded_pipeline: VoicePipeline | None = None
 
     @property
@@ -106,6 +107,8 @@ class AudioWorker:
         self.forget()
 
     def forget(self) -> None:
+        if pipeline := self.loaded_pipeline:
+            self._dropped_before += pipeline.dropped_events + pipeline.unwritten_events
         self._analysed = self.loaded_pipeline = self.live = None
 
     def adopt_load(self, trained_by: "VoicePipeline", state: Values | None) -> None:
@@ -116,11 +119,11 @@ class AudioWorker:
     def tidy(self) -> int:
         """Do what is due when no audio comes to prompt it. Return how many events were ever dropped."""
         if self.loaded_pipeline is None:
-            return 0
+            return self._dropped_before
         if not self.loaded_pipeline.running:
             self.loaded_pipeline.close_day(self._clock.now_s())
             self.loaded_pipeline.flush()
-        return self.loaded_pipeline.dropped_events
+        return self._dropped_before + self.loaded_pipeline.dropped_events
 
     def _analyse(self, chosen: _Input, pieces: list[Piece]) -> None:
         pipeline, feed = self.pipeline(), chosen.feed
@@ -129,7 +132,9 @@ class AudioWorker:
             if piece.after_gap or not pipeline.running:
                 pipeline.finish(resumes=True)
                 pipeline.start(feed.source, feed.sensor, feed.rate_hz, piece.start_s)
+            bad_samples = pipeline.analyser.bad_samples
             pipeline.add_samples(piece.samples)
+            feed.drops += pipeline.analyser.bad_samples > bad_samples
         if heard := pipeline.analyser.live:
             level_db_spl = pipeline.dosimeter.level_db_spl(heard.level_dbfs)
             listening = pipeline.lung.progress, pipeline.dosimeter.calibrating

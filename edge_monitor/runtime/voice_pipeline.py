@@ -50,6 +50,10 @@ class VoicePipeline:
     def running(self) -> bool:
         return self._resampler is not None
 
+    @property
+    def unwritten_events(self) -> int:
+        return len(self._unwritten)
+
     def start(self, source: str, sensor: AudioSensor, rate_hz: float, start_s: float) -> None:
         self._resampler, self._rate_hz = Resampler(rate_hz), rate_hz
         self.analyser.start(source, sensor, start_s)

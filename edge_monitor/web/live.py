@@ -29,12 +29,15 @@ class _Viewer:
 
     changed: set[str] = field(default_factory=set)
     events: deque[str] = field(default_factory=lambda: deque(maxlen=8))
+    missed: int = 0
+    """Events that gave way to newer ones. Their types are still in `changed`."""
     has_news: asyncio.Event = field(default_factory=asyncio.Event)
     dismissed: bool = False
 
     def hear(self, records: list[Record]) -> None:
         for record in records:
             if record.type in _SENT_WHOLE:
+                self.missed += len(self.events) == self.events.maxlen
                 self.events.append(record.json)
             if record.type != VoiceEncoding.TYPE:
                 self.changed.add(record.type)
@@ -49,6 +52,7 @@ class _Viewer:
         news: dict[str, object] = {
             "changed": sorted(self.changed),
             "events": [json.loads(event) for event in self.events],
+            "missed": self.missed,
         }
         self.changed.clear()
         self.events.clear()

@@ -62,3 +62,31 @@ def test_a_card_with_a_slightly_wrong_rate_does_not_drift_from_the_clock(feed, c
         record(feed, clock, 10, pace)
         start_s, length_s, _ = taken(feed)[-1]
         assert abs(START_S + start_s + length_s - clock.now_s()) < 6
+
+
+def stall(feed, clock, stalled_s, arrives_s, pace=0.0, **flags):
+    """Of the audio of a stall, `arrives_s` come late. The worker takes what it can all the while."""
+    clock.advance(stalled_s)
+    pieces = []
+    for second in range(arrives_s + 3):
+        record(feed, clock, 1, pace if second < arrives_s else 1, **(flags if second == 0 else {}))
+        pieces += taken(feed)
+    return pieces
+
+
+@pytest.mark.parametrize(("before_s", "pace"), [(2, 0), (2, 0.25), (0, 0)])
+def test_audio_that_a_stall_held_up_keeps_its_own_time(feed, clock, before_s, pace):
+    record(feed, clock, before_s)
+    taken(feed)
+    pieces = stall(feed, clock, 8 * (1 - pace), 8, pace)
+    assert (pieces[0][0], sum(length_s for _, length_s, _ in pieces)) == (before_s, 11)
+    assert pieces[-1][0] + pieces[-1][1] == clock.now_s() - START_S
+
+
+@pytest.mark.parametrize(("stalled_s", "arrives_s", "marked"), [(12, 0, False), (12, 4, False), (4, 2, True)])
+def test_audio_that_a_stall_lost_is_a_gap(feed, clock, stalled_s, arrives_s, marked):
+    record(feed, clock, 2)
+    taken(feed)
+    pieces = stall(feed, clock, stalled_s, arrives_s, after_overflow=marked)
+    assert (pieces[0][0], pieces[0][2]) == (2 + stalled_s - arrives_s, True)
+    assert pieces[-1][0] + pieces[-1][1] == clock.now_s() - START_S

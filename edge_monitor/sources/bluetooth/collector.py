@@ -106,7 +106,8 @@ class Collector:
     def _parse(self, notifications: list[bytes]) -> list[records.Record]:
         parsed = [records.parse_measurements(data, needs_crc=self._needs_crc) for data in notifications]
         good = [record for each in parsed for record in each.records]
-        if damaged := sum(each.damaged for each in parsed):
+        overflowed, self._link.overflowed = self._link.overflowed, 0
+        if damaged := overflowed + sum(each.damaged for each in parsed):
             self._damaged += damaged
             self._feed.dropped += damaged
             self._suspect_gap()

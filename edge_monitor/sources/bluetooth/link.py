@@ -30,6 +30,8 @@ class Link:
         self._news = asyncio.Event()
         self._notifications: deque[bytes] = deque(maxlen=MAX_WAITING)
         self._may_need_bond = dig(sensor.details, "props", "Paired") is False
+        self.overflowed = 0
+        """Notifications that gave way to newer ones, since the collector last counted them."""
         self.address = sensor.address
         self.report_result: int | None = None
 
@@ -92,6 +94,7 @@ class Link:
         return notifications
 
     def _on_measurement(self, _: object, data: bytearray) -> None:
+        self.overflowed += len(self._notifications) == MAX_WAITING
         self._notifications.append(bytes(data))
         self._news.set()
 

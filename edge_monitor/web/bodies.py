@@ -2,6 +2,7 @@
 
 import asyncio
 import zlib
+from collections.abc import Callable
 from http import HTTPStatus
 
 from aiohttp import hdrs, web
@@ -36,19 +37,22 @@ def _unpack(packed: bytes, limit_bytes: int) -> bytes:
     return body
 
 
-async def _receive(request: web.Request, limit_bytes: int) -> bytes:
+async def receive(
+    request: web.Request, keep: Callable[[bytes], object], limit_bytes: int, timeout_s: float
+) -> None:
+    """Pass the body to `keep`, piece by piece."""
     _check_size(request.content_length or 0, limit_bytes)
-    body = bytearray()
+    size_bytes = 0
     try:
-        async with asyncio.timeout(READ_TIMEOUT_S):
+        async with asyncio.timeout(timeout_s):
             async for piece in request.content.iter_any():
-                body += piece
-                _check_size(len(body), limit_bytes)
+                size_bytes += len(piece)
+                _check_size(size_bytes, limit_bytes)
+                keep(piece)
     except TimeoutError:
-        raise RefusalError(HTTPStatus.REQUEST_TIMEOUT, f"the body took over {READ_TIMEOUT_S} s") from None
+        raise RefusalError(HTTPStatus.REQUEST_TIMEOUT, f"the body took over {timeout_s} s") from None
     except (web.RequestPayloadError, HttpProcessingError, ConnectionError):
         raise InputError("the body was cut short or garbled") from None
-    return bytes(body)
 
 
 async def load_body(request: web.Request, limit_bytes: int) -> None:
@@ -60,7 +64,9 @@ async def load_body(request: web.Request, limit_bytes: int) -> None:
     encoding = request.headers.get(hdrs.CONTENT_ENCODING, "identity").lower()
     if encoding not in ("identity", "gzip", "deflate"):
         raise RefusalError(HTTPStatus.UNSUPPORTED_MEDIA_TYPE, "send the body plain, or packed with gzip")
-    body = await _receive(request, limit_bytes)
+    received = bytearray()
+    await receive(request, received.extend, limit_bytes, READ_TIMEOUT_S)
+    body = bytes(received)
     if encoding != "identity":
         body = await asyncio.to_thread(_unpack, body, limit_bytes)
     request._read_bytes = body

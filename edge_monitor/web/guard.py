@@ -12,12 +12,15 @@ from edge_monitor.timestamps import MINUTE_S
 from edge_monitor.web.bodies import COMMAND_LIMIT_BYTES, UPLOAD_LIMIT_BYTES, load_body
 from edge_monitor.web.rate_limits import Allowance, Client, Clients
 from edge_monitor.web.refusal import RefusalError
-from edge_monitor.web.secret import app_key, page_key
+from edge_monitor.web.secret import app_key, page_key, upload_secret
 
 log = logging.getLogger(__name__)
 
 DATA_PREFIX = "/api/"
 UPLOAD_PREFIX = "/api/v1/"
+SETTINGS_PREFIX = "/api/settings"
+FILES_PREFIX = "/api/settings/files/"
+"""These routes take their bodies to disk, within limits of their own."""
 SOCKET_PROTOCOL = "edge-monitor"
 WARNING_INTERVAL_S = 10 * MINUTE_S
 
@@ -45,8 +48,9 @@ def _is_cross_origin(request: web.Request) -> bool:
 class Guard:
     def __init__(self, secret: str, clock: Clock, *, apps_may_read: bool = True) -> None:
         """An app's key that crosses plain HTTP can be overheard, and must then open only the uploads."""
-        self._upload_keys = [page_key(secret), app_key(secret)]
-        self._reading_keys = self._upload_keys if apps_may_read else [page_key(secret)]
+        self._page_key = page_key(secret)
+        self._upload_keys = [self._page_key, app_key(secret), app_key(upload_secret(secret))]
+        self._reading_keys = [self._page_key, app_key(secret)] if apps_may_read else [self._page_key]
         self._clock = clock
         self._clients = Clients()
         # Shared by all new addresses, so that changing address buys no more guesses.
@@ -60,8 +64,13 @@ class Guard:
             if _is_cross_origin(request):
                 raise RefusalError(HTTPStatus.FORBIDDEN, "requests from other sites are refused")
             is_upload = request.path.startswith(UPLOAD_PREFIX)
-            self.admit(request.remote or "", _offered_key(request), is_upload=is_upload)
-            if request.body_exists:
+            key = _offered_key(request)
+            self.admit(request.remote or "", key, is_upload=is_upload)
+            if request.path.startswith(SETTINGS_PREFIX) and not _is_among(key, [self._page_key]):
+                raise RefusalError(
+                    HTTPStatus.FORBIDDEN, "only the key in the pairing link opens the settings"
+                )
+            if request.body_exists and not request.path.startswith(FILES_PREFIX):
                 await load_body(request, UPLOAD_LIMIT_BYTES if is_upload else COMMAND_LIMIT_BYTES)
         return await handler(request)
 

@@ -1,4 +1,4 @@
-"""The one secret that opens the page and the upload routes."""
+"""The one secret that opens the page and the upload routes, and the keys that follow from it."""
 
 import hashlib
 import secrets
@@ -20,6 +20,11 @@ def app_key(secret: str) -> str:
 def page_key(secret: str) -> str:
     """What the page sends. It cannot be worked out from an app's key that was overheard."""
     return hashlib.sha256(secret.encode()).hexdigest()[:40]
+
+
+def upload_secret(secret: str) -> str:
+    """What the wearer types into a phone app. It opens only the uploads, and leads back to nothing."""
+    return hashlib.sha256(f"uploads:{page_key(secret)}".encode()).hexdigest()[:20]
 
 
 def find_secret(settings: WebSettings, data_dir: Path) -> str | None:

@@ -10,6 +10,8 @@ from edge_monitor.timestamps import Timestamp
 from edge_monitor.validation import Checked, check
 
 Grams = Annotated[float, Field(ge=0, le=1000)]
+MAX_NAME_LENGTH = 2000
+WEARER_ORIGIN = "wearer"
 
 
 class Command(Checked):
@@ -17,17 +19,21 @@ class Command(Checked):
 
 
 class MealCommand(Command):
-    """Log a meal, or confirm, correct or reject the one that `meal_id` or `meal_time` points to."""
+    """Log a food entry, or act on the entry or meal that `entry_id`, `meal_id` or `meal_time` points to."""
 
     NAME: ClassVar[str] = "meal"
 
-    action: Literal["log", "confirm", "correct", "reject"] = "log"
+    action: Literal["log", "confirm", "correct", "reject", "delete"] = "log"
     meal_id: str | None = Field(default=None, max_length=64)
     meal_time: Timestamp | None = None
-    name: str | None = Field(default=None, max_length=200)
+    entry_id: str | None = Field(default=None, min_length=1, max_length=MAX_NAME_LENGTH)
+    origin: str = Field(default=WEARER_ORIGIN, max_length=200)
+    name: str | None = Field(default=None, max_length=MAX_NAME_LENGTH)
     carbs_g: Grams | None = None
     protein_g: Grams | None = None
     fat_g: Grams | None = None
+    clear: tuple[Literal["name", "carbs_g", "protein_g", "fat_g"], ...] = ()
+    """What a correction makes unknown again. A null only leaves a field as it is."""
 
 
 class LungCheckCommand(Command):

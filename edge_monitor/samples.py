@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 AUDIO_RATE_HZ = 11025
 MG_DL_PER_MMOL_L = 18.016
+FORMAT_1_ORIGIN = "format-1"
+"""Of the food entries that release 0.1 stored, which kept no origins."""
 
 Samples = NDArray[np.float32]
 """Mono audio, with full scale at 1."""
@@ -30,3 +32,17 @@ class Reading:
     sensor_start_s: float | None = None
     device: str | None = None
     """Tells apart the senders behind one source, such as two phone apps, when no sensor is named."""
+
+
+@dataclass(frozen=True, slots=True)
+class FoodEntry:
+    """One thing eaten, as an app or a file has it now. What is None is unknown there."""
+
+    origin: str
+    id: str
+    """It stays the same at that origin when the entry is edited or sent again."""
+    time_s: float
+    name: str | None = None
+    carbs_g: float | None = None
+    protein_g: float | None = None
+    fat_g: float | None = None

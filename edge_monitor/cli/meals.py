@@ -1,21 +1,23 @@
 """What the `meal` commands do, and how they word it."""
 
+import math
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from datetime import datetime, timedelta
 from datetime import time as clock_time
 from zoneinfo import ZoneInfo
 
-from edge_monitor.cli.context import send
+from edge_monitor.cli.context import has_log, send
 from edge_monitor.commands import MealCommand
 from edge_monitor.config import Config
 from edge_monitor.errors import InputError
-from edge_monitor.events.glucose import GlucoseReading
 from edge_monitor.events.meals import MealNote
-from edge_monitor.glucose.book import time_in_id_s
-from edge_monitor.glucose.notes import POINTING_REACH_S
-from edge_monitor.store.diary import Amount, Meal, diary
+from edge_monitor.glucose import now
+from edge_monitor.glucose.diary import Diary, grams_of, time_in_id_s
+from edge_monitor.glucose.entries import POINTING_REACH_S
+from edge_monitor.glucose.now import current_reading
+from edge_monitor.store.diary import Amount, DiaryRow, diary, last_meal
 from edge_monitor.store.log_reader import LogReader
 from edge_monitor.timestamps import DAY_S, HOUR_S
 from edge_monitor.validation import check
@@ -26,24 +28,50 @@ _HEADINGS = ("id", "start", "status", "carbohydrate", "protein", "fat", "name")
 
 
 def listing(config: Config, days: int) -> str:
+    """Meals that are dated ahead are listed too, so that they can be put right."""
     with LogReader.open(config.data_dir) as log:
-        reading, note = log.latest(GlucoseReading), log.latest(MealNote)
-        end_s = max(reading.time if reading else 0, note.meal_time if note else 0)
-        meals = diary(log, end_s - days * DAY_S, end_s + DAY_S, with_rejected=True)
+        reading, meal = current_reading(log), last_meal(log, now.now_s(log, time.time()))
+        end_s = max(reading.time if reading else 0, meal.meal_time if meal else 0)
+        meals = diary(log, end_s - days * DAY_S, math.inf, with_rejected=True)
     return _table(meals, config.zone) if meals else "No meals."
 
 
-def tell(config: Config, action: str, which: str | None, at: str | None, fields: Mapping[str, object]) -> str:
+def tell(
+    config: Config,
+    action: str,
+    which: str | None,
+    at: str | None,
+    fields: Mapping[str, object],
+    entry: int | None = None,
+) -> str:
     """Send the wearer's word to the daemon or, with none running, to the log. Return the meal's row."""
     now_s = time.time()
-    meal_time = None if at is None else parse_time(at, "--at", config.zone, now_s)
-    meal_id = None if action == "log" else _id_of(config, which, now_s)
-    command = {"action": action, "meal_id": meal_id, "meal_time": meal_time, **fields}
-    note = send(config, check(MealCommand, command, f"meal {action}"))[0]
+    if has_log(config):
+        with LogReader.open(config.data_dir) as log:
+            now_s = now.now_s(log, now_s)
+    command = {
+        "action": action,
+        "meal_time": None if at is None else parse_time(at, "--at", config.zone, now_s),
+    }
+    target = {} if action == "log" else _target(config, _id_of(config, which, now_s), entry)
+    note = send(config, check(MealCommand, {**command, **target, **fields}, f"meal {action}"))[0]
     assert isinstance(note, MealNote)
+    if note.deleted:
+        return f"Meal {note.meal_id} is deleted."
     with LogReader.open(config.data_dir) as log:
         meals = diary(log, note.meal_time, note.meal_time + 1, with_rejected=True)
     return _table([meal for meal in meals if meal.meal_id == note.meal_id], config.zone)
+
+
+def _target(config: Config, meal_id: str, number: int | None) -> dict[str, object]:
+    if number is None:
+        return {"meal_id": meal_id}
+    with LogReader.open(config.data_dir) as log:
+        meal = Diary(log.read(MealNote)).get(meal_id)
+    entries = meal.entries if meal else []
+    if number > len(entries):
+        raise InputError(f"--entry is {number}, but meal {meal_id} has no such entry; see `meal list`")
+    return {"origin": entries[number - 1].sent[0].origin, "entry_id": entries[number - 1].sent[0].id}
 
 
 def parse_time(text: str, option: str, zone: ZoneInfo, now_s: float) -> float:
@@ -82,16 +110,31 @@ def _id_of(config: Config, which: str | None, now_s: float) -> str:
     return meals[0].meal_id
 
 
-def _table(meals: list[Meal], zone: ZoneInfo) -> str:
-    rows = [_HEADINGS, *(_row(meal, zone) for meal in meals)]
+def _table(meals: list[DiaryRow], zone: ZoneInfo) -> str:
+    rows = [_HEADINGS, *(row for meal in meals for row in _rows(meal, zone))]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 
 
-def _row(meal: Meal, zone: ZoneInfo) -> tuple[str, ...]:
-    start = f"{datetime.fromtimestamp(meal.meal_time, zone):%Y-%m-%d %H:%M}"
-    name = "".join(letter if letter.isprintable() else " " for letter in meal.name or "")
-    return (meal.meal_id, start, meal.status, *map(_grams, (meal.carbs, meal.protein, meal.fat)), name)
+def _rows(meal: DiaryRow, zone: ZoneInfo) -> Iterator[tuple[str, ...]]:
+    """The meal and then, if it has several, its entries."""
+
+    def row(
+        label: str, time_s: float, status: str, grams: Iterable[str], name: str | None
+    ) -> tuple[str, ...]:
+        printable = "".join(letter if letter.isprintable() else " " for letter in name or "")
+        return (label, f"{datetime.fromtimestamp(time_s, zone):%Y-%m-%d %H:%M}", status, *grams, printable)
+
+    yield row(
+        meal.meal_id,
+        meal.meal_time,
+        meal.status,
+        map(_grams, (meal.carbs, meal.protein, meal.fat)),
+        meal.name,
+    )
+    for number, entry in enumerate(meal.entries if len(meal.entries) > 1 else [], 1):
+        grams = ("" if each is None else f"{each:.0f} g" for each in grams_of(entry))
+        yield row(f"  entry {number}", entry.time, "", grams, entry.name)
 
 
 def _grams(amount: Amount | None) -> str:

@@ -22,7 +22,17 @@ class GlucoseReading(Event):
     sensor_start: Timestamp | None = None
     """When the sensor was started, where the source knows it."""
     primary: bool = True
-    """False for a second sensor worn at the same time. Charts and meals use primary readings only."""
+    """False for a second sensor worn at the same time, and for a stray. Charts and meals leave those out."""
+    stray: bool = False
+    """It is dated ahead of the readings that keep arriving, as by a phone with a wrong clock."""
+    via: str | None = None
+    """The label of the route that brought it, where that shares its sensor with another route."""
+    revision: int = 0
+    """Later readings may change `sensor`, `primary` or `stray`. It is then sent again with a higher one."""
+
+    @property
+    def route(self) -> str:
+        return self.via or self.sensor
 
     def identity(self) -> tuple[object, ...]:
         return (self.time, self.source, self.mg_dl)

@@ -75,19 +75,61 @@ class MealEstimate(Event):
         return (self.meal_id, self.time)
 
 
-class Portion(Part):
-    """One log entry. Entries less than half an hour apart are one meal."""
+class Macros(Part):
+    """Null is unknown, not zero."""
 
-    time: Timestamp
     carbs_g: float | None = None
     protein_g: float | None = None
     fat_g: float | None = None
 
 
+class Portion(Macros):
+    """The time and grams of one entry."""
+
+    time: Timestamp
+
+
+class SentEntry(Portion):
+    """A food entry as an app, a file or a command last sent it."""
+
+    origin: str
+    """The device or kind of file that it came from, or `wearer` for a command."""
+    id: str
+    """Its id there."""
+    name: str | None = None
+
+
+class Entry(SentEntry):
+    """A food entry as it stands, after the wearer's edits."""
+
+    time_known: bool = True
+    """False if it only says what a noticed meal was, and so has the detector's time."""
+    deleted: bool = False
+    """It counts for nothing, and is listed so that sending it again does not bring it back."""
+    sent: list[SentEntry]
+    """One for each route by which it came."""
+
+
+class Verdict(Macros):
+    """What the wearer said of the meal as a whole. Its grams and name outrank those of the entries."""
+
+    name: str | None = None
+    overruled: Macros = Macros()
+    """The entries' sum when these grams were given. What the entries gain or lose later still counts."""
+    overruled_names: list[str] = Field(default_factory=list)
+    start: Timestamp | None = None
+    accepted: Macros | None = None
+    """Set once the meal is confirmed, with the grams of its final estimate if it had one."""
+
+
+MealAction = Literal["log", "confirm", "correct", "reject"]
+
+
 class MealNote(Event):
     """The wearer logged, confirmed, corrected or rejected a meal. It outranks every estimate.
 
-    A note holds all that they have said of the meal so far, so the newest one is enough.
+    A note holds all that they have said of the meal so far, so the newest one is enough. Its start, name
+    and grams follow from `entries`, `verdict` and the meal's onset.
     """
 
     TYPE: ClassVar[str] = "meal.note"
@@ -95,7 +137,7 @@ class MealNote(Event):
 
     meal_id: str
     meal_time: Timestamp
-    action: Literal["log", "confirm", "correct", "reject"]
+    action: MealAction
     name: str | None = None
     carbs_g: float | None = None
     protein_g: float | None = None
@@ -103,7 +145,12 @@ class MealNote(Event):
     start_known: bool = False
     """Whether meal_time is the wearer's word, rather than the detector's."""
     portions: list[Portion] = Field(default_factory=list)
-    """The log entries of this meal, by which one that is sent again is recognised."""
+    """The times and grams of the entries that count."""
+    entries: list[Entry] | None = None
+    """Entries less than half an hour after the first are one meal. Null in notes of release 0.1."""
+    verdict: Verdict | None = None
+    deleted: bool = False
+    """Nothing is left of the meal: its entries were deleted, or joined another. The action is `reject`."""
 
     def identity(self) -> tuple[object, ...]:
         grams = (self.carbs_g, self.protein_g, self.fat_g)

@@ -1,18 +1,19 @@
 """Glucose readings and the wearer's word in, meal events out."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
 from operator import attrgetter
 from typing import Any
 
 from edge_monitor.commands import MealCommand
 from edge_monitor.events.base import Event, Past
 from edge_monitor.events.glucose import GlucoseReading
-from edge_monitor.events.meals import MealEstimate, MealOnset
-from edge_monitor.glucose.book import Meal, time_in_id_s
+from edge_monitor.events.meals import MealEstimate, MealNote, MealOnset
+from edge_monitor.glucose.diary import Meal, time_in_id_s
+from edge_monitor.glucose.entries import Editor, EntryIndex, as_sent
 from edge_monitor.glucose.estimates import MealEstimates
 from edge_monitor.glucose.estimator import MacroEstimator
-from edge_monitor.glucose.notes import note_for
 from edge_monitor.glucose.onset import SAME_RISE_S, OnsetDetector
 from edge_monitor.glucose.personal import PersonalMeals
 from edge_monitor.glucose.response import RESPONSE_REACH_S
@@ -20,6 +21,7 @@ from edge_monitor.glucose.ring import MAX_SPACING_S, Trace
 from edge_monitor.glucose.settings import MealSettings
 from edge_monitor.glucose.window import Window
 from edge_monitor.model_folder import ModelFolder
+from edge_monitor.samples import FoodEntry
 
 
 class GlucoseAnalyser:
@@ -29,6 +31,7 @@ class GlucoseAnalyser:
         self, settings: MealSettings, onset_model: ModelFolder, macros_model: ModelFolder, past: Past
     ) -> None:
         self._detector = OnsetDetector(onset_model, settings.sensitivity)
+        self._past = past
         self._window = Window(past)
         self._personal = PersonalMeals(past)
         estimator = MacroEstimator(macros_model, settings.estimator)
@@ -45,7 +48,7 @@ class GlucoseAnalyser:
             if (index := self._window.add(reading)) is not None:
                 events += self._examine(index)
                 if late:
-                    touched = self._window.book.between(
+                    touched = self._window.diary.between(
                         reading.time - RESPONSE_REACH_S, reading.time + MAX_SPACING_S
                     )
                     filled |= {meal.id: meal for meal in touched}
@@ -53,20 +56,66 @@ class GlucoseAnalyser:
         return events
 
     def apply(self, command: MealCommand, now_s: float) -> list[Event]:
-        """The meal's note, then its estimate if that is due. Raises InputError if there is no such meal."""
-        window = self._window
-        first_start_s = time_in_id_s(command.meal_id) if command.meal_id else None
-        times_s = [time_s for time_s in (first_start_s, command.meal_time) if time_s is not None]
-        window.move_to(min([*times_s, now_s, window.newest_s]))
-        note = note_for(command, now_s, window.book)
-        window.move_to(min(note.meal_time, window.newest_s))
-        meal = window.book.record(note)
-        self._estimates.learn_from(meal)
-        return [note, *self._estimates.advance(meal, window.newest_s)]
+        """The meal's note first. Raises InputError if the command points to no meal or entry."""
+        times_s = [now_s, command.meal_time]
+        if command.meal_id:
+            times_s += [self._index.starts_s.get(command.meal_id), time_in_id_s(command.meal_id)]
+        if command.entry_id:
+            times_s += self._index.meal_starts_s([(command.origin, command.entry_id)])
+        editor = self._editor([time_s for time_s in times_s if time_s is not None], now_s)
+        return self._record(editor.obey(command), now_s)
+
+    def put_entries(self, entries: Iterable[FoodEntry], now_s: float) -> list[Event]:
+        """Add or edit entries of one origin. Of two with one id, the later counts."""
+        newest = {(entry.origin, entry.id): as_sent(entry) for entry in entries}
+        news = {identity: sent for identity, sent in newest.items() if not self._index.holds(sent)}
+        editor = self._editor(
+            [*self._index.meal_starts_s(news), *(sent.time for sent in news.values())], now_s
+        )
+        for sent in news.values():
+            editor.put(sent)
+        return self._record(editor.notes(), now_s)
+
+    def delete_entries(self, origin: str, ids: Iterable[str], now_s: float) -> list[Event]:
+        identities = [(origin, entry_id) for entry_id in ids]
+        editor = self._editor(self._index.meal_starts_s(identities), now_s)
+        for identity in identities:
+            editor.withdraw(identity)
+        return self._record(editor.notes(), now_s)
+
+    def reload_readings(self) -> None:
+        """The caller has revised some in the log."""
+        self._window.reload()
 
     def changed_state(self) -> dict[str, Any]:
         """What to store with the events, since the last call."""
         return self._personal.changed_state()
+
+    @cached_property
+    def _index(self) -> EntryIndex:
+        return EntryIndex(self._past)
+
+    def _editor(self, times_s: Sequence[float], now_s: float) -> Editor:
+        if times_s:
+            self._window.move_to(min(*times_s, self._window.newest_s))
+        return Editor(self._window.diary, self._index, now_s)
+
+    def _record(self, notes: Sequence[MealNote], now_s: float) -> list[Event]:
+        """The notes, then the estimates that are due."""
+        window = self._window
+        if notes:
+            window.move_to(min(*(note.meal_time for note in notes), window.newest_s))
+        meals = [window.diary.record(note) for note in notes]
+        events: list[Event] = [*notes]
+        for note in notes:
+            self._index.record(note)
+        for meal in sorted(meals, key=attrgetter("start_s")):
+            window.move_to(min(meal.start_s, window.newest_s))
+            self._estimates.learn_from(meal)
+            # A replay tells each meal at its own time, and its readings are still to come.
+            awaited = now_s < meal.start_s + RESPONSE_REACH_S
+            events += self._estimates.advance(meal, window.newest_s, readings_awaited=awaited)
+        return events
 
     def _examine(self, index: int) -> Iterator[MealOnset | MealEstimate]:
         window, trace = self._window, self._window.ring.trace
@@ -77,9 +126,9 @@ class GlucoseAnalyser:
             last = len(trace.between(0, time_s + SAME_RISE_S)) - 1
             until_s = window.newest_s
         for at in range(index, last + 1):
-            if onset := self._detector.detect(trace.through(at), window.book):
+            if onset := self._detector.detect(trace.through(at), window.diary):
                 yield onset
-        for meal in window.book.between(0, time_s + SAME_RISE_S):
+        for meal in window.diary.between(0, time_s + SAME_RISE_S):
             if meal.due_s <= until_s:
                 yield from self._estimates.advance(meal, until_s)
 
@@ -95,10 +144,3 @@ def _closes_gap(trace: Trace, index: int) -> bool:
     if index + 1 == len(trace) or time_s[index + 1] - time_s[index] > MAX_SPACING_S:
         return False
     return bool(index == 0 or time_s[index + 1] - time_s[index - 1] > MAX_SPACING_S)
-
-
-def state_without(past: Past, start_s: float, end_s: float) -> dict[str, Any]:
-    """The changes to the stored state that erase what was learned from that range of time."""
-    personal = PersonalMeals(past)
-    personal.forget_between(start_s, end_s)
-    return personal.changed_state()

@@ -1,7 +1,7 @@
 """A meal's provisional, final and mended estimates, and its entry in the personal dictionary."""
 
 from edge_monitor.events.meals import MACROS, MealEstimate
-from edge_monitor.glucose.book import Meal, grams_of
+from edge_monitor.glucose.diary import Meal, grams_of
 from edge_monitor.glucose.estimator import MacroEstimator
 from edge_monitor.glucose.meal_features import DescribedMeal, describe_meal
 from edge_monitor.glucose.personal import PersonalMeal, PersonalMeals
@@ -14,19 +14,20 @@ _FINAL_MIN = LENGTHS_MIN[-1]
 
 
 class MealEstimates:
-    """`advance` and `mend` return the new estimate, if there is one, and enter it in the book."""
+    """`advance` and `mend` return the new estimate, if there is one, and enter it in the diary."""
 
     def __init__(self, estimator: MacroEstimator, personal: PersonalMeals, window: Window) -> None:
         self._estimator, self._personal, self._window = estimator, personal, window
 
-    def advance(self, meal: Meal, now_s: float) -> list[MealEstimate]:
+    def advance(self, meal: Meal, now_s: float, *, readings_awaited: bool = False) -> list[MealEstimate]:
         """The fullest estimate that readings up to `now_s` allow, if one is due."""
         if meal.due_s > now_s:
             return []
         length_min = max(length for length in LENGTHS_MIN if meal.start_s + length * MINUTE_S <= now_s)
         estimate = self._estimate(meal, length_min)
-        # A provisional estimate that is null is not worth an event.
-        return self._enter(meal, estimate) if estimate.final or estimate.reason is None else []
+        # A null estimate is worth an event only when no better one can follow.
+        is_last = estimate.final and not readings_awaited
+        return self._enter(meal, estimate) if is_last or estimate.reason is None else []
 
     def mend(self, meal: Meal) -> list[MealEstimate]:
         """A better final estimate, now that late readings have come."""
@@ -60,7 +61,7 @@ class MealEstimates:
         self._personal.learn(learned)
 
     def _enter(self, meal: Meal, estimate: MealEstimate) -> list[MealEstimate]:
-        self._window.book.record(estimate)
+        self._window.diary.record(estimate)
         self.learn_from(meal)
         return [estimate]
 
@@ -99,7 +100,7 @@ class MealEstimates:
         return dict.fromkeys(_NUMBERS) | {"response_mg_dl": [], "atoms": [], "reason": reason}
 
     def _describe(self, meal: Meal, length_min: int) -> DescribedMeal:
-        return describe_meal(self._window.ring.trace, self._window.book, meal, length_min)
+        return describe_meal(self._window.ring.trace, self._window.diary, meal, length_min)
 
 
 def _completeness(estimate: MealEstimate) -> tuple[int, bool]:

@@ -1,137 +1,192 @@
-"""Merges readings from every route into one curve, with no repeats and never two sensors mixed."""
+"""Merges readings from every route into one curve, with no repeats and never two sensors mixed.
 
-import hashlib
+The sensor that began first is primary until it falls silent. That follows from the readings alone, and not
+from the order in which they came, so a backfill may revise readings that are already logged.
+"""
+
+import heapq
 import math
-import re
 from bisect import bisect_left, bisect_right, insort
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import chain, groupby
 from operator import attrgetter
 from typing import Any
 
 from edge_monitor.events.base import Past
 from edge_monitor.events.glucose import GlucoseReading
+from edge_monitor.glucose.now import NEXT_READING_S, Ruling, StrayFinder, runs
+from edge_monitor.glucose.sensors import COMPARED_WITHIN_S, ROUTE_SKEW_S, Sensors, is_equal, route_of
 from edge_monitor.samples import Reading
-from edge_monitor.timestamps import DAY_S, LATEST_TIME_S, MINUTE_S
+from edge_monitor.timestamps import DAY_S, LATEST_TIME_S
 
-STATE_KEY = "merge.routes"
-STATE_FORMAT = 1
-# The curve passes to another sensor only when its own has been silent for longer than a Libre's spacing.
-HANDOVER_S = 20 * MINUTE_S
 SAME_MOMENT_S = 30
-# Apps date one reading differently: by the sensor's clock, or by when they received it.
-ROUTE_SKEW_S = 150
-SAME_VALUE_MG_DL = 1.0
-# Two routes count as one sensor after this many equal readings in a row, and as two after as many unequal.
-EVIDENCE_READINGS = 3
-MAX_ROUTES = 64
-_NAMED = "s-"
+
 _time = attrgetter("time")
+# Of two sensors that begin at one moment, the same one comes first in every log.
+_order = attrgetter("time", "mg_dl", "source")
+
+
+@dataclass
+class Merged:
+    new: list[GlucoseReading] = field(default_factory=list)
+    promoted: list[GlucoseReading] = field(default_factory=list)
+    """Logged readings that have become primary."""
+    revised: list[GlucoseReading] = field(default_factory=list)
+    """Logged readings that have changed in any other way."""
 
 
 class ReadingMerger:
-    """Judges each reading against those already logged, so its age and order do not matter."""
-
     def __init__(self, past: Past) -> None:
         self._past = past
-        stored = past.state(STATE_KEY) or {}
-        self._same_as: dict[str, str] = stored["same_as"] if stored.get("format") == STATE_FORMAT else {}
-        """The label under which a route's readings go, where its sensor also comes by another route."""
-        self._evidence: dict[str, int] = {}
-        self._changed = False
+        self._sensors, self._strays = Sensors(past), StrayFinder(past)
+        self._new: dict[tuple[object, ...], GlucoseReading] = {}
+        self._revised: dict[tuple[object, ...], GlucoseReading] = {}
+        self._was_primary: dict[tuple[object, ...], bool] = {}
 
-    def merge(self, readings: Iterable[Reading]) -> list[GlucoseReading]:
-        """The readings that are new, in time order. The caller logs them before the next call."""
+    def merge(self, readings: Iterable[Reading], clock_s: float) -> Merged:
+        """The caller logs the result before the next call."""
+        self._new, self._revised, self._was_primary = {}, {}, {}
         usable = (r for r in readings if math.isfinite(r.mg_dl) and 0 <= r.time_s < LATEST_TIME_S)
-        merged = []
-        for stretch in _stretches(sorted(usable, key=attrgetter("time_s"))):
-            span = (stretch[0].time_s - HANDOVER_S, stretch[-1].time_s + HANDOVER_S + 1)
-            known = list(self._past.read(GlucoseReading, *span))
-            for reading in stretch:
-                if event := self._judge(reading, known):
-                    insort(known, event, key=_time)
-                    merged.append(event)
+        stretches = _stretches(sorted(map(_event, usable), key=_order))
+        spans_s = list(filter(None, map(self._add, stretches)))
+        if self._new:
+            for ruling in self._strays.judge(sorted(map(_time, self._new.values())), clock_s):
+                spans_s += self._enforce(ruling)
+        for span_s in sorted(spans_s):
+            self._trace_curve(*span_s)
+        merged = Merged(sorted(self._new.values(), key=_order))
+        for key, reading in self._revised.items():
+            promoted = reading.primary and not self._was_primary[key]
+            (merged.promoted if promoted else merged.revised).append(reading)
         return merged
 
     def changed_state(self) -> dict[str, Any]:
-        changed, self._changed = self._changed, False
-        return {STATE_KEY: {"format": STATE_FORMAT, "same_as": self._same_as}} if changed else {}
+        return self._sensors.changed_state()
 
-    def _judge(self, reading: Reading, known: Sequence[GlucoseReading]) -> GlucoseReading | None:
-        route = _route_label(reading)
-        close = _within(known, reading.time_s, ROUTE_SKEW_S)
-        self._doubt_link(route, reading, close)
-        label = self._same_as.get(route, route)
-        late = any(other.sensor == label and other.time > reading.time_s for other in close)
-        if any(other.sensor == label and _repeats(reading, other, late) for other in close):
+    def _add(self, stretch: Sequence[GlucoseReading]) -> tuple[float, float] | None:
+        """Keep those that are no repeats. Return the span in which the curve may have changed."""
+        span_s = stretch[0].time - COMPARED_WITHIN_S, stretch[-1].time + COMPARED_WITHIN_S + 1
+        known = list(self._past.read(GlucoseReading, *span_s))
+        heard, fresh = known[:], []
+        for reading in stretch:
+            close = _within(heard, reading.time, ROUTE_SKEW_S)
+            if not _is_repeat(reading, [other for other in close if other.route == reading.route]):
+                insort(heard, reading, key=_time)
+                fresh.append(reading)
+        if not fresh:
             return None
-        if self._is_copy_from_other_route(route, label, reading, close):
-            return None
-        rivals = _within(known, reading.time_s, HANDOVER_S)
-        return GlucoseReading(
-            time=reading.time_s,
-            mg_dl=round(reading.mg_dl, 1),
-            source=reading.source,
-            bound=reading.bound,
-            sensor=label,
-            sensor_start=reading.sensor_start_s,
-            primary=not any(other.primary and other.sensor != label for other in rivals),
-        )
+        changed_s = fresh[0].time
+        # All the evidence first: a chance agreement that the next readings refute must drop nothing.
+        if len({reading.route for reading in heard}) > 1:
+            changed_s = min(changed_s, *(self._compare(reading, heard) for reading in fresh))
+            fresh = list(self._without_copies(fresh, known))
+        self._new |= {reading.identity(): reading for reading in fresh}
+        return changed_s, stretch[-1].time
 
-    def _is_copy_from_other_route(
-        self, route: str, label: str, reading: Reading, close: Sequence[GlucoseReading]
-    ) -> bool:
-        others = [other for other in close if other.sensor != label]
-        if not others:
+    def _compare(self, reading: GlucoseReading, heard: Sequence[GlucoseReading]) -> float:
+        by_route: dict[str, list[GlucoseReading]] = {}
+        for other in _within(heard, reading.time, COMPARED_WITHIN_S):
+            if other.route != reading.route and not other.stray:
+                by_route.setdefault(other.route, []).append(other)
+        return min((self._sensors.compare(reading, each) for each in by_route.values()), default=math.inf)
+
+    def _without_copies(
+        self, fresh: Iterable[GlucoseReading], known: list[GlucoseReading]
+    ) -> Iterator[GlucoseReading]:
+        for reading in fresh:
+            close = _within(known, reading.time, ROUTE_SKEW_S)
+            if not any(self._is_copy(reading, other) for other in close):
+                # Two sensors in one kind of file may give one value at one time, and each needs its id.
+                while any(other.identity() == reading.identity() for other in close):
+                    reading = reading.model_copy(update={"time": round(reading.time + 0.001, 3)})
+                insort(known, reading, key=_time)
+                yield reading
+
+    def _is_copy(self, reading: GlucoseReading, other: GlucoseReading) -> bool:
+        """Whether two routes have brought one measurement."""
+        if other.route == reading.route or other.stray or not _is_same_measurement(reading, other):
             return False
-        other = min(others, key=lambda other: abs(other.time - reading.time_s))
-        # Two sensors that are both named are taken for one only when their times agree too.
-        skew_s = 5 if label.startswith(_NAMED) and other.sensor.startswith(_NAMED) else ROUTE_SKEW_S
-        equal = (
-            abs(other.mg_dl - reading.mg_dl) <= SAME_VALUE_MG_DL
-            and abs(other.time - reading.time_s) <= skew_s
-        )
-        if self._convinced(route, equal):
-            self._same_as = dict([*self._same_as.items(), (route, other.sensor)][-MAX_ROUTES:])
-            self._changed = True
-        return equal
+        label = self._sensors.label
+        return label(reading.route, reading.time) == label(other.route, reading.time)
 
-    def _doubt_link(self, route: str, reading: Reading, close: Sequence[GlucoseReading]) -> None:
-        label = self._same_as.get(route)
-        for other in close:
-            apart_s = abs(other.time - reading.time_s)
-            if other.sensor == label and (other.source != reading.source or apart_s < SAME_MOMENT_S):
-                plausible_mg_dl = 10 + 3 * apart_s / MINUTE_S
-                if self._convinced(f"not {route}", abs(other.mg_dl - reading.mg_dl) > plausible_mg_dl):
-                    del self._same_as[route]
-                    self._changed = True
+    def _enforce(self, ruling: Ruling) -> list[tuple[float, float]]:
+        within = self._read(ruling.after_s + 0.0005, ruling.until_s + 0.0005)
+        changed = [reading for reading in within if reading.stray != ruling.stray]
+        for reading in changed:
+            self._revise(reading, stray=ruling.stray)
+        return [(stretch[0].time, stretch[-1].time) for stretch in _stretches(changed)]
+
+    def _trace_curve(self, start_s: float, end_s: float) -> None:
+        """Decide the sensor and `primary` from `start_s` on, until the logged ones are right again."""
+        last: GlucoseReading | None = None
+        for reading in self._read(start_s - NEXT_READING_S, math.inf):
+            if reading.time > end_s + NEXT_READING_S:
                 return
+            primary = reading.primary
+            if reading.time >= start_s:
+                sensor = self._sensors.label(reading.route, reading.time)
+                primary = not reading.stray and self._follows(reading, sensor, last)
+                if (sensor, primary) != (reading.sensor, reading.primary):
+                    via = None if sensor == reading.route else reading.route
+                    self._revise(reading, sensor=sensor, via=via, primary=primary)
+                    end_s = max(end_s, reading.time)
+            last = reading if primary else last
 
-    def _convinced(self, claim: str, supported: bool) -> bool:
-        """Count one more reading for the claim, or start the count again."""
-        count = self._evidence.pop(claim, 0) + 1
-        if supported and count < EVIDENCE_READINGS:
-            self._evidence[claim] = count
-        return supported and count >= EVIDENCE_READINGS
+    def _follows(self, reading: GlucoseReading, sensor: str, last: GlucoseReading | None) -> bool:
+        if last is None or reading.time - last.time > NEXT_READING_S or last.route == reading.route:
+            return True
+        return self._sensors.label(last.route, reading.time) == sensor and not self._is_copy(reading, last)
+
+    def _read(self, start_s: float, end_s: float) -> Iterator[GlucoseReading]:
+        """The log as it will be."""
+        logged = self._past.read(GlucoseReading, max(0, start_s), end_s)
+        new = sorted((each for each in self._new.values() if start_s <= each.time < end_s), key=_order)
+        same_times = (sorted(group, key=_order) for _, group in groupby(logged, _time))
+        revised = (self._revised.get(each.identity(), each) for each in chain.from_iterable(same_times))
+        return heapq.merge(revised, new, key=_order)
+
+    def _revise(self, reading: GlucoseReading, **changes: object) -> None:
+        key = reading.identity()
+        if key in self._new:
+            self._new[key] = reading.model_copy(update=changes)
+        else:
+            revision = reading.revision + (key not in self._revised)
+            self._was_primary.setdefault(key, reading.primary)
+            self._revised[key] = reading.model_copy(update={**changes, "revision": revision})
 
 
-def _route_label(reading: Reading) -> str:
-    """Opaque, because a serial number can identify its wearer."""
-    if reading.sensor:
-        # Apps prefix the same serial differently.
-        prefix, name = _NAMED, re.sub(r"\W", "", reading.sensor).upper()[-10:]
-    else:
-        prefix, name = "r-", f"{reading.source}/{reading.device}"
-    return prefix + hashlib.blake2b(name.encode(errors="replace"), digest_size=4).hexdigest()
+def _event(reading: Reading) -> GlucoseReading:
+    return GlucoseReading(
+        time=reading.time_s,
+        mg_dl=round(reading.mg_dl, 1),
+        source=reading.source,
+        bound=reading.bound,
+        sensor=route_of(reading),
+        sensor_start=reading.sensor_start_s,
+    )
 
 
-def _repeats(reading: Reading, other: GlucoseReading, late: bool) -> bool:
-    """Whether two readings of one sensor are the same measurement."""
-    apart_s = abs(other.time - reading.time_s)
-    equal = abs(other.mg_dl - reading.mg_dl) <= SAME_VALUE_MG_DL
-    if other.source != reading.source:
-        return apart_s <= (ROUTE_SKEW_S if equal else SAME_MOMENT_S)
-    # A cloud's history is smoothed, so it need not equal the live value that it repeats.
-    return apart_s < 1 or (late and apart_s <= SAME_MOMENT_S)
+def _is_repeat(reading: GlucoseReading, close: Sequence[GlucoseReading]) -> bool:
+    """Whether its own route has brought it before."""
+    late = any(other.time > reading.time for other in close)
+    for other in close:
+        apart_s = abs(other.time - reading.time)
+        if other.stray:
+            repeats = apart_s < 1 and other.mg_dl == reading.mg_dl
+        elif other.source != reading.source:
+            repeats = _is_same_measurement(reading, other)
+        else:
+            # A cloud's history is smoothed, so it need not equal the live value that it repeats.
+            repeats = apart_s < 1 or (late and apart_s <= SAME_MOMENT_S)
+        if repeats:
+            return True
+    return False
+
+
+def _is_same_measurement(one: GlucoseReading, other: GlucoseReading) -> bool:
+    """For two readings of one sensor that came different ways."""
+    return abs(one.time - other.time) <= (ROUTE_SKEW_S if is_equal(one, other) else SAME_MOMENT_S)
 
 
 def _within(known: Sequence[GlucoseReading], time_s: float, radius_s: float) -> Sequence[GlucoseReading]:
@@ -140,10 +195,6 @@ def _within(known: Sequence[GlucoseReading], time_s: float, radius_s: float) -> 
     ]
 
 
-def _stretches(readings: Sequence[Reading]) -> Iterator[Sequence[Reading]]:
+def _stretches(readings: Sequence[GlucoseReading]) -> Iterator[Sequence[GlucoseReading]]:
     """Split at long gaps, so that a stray date does not load all of the log in between."""
-    first = 0
-    for index in range(1, len(readings) + 1):
-        if index == len(readings) or readings[index].time_s - readings[index - 1].time_s > DAY_S:
-            yield readings[first:index]
-            first = index
+    return runs(readings, list(map(_time, readings)), DAY_S)

@@ -5,14 +5,12 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
-from edge_monitor.errors import InputError
 from edge_monitor.events.base import Past
 from edge_monitor.glucose.response import RESPONSE_REACH_S
 from edge_monitor.glucose.ring import MAX_SPACING_S
 from edge_monitor.glucose.sparse import Dictionary
+from edge_monitor.stored import Stored, Values
 
-STATE_KEY = "meals.personal"
-STATE_FORMAT = 1
 MAX_MEALS = 60
 
 
@@ -28,12 +26,18 @@ class PersonalMeal(BaseModel):
     shape: list[float]
 
 
+def _without(values: Values, start_s: float, end_s: float) -> Values:
+    """Forget every meal whose curve draws on that range."""
+    earliest_s, latest_s = start_s - RESPONSE_REACH_S, end_s + MAX_SPACING_S
+    return {"meals": [meal for meal in values["meals"] if not earliest_s <= meal["start_s"] < latest_s]}
+
+
+STORED = Stored("meals.personal", 1, _without)
+
+
 class PersonalMeals:
     def __init__(self, past: Past) -> None:
-        stored = past.state(STATE_KEY) or {"format": STATE_FORMAT, "meals": []}
-        if stored["format"] != STATE_FORMAT:
-            raise InputError("a newer version of edge-monitor stored this wearer's meals; upgrade")
-        self.meals = [PersonalMeal(**fields) for fields in stored["meals"]]
+        self.meals = [PersonalMeal(**fields) for fields in STORED.read(past.state).get("meals", [])]
         """Oldest first."""
         self._changed = False
 
@@ -44,19 +48,12 @@ class PersonalMeals:
     def forget(self, meal_id: str) -> None:
         self._keep([meal for meal in self.meals if meal.meal_id != meal_id])
 
-    def forget_between(self, start_s: float, end_s: float) -> None:
-        """Forget every meal whose curve draws on that range."""
-        earliest_s = start_s - RESPONSE_REACH_S
-        self._keep([meal for meal in self.meals if not earliest_s <= meal.start_s < end_s + MAX_SPACING_S])
-
     def before(self, start_s: float) -> list[PersonalMeal]:
         return [meal for meal in self.meals if meal.start_s < start_s]
 
     def changed_state(self) -> dict[str, Any]:
         changed, self._changed = self._changed, False
-        if not changed:
-            return {}
-        return {STATE_KEY: {"format": STATE_FORMAT, "meals": [meal.model_dump() for meal in self.meals]}}
+        return STORED.change({"meals": [meal.model_dump() for meal in self.meals]}) if changed else {}
 
     def _keep(self, meals: list[PersonalMeal]) -> None:
         self._changed |= meals != self.meals

@@ -4,8 +4,9 @@ import math
 
 from edge_monitor.events.base import Past
 from edge_monitor.events.glucose import GlucoseReading
-from edge_monitor.glucose.book import MealBook
+from edge_monitor.glucose.diary import Diary
 from edge_monitor.glucose.norms import HISTORY_S
+from edge_monitor.glucose.now import current_reading
 from edge_monitor.glucose.ring import GlucoseRing
 from edge_monitor.timestamps import DAY_S, HOUR_S
 
@@ -16,22 +17,25 @@ _SLACK_S = DAY_S
 
 
 class Window:
-    """It starts at the log's newest reading, and follows a backfill or a correction into the past."""
+    """It starts at the log's current reading, and follows a backfill or a correction into the past."""
 
     def __init__(self, past: Past) -> None:
         self._past = past
-        newest = past.latest(GlucoseReading)
+        self.reload()
+
+    def reload(self) -> None:
+        newest = current_reading(self._past)
         self.newest_s = newest.time if newest else 0.0
-        """The time of the newest reading anywhere, in the window or not."""
+        """The time of the current reading, in the window or not."""
         self._start_s = self._end_s = math.inf
-        self.ring, self.book = GlucoseRing(), MealBook()
+        self.ring, self.diary = GlucoseRing(), Diary()
         self.move_to(self.newest_s)
 
     def move_to(self, time_s: float) -> None:
         """Moving back drops whatever the log does not hold yet."""
         start_s, end_s = time_s - _BEHIND_S - _SLACK_S, time_s + _AHEAD_S + _SLACK_S
         if time_s - _BEHIND_S < self._start_s:
-            self.ring, self.book = GlucoseRing(), MealBook.read(self._past, start_s)
+            self.ring, self.diary = GlucoseRing(), Diary.read(self._past, start_s)
             self._load(start_s, end_s)
         elif time_s + _AHEAD_S > self._end_s:
             self._load(max(start_s, self._end_s), end_s)
@@ -43,7 +47,7 @@ class Window:
         """Return the reading's index in the ring, or None if it adds nothing to the curve."""
         self.move_to(reading.time)
         # Meals that were in progress before a long gap stay for this reading, which ends them.
-        self.book.forget_before(min(self._start_s, self.newest_s - _BEHIND_S - _SLACK_S))
+        self.diary.forget_before(min(self._start_s, self.newest_s - _BEHIND_S - _SLACK_S))
         self.newest_s = max(self.newest_s, reading.time)
         return self.ring.insert(reading)
 

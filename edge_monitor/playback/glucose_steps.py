@@ -1,32 +1,38 @@
-"""The readings of several files and the known meals, as steps in time order."""
+"""The readings and food entries of several files, as steps in time order."""
 
 import heapq
 from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import groupby
 from operator import attrgetter
 
-from edge_monitor.commands import MealCommand
+from edge_monitor.events.base import Past
+from edge_monitor.glucose.sensors import FileSenders
 from edge_monitor.playback.step import Step
 from edge_monitor.runtime.glucose_pipeline import GlucosePipeline
-from edge_monitor.samples import Reading
+from edge_monitor.samples import FoodEntry, Reading
 from edge_monitor.sources.files.glucose_series import GlucoseFile
+
+_time = attrgetter("time_s")
 
 
 def glucose_steps(
-    pipeline: GlucosePipeline, files: Sequence[GlucoseFile], meals: Sequence[MealCommand], batch_size: int
+    pipeline: GlucosePipeline, readings: Iterator[Reading], entries: Sequence[FoodEntry], batch_size: int
 ) -> Iterator[Step]:
-    """Each meal is told at its own time, as a wearer would."""
-    dated = sorted(((meal.meal_time or 0, meal) for meal in meals), key=lambda pair: pair[0])
-    untold = deque(Step(time_s, partial(pipeline.apply, meal, time_s)) for time_s, meal in dated)
+    """Each entry is told at its own time, as a wearer would."""
+    untold = deque(
+        Step(time_s, partial(pipeline.put_entries, list(together), time_s))
+        for time_s, together in groupby(sorted(entries, key=_time), _time)
+    )
 
     def store(batch: list[Reading]) -> Iterator[Step]:
         if batch:
             yield Step(batch[-1].time_s, partial(pipeline.add_readings, batch), len(batch))
 
     batch: list[Reading] = []
-    for reading in _merged(files):
+    for reading in readings:
         if len(batch) == batch_size or (untold and untold[0].time_s <= reading.time_s):
             yield from store(batch)
             batch = []
@@ -37,17 +43,14 @@ def glucose_steps(
     yield from untold
 
 
-def _merged(files: Sequence[GlucoseFile]) -> Iterator[Reading]:
-    streams: list[Iterator[Reading]] = []
-    for index, file in enumerate(files):
-        # Files that follow each other continue one curve. Those that overlap may be two sensors.
-        if any(_overlap(file, earlier) for earlier in files[:index]):
-            streams.append(map(partial(replace, device=f"file {index}"), file.readings))
-        else:
-            streams.append(iter(file.readings))
-    return heapq.merge(*streams, key=attrgetter("time_s"))
+def file_readings(files: Sequence[GlucoseFile], past: Past) -> Iterator[Reading]:
+    """In time order, each with a sender that tells its file's sensor from others in the log."""
+    senders, streams = FileSenders(past), []
+    for readings in (file.readings for file in files if len(file.readings)):
+        device = senders.device(readings.source, readings.times_s, readings.mg_dl)
+        streams.append(map(partial(_sent_by, device), readings))
+    return heapq.merge(*streams, key=_time)
 
 
-def _overlap(one: GlucoseFile, other: GlucoseFile) -> bool:
-    first, second = one.readings.times_s, other.readings.times_s
-    return bool(first[0] < second[-1] and second[0] < first[-1])
+def _sent_by(device: str, reading: Reading) -> Reading:
+    return reading if reading.sensor or reading.device else replace(reading, device=device)

@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 
 from edge_monitor.commands import MealCommand
 from edge_monitor.errors import InputError
-from edge_monitor.samples import AudioSensor
+from edge_monitor.samples import AudioSensor, FoodEntry
 from edge_monitor.sources.files.audio import AudioFile, is_audio
 from edge_monitor.sources.files.glucose import read_glucose
 from edge_monitor.sources.files.glucose_series import GlucoseFile
@@ -43,7 +43,7 @@ class Recording(NamedTuple):
 class Inputs:
     glucose: list[GlucoseFile] = field(default_factory=list)
     recordings: list[Recording] = field(default_factory=list)
-    meals: list[MealCommand] = field(default_factory=list)
+    meals: list[FoodEntry] = field(default_factory=list)
 
     @property
     def span_s(self) -> tuple[float, float]:
@@ -62,13 +62,18 @@ def open_inputs(paths: Sequence[Path], zone: ZoneInfo, options: Options) -> Inpu
             # An export holds scans and other records as a matter of course.
             logger.info("%s: skipped %d: %s", path, count, cause)
         inputs.glucose.append(found)
-        inputs.meals += found.meals
+        inputs.meals += _entries(found.format, found.meals)
     if options.meal_times:
         known = read_meals(options.meal_times, zone, options.date_order)
-        inputs.meals += [MealCommand(meal_time=meal.meal_time) for meal in known]
+        inputs.meals += _entries("meal-times", [MealCommand(meal_time=meal.meal_time) for meal in known])
     if options.meal_log:
-        inputs.meals += read_meals(options.meal_log, zone, options.date_order)
+        inputs.meals += _entries("meal-log", read_meals(options.meal_log, zone, options.date_order))
     return inputs
+
+
+def _entries(origin: str, meals: Sequence[MealCommand]) -> list[FoodEntry]:
+    rows = [(meal.meal_time or 0, meal.name, meal.carbs_g, meal.protein_g, meal.fat_g) for meal in meals]
+    return [FoodEntry(origin, repr(row), *row) for row in rows]
 
 
 def _recordings(paths: Sequence[Path], zone: ZoneInfo, options: Options) -> list[Recording]:

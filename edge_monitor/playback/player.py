@@ -7,7 +7,7 @@ from operator import attrgetter
 
 from edge_monitor.config import Config
 from edge_monitor.errors import StorageError
-from edge_monitor.playback.glucose_steps import glucose_steps
+from edge_monitor.playback.glucose_steps import file_readings, glucose_steps
 from edge_monitor.playback.inputs import Inputs
 from edge_monitor.playback.voice_steps import WORK_PER_AUDIO_S, voice_steps
 from edge_monitor.runtime.glucose_pipeline import BATCH_READINGS, GlucosePipeline
@@ -29,7 +29,8 @@ def play(
     streams = [voice_steps(config, log, inputs.recordings)]
     if inputs.glucose or inputs.meals:
         batch_size = 1 if speed else BATCH_READINGS
-        streams.append(glucose_steps(GlucosePipeline(config, log), inputs.glucose, inputs.meals, batch_size))
+        readings = file_readings(inputs.glucose, log)
+        streams.append(glucose_steps(GlucosePipeline(config, log), readings, inputs.meals, batch_size))
     audio_s = sum(recording.length_s for recording in inputs.recordings)
     total = max(1, sum(map(len, inputs.glucose)) + WORK_PER_AUDIO_S * audio_s)
     done, last_s = 0.0, None

@@ -4,13 +4,13 @@ import math
 from typing import Any
 
 from edge_monitor.commands import EraseCommand
-from edge_monitor.glucose.analyser import state_without
+from edge_monitor.glucose import personal, sensors
 from edge_monitor.outputs.lung_audio import erase_audio
 from edge_monitor.store.log import EventLog
 from edge_monitor.stored import Stored
 from edge_monitor.voice.load import stored as load
 
-DATED_STATE: tuple[Stored, ...] = (load.STORED,)
+DATED_STATE: tuple[Stored, ...] = (load.STORED, personal.STORED, sensors.STORED)
 """All stored state that a range of time is erased from."""
 
 
@@ -21,9 +21,8 @@ def erase(log: EventLog, command: EraseCommand) -> int:
     if command.start is None and command.end is None:
         state = {key: None for key in log.state_keys() if not key.startswith("log.")}
     else:
-        # A phone's ".meals" lists meal times.
+        # Release 0.1 listed a phone's meal times, and they stay until that source next starts.
         state = {key: None for key in log.state_keys() if key.endswith(".meals")}
-        state |= state_without(log, start_s, end_s)
         for stored in DATED_STATE:
             if stored.without and (values := stored.read(log.state)):
                 state |= stored.change(stored.without(values, start_s, end_s))

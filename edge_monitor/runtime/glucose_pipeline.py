@@ -1,51 +1,103 @@
 """Readings and meal commands in, logged events out. Replay, demo and live devices all pass through here."""
 
+import logging
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import cached_property
+from itertools import groupby
 from operator import attrgetter
 
+from edge_monitor.clock import Clock
 from edge_monitor.commands import MealCommand
 from edge_monitor.config import Config
 from edge_monitor.errors import InputError
 from edge_monitor.events.base import Event
+from edge_monitor.glucose import now
 from edge_monitor.glucose.analyser import GlucoseAnalyser
-from edge_monitor.glucose.merge import ReadingMerger
-from edge_monitor.samples import Reading
+from edge_monitor.glucose.merge import Merged, ReadingMerger
+from edge_monitor.samples import FoodEntry, Reading
 from edge_monitor.store.log import EventLog
+from edge_monitor.timestamps import HOUR_S, iso_utc
 
-BATCH_READINGS = 500
+BATCH_READINGS, BATCH_ENTRIES = 500, 50
 """As many as one call should take, so that a long backfill holds up nothing else."""
+STRAY_REPORTED_S = HOUR_S
+_origin = attrgetter("origin")
+
+logger = logging.getLogger(__name__)
 
 
 class GlucosePipeline:
-    """Not thread-safe."""
+    """Not thread-safe. A replay gives `now_s`, to tell each meal at its own time."""
 
-    def __init__(self, config: Config, log: EventLog) -> None:
-        self._config, self._log = config, log
+    def __init__(self, config: Config, log: EventLog, clock: Clock | None = None) -> None:
+        self._config, self._log, self._clock = config, log, clock or Clock()
         self._models = config.model("meal-onset"), config.model("meal-macros")
-        self._analyser  # noqa: B018  so that a mismatched model is refused before any data comes
+        self._stray: tuple[str, float] | None = None
+        # So that a mismatched model, or state from a later release, is refused before any data comes.
+        self._analyser, self._merger  # noqa: B018
+
+    @property
+    def stray(self) -> str | None:
+        """Names a reading that was lately left out for its date."""
+        reason, since_s = self._stray or (None, 0)
+        return reason if self._clock.monotonic_s() - since_s < STRAY_REPORTED_S else None
 
     def add_readings(self, readings: Iterable[Reading]) -> int:
         """Return how many were new."""
         with self._in_step_with_log():
             analyser = self._analyser
-            merged = self._merger.merge(readings)
-            meals = analyser.add_readings([reading for reading in merged if reading.primary])
-            events: list[Event] = sorted([*merged, *meals], key=attrgetter("time"))
-            self._log.append(events, self._merger.changed_state() | analyser.changed_state())
-        return len(merged)
+            merged = self._merger.merge(readings, self._clock.now_s())
+            if merged.revised:
+                # On its own, since the analyser reads its curve back from the log.
+                self._log.append([], replacing=merged.revised)
+                analyser.reload_readings()
+            meals = analyser.add_readings([each for each in merged.new if each.primary] + merged.promoted)
+            events: list[Event] = sorted([*merged.new, *meals], key=attrgetter("time"))
+            state = self._merger.changed_state() | analyser.changed_state()
+            self._log.append(events, state, replacing=merged.promoted)
+        self._note_strays(merged)
+        return len(merged.new)
 
-    def apply(self, command: MealCommand, now_s: float) -> list[Event]:
+    def apply(self, command: MealCommand, now_s: float | None = None) -> list[Event]:
         with self._in_step_with_log():
-            events = self._analyser.apply(command, now_s)
-            self._log.append(events, self._analyser.changed_state())
+            return self._store(self._analyser.apply(command, self._now_s(now_s)))
+
+    def put_entries(self, entries: Iterable[FoodEntry], now_s: float | None = None) -> list[Event]:
+        events: list[Event] = []
+        # One origin at a time, so that the next finds in the diary the entries that they share.
+        for _, batch in groupby(sorted(entries, key=_origin), _origin):
+            with self._in_step_with_log():
+                events += self._store(self._analyser.put_entries(batch, self._now_s(now_s)))
         return events
+
+    def delete_entries(self, origin: str, ids: Iterable[str]) -> list[Event]:
+        with self._in_step_with_log():
+            return self._store(self._analyser.delete_entries(origin, ids, self._now_s(None)))
 
     def forget(self) -> None:
         """Resume from the log at the next call."""
         vars(self).pop("_analyser", None)
         vars(self).pop("_merger", None)
+
+    def _now_s(self, given_s: float | None) -> float:
+        return now.now_s(self._log, self._clock.now_s()) if given_s is None else given_s
+
+    def _store(self, events: list[Event]) -> list[Event]:
+        self._log.append(events, self._analyser.changed_state())
+        return events
+
+    def _note_strays(self, merged: Merged) -> None:
+        if strays := [each for each in (*merged.revised, *merged.new) if each.stray]:
+            reason = (
+                f"a reading from {strays[-1].source} is dated {iso_utc(strays[-1].time)}, ahead of the "
+                "others, and is left out of the curve"
+            )
+            if self.stray is None:
+                logger.warning(reason)
+            self._stray = reason, self._clock.monotonic_s()
+        elif self._stray and merged.promoted:
+            self._stray = None
 
     @cached_property
     def _analyser(self) -> GlucoseAnalyser:

@@ -19,11 +19,12 @@ from edge_monitor.events.status import SourceKind, SourceState, SourceStatus
 from edge_monitor.events.voice import VoiceCalibration
 from edge_monitor.runtime.audio_worker import AudioWorker, ListenCommand, LiveVoice
 from edge_monitor.runtime.erase import erase
-from edge_monitor.runtime.glucose_pipeline import BATCH_READINGS, GlucosePipeline
+from edge_monitor.runtime.glucose_pipeline import BATCH_ENTRIES, BATCH_READINGS, GlucosePipeline
 from edge_monitor.runtime.status_board import StatusBoard
-from edge_monitor.samples import AUDIO_RATE_HZ, AudioSensor, Reading, Samples
+from edge_monitor.samples import AUDIO_RATE_HZ, AudioSensor, FoodEntry, Reading, Samples
 from edge_monitor.sources.blocking import in_thread
 from edge_monitor.sources.hub import AudioFeed
+from edge_monitor.store.diary import sent_entries
 from edge_monitor.store.log import EventLog
 from edge_monitor.voice.lung.spirometry import attach_spirometry
 
@@ -42,7 +43,7 @@ class Monitor:
     def __init__(self, config: Config, log: EventLog, clock: Clock | None = None) -> None:
         self.config, self.log, self.clock = config, log, clock or Clock()
         self._audio = AudioWorker(config, log, self.clock)
-        self._glucose = GlucosePipeline(config, log)
+        self._glucose = GlucosePipeline(config, log, self.clock)
         self._board = StatusBoard()
         self._glucose_thread = ThreadPoolExecutor(1, "glucose")
         self._voice_thread = ThreadPoolExecutor(1, "voice")
@@ -87,12 +88,24 @@ class Monitor:
         ordered = sorted(readings, key=attrgetter("time_s"))
         for first in range(0, len(ordered), BATCH_READINGS):
             await self._on_glucose_thread(self._glucose.add_readings, ordered[first : first + BATCH_READINGS])
+        self.report_fault("reading-time", self._glucose.stray, "check the date on the phone or reader")
+
+    async def put_entries(self, entries: Sequence[FoodEntry]) -> None:
+        ordered = sorted(entries, key=attrgetter("time_s"))
+        for first in range(0, len(ordered), BATCH_ENTRIES):
+            await self._on_glucose_thread(self._glucose.put_entries, ordered[first : first + BATCH_ENTRIES])
+
+    async def delete_entries(self, origin: str, ids: Sequence[str]) -> None:
+        await self._on_glucose_thread(self._glucose.delete_entries, origin, ids)
+
+    async def entries(self, origin: str, start_s: float, end_s: float) -> list[FoodEntry]:
+        return await self._on_glucose_thread(sent_entries, self.log, origin, start_s, end_s)
 
     async def execute(self, command: commands.Command) -> list[Event]:
         now_s = self.clock.now_s()
         match command:
             case commands.MealCommand():
-                return await self._on_glucose_thread(self._glucose.apply, command, now_s)
+                return await self._on_glucose_thread(self._glucose.apply, command)
             case commands.SpirometryCommand():
                 event = await self._on_glucose_thread(
                     attach_spirometry, command, self.log, self.log.wearer, now_s

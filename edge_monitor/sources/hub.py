@@ -7,7 +7,7 @@ from edge_monitor.clock import Clock
 from edge_monitor.commands import Command
 from edge_monitor.events.base import Event
 from edge_monitor.events.status import SourceKind, SourceState
-from edge_monitor.samples import AudioSensor, Reading, Samples
+from edge_monitor.samples import AudioSensor, FoodEntry, Reading, Samples
 
 
 class AudioFeed(Protocol):
@@ -26,6 +26,15 @@ class Hub(Protocol):
 
     async def add_readings(self, readings: Sequence[Reading]) -> None:
         """Return once they are on disk, or raise StorageError. Repeats and any order are fine."""
+
+    async def put_entries(self, entries: Sequence[FoodEntry]) -> None:
+        """Add or edit them, and return once that is on disk. One that is sent again changes nothing."""
+
+    async def delete_entries(self, origin: str, ids: Sequence[str]) -> None:
+        """Entries of any age. An unknown id is ignored."""
+
+    async def entries(self, origin: str, start_s: float, end_s: float) -> list[FoodEntry]:
+        """What the diary holds from that origin with `start_s <= time_s < end_s`, as it was sent."""
 
     async def execute(self, command: Command) -> list[Event]:
         """Return once its events are on disk, or raise InputError or StorageError."""

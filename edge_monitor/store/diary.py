@@ -1,18 +1,18 @@
-"""The food diary: each meal's events joined into one entry, in which the wearer has the last word."""
+"""The food diary as people read it: a row for each meal, in which the wearer has the last word."""
 
-from collections import defaultdict
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 from edge_monitor.events.base import Past
-from edge_monitor.events.meals import MACROS, Interval, MealEstimate, MealNote, MealOnset
-from edge_monitor.timestamps import DAY_S
+from edge_monitor.events.meals import MACROS, Entry, Interval, MealEstimate, MealNote, MealOnset
+from edge_monitor.glucose.diary import Diary, Meal, entries_of, grams_of, told_grams
+from edge_monitor.glucose.entries import as_food_entry
+from edge_monitor.glucose.now import AHEAD_S
+from edge_monitor.samples import FoodEntry
+from edge_monitor.timestamps import DAY_S, HOUR_S
 
 Status = Literal["detected", "logged", "confirmed", "corrected", "rejected"]
 
-# Onsets and estimates are stamped after their meal, by hours or, across a gap in the readings, by more.
-_MARGIN_S = 2 * DAY_S
 _STATUS_AFTER: dict[str, Status] = {
     "log": "logged",
     "confirm": "confirmed",
@@ -30,7 +30,7 @@ class Amount:
 
 
 @dataclass(frozen=True, slots=True)
-class Meal:
+class DiaryRow:
     meal_id: str
     meal_time: float
     status: Status
@@ -40,41 +40,45 @@ class Meal:
     fat: Amount | None
     estimate: MealEstimate | None
     """The newest, even where the wearer's figures have replaced it. None if the start has moved since."""
+    entries: list[Entry]
 
 
-def diary(past: Past, start_s: float, end_s: float, *, with_rejected: bool = False) -> list[Meal]:
+def diary(past: Past, start_s: float, end_s: float, *, with_rejected: bool = False) -> list[DiaryRow]:
     """The meals with `start_s <= meal_time < end_s`, oldest first."""
-    since_s, until_s = start_s - _MARGIN_S, end_s + _MARGIN_S
-    times_s = {onset.meal_id: onset.meal_time for onset in past.read(MealOnset, since_s, until_s)}
-    estimates = {estimate.meal_id: estimate for estimate in past.read(MealEstimate, since_s, until_s)}
-    times_s |= {meal_id: estimate.meal_time for meal_id, estimate in estimates.items()}
-    notes: defaultdict[str, list[MealNote]] = defaultdict(list)
-    # A note may be written any time later.
-    for note in past.read(MealNote, since_s):
-        notes[note.meal_id].append(note)
-        times_s[note.meal_id] = note.meal_time
-    meals = [
-        _meal(meal_id, time_s, estimates.get(meal_id), notes[meal_id])
-        for meal_id, time_s in sorted(times_s.items(), key=lambda item: item[1])
-        if start_s <= time_s < end_s
-    ]
-    return [meal for meal in meals if with_rejected or meal.status != "rejected"]
+    meals = Diary.read(past, start_s, end_s, with_atoms=True).between(start_s, end_s)
+    shown = (meal for meal in meals if not (meal.deleted if with_rejected else meal.rejected))
+    return [_row(meal) for meal in shown if meal.start_s < end_s]
 
 
-def _meal(meal_id: str, time_s: float, newest: MealEstimate | None, notes: Sequence[MealNote]) -> Meal:
-    estimate = newest if newest and newest.meal_time == time_s else None
-    note = notes[-1] if notes else None
-    was_confirmed = any(earlier.action == "confirm" for earlier in notes)
+def last_meal(past: Past, now_s: float) -> DiaryRow | None:
+    """A meal may be logged as it is served. One that is dated further ahead waits for its time."""
+    until_s = now_s + HOUR_S
+    events = (past.latest(kind, until_s + AHEAD_S) for kind in (MealOnset, MealEstimate, MealNote))
+    newest_s = max((event.time for event in events if event), default=0)
+    return next(reversed(diary(past, newest_s - 2 * DAY_S, until_s)), None)
 
-    def amount(macro: str) -> Amount | None:
-        told_g, estimated_g = getattr(note, macro, None), getattr(estimate, macro, None)
-        # Confirming copies the estimate into the note, but makes it no more certain.
-        if told_g is not None and not (was_confirmed and told_g == estimated_g):
+
+def sent_entries(past: Past, origin: str, start_s: float, end_s: float) -> list[FoodEntry]:
+    """As that origin last sent them, whatever the wearer has made of them since."""
+    span_s = start_s - DAY_S, end_s + DAY_S
+    meals = Diary.read(past, *span_s).between(*span_s)
+    sent = (each for meal in meals for entry in entries_of(meal.note) for each in entry.sent)
+    return [as_food_entry(each) for each in sent if each.origin == origin and start_s <= each.time < end_s]
+
+
+def _row(meal: Meal) -> DiaryRow:
+    note, estimate, entries, verdict = meal.note, meal.current_estimate, meal.entries, meal.verdict
+
+    def amount(macro: str, told_g: float | None, accepted_g: float | None) -> Amount | None:
+        if told_g is not None:
             return Amount(told_g, None, from_wearer=True)
-        if estimated_g is not None:
+        # Confirming an estimate makes it no more certain.
+        if (estimated_g := getattr(estimate, macro, None)) is not None:
             return Amount(estimated_g, getattr(estimate, f"{macro}_interval"), from_wearer=False)
-        return None
+        return None if accepted_g is None else Amount(accepted_g, None, from_wearer=True)
 
-    status = _STATUS_AFTER[note.action] if note else "detected"
-    carbs, protein, fat = map(amount, MACROS)
-    return Meal(meal_id, time_s, status, note.name if note else None, carbs, protein, fat, estimate)
+    status = _STATUS_AFTER[note.action] if note and (entries or verdict or meal.rejected) else "detected"
+    accepted = verdict.accepted if verdict else None
+    carbs, protein, fat = map(amount, MACROS, told_grams(entries, verdict), grams_of(accepted))
+    name = note.name if note else None
+    return DiaryRow(meal.id, meal.start_s, status, name, carbs, protein, fat, estimate, entries)

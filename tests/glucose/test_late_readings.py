@@ -5,7 +5,7 @@ import gc
 import pytest
 
 from edge_monitor.events.meals import MealEstimate, MealOnset
-from edge_monitor.glucose.book import Meal
+from edge_monitor.glucose.diary import Meal
 from edge_monitor.store.diary import diary
 from tests.support.meals import Wearer, at, curve, finals, inside, onsets, outside, readings
 
@@ -68,14 +68,6 @@ def test_a_file_from_months_ago_is_analysed_as_if_alone(unbroken):
     wearer.feed(later[: 14 * 12])
     assert wearer.feed(DAY) == unbroken.events
     assert len(finals(wearer.feed(later[14 * 12 :]))) == 2
-
-
-@pytest.mark.parametrize("ahead_h", [24, 24 * 400])
-def test_one_reading_from_the_future_stops_nothing(unbroken, ahead_h):
-    wearer = Wearer()
-    wearer.feed([*DAY[: 9 * 12], DAY[0].model_copy(update={"time": at(9 + ahead_h)})])
-    wearer.restart().feed(DAY[9 * 12 :])
-    assert entries(wearer) == entries(unbroken)
 
 
 def test_a_meal_in_progress_survives_a_restart_at_any_reading(unbroken):

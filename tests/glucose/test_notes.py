@@ -2,10 +2,12 @@
 
 import pytest
 
+from edge_monitor.commands import EraseCommand
 from edge_monitor.errors import InputError
-from edge_monitor.glucose.analyser import state_without
-from edge_monitor.glucose.personal import MAX_MEALS, STATE_KEY, PersonalMeals
+from edge_monitor.glucose.personal import MAX_MEALS, STORED, PersonalMeals
+from edge_monitor.runtime.erase import erase
 from edge_monitor.store.diary import diary
+from edge_monitor.stored import NewerFormatError
 from tests.support.meals import Wearer, at, curve, finals, inside, onsets, readings
 
 DAY = readings(*curve(24, (8, 13, 19)))
@@ -174,12 +176,13 @@ def test_the_personal_dictionary_keeps_the_newest(wearer):
 def test_erasing_a_range_unlearns_the_meals_that_touch_it(wearer):
     for hour in (8, 13, 19):
         wearer.say(24, "correct", meal_time=at(hour), carbs_g=hour)
-    assert state_without(wearer.log, at(0), at(5)) == {}
-    wearer.log.append([], state_without(wearer.log, at(15), at(16)))
+    erase(wearer.log, EraseCommand(start=at(0), end=at(5)))
+    assert len(learned(wearer)) == 3
+    erase(wearer.log, EraseCommand(start=at(15), end=at(16)))
     assert [meal.grams[0] for meal in learned(wearer)] == [8, 19]
 
 
 def test_state_from_a_later_release_is_refused_not_overwritten(wearer):
-    wearer.log.append([], {STATE_KEY: {"format": 2}})
-    with pytest.raises(InputError, match="newer version"):
+    wearer.log.append([], {STORED.key: {"format": STORED.format + 1}})
+    with pytest.raises(NewerFormatError, match="newer version"):
         wearer.restart()

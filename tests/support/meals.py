@@ -5,11 +5,13 @@ from functools import cache
 import numpy as np
 
 from edge_monitor.commands import MealCommand
+from edge_monitor.config import Config
 from edge_monitor.events.glucose import GlucoseReading
 from edge_monitor.events.meals import MealEstimate, MealOnset
 from edge_monitor.glucose.analyser import GlucoseAnalyser
 from edge_monitor.glucose.settings import MealSettings
 from edge_monitor.model_folder import ModelFolder
+from edge_monitor.runtime.glucose_pipeline import GlucosePipeline
 from edge_monitor.store.log import EventLog
 from edge_monitor.timestamps import HOUR_S, iso_utc
 from tests.support.days import MIDNIGHT_S, write_glucose
@@ -77,6 +79,15 @@ def shipped_models():
     return Kept.open("meal-onset"), Kept.open("meal-macros")
 
 
+def pipeline(log, clock=None):
+    class Shipped(Config):
+        def model(self, kind):
+            return kept.get(kind) or super().model(kind)
+
+    kept = dict(zip(("meal-onset", "meal-macros"), shipped_models(), strict=True))
+    return GlucosePipeline(Shipped(), log, clock)
+
+
 class Wearer:
     def __init__(self, models=None, **settings):
         self._settings, self._models = MealSettings(**settings), models or shipped_models()
@@ -89,14 +100,20 @@ class Wearer:
         return self
 
     def feed(self, given):
-        events = self.analyser.add_readings(given)
-        self.log.append([*given, *events], self.analyser.changed_state())
-        self.events += events
-        return events
+        return self._store(self.analyser.add_readings(given), given)
 
     def say(self, now_h, action="log", **fields):
-        events = self.analyser.apply(MealCommand(action=action, **fields), at(now_h))
-        self.log.append(events, self.analyser.changed_state())
+        return self._store(self.analyser.apply(MealCommand(action=action, **fields), at(now_h)))
+
+    def send(self, *entries):
+        """As an app does, at the time of the last one."""
+        return self._store(self.analyser.put_entries(entries, entries[-1].time_s))
+
+    def withdraw(self, origin, *ids):
+        return self._store(self.analyser.delete_entries(origin, ids, at(24)))
+
+    def _store(self, events, given=()):
+        self.log.append([*given, *events], self.analyser.changed_state())
         self.events += events
         return events
 

@@ -56,7 +56,7 @@ class RecordingHub:
     def __init__(self):
         self.clock = WatchedClock()
         self.readings, self.commands, self.statuses, self.feeds = [], [], [], []
-        self.memory = {}
+        self.memory, self.food = {}, {}
         self.dropped = 0
         self.disk_is_full = False
 
@@ -76,6 +76,20 @@ class RecordingHub:
         self._write()
         self.commands.append(command)
         return []
+
+    async def put_entries(self, entries):
+        self._write()
+        self.food |= {(entry.origin, entry.id): entry for entry in entries}
+
+    async def delete_entries(self, origin, ids):
+        self._write()
+        for entry_id in ids:
+            self.food.pop((origin, entry_id), None)
+
+    async def entries(self, origin, start_s, end_s):
+        return [
+            each for each in self.food.values() if each.origin == origin and start_s <= each.time_s < end_s
+        ]
 
     def open_audio(self, source, rate_hz, sensor):
         self.feeds.append(RecordingFeed(rate_hz, sensor))

@@ -1,4 +1,4 @@
-"""`edge-monitor meal`: list meals, and log, confirm, correct or reject one."""
+"""`edge-monitor meal`: list meals, and log, confirm, correct, reject or delete one."""
 
 from typing import Annotated
 
@@ -6,7 +6,9 @@ import typer
 
 from edge_monitor.cli.app import ConfigOption, DataDirOption, ZoneOption, app
 
-meal_app = typer.Typer(help="List meals, and log, confirm, correct or reject one.", no_args_is_help=True)
+meal_app = typer.Typer(
+    help="List meals, and log, confirm, correct, reject or delete one.", no_args_is_help=True
+)
 app.add_typer(meal_app, name="meal")
 
 Which = Annotated[
@@ -20,6 +22,14 @@ Name = Annotated[str | None, typer.Option("--name", help="What it was.")]
 Carbs = Annotated[float | None, typer.Option("--carbs-g", help="Grams of carbohydrate.")]
 Protein = Annotated[float | None, typer.Option("--protein-g", help="Grams of protein.")]
 Fat = Annotated[float | None, typer.Option("--fat-g", help="Grams of fat.")]
+EntryNumber = Annotated[
+    int | None,
+    typer.Option("--entry", min=1, help="Only this entry of the meal, by its number in `meal list`."),
+]
+Clear = Annotated[
+    list[str] | None,
+    typer.Option("--clear", metavar="FIELD", help="Make name, carbs-g, protein-g or fat-g unknown again."),
+]
 
 
 @meal_app.command("list")
@@ -58,6 +68,8 @@ def log(
 @meal_app.command()
 def correct(
     meal: Which = None,
+    entry: EntryNumber = None,
+    clear: Clear = None,
     at: At = None,
     name: Name = None,
     carbs_g: Carbs = None,
@@ -67,12 +79,13 @@ def correct(
     data_dir: DataDirOption = None,
     tz: ZoneOption = None,
 ) -> None:
-    """Change a meal's grams, name or start."""
+    """Change the grams, name or start of a meal, or of one entry."""
     from edge_monitor.cli import meals
     from edge_monitor.cli.context import settings
 
     fields = {"name": name, "carbs_g": carbs_g, "protein_g": protein_g, "fat_g": fat_g}
-    print(meals.tell(settings(config, data_dir, tz), "correct", meal, at, fields))
+    cleared = {"clear": [field.replace("-", "_") for field in clear or []]}
+    print(meals.tell(settings(config, data_dir, tz), "correct", meal, at, fields | cleared, entry))
 
 
 @meal_app.command()
@@ -95,3 +108,18 @@ def reject(
     from edge_monitor.cli.context import settings
 
     print(meals.tell(settings(config, data_dir, tz), "reject", meal, None, {}))
+
+
+@meal_app.command()
+def delete(
+    meal: Which = None,
+    entry: EntryNumber = None,
+    config: ConfigOption = None,
+    data_dir: DataDirOption = None,
+    tz: ZoneOption = None,
+) -> None:
+    """Delete a meal's entries, or one of them."""
+    from edge_monitor.cli import meals
+    from edge_monitor.cli.context import settings
+
+    print(meals.tell(settings(config, data_dir, tz), "delete", meal, None, {}, entry))

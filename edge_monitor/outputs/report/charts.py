@@ -14,7 +14,7 @@ from edge_monitor.outputs.report.glucose_metrics import (
     glucose_metrics,
 )
 from edge_monitor.outputs.report.period import Floats, Period
-from edge_monitor.store.diary import Meal
+from edge_monitor.store.diary import DiaryRow
 
 _TOPS_MG_DL = (250, 300, 350, 400, 500)
 
@@ -112,7 +112,7 @@ class DayChart:
 
 
 def day_charts(
-    trace: Trace, meals: Sequence[Meal], period: Period, days: Iterable[date], axes: Axes
+    trace: Trace, meals: Sequence[DiaryRow], period: Period, days: Iterable[date], axes: Axes
 ) -> list[DayChart]:
     meal_times_s = np.array([meal.meal_time for meal in meals])
     charts = []

@@ -9,12 +9,14 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from numpy.typing import NDArray
 
+from edge_monitor.clock import Clock
 from edge_monitor.errors import InputError
 from edge_monitor.events.base import Past
 from edge_monitor.events.glucose import GlucoseReading
 from edge_monitor.events.lung import LungCheck
 from edge_monitor.events.meals import MealNote
 from edge_monitor.events.voice import VoiceMinute
+from edge_monitor.glucose.now import current_reading, now_s
 from edge_monitor.timestamps import DAY_S, HOUR_S, MINUTE_S, midnight_s
 
 Floats = NDArray[np.float64]
@@ -66,9 +68,10 @@ def report_period(past: Past, start_s: float, end_s: float, zone: ZoneInfo) -> P
     """A start of 0 or an infinite end gives way to the first or last thing that a report would show."""
     if start_s and math.isfinite(end_s):
         return Period(start_s, max(end_s, start_s + 1), zone)
-    times_s = []
+    times_s, horizon_s = [], now_s(past, Clock().now_s()) + DAY_S
     for kind in (GlucoseReading, VoiceMinute, LungCheck, MealNote):
-        for event in (next(past.read(kind), None), past.latest(kind)):
+        last = current_reading(past) if kind is GlucoseReading else past.latest(kind, horizon_s)
+        for event in (next(past.read(kind), None), last):
             if isinstance(event, VoiceMinute):
                 times_s += [event.start, event.start + event.monitored_s - 1]
             elif event:

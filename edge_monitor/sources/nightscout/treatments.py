@@ -1,24 +1,23 @@
 """Nightscout treatments. Those with carbohydrate are meals that the wearer logged on the phone."""
 
-import asyncio
 import hashlib
 import logging
+import math
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, Self
+from dataclasses import replace
+from typing import Any
 
-from edge_monitor.commands import MealCommand
 from edge_monitor.errors import InputError
-from edge_monitor.events.meals import MACROS, MealNote
+from edge_monitor.samples import FORMAT_1_ORIGIN, FoodEntry
 from edge_monitor.sources.hub import Hub
 from edge_monitor.sources.loose_json import as_number, as_text
-from edge_monitor.sources.memory import recall, remember
+from edge_monitor.sources.memory import recall
 from edge_monitor.sources.nightscout.entries import time_of
 
 logger = logging.getLogger(__name__)
 
 ID_LENGTH = 24
 MAX_GRAMS = 1000
-REMEMBERED_MEALS = 1000
 
 
 def id_from_uuid(uuid: str) -> str:
@@ -35,7 +34,7 @@ def treatment_id(treatment: Mapping[str, Any]) -> str:
     return _digest(f"{_time_s(treatment)} {as_text(treatment.get('eventType'))}")
 
 
-def parse_meal(treatment: Mapping[str, Any]) -> MealCommand | None:
+def parse_entry(treatment: Mapping[str, Any], origin: str) -> FoodEntry | None:
     """None for insulin, notes and the like. Raises InputError for a meal that cannot be used."""
     carbs_g = as_number(treatment.get("carbs"))
     if not carbs_g or treatment.get("isValid") is False:
@@ -43,88 +42,56 @@ def parse_meal(treatment: Mapping[str, Any]) -> MealCommand | None:
     time_s = _time_s(treatment)
     if time_s is None or not 0 < carbs_g <= MAX_GRAMS:
         raise InputError(f"a meal needs a time, and between 0 and {MAX_GRAMS} g of carbohydrate")
-    return MealCommand(
-        meal_time=time_s,
-        name=as_text(treatment.get("notes")) or as_text(treatment.get("foodType")),
-        carbs_g=carbs_g,
-        protein_g=_grams(treatment.get("protein")),
-        fat_g=_grams(treatment.get("fat")),
-    )
-
-
-class _Entry(NamedTuple):
-    """Enough of a logged entry to know it again, and to take it back."""
-
-    time_s: float | None
-    macros: list[str]
-    digest: str
-
-    @classmethod
-    def of(cls, meal: MealCommand) -> Self:
-        macros = [macro for macro in MACROS if getattr(meal, macro)]
-        return cls(meal.meal_time, macros, _digest(repr((meal.name, [getattr(meal, key) for key in macros]))))
+    name = as_text(treatment.get("notes")) or as_text(treatment.get("foodType"))
+    grams = carbs_g, _grams(treatment.get("protein")), _grams(treatment.get("fat"))
+    return FoodEntry(origin, _digest(treatment_id(treatment)), time_s, name, *grams)
 
 
 class PhoneMeals:
-    """Mirrors the phone's meals in the log. What is sent again unchanged leaves the wearer's edits alone."""
+    """Mirrors the phone's meals in the diary."""
 
     def __init__(self, hub: Hub, source: str) -> None:
-        self._hub = hub
-        self._key = f"{source}.meals"
-        stored = recall(hub, self._key).get("entries", {})
-        self._entries = {key: _Entry(*values) for key, values in stored.items()}
-        self._one_at_a_time = asyncio.Lock()
+        self._hub, self._origin = hub, source
 
-    def __contains__(self, identifier: str) -> bool:
-        return _digest(identifier) in self._entries
+    async def holds(self, identifier: str) -> bool:
+        entries = await self._hub.entries(self._origin, 0, math.inf)
+        return any(entry.id == _digest(identifier) for entry in entries)
 
     async def store(self, treatments: Sequence[object]) -> int:
         """Return how many were unusable, once the rest are on disk."""
+        await self._adopt_format_1()
         unusable = 0
-        async with self._one_at_a_time:
-            entries = dict(self._entries)
-            for treatment in treatments:
-                try:
-                    await self._apply(treatment, entries)
-                except InputError as error:
-                    if not unusable:
-                        logger.warning("Skipped a treatment from the phone: %s", error)
-                    unusable += 1
-                await asyncio.sleep(0)  # a long history must not hold up the other sources
-            await self._keep(entries)
+        entries: dict[str, FoodEntry | None] = {}
+        for treatment in treatments:
+            try:
+                if not isinstance(treatment, dict):
+                    raise InputError("it is not a JSON object")
+                entries[_digest(treatment_id(treatment))] = parse_entry(treatment, self._origin)
+            except InputError as error:
+                if not unusable:
+                    logger.warning("Skipped a treatment from the phone: %s", error)
+                unusable += 1
+        await self._hub.delete_entries(self._origin, [key for key, entry in entries.items() if not entry])
+        await self._hub.put_entries([entry for entry in entries.values() if entry])
         return unusable
 
     async def delete(self, identifier: str) -> None:
         await self.store([{"_id": identifier}])
 
-    async def _apply(self, treatment: object, entries: dict[str, _Entry]) -> None:
-        if not isinstance(treatment, dict):
-            raise InputError("it is not a JSON object")
-        key, meal = _digest(treatment_id(treatment)), parse_meal(treatment)
-        earlier, entry = entries.get(key), _Entry.of(meal) if meal else None
-        if entry == earlier:
-            return
-        # The diary knows an entry by its time, so logging at that time again can only change its grams.
-        if earlier and not (
-            entry and entry.time_s == earlier.time_s and {*entry.macros} >= {*earlier.macros}
-        ):
-            await self._take_back(entries.pop(key))
-        if meal and entry:
-            await self._hub.execute(meal)
-            entries[key] = entry
-
-    async def _take_back(self, entry: _Entry) -> None:
-        """Empty the entry, and reject its meal unless that has another."""
-        emptied = MealCommand.model_validate({"meal_time": entry.time_s, **dict.fromkeys(entry.macros, 0)})
-        for event in await self._hub.execute(emptied):
-            if isinstance(event, MealNote) and all(portion.carbs_g == 0 for portion in event.portions):
-                await self._hub.execute(MealCommand(action="reject", meal_id=event.meal_id))
-
-    async def _keep(self, entries: dict[str, _Entry]) -> None:
-        if entries != self._entries:
-            newest = dict(list(entries.items())[-REMEMBERED_MEALS:])
-            await remember(self._hub, self._key, {"entries": newest})
-            self._entries = newest
+    async def _adopt_format_1(self) -> None:
+        """Release 0.1 kept the time of each id beside the diary. Give those entries their ids."""
+        key = f"{self._origin}.meals"
+        if remembered := recall(self._hub, key).get("entries"):
+            ids = {round(time_s, 3): entry_id for entry_id, (time_s, *_) in remembered.items()}
+            logged = await self._hub.entries(FORMAT_1_ORIGIN, min(ids), max(ids) + 1)
+            await self._hub.put_entries(
+                [
+                    replace(each, origin=self._origin, id=ids[each.time_s])
+                    for each in logged
+                    if each.time_s in ids
+                ]
+            )
+            await self._hub.remember(key, None)
 
 
 def _time_s(treatment: Mapping[str, Any]) -> float | None:

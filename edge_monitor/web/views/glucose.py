@@ -4,14 +4,13 @@ from dataclasses import fields
 
 from edge_monitor.events.base import Past
 from edge_monitor.events.glucose import GlucoseReading
+from edge_monitor.glucose.now import current_reading
 from edge_monitor.outputs.report.glucose_metrics import glucose_metrics, read_trace
 from edge_monitor.outputs.report.period import Period
-from edge_monitor.store.diary import Meal, diary
+from edge_monitor.store.diary import DiaryRow, diary
 from edge_monitor.timestamps import DAY_S, MINUTE_S, iso_utc
 from edge_monitor.web.views.calendar import View
 
-# A phone's clock may run a little ahead of ours. A reading from further ahead is not the current one.
-AHEAD_S = 10 * MINUTE_S
 CHANGE_OVER_S = 16 * MINUTE_S
 
 
@@ -27,17 +26,17 @@ def glucose_view(past: Past, day: Period, now_s: float) -> View:
         "mg_dl": trace.mg_dl.tolist(),
         "joined": trace.joined().tolist(),
         "metrics": glucose_metrics(trace.within(day), day),
-        "latest": _latest(past, now_s),
+        "latest": _latest(past),
         "meals": [_meal(meal) for meal in diary(past, shown.start_s, shown.end_s, with_rejected=True)],
     }
 
 
-def _latest(past: Past, now_s: float) -> View | None:
-    newest = past.latest(GlucoseReading, now_s + AHEAD_S)
+def _latest(past: Past) -> View | None:
+    newest = current_reading(past)
     if newest is None:
         return None
-    recent = past.read(GlucoseReading, newest.time - CHANGE_OVER_S, now_s + AHEAD_S)
-    readings = [reading for reading in recent if reading.primary] or [newest]
+    recent = past.read(GlucoseReading, newest.time - CHANGE_OVER_S, newest.time + 0.001)
+    readings = [reading for reading in recent if reading.primary]
     first, last = readings[0], readings[-1]
     has_trend = (
         last.time - first.time >= CHANGE_OVER_S / 2
@@ -48,7 +47,7 @@ def _latest(past: Past, now_s: float) -> View | None:
     return {"reading": last, "change_mg_dl_per_min": slope}
 
 
-def _meal(meal: Meal) -> View:
+def _meal(meal: DiaryRow) -> View:
     return {field.name: getattr(meal, field.name) for field in fields(meal)} | {
         "meal_time": iso_utc(meal.meal_time)
     }

@@ -1,15 +1,16 @@
 import asyncio
+import hashlib
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edge_monitor.commands import MealCommand
+from edge_monitor.commands import EraseCommand, MealCommand
 from edge_monitor.config import Config
 from edge_monitor.errors import StorageError
-from edge_monitor.events.meals import MealNote
+from edge_monitor.events.meals import MealNote, Portion
 from edge_monitor.runtime.monitor import Monitor
-from edge_monitor.sources.nightscout.treatments import PhoneMeals, parse_meal
+from edge_monitor.sources.nightscout.treatments import PhoneMeals, parse_entry
 from edge_monitor.store.log import EventLog
 from tests.support.clock import FakeClock
 from tests.support.fuzz import damaged, json_values
@@ -26,21 +27,22 @@ def hub():
 
 
 def summary(hub):
-    return [(command.action, command.carbs_g) for command in hub.commands]
+    return [entry.carbs_g for entry in hub.food.values()]
 
 
 def test_a_meal_keeps_its_time_name_and_grams():
-    meal = parse_meal(
-        {"created_at": "2026-05-28T20:26:40Z", "carbs": "45", "protein": 12, "fat": 0, "notes": "a\nb"}
+    meal = parse_entry(
+        {"created_at": "2026-05-28T20:26:40Z", "carbs": "45", "protein": 12, "fat": 0, "notes": "a\nb"},
+        "phone",
     )
-    assert (meal.meal_time, meal.name) == (NOW_S, "a b")
+    assert (meal.time_s, meal.name) == (NOW_S, "a b")
     assert (meal.carbs_g, meal.protein_g, meal.fat_g) == (45, 12, None)
 
 
 async def test_what_is_sent_again_is_logged_once_even_after_a_restart(hub):
     await PhoneMeals(hub, "phone").store([LUNCH, LUNCH])
     await PhoneMeals(hub, "phone").store([LUNCH])
-    assert summary(hub) == [("log", 45)]
+    assert summary(hub) == [45]
 
 
 @pytest.fixture
@@ -94,7 +96,7 @@ async def test_sending_again_does_not_undo_the_wearers_correction(monitor):
 async def test_insulin_is_ignored_and_an_impossible_meal_is_counted(hub):
     treatments = [xdrip_treatment(NOW_S, 0, insulin=4), {"carbs": 30}, xdrip_treatment(NOW_S, -5), "lunch"]
     assert await PhoneMeals(hub, "phone").store(treatments) == 3
-    assert not hub.commands
+    assert not hub.food
 
 
 async def test_a_meal_that_a_full_disk_refused_is_logged_when_sent_again(hub):
@@ -104,11 +106,49 @@ async def test_a_meal_that_a_full_disk_refused_is_logged_when_sent_again(hub):
         await meals.store([LUNCH])
     hub.disk_is_full = False
     await meals.store([LUNCH])
-    assert summary(hub) == [("log", 45)]
+    assert summary(hub) == [45]
 
 
 @given(st.lists(damaged(LUNCH, ["protein", "fat", "created_at", "isValid"]) | json_values, max_size=4))
 def test_odd_treatments_never_cost_a_good_one(odd):
     hub = RecordingHub()
     asyncio.run(PhoneMeals(hub, "phone").store([*odd, xdrip_treatment(NOW_S, 77, uuid="good")]))
-    assert summary(hub)[-1] == ("log", 77)
+    assert summary(hub)[-1] == 77
+
+
+async def test_erasing_another_day_leaves_the_phone_able_to_edit(monitor):
+    meals, supper = PhoneMeals(monitor, "phone"), xdrip_treatment(NOW_S - 18000, 70, uuid="supper")
+    await meals.store([LUNCH, supper])
+    await monitor.execute(EraseCommand(start=NOW_S - 100 * 86400, end=NOW_S - 99 * 86400))
+    await meals.store([LUNCH | {"timestamp": (NOW_S - 600) * 1000}])
+    await meals.delete(supper["_id"])
+    assert diary(monitor) == [(-600, 45, None)]
+
+
+async def test_erased_meals_are_not_written_back(tmp_path):
+    with EventLog.open(tmp_path) as log:
+        async with Monitor(Config(), log, FakeClock(NOW_S + 7200)) as monitor:
+            meals = PhoneMeals(monitor, "phone")
+            await meals.store([LUNCH])
+            await monitor.execute(EraseCommand())
+            await meals.store([xdrip_treatment(NOW_S + 6000, 10, uuid="later")])
+    stored = b"".join(path.read_bytes() for path in tmp_path.glob("log.*"))
+    assert not any(trace in stored for trace in (b"soup", b"20:26:40", str(NOW_S).encode()))
+
+
+async def test_the_phone_can_delete_what_the_first_release_stored():
+    fields = {
+        "name": "soup",
+        "carbs_g": 45,
+        "start_known": True,
+        "portions": [Portion(time=NOW_S, carbs_g=45)],
+    }
+    key = hashlib.blake2b(LUNCH["_id"].encode(), digest_size=12).hexdigest()
+    log = EventLog.open(None)
+    log.append(
+        [MealNote(time=NOW_S, meal_id="20260528-2026", meal_time=NOW_S, action="log", **fields)],
+        {"source.phone.meals": {"format": 1, "entries": {key: [NOW_S, ["carbs_g"], "digest"]}}},
+    )
+    async with Monitor(Config(), log, FakeClock(NOW_S + 7200)) as monitor:
+        await PhoneMeals(monitor, "phone").delete(LUNCH["_id"])
+    assert (diary(monitor), monitor.recall("phone.meals")) == ([], None)

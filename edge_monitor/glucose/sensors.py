@@ -1,0 +1,260 @@
+"""Which sensor a reading is from.
+
+A route is a serial number or, where none is given, one sender. Two routes are one sensor for as long as
+their readings agree.
+"""
+
+import hashlib
+import math
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from edge_monitor.events.base import Past
+from edge_monitor.events.glucose import GlucoseReading
+from edge_monitor.glucose.now import NEXT_READING_S, current_reading
+from edge_monitor.glucose.ring import Floats
+from edge_monitor.samples import Reading
+from edge_monitor.stored import Stored, Values
+from edge_monitor.timestamps import DAY_S, MINUTE_S
+
+# Apps date one reading differently: by the sensor's clock, or by when they received it.
+ROUTE_SKEW_S = 150
+SAME_VALUE_MG_DL = 1.0
+COMPARED_WITHIN_S = 450
+"""Half of a Libre's spacing, so that two sensors are always compared."""
+PROOF_READINGS = 12
+PROOF_AFTER_DISPUTE_READINGS = 36
+MAX_JOINS = 200
+
+_NAMED = "s-"
+_COUNTED_EVERY_S = 4 * MINUTE_S
+
+Pair = frozenset[str]
+
+
+def route_of(reading: Reading) -> str:
+    """Opaque, because a serial number can identify its wearer."""
+    if reading.sensor:
+        # Apps prefix the same serial differently.
+        prefix, name = _NAMED, re.sub(r"\W", "", reading.sensor).upper()[-10:]
+    else:
+        prefix, name = "r-", f"{reading.source}/{reading.device}"
+    return prefix + hashlib.blake2b(name.encode(errors="replace"), digest_size=4).hexdigest()
+
+
+@dataclass
+class Join:
+    """A span in which all the readings of two routes agreed."""
+
+    route: str
+    sensor: str
+    """The other route, whose label they share."""
+    first_s: float
+    last_s: float
+    missing: int
+    """How many more readings must agree before it also holds where one route is silent."""
+    disputed: bool = False
+    """The two have disagreed before, so it holds nowhere until it is proved."""
+    ended: bool = False
+
+    @property
+    def pair(self) -> Pair:
+        return frozenset((self.route, self.sensor))
+
+    def holds(self, time_s: float) -> bool:
+        if self.missing and self.disputed:
+            return False
+        return self.first_s <= time_s and (time_s <= self.last_s or not (self.missing or self.ended))
+
+
+def _without(values: Values, start_s: float, end_s: float) -> Values:
+    """Times in the range move to its end, where the readings that rest on a join begin again."""
+    if "joins" not in values:
+        return values
+    joins = [
+        join | {key: end_s for key in ("first_s", "last_s") if start_s <= join[key] < end_s}
+        for join in values["joins"]
+    ]
+    joins = [join | {"last_s": start_s} if join["last_s"] == math.inf else join for join in joins]
+    return values | {"joins": [join for join in joins if join["first_s"] < math.inf], "unmatched": []}
+
+
+STORED = Stored("merge.routes", 2, _without)
+
+
+class Sensors:
+    def __init__(self, past: Past) -> None:
+        stored = STORED.read(past.state)
+        self._joins = [Join(**fields) for fields in stored.get("joins", [])]
+        self._disputed: list[Pair] = list(map(frozenset, stored.get("disputed", [])))
+        if "same_as" in stored and (current := current_reading(past)):  # format 1
+            pairs = stored["same_as"].items()
+            self._joins = [Join(route, sensor, current.time, current.time, 0) for route, sensor in pairs]
+        self._unmatched_s: dict[Pair, float] = {frozenset(pair): s for pair, s in stored.get("unmatched", [])}
+        """A reading whose equal has not come, but still may."""
+        self._changed = False
+
+    def label(self, route: str, time_s: float) -> str:
+        """The `sensor` of that route's readings at that time."""
+        routes = {route}
+        holding = [join for join in self._joins if join.holds(time_s)]
+        while reached := [join for join in holding if join.pair & routes and join.pair - routes]:
+            routes.update(*(join.pair for join in reached))
+        return max((join.sensor for join in holding if join.sensor in routes), key=_is_named, default=route)
+
+    def compare(self, reading: GlucoseReading, others: Sequence[GlucoseReading]) -> float:
+        """Weigh it against one other route's readings. Return the time from which labels have changed."""
+        pair = frozenset((reading.route, others[0].route))
+        # Two sensors that are both named are taken for one only when their times agree too.
+        skew_s = 5 if all(map(_is_named, pair)) else ROUTE_SKEW_S
+        equal = [each for each in others if is_equal(reading, each) and _apart_s(reading, each) <= skew_s]
+        other = min(equal or others, key=lambda each: _apart_s(reading, each))
+        apart_s = _apart_s(reading, other)
+        if abs(other.mg_dl - reading.mg_dl) > 10 + 3 * (apart_s + ROUTE_SKEW_S) / MINUTE_S:
+            return self._part(pair, reading.time)
+        if apart_s > ROUTE_SKEW_S:
+            return math.inf
+        join, changed_s = self._join_at(pair, other.time), math.inf
+        if not (equal or join) and pair in self._disputed:
+            return math.inf
+        unmatched_s = self._unmatched_s.pop(pair, other.time)
+        # A proved join is forgiven one revised reading.
+        if abs(unmatched_s - other.time) > ROUTE_SKEW_S and not (equal and join and not join.missing):
+            changed_s = self._part(pair, unmatched_s)
+            if not equal:
+                return changed_s
+        if equal:
+            return min(changed_s, self._agree(reading, other))
+        if not (join and join.first_s <= other.time <= join.last_s):
+            self._unmatched_s[pair] = other.time
+            self._changed = True
+        return changed_s
+
+    def changed_state(self) -> dict[str, Any]:
+        changed, self._changed = self._changed, False
+        if not changed:
+            return {}
+        del self._joins[:-MAX_JOINS], self._disputed[:-MAX_JOINS]
+        return STORED.change(
+            {
+                "joins": list(map(asdict, self._joins)),
+                "disputed": list(map(sorted, self._disputed)),
+                "unmatched": [(sorted(pair), time_s) for pair, time_s in self._unmatched_s.items()][
+                    -MAX_JOINS:
+                ],
+            }
+        )
+
+    def _join_at(self, pair: Pair, time_s: float) -> Join | None:
+        """The one that evidence of that time bears on."""
+        joins = [
+            join
+            for join in self._joins
+            if join.pair == pair
+            and join.first_s - DAY_S <= time_s
+            and not (join.ended and time_s > join.last_s)
+        ]
+        return min(joins, key=lambda join: max(join.first_s - time_s, time_s - join.last_s), default=None)
+
+    def _agree(self, reading: GlucoseReading, other: GlucoseReading) -> float:
+        first_s, last_s = sorted((reading.time, other.time))
+        pair = frozenset((reading.route, other.route))
+        join = self._join_at(pair, other.time)
+        if join is None:
+            disputed = pair in self._disputed
+            route, sensor = sorted((reading.route, other.route), key=_is_named)
+            needed = PROOF_AFTER_DISPUTE_READINGS if disputed else PROOF_READINGS
+            self._joins.append(Join(route, sensor, first_s, last_s, needed - 1, disputed))
+            self._end_other_names(self._joins[-1])
+            self._changed = True
+            return math.inf if disputed else first_s
+        if join.first_s <= first_s and last_s <= join.last_s:
+            return math.inf
+        changed_s = first_s if not join.missing else min(first_s, join.first_s)
+        ticks = [time_s // _COUNTED_EVERY_S for time_s in (first_s, join.first_s, join.last_s, last_s)]
+        join.missing = max(0, join.missing - (ticks[0] < ticks[1] or ticks[2] < ticks[3]))
+        join.first_s, join.last_s = min(join.first_s, first_s), max(join.last_s, last_s)
+        self._changed = True
+        return changed_s
+
+    def _end_other_names(self, new: Join) -> None:
+        """An app that names no sensor has moved on to the next one, as a route that names them shows."""
+        if _is_named(new.sensor) and not (_is_named(new.route) or new.disputed):
+            for join in self._joins[:-1]:
+                if join.route == new.route and _is_named(join.sensor) and join.holds(new.first_s):
+                    join.last_s, join.ended = new.first_s - 0.001, True
+
+    def _part(self, pair: Pair, time_s: float) -> float:
+        if pair not in self._disputed:
+            self._disputed.append(pair)
+            self._changed = True
+        join = self._join_at(pair, time_s)
+        if join is None or time_s < join.first_s:
+            return math.inf
+        self._changed = True
+        if join.missing:
+            self._joins.remove(join)
+            return join.first_s
+        # They were last known to be one when they last agreed, or when only one of them was heard.
+        join.last_s, join.ended = max(min(join.last_s, time_s - 1), time_s - NEXT_READING_S), True
+        return join.last_s
+
+
+def is_equal(one: GlucoseReading, other: GlucoseReading) -> bool:
+    return abs(one.mg_dl - other.mg_dl) <= SAME_VALUE_MG_DL
+
+
+def _apart_s(one: GlucoseReading, other: GlucoseReading) -> float:
+    return abs(one.time - other.time)
+
+
+def _is_named(route: str) -> bool:
+    return route.startswith(_NAMED)
+
+
+class FileSenders:
+    """Gives a `Reading.device` to files that name no sensor.
+
+    Files that follow each other or repeat each other continue one curve. One that overlaps another with
+    other values is from a second sensor, whether that came in this command or an earlier one.
+    """
+
+    def __init__(self, past: Past) -> None:
+        self._past = past
+        self._curves: dict[str, list[Floats]] = {}
+
+    def device(self, source: str, times_s: Floats, mg_dl: Floats) -> str:
+        steps_s = np.diff(times_s)
+        spacing_min = max(1, round(np.quantile(steps_s, 0.25) / MINUTE_S)) if len(steps_s) > 1 else 5
+        logged = self._logged(source, times_s[0], times_s[-1] + 1)
+        number = 1
+        while True:
+            device = f"every {spacing_min} min, {number}"
+            route = route_of(Reading(0, 0, source, device=device))
+            curves = self._curves.setdefault(route, [])
+            rivals: Iterable[Floats] = [*curves, *([np.array(logged[route]).T] if route in logged else [])]
+            if not any(_differs(times_s, mg_dl, rival, spacing_min * MINUTE_S) for rival in rivals):
+                curves.append(np.array([times_s, mg_dl]))
+                return device
+            number += 1
+
+    def _logged(self, source: str, start_s: float, end_s: float) -> dict[str, list[tuple[float, float]]]:
+        by_route: dict[str, list[tuple[float, float]]] = {}
+        for reading in self._past.read(GlucoseReading, start_s, end_s):
+            if reading.source == source and not reading.stray:
+                by_route.setdefault(reading.route, []).append((reading.time, reading.mg_dl))
+        return by_route
+
+
+def _differs(times_s: Floats, mg_dl: Floats, other: Floats, spacing_s: float) -> bool:
+    """Whether most of the other curve's readings that fall between this one's are not among them."""
+    other_s, other_mg_dl = other
+    near = np.interp(other_s, times_s, np.arange(len(times_s))).round().astype(int)
+    apart_s = np.abs(times_s[near] - other_s)
+    shared = (apart_s <= 0.6 * spacing_s) & (times_s[0] <= other_s) & (other_s <= times_s[-1])
+    equal = (apart_s <= ROUTE_SKEW_S) & (np.abs(mg_dl[near] - other_mg_dl) <= SAME_VALUE_MG_DL)
+    return bool(shared.sum() >= 3 and equal[shared].mean() < 0.8)

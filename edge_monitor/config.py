@@ -151,6 +151,10 @@ class Config(Checked):
         return self.wearer if "wearer" in self.model_fields_set else None
 
     @property
+    def web_or_default(self) -> WebSettings:
+        return self.web or WebSettings()
+
+    @property
     def zone(self) -> ZoneInfo:
         return time_zone(self.time_zone)
 
@@ -171,8 +175,12 @@ def default_config_path() -> Path:
 
 
 def load_config(path: Path) -> Config:
+    return parse_config(read_text(path), path)
+
+
+def parse_config(text: str, path: Path) -> Config:
     try:
-        table = tomllib.loads(read_text(path))
+        table = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path} is not valid TOML: {error}") from None
     return check(Config, table, str(path), path.absolute().parent)

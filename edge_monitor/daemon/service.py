@@ -8,18 +8,19 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from edge_monitor import __version__
-from edge_monitor.config import Config
 from edge_monitor.daemon import systemd
 from edge_monitor.daemon.broker_link import broker_link
 from edge_monitor.daemon.housekeeping import Housekeeping
 from edge_monitor.daemon.memory import limit_allocator
 from edge_monitor.daemon.supervisor import keep_running
+from edge_monitor.errors import InputError
 from edge_monitor.outputs.mqtt.publisher import Publisher
 from edge_monitor.runtime.control import serve_control
 from edge_monitor.runtime.monitor import Monitor
 from edge_monitor.sources.build import build_source
 from edge_monitor.sources.hub import Source
 from edge_monitor.store.log import EventLog
+from edge_monitor.web.settings.config_file import ConfigFile
 
 if TYPE_CHECKING:
     from edge_monitor.web.server import Site
@@ -37,7 +38,11 @@ class Service:
 
 @asynccontextmanager
 async def serving(
-    monitor: Monitor, sources: Sequence[Source], *, simulated: bool = False
+    monitor: Monitor,
+    sources: Sequence[Source],
+    *,
+    simulated: bool = False,
+    config_file: ConfigFile | None = None,
 ) -> AsyncIterator[Service]:
     limit_allocator()
     config = monitor.config
@@ -54,31 +59,53 @@ async def serving(
         routes = [
             route for source in sources if hasattr(source, "routes") for route in source.routes(monitor)
         ]
-        if config.web or routes:
+        if config.web or routes or (config_file and not sources):
             from edge_monitor.web.server import serve
 
-            site = await stack.enter_async_context(serve(monitor, routes, simulated))
+            try:
+                site = await stack.enter_async_context(serve(monitor, routes, simulated, config_file))
+            except InputError as error:
+                if config.web or routes:
+                    raise
+                logger.warning("there is no device, and no page on which to add one: %s", error)
         work = [housekeeping.run(), *(keep_running(source, monitor) for source in sources)]
         await stack.enter_async_context(_in_background(work))
         yield Service(publisher, site)
 
 
-async def run_daemon(config: Config) -> None:
-    """Run until cancelled."""
+async def run_daemon(file: ConfigFile) -> None:
+    """Run until cancelled, and start afresh whenever the page has changed the settings."""
+    working = file.text()
+    await _run_until_changed(file, working)
+    while True:
+        changed, file.undone = file.text(), None
+        try:
+            await _run_until_changed(file, changed, is_restart=True)
+            working = changed
+        except InputError as error:
+            # Otherwise the page, which is the only way to mend it, would be gone.
+            logger.error("the earlier settings are put back: %s", error)
+            file.undone = str(error)
+            if changed != working:
+                file.write(working)
+            await _run_until_changed(file, working, is_restart=True)
+
+
+async def _run_until_changed(file: ConfigFile, text: str, *, is_restart: bool = False) -> None:
+    file.restart_wanted.clear()
+    config = file.parse(text)
     sources = [build_source(device) for device in config.devices]
-    if not sources and not config.web:
-        logger.warning("nothing is monitored: the configuration has no [[device]]; see `edge-monitor init`")
     # On a thread, so that a signal is heard during a long rescue.
     opening = asyncio.to_thread(EventLog.open, config.data_dir, config.named_wearer, systemd.report_progress)
     with await opening as log:
         monitor = Monitor(config, log)
-        async with serving(monitor, sources) as service:
-            if service.site:
+        async with serving(monitor, sources, config_file=file) as service:
+            if service.site and not is_restart:
                 from edge_monitor.web.pairing import announce
 
                 announce(service.site.url, service.site.pairing_url)
             logger.info("edge-monitor %s is ready; its log is in %s", __version__, config.data_dir)
-            await systemd.report_life(monitor.respond)
+            await systemd.report_life(monitor.respond, until=file.restart_wanted)
 
 
 @asynccontextmanager

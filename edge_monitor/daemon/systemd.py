@@ -10,19 +10,22 @@ FEEDS_PER_TIMEOUT = 4
 PROGRESS_PATIENCE_S = 180
 
 
-async def report_life(respond: Callable[[], Awaitable[None]]) -> None:
-    """Until cancelled, feed the watchdog each time that `respond` shows that work is getting through."""
+async def report_life(respond: Callable[[], Awaitable[None]], until: asyncio.Event | None = None) -> None:
+    """Feed the watchdog each time that `respond` shows that work is getting through."""
     notify("READY=1")
+    until = until or asyncio.Event()
+    timeout_s = int(os.environ.get("WATCHDOG_USEC") or 0) / 1e6
     try:
-        timeout_s = int(os.environ.get("WATCHDOG_USEC") or 0) / 1e6
-        if not timeout_s:
-            await asyncio.Event().wait()
-        while True:
-            await respond()
-            notify("WATCHDOG=1")
-            await asyncio.sleep(timeout_s / FEEDS_PER_TIMEOUT)
-    finally:
+        while not until.is_set():
+            if timeout_s:
+                await respond()
+                notify("WATCHDOG=1")
+            with suppress(TimeoutError):
+                async with asyncio.timeout(timeout_s / FEEDS_PER_TIMEOUT or None):
+                    await until.wait()
+    except asyncio.CancelledError:
         notify("STOPPING=1")
+        raise
 
 
 def report_progress() -> None:

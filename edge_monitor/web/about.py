@@ -1,7 +1,6 @@
 """What every view of the page needs to know of the monitor and its settings."""
 
 from aiohttp import web
-from pydantic_core import to_json
 
 from edge_monitor import __version__
 from edge_monitor.config import Tracked
@@ -10,6 +9,7 @@ from edge_monitor.events.voice import VoiceMinute
 from edge_monitor.runtime.monitor import Monitor
 from edge_monitor.sources.settings import GlucoseDevice
 from edge_monitor.timestamps import MINUTE_S
+from edge_monitor.web.settings.routes import SettingsApi, json_reply
 
 STALE_AFTER_MIN = 20
 
@@ -25,7 +25,7 @@ def _tracking(monitor: Monitor) -> tuple[Tracked, ...]:
     return config.tracking or tuple(topic for topic, found in in_use.items() if found)
 
 
-def about_route(monitor: Monitor, simulated: bool) -> web.RouteDef:
+def about_route(monitor: Monitor, settings: SettingsApi, simulated: bool) -> web.RouteDef:
     async def send(_request: web.Request) -> web.Response:
         config = monitor.config
         stale_after_min = (each.stale_after_min for each in config.devices if isinstance(each, GlucoseDevice))
@@ -41,8 +41,10 @@ def about_route(monitor: Monitor, simulated: bool) -> web.RouteDef:
             "voice": config.voice,
             "target_mg_dl": config.target_mg_dl,
             "tracking": _tracking(monitor),
-            "locked": None,
+            "locked": settings.locked,
+            "run_id": settings.run_id,
+            "undone": settings.undone,
         }
-        return web.Response(body=to_json(about), content_type="application/json")
+        return json_reply(about)
 
     return web.get("/api/about", send)

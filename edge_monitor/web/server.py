@@ -19,8 +19,10 @@ from edge_monitor.web.live import LiveUpdates
 from edge_monitor.web.microphone import PhoneMicrophone
 from edge_monitor.web.pairing import pairing_url
 from edge_monitor.web.secret import find_secret, make_secret, page_key
+from edge_monitor.web.settings.config_file import ConfigFile
+from edge_monitor.web.settings.data import DataApi
+from edge_monitor.web.settings.routes import SettingsApi
 from edge_monitor.web.static_files import file_route, static_routes
-from edge_monitor.web_settings import WebSettings
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,10 +36,13 @@ class Site:
 
 @asynccontextmanager
 async def serve(
-    monitor: Monitor, extra_routes: Iterable[web.RouteDef] = (), simulated: bool = False
+    monitor: Monitor,
+    extra_routes: Iterable[web.RouteDef] = (),
+    simulated: bool = False,
+    config_file: ConfigFile | None = None,
 ) -> AsyncIterator[Site]:
     """`extra_routes` lie under /api/v1/, and are guarded like the page's own."""
-    settings = monitor.config.web or WebSettings()
+    settings = monitor.config.web_or_default
     upload_routes = list(extra_routes)
     async with AsyncExitStack() as stack:
         log_path = monitor.log.path
@@ -46,9 +51,12 @@ async def serve(
         clock = Clock()  # the monitor's may be simulated, but browsers live in real time
         guard = Guard(secret, clock, apps_may_read=settings.upload_listen is None)
         live = LiveUpdates(monitor)
+        settings_api = SettingsApi(monitor.config, config_file, secret)
         routes = [
             *static_routes(),
-            about_route(monitor, simulated),
+            about_route(monitor, settings_api, simulated),
+            *settings_api.routes(),
+            *DataApi(monitor, settings_api).routes(),
             *PageApi(monitor).routes(),
             web.get("/api/live", live.stream, allow_head=False),
             web.get("/api/microphone", PhoneMicrophone(monitor, clock).receive),
@@ -61,11 +69,12 @@ async def serve(
             context, authority = prepare_tls(settings, data_dir, clock.now_s())
             if authority:
                 routes.append(file_route("/authority.crt", authority, "application/x-x509-ca-cert"))
-        port = await stack.enter_async_context(listening(settings.address, routes, guard, context))
-        url = base_url(reachable_hosts(settings.address)[0], port, https=settings.uses_https)
         upload_url = None
         if address := settings.upload_address:
             port = await stack.enter_async_context(listening(address, upload_routes, guard))
             upload_url = base_url(reachable_hosts(address)[0], port, https=False)
+        # Last, so that the page never takes a start that is about to fail for one that worked.
+        port = await stack.enter_async_context(listening(settings.address, routes, guard, context))
+        url = base_url(reachable_hosts(settings.address)[0], port, https=settings.uses_https)
         stack.callback(live.close)
         yield Site(url, pairing_url(url, page_key(secret)), upload_url)

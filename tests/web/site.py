@@ -3,7 +3,8 @@
 import asyncio
 import hashlib
 import time
-from contextlib import asynccontextmanager
+import tomllib
+from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
@@ -11,6 +12,7 @@ import aiohttp
 import numpy as np
 
 from edge_monitor.config import Config
+from edge_monitor.daemon.service import run_daemon
 from edge_monitor.events.glucose import GlucoseReading
 from edge_monitor.events.lung import LungCheck
 from edge_monitor.events.meals import Atom, MealEstimate, MealOnset
@@ -19,9 +21,12 @@ from edge_monitor.runtime.monitor import Monitor
 from edge_monitor.samples import Reading
 from edge_monitor.sources.build import build_source
 from edge_monitor.store.log import EventLog
+from edge_monitor.store.log_reader import LogReader
 from edge_monitor.validation import check
 from edge_monitor.web.server import Site, serve
+from edge_monitor.web.settings.config_file import ConfigFile
 from tests.support.daemon import SECRET
+from tests.support.mosquitto import free_port
 from tests.support.phone import api_secret
 
 APP_KEY = api_secret(SECRET)
@@ -71,6 +76,59 @@ async def served(folder, clock=None, web=None, events=(), simulated=False, **tab
                 aiohttp.ClientSession(site.url, headers={"api-secret": KEY}) as client,
             ):
                 yield Served(monitor, site, client)
+
+
+@dataclass
+class Installed:
+    file: ConfigFile
+    url: str
+    client: aiohttp.ClientSession
+    """It sends the page's key."""
+
+    @property
+    def pairing_url(self):
+        return f"{self.url}/#key={KEY}"
+
+    @property
+    def tables(self):
+        return tomllib.loads(self.file.path.read_text())
+
+    def logged(self, kind):
+        with LogReader.open(self.file.path.with_name("data")) as log:
+            return list(log.read(kind))
+
+    async def about(self, after_run_id=None):
+        async with asyncio.timeout(60):
+            while True:
+                with suppress(aiohttp.ClientConnectionError):
+                    about = await (await self.client.get("/api/about")).json()
+                    if about["run_id"] != after_run_id:
+                        return about
+                await asyncio.sleep(0.02)
+
+    async def change(self, method, path="", body=None):
+        """Return once it has taken effect."""
+        reply = await self.client.request(method, f"/api/settings{path}", json=body)
+        assert reply.status == 200, await reply.text()
+        return await self.about((await reply.json())["run_id"])
+
+
+@asynccontextmanager
+async def installed(folder, toml="", top="", port=None):
+    """The whole daemon in this process, as the installer leaves it. `toml` goes on from within [web]."""
+    port, file = port or free_port(), ConfigFile(folder / "config.toml")
+    if not file.path.exists():
+        web = f'[web]\nlisten = "127.0.0.1:{port}"\nsecret = "{SECRET}"\n'
+        file.path.write_text(f'data_dir = "data"\n{top}\n{web}{toml}')
+    daemon, url = asyncio.create_task(run_daemon(file)), f"http://127.0.0.1:{port}"
+    try:
+        async with aiohttp.ClientSession(url, headers={"api-secret": KEY}) as client:
+            await (running := Installed(file, url, client)).about()
+            yield running
+    finally:
+        daemon.cancel()
+        with suppress(asyncio.CancelledError):
+            await daemon
 
 
 async def eventually(condition, timeout_s=60):

@@ -22,4 +22,4 @@ def pair(
     from edge_monitor.web.pairing import show_pairing
 
     chosen = settings(config, data_dir)
-    show_pairing(chosen.web, chosen.data_dir, host, sys.stdout)
+    show_pairing(chosen.web if chosen.devices else chosen.web_or_default, chosen.data_dir, host, sys.stdout)

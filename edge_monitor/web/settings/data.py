@@ -1,0 +1,92 @@
+"""The wearer's data as files: import, export, back up and restore; and erasing it."""
+
+import asyncio
+import math
+import shutil
+from collections.abc import Callable
+from contextlib import suppress
+from datetime import date, timedelta
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Self
+
+from aiohttp import web
+from pydantic import Field, model_validator
+
+from edge_monitor.commands import EraseCommand
+from edge_monitor.errors import InputError, StorageError
+from edge_monitor.outputs.export import Selection, event_types, export_log
+from edge_monitor.runtime.monitor import Monitor
+from edge_monitor.store.log_reader import LogReader
+from edge_monitor.timestamps import midnight_s
+from edge_monitor.validation import Checked, check
+from edge_monitor.web.guard import FILES_PREFIX, SETTINGS_PREFIX
+from edge_monitor.web.settings.routes import SettingsApi, json_body, json_reply
+
+PIECE_BYTES = 2**20
+
+
+class _Erasure(Checked):
+    first: date | None = Field(default=None, ge=date(1990, 1, 1), lt=date(2100, 1, 1))
+    last: date | None = Field(default=None, ge=date(1990, 1, 1), lt=date(2100, 1, 1))
+    everything: bool = False
+
+    @model_validator(mode="after")
+    def _says_what(self) -> Self:
+        if self.everything == bool(self.first or self.last):
+            raise ValueError("give either days, or everything")
+        if self.first and self.last and self.first > self.last:
+            raise ValueError("the first day is later than the last")
+        return self
+
+
+class DataApi:
+    def __init__(self, monitor: Monitor, settings: SettingsApi) -> None:
+        self._monitor, self._turn = monitor, settings.turn
+
+    def routes(self) -> list[web.RouteDef]:
+        return [
+            web.get(f"{FILES_PREFIX}export", self._export, allow_head=False),
+            web.post(f"{SETTINGS_PREFIX}/erase", self._erase),
+        ]
+
+    async def _erase(self, request: web.Request) -> web.Response:
+        days, zone = (
+            check(_Erasure, await json_body(request), "nothing was erased"),
+            self._monitor.config.zone,
+        )
+        start_s = days.first and midnight_s(days.first, zone)
+        end_s = days.last and midnight_s(days.last + timedelta(1), zone)
+        async with self._turn(alters=True):
+            await self._monitor.execute(EraseCommand(start=start_s, end=end_s))
+        return json_reply({})
+
+    async def _export(self, request: web.Request) -> web.StreamResponse:
+        config = self._monitor.config
+
+        def write(archive: Path) -> None:
+            tables = archive.with_suffix("")
+            everything = Selection(0, math.inf, event_types(None), config.zone)
+            with LogReader.open(config.data_dir) as log:
+                if not log.last_seq:
+                    raise InputError("there is nothing to export yet")
+                export_log(log, config.data_dir, everything, ("csv", "jsonl"), tables, lambda _: None)
+            shutil.make_archive(str(tables), "zip", tables)
+
+        return await self._download(request, write)
+
+    async def _download(self, request: web.Request, write: Callable[[Path], object]) -> web.StreamResponse:
+        async with self._turn(alters=False):
+            with TemporaryDirectory() as folder:
+                archive = Path(folder, "edge-monitor.zip")
+                try:
+                    await asyncio.to_thread(write, archive)
+                except OSError as error:
+                    raise StorageError(f"cannot make the file: {error.strerror}") from error
+                response = web.StreamResponse(headers={"Content-Type": "application/zip"})
+                response.content_length = archive.stat().st_size
+                with suppress(ConnectionError), archive.open("rb") as file:
+                    await response.prepare(request)
+                    while piece := file.read(PIECE_BYTES):
+                        await response.write(piece)
+                return response

@@ -1,0 +1,160 @@
+"""The routes that show and change the settings. The guard opens them to the page's key alone."""
+
+import asyncio
+import json
+import secrets
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
+from functools import partial
+from http import HTTPStatus
+from typing import Any
+
+from aiohttp import web
+from pydantic_core import to_json
+
+from edge_monitor.config import Config
+from edge_monitor.errors import InputError
+from edge_monitor.outputs.mqtt.connection import BrokerError, check_broker
+from edge_monitor.validation import check
+from edge_monitor.web.addresses import base_url, reachable_hosts
+from edge_monitor.web.guard import SETTINGS_PREFIX
+from edge_monitor.web.refusal import RefusalError
+from edge_monitor.web.secret import upload_secret
+from edge_monitor.web.settings import changes
+from edge_monitor.web.settings.config_file import ConfigFile, Tables
+
+STUDY_LOCK = "These settings are locked by whoever set up this monitor."
+LONGEST_LINK = 400
+
+
+def json_reply(content: object) -> web.Response:
+    return web.Response(body=to_json(content), content_type="application/json")
+
+
+async def json_body(request: web.Request) -> Any:
+    try:
+        return json.loads(await request.read())
+    except (ValueError, RecursionError):
+        raise InputError("the body is not valid JSON in UTF-8") from None
+
+
+class SettingsApi:
+    def __init__(self, config: Config, file: ConfigFile | None, secret: str) -> None:
+        self._config, self._web, self._file = config, config.web_or_default, file
+        self._upload_secret = upload_secret(secret)
+        self._working = asyncio.Lock()
+        self.run_id = secrets.token_hex(4)
+        """The page knows that a change has taken effect once this is another."""
+
+    @property
+    def locked(self) -> str | None:
+        """Why the page cannot change settings, if it cannot."""
+        if self._web.lock_settings:
+            return STUDY_LOCK
+        if self._file is None:
+            return "This monitor was started without a place to keep settings, as the demo is."
+        return None if self._file.is_writable else "The monitor is not allowed to write its settings file."
+
+    @property
+    def undone(self) -> str | None:
+        return self._file.undone if self._file else None
+
+    @asynccontextmanager
+    async def turn(self, *, alters: bool) -> AsyncIterator[None]:
+        """One job at a time, so that no restart cuts an import or a backup short."""
+        if alters and self._web.lock_settings:
+            raise RefusalError(HTTPStatus.FORBIDDEN, STUDY_LOCK)
+        if self._working.locked():
+            raise RefusalError(HTTPStatus.CONFLICT, "the monitor is busy with another job; try again shortly")
+        async with self._working:
+            yield
+
+    def routes(self) -> list[web.RouteDef]:
+        return [
+            web.get(SETTINGS_PREFIX, self._show),
+            web.patch(SETTINGS_PREFIX, self._change),
+            web.post(f"{SETTINGS_PREFIX}/devices", self._add_device),
+            web.patch(f"{SETTINGS_PREFIX}/devices/{{name}}", self._change_device),
+            web.delete(f"{SETTINGS_PREFIX}/devices/{{name}}", self._remove_device),
+            web.post(f"{SETTINGS_PREFIX}/restart", self._restart),
+            web.post(f"{SETTINGS_PREFIX}/test-broker", self._test_broker),
+            web.post(f"{SETTINGS_PREFIX}/qr", self._qr),
+        ]
+
+    async def _show(self, _request: web.Request) -> web.Response:
+        page, plain = self._web.address, self._web.upload_address
+        addresses = {
+            "page_urls": [
+                base_url(host, page.port, https=self._web.uses_https) for host in reachable_hosts(page)
+            ],
+            "is_loopback": page.is_loopback,
+            "plain_upload_urls": [base_url(host, plain.port, https=False) for host in reachable_hosts(plain)]
+            if plain
+            else [],
+            "upload_secret": self._upload_secret,
+        }
+        return json_reply(changes.shown(self._config) | addresses)
+
+    async def _change(self, request: web.Request) -> web.Response:
+        return await self._save(partial(changes.change_settings, changes=await json_body(request)))
+
+    async def _add_device(self, request: web.Request) -> web.Response:
+        return await self._save(partial(changes.add_device, given=await json_body(request)))
+
+    async def _change_device(self, request: web.Request) -> web.Response:
+        name = request.match_info["name"]
+        return await self._save(partial(changes.change_device, name=name, changes=await json_body(request)))
+
+    async def _remove_device(self, request: web.Request) -> web.Response:
+        return await self._save(partial(changes.remove_device, name=request.match_info["name"]))
+
+    async def _save(self, edit: Callable[[Tables, Config], None]) -> web.Response:
+        if self.locked or not self._file:
+            raise RefusalError(HTTPStatus.FORBIDDEN, self.locked or "")
+        async with self.turn(alters=True):
+            await asyncio.to_thread(_rewrite, self._file, edit)
+        return self._restart_soon(self._file)
+
+    async def _restart(self, _request: web.Request) -> web.Response:
+        """Every device is then tried afresh, which is how the page tests one."""
+        if not self._file:
+            raise RefusalError(HTTPStatus.FORBIDDEN, self.locked or "")
+        async with self.turn(alters=False):
+            self._file.tables()  # a faulty edit by hand is refused here, and not taken back
+            return self._restart_soon(self._file)
+
+    def _restart_soon(self, file: ConfigFile) -> web.Response:
+        file.restart_wanted.set()
+        return json_reply({"run_id": self.run_id})
+
+    async def _test_broker(self, _request: web.Request) -> web.Response:
+        if not self._config.mqtt:
+            raise InputError("no broker is set")
+        try:
+            await asyncio.to_thread(check_broker, self._config.mqtt)
+        except BrokerError as error:
+            raise RefusalError(HTTPStatus.BAD_GATEWAY, str(error)) from None
+        return json_reply({})
+
+    async def _qr(self, request: web.Request) -> web.Response:
+        """The page sends the link that it wants drawn, so the reply tells it nothing new."""
+        import segno
+
+        link = await request.read()
+        if not 0 < len(link) <= LONGEST_LINK:
+            raise InputError(f"expected a link of up to {LONGEST_LINK} bytes")
+        return json_reply([list(row) for row in segno.make(link, error="L", micro=False).matrix])
+
+
+def _rewrite(file: ConfigFile, edit: Callable[[Tables, Config], None]) -> None:
+    # The file may have been edited by hand since the start, and even locked.
+    config = file.parse(file.text())
+    if config.web_or_default.lock_settings:
+        raise RefusalError(HTTPStatus.FORBIDDEN, STUDY_LOCK)
+
+    def edit_and_check(tables: Tables) -> None:
+        tables.setdefault("web", {})
+        edit(tables, config)
+        check(Config, tables, "nothing was changed", file.path.absolute().parent)
+
+    file.write(file.edited(edit_and_check))

@@ -55,8 +55,8 @@ class DataApi:
             check(_Erasure, await json_body(request), "nothing was erased"),
             self._monitor.config.zone,
         )
-        start_s = days.first and midnight_s(days.first, zone)
-        end_s = days.last and midnight_s(days.last + timedelta(1), zone)
+        start_s = midnight_s(days.first, zone) if days.first else None
+        end_s = midnight_s(days.last + timedelta(1), zone) if days.last else None
         async with self._turn(alters=True):
             await self._monitor.execute(EraseCommand(start=start_s, end=end_s))
         return json_reply({})

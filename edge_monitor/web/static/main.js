@@ -5,7 +5,7 @@ import { follow } from "./core/live.js";
 import { load, reload, reloadSoon } from "./core/loader.js";
 import { prefer, preferences } from "./core/preferences.js";
 import { route } from "./core/route.js";
-import { on, state } from "./core/state.js";
+import { change, on, state } from "./core/state.js";
 import { isMicrophoneOn } from "./microphone/microphone.js";
 import { pairingScreen, takeKeyFromAddress } from "./pairing.js";
 import { closeSheet, drawSheet } from "./parts/sheet.js";
@@ -46,6 +46,10 @@ function refresh() {
 
 on("change", refresh);
 on("reconnect", reload);
+on("restarted", () => {
+  follow(null);
+  change(state, { link: "connecting" });
+});
 on("changed", (types) => {
   if (!document.hidden && openView().follows?.some((type) => types.includes(type))) reloadSoon();
 });

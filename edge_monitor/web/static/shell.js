@@ -46,7 +46,7 @@ function banners(view) {
   const difference = `${duration(Math.abs(clockAheadS))} ${clockAheadS > 0 ? "ahead of" : "behind"}`;
   return [
     about.simulated && html("p.simulated", "Simulated wearer: nothing here is a real person's data"),
-    link === "lost" && notice("bad", html("strong", "Cannot reach the monitor. "), LOST),
+    link === "lost" && !state.isRestarting && notice("bad", html("strong", "Cannot reach the monitor. "), LOST),
     link === "live" &&
       loaded.data &&
       loaded.error &&

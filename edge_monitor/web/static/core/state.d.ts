@@ -18,6 +18,10 @@ export interface About {
   tracking: Tracked[];
   /** Why the page cannot change settings, if it cannot. */
   locked: string | null;
+  /** Another after each restart. */
+  run_id: string;
+  /** Why the last change of settings was taken back. */
+  undone: string | null;
 }
 
 /** A `source.status` event. */
@@ -35,6 +39,7 @@ export const state: {
   /** Null only before pairing, when no view is drawn. */
   about: About;
   link: "connecting" | "live" | "lost" | "unpaired";
+  isRestarting: boolean;
   clockAheadS: number;
   sources: SourceStatus[];
   voice: Record<string, any> | null;

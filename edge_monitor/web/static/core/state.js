@@ -5,6 +5,8 @@ export const state = {
   about: null,
   /** "connecting", "live", "lost" or "unpaired". */
   link: "connecting",
+  /** The monitor is away for a moment, to take up a change of settings. */
+  isRestarting: false,
   /** How far the monitor's clock is ahead of the phone's. */
   clockAheadS: 0,
   sources: [],

@@ -56,16 +56,24 @@ def store(config: Config, events: Sequence[Event]) -> None:
     _request(config, {"store": [to_record(event, config.wearer).json for event in events]})
 
 
+def restore_unpacked(config: Config) -> int:
+    return int(_answer(config, {"restore": True})[0])
+
+
 def _request(config: Config, request: control.Request) -> list[Event]:
-    events = control.ask_daemon(config.data_dir, request)
-    if events is None:
+    return [parse_event(text) for text in _answer(config, request)]
+
+
+def _answer(config: Config, request: control.Request) -> list[str]:
+    lines = control.ask_daemon(config.data_dir, request)
+    if lines is None:
         if request.get("wait_for"):
             raise InputError(
                 f"this needs live audio, but no daemon runs on {config.data_dir}; "
                 "start `edge-monitor run`, or give a recording"
             )
-        events = asyncio.run(_answer_here(config, request))
-    return [parse_event(text) for text in events]
+        lines = asyncio.run(_answer_here(config, request))
+    return lines
 
 
 async def _answer_here(config: Config, request: control.Request) -> list[str]:

@@ -73,7 +73,7 @@ class Housekeeping:
         unreadable = len(self._log.unreadable)
         reasons = [self._log.damage, unreadable and "unreadable events in the log are skipped"]
         if reason := "; ".join(each for each in reasons if each):
-            remedy = "run `edge-monitor backup`, and consider a new SD card"
+            remedy = "save a backup elsewhere, and consider a new SD card"
             self._monitor.report("log-damage", "system", "live", reason, remedy, unreadable)
         else:
             self._monitor.report_fault("log-damage")
@@ -106,8 +106,8 @@ class Housekeeping:
         max_bytes = self._limit_bytes - backup.size_bytes(self._log, self._limit_bytes)
         if unsent := await in_thread(partial(prune, self._log, max_bytes, cursor), TIDY_EVERY_S):
             self._dropped_unsent += unsent
-            reason = "the log reached log.max_size_mb, and its oldest events were dropped unsent"
-            remedy = "bring the broker back, or raise log.max_size_mb"
+            reason = "the log reached its size limit, and its oldest events were dropped unsent"
+            remedy = "bring the broker back, or raise that limit"
             monitor.report("retention", "system", "failing", reason, remedy, self._dropped_unsent)
         elif self._dropped_unsent:
             monitor.report("retention", "system", "live", dropped=self._dropped_unsent)

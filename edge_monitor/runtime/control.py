@@ -21,29 +21,31 @@ SOCKET_NAME = "control.sock"
 LONGEST_SOCKET_PATH = 100
 
 Request = dict[str, Any]
-"""`statuses`, or `store` with events, or `command` with its `data` and an event type to `wait_for`."""
+"""`statuses`, `restore`, `store` with events, or `command` with its `data` and a type to `wait_for`."""
 
 
 async def answer(monitor: "Monitor", request: Request) -> list[str]:
-    """Carry out a request, and return the resulting events in their wire form."""
+    """Carry out a request, and return its events in their wire form or, for a restore, their number."""
     if "store" in request:
         await monitor.store([parse_event(text) for text in request["store"]])
         return []
+    if "restore" in request:
+        return [str(await monitor.restore())]
     if "statuses" in request:
         return [to_record(status, monitor.log.wearer).json for status in monitor.statuses.values()]
     command = parse_command(request["command"], request["data"], (*REMOTE_COMMANDS, EraseCommand))
-    awaited: asyncio.Queue[str] = asyncio.Queue()
+    awaited: asyncio.Future[str] = asyncio.Future()
 
     def watch(records: list[Record]) -> None:
         for record in records:
-            if record.type == request["wait_for"]:
-                awaited.put_nowait(record.json)
+            if record.type == request["wait_for"] and not awaited.done():
+                awaited.set_result(record.json)
 
     stop_watching = monitor.listen(watch)
     try:
         events = await monitor.execute(command)
         if request["wait_for"]:
-            return [await asyncio.wait_for(awaited.get(), request["timeout_s"])]
+            return [await asyncio.wait_for(awaited, request["timeout_s"])]
     except TimeoutError:
         raise InputError(f"no result came within {request['timeout_s']:.0f} s") from None
     finally:

@@ -17,6 +17,7 @@ from edge_monitor.errors import EdgeMonitorError, StorageError
 from edge_monitor.events.base import Event, Record
 from edge_monitor.events.status import SourceKind, SourceState, SourceStatus
 from edge_monitor.events.voice import VoiceCalibration
+from edge_monitor.runtime.archive import add_unpacked
 from edge_monitor.runtime.audio_worker import AudioWorker, ListenCommand, LiveVoice
 from edge_monitor.runtime.erase import erase
 from edge_monitor.runtime.glucose_pipeline import BATCH_ENTRIES, BATCH_READINGS, GlucosePipeline
@@ -50,6 +51,7 @@ class Monitor:
         self._listeners: list[Callable[[list[Record]], None]] = []
         self._audio_opened = asyncio.Event()
         self._unlogged: deque[SourceStatus] = deque(maxlen=MAX_UNLOGGED_STATUSES)
+        self._dropped_statuses = 0
         self.on_status_change: Callable[[], None] = lambda: None
 
     async def __aenter__(self) -> Self:
@@ -125,6 +127,14 @@ class Monitor:
         if any(isinstance(event, VoiceCalibration) for event in events):
             await self._on_voice_thread(self._audio.restart)
 
+    async def restore(self) -> int:
+        """Add the backup that `unpack_backup` has laid out, and return the number of new events."""
+        try:
+            return await asyncio.to_thread(add_unpacked, self.log)
+        finally:
+            await self._on_glucose_thread(self._glucose.forget)
+            await self._on_voice_thread(self._audio.restart)
+
     async def prepare_voice(self) -> None:
         """Load the voice models now, so that the first audio does not wait for them."""
         await self._on_voice_thread(self._audio.pipeline)
@@ -146,6 +156,9 @@ class Monitor:
         if unwritten := await self._on_voice_thread(self._audio.tidy):
             reason = "voice events were dropped while the log could not be written"
             self.report("voice-log", "system", "live", reason, dropped=unwritten)
+        if self._dropped_statuses:
+            reason = "changes of status were dropped while the log could not be written"
+            self.report("status-log", "system", "live", reason, dropped=self._dropped_statuses)
         await self._on_glucose_thread(self._log_statuses)
 
     async def retrain_load(self, timeout_s: float) -> None:
@@ -177,6 +190,7 @@ class Monitor:
             dropped=dropped,
         )
         if self._board.update(status):
+            self._dropped_statuses += len(self._unlogged) == MAX_UNLOGGED_STATUSES
             self._unlogged.append(status)
             with suppress(RuntimeError):  # the monitor has stopped
                 self._glucose_thread.submit(self._log_statuses)

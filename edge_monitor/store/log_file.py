@@ -4,7 +4,7 @@ import fcntl
 import os
 import sqlite3
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import closing
+from contextlib import closing, suppress
 from json import dumps
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -19,6 +19,7 @@ BACKUP_NAME = "log.backup.sqlite3"
 COPIED_KEY = "log.backup"
 """In the backup: the sequence number and id of the last event that it has seen."""
 FORMAT = 2
+_NO_SUCH_FORMAT = 2**16
 # Checking reads the whole file. A larger one is checked while the daemon runs.
 CHECK_AT_START_BYTES = 64 * 2**20
 BATCH_ROWS = 2000
@@ -89,6 +90,8 @@ def lock_folder(data_dir: Path) -> BinaryIO:
 
 def check_format(connection: sqlite3.Connection, path: Path | None) -> int:
     found = pragma(connection, "user_version")
+    if not 0 <= found < _NO_SUCH_FORMAT:
+        raise DamageError("its format number is damaged")
     if found > FORMAT:
         raise StorageError(f"{path} has log format {found}, from a newer release; upgrade edge-monitor")
     return found
@@ -255,6 +258,13 @@ def is_damaged(path: Path, check_to_bytes: float = CHECK_AT_START_BYTES, pulse: 
         return is_damage(error) or getattr(error, "sqlite_errorcode", 0) & 0xFF not in _NOT_DAMAGE
     except UnicodeDecodeError:  # SQLite's message quotes the damaged schema
         return True
+
+
+def is_marked_read_only(path: Path) -> bool:
+    """One flipped bit in the header does that. Closing the file drops its locks, so ask before opening it."""
+    with suppress(OSError), path.open("rb") as file:
+        return file.read(19)[18:] > b"\x02"
+    return False
 
 
 def remove(path: Path) -> None:

@@ -25,7 +25,8 @@ logger = logging.getLogger(__name__)
 
 def is_needed(path: Path) -> bool:
     vanished = path.with_name(BACKUP_NAME).exists() and not (path.exists() and path.stat().st_size)
-    return vanished or path.with_name(DRAFT_NAME).exists() or log_file.is_damaged(path)
+    begun = path.with_name(DRAFT_NAME).exists()
+    return vanished or begun or log_file.is_marked_read_only(path) or log_file.is_damaged(path)
 
 
 def replace_damaged(path: Path, pulse: Pulse) -> None:

@@ -9,7 +9,7 @@ from aiohttp.typedefs import Handler
 
 from edge_monitor.clock import Clock
 from edge_monitor.timestamps import MINUTE_S
-from edge_monitor.web.bodies import COMMAND_LIMIT_BYTES, UPLOAD_LIMIT_BYTES, load_body
+from edge_monitor.web.bodies import COMMAND_LIMIT_BYTES, UPLOAD_LIMIT_BYTES, BodyLoader
 from edge_monitor.web.rate_limits import Allowance, Client, Clients
 from edge_monitor.web.refusal import RefusalError
 from edge_monitor.web.secret import app_key, page_key, upload_secret
@@ -53,6 +53,7 @@ class Guard:
         self._reading_keys = [self._page_key, app_key(secret)] if apps_may_read else [self._page_key]
         self._clock = clock
         self._clients = Clients()
+        self._bodies = BodyLoader()
         # Shared by all new addresses, so that changing address buys no more guesses.
         self._strangers_guesses = Allowance(burst=50, per_s=5)
         self._warnings = Allowance(burst=1, per_s=1 / WARNING_INTERVAL_S)
@@ -71,7 +72,9 @@ class Guard:
                     HTTPStatus.FORBIDDEN, "only the key in the pairing link opens the settings"
                 )
             if request.body_exists and not request.path.startswith(FILES_PREFIX):
-                await load_body(request, UPLOAD_LIMIT_BYTES if is_upload else COMMAND_LIMIT_BYTES)
+                limit_bytes = UPLOAD_LIMIT_BYTES if is_upload else COMMAND_LIMIT_BYTES
+                async with self._bodies.loaded(request, limit_bytes):
+                    return await handler(request)
         return await handler(request)
 
     def admit(self, address: str, key: str, *, is_upload: bool = False) -> None:

@@ -78,10 +78,11 @@ def test_nothing_is_erased_without_a_clear_request_and_consent(run, data_dir, op
     assert stored(data_dir) == before
 
 
-def test_erasing_everything_names_the_copies_that_it_leaves(run, data_dir):
+def test_erasing_everything_takes_the_damaged_logs_too(run, data_dir):
     (data_dir / "log.damaged-1.sqlite3").write_text(NAME)
     assert "log.damaged-1.sqlite3" in run("erase", "--all", "--yes").stdout
     assert stored(data_dir) == []
+    assert not any(NAME.encode() in path.read_bytes() for path in data_dir.iterdir())
 
 
 @pytest.mark.parametrize("command", [["report"], ["export"], ["erase", "--all", "--yes"]], ids=lambda c: c[0])

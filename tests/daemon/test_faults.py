@@ -127,3 +127,19 @@ def test_commands_over_mqtt_are_answered_and_a_retained_one_is_ignored(tmp_path,
 
 def test_run_without_a_configuration_points_to_init():
     assert "edge-monitor init" in run_cli("run", expect=2).stderr
+
+
+def test_a_flipped_bit_is_reported_and_a_lost_log_comes_back_from_the_backup(tmp_path, broker):
+    subscriber = broker.subscribe()
+    with UploadDaemon(tmp_path, broker) as daemon:
+        daemon.upload(DAY)
+        daemon.stop()
+        path = daemon.data_dir / "log.sqlite3"
+        path.write_bytes(path.read_bytes().replace(b'T22:00:00Z","mg_dl":', b'T22:00:00Z","mg_dl";'))
+        daemon.start()
+        subscriber.wait_for("source.status", source="log-damage", dropped=1)
+        daemon.stop()
+        path.write_bytes(bytes(path.stat().st_size))
+        daemon.start()
+        assert any("EXTEND_TIMEOUT_USEC" in notice for notice in daemon.notices)
+    assert len(list(read_events(daemon.data_dir, types="glucose.reading"))) == len(DAY)

@@ -99,3 +99,8 @@ def test_with_a_real_daemon_that_starts_before_its_broker(tmp_path, broker):
         subscriber.publish("homeassistant/status", "online")
         wait_until(lambda: subscriber.payloads("edge-monitor/me/state/audio/status"))
         assert subscriber.payloads(CONFIG) and subscriber.payloads("edge-monitor/me/state/glucose")
+
+
+def test_the_meal_event_never_comes_back_from_unavailable():
+    config = discovery_config(Topics("me"))
+    assert not [key for key in (*config, *config["components"]["meal"]) if key.startswith("availability")]

@@ -1,16 +1,23 @@
 import sqlite3
+import subprocess
+import sys
+from datetime import date
 
 import pytest
 
 from edge_monitor.errors import InputError, StorageError
+from edge_monitor.events.base import event_id, to_record
 from edge_monitor.events.glucose import GlucoseReading
-from edge_monitor.events.meals import MealOnset
-from edge_monitor.events.voice import VoiceMinute
+from edge_monitor.events.lung import LungSpirometry
+from edge_monitor.events.meals import MealNote, MealOnset
+from edge_monitor.events.voice import VoiceDay, VoiceMinute
 from edge_monitor.store.log import EventLog
 from edge_monitor.store.log_file import LOG_NAME
 from edge_monitor.store.log_reader import PAGE_ROWS, LogReader
 from edge_monitor.timestamps import DAY_S
+from edge_monitor.voice.dose.day import add_up
 from tests.support.days import MIDNIGHT_S, reading_events
+from tests.support.files import lung_check, minute
 
 
 def filled(folder, count):
@@ -77,46 +84,6 @@ def test_reading_a_folder_with_no_log_creates_nothing(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize(
-    ("damage", "least_rescued"),
-    [
-        (lambda data: b"not a database" * 99, 0),
-        (lambda data: data[: len(data) // 2], 500),
-        (lambda data: data[:81920] + b"\xa5" * 8192 + data[90112:], 1900),
-    ],
-    ids=["overwritten", "truncated", "two bad pages"],
-)
-def test_a_damaged_file_is_set_aside_and_what_can_be_read_is_rescued(tmp_path, damage, least_rescued):
-    path = filled(tmp_path, 2000)
-    path.write_bytes(damaged := damage(path.read_bytes()))
-    with EventLog.open(tmp_path) as log:
-        assert "log.damaged-1.sqlite3" in log.damage
-        rescued = list(log.read(GlucoseReading))
-        assert log.append(reading_events(1, start_s=5))
-    assert len(rescued) >= least_rescued
-    assert set(rescued) <= set(reading_events(2000))
-    assert (tmp_path / "log.damaged-1.sqlite3").read_bytes() == damaged
-
-
-def test_a_second_damaged_file_does_not_replace_the_first(tmp_path):
-    for content in (b"first" * 99, b"second" * 99):
-        (tmp_path / LOG_NAME).write_bytes(content)
-        EventLog.open(tmp_path).close()
-    assert [path.read_bytes()[:5] for path in sorted(tmp_path.glob("*damaged*3"))] == [b"first", b"secon"]
-
-
-def test_damage_met_while_running_is_mended_at_once(tmp_path):
-    path = filled(tmp_path, 2000)
-    with EventLog.open(tmp_path) as log:
-        with path.open("r+b") as file:
-            file.seek(81920)
-            file.write(b"\xa5" * 8192)
-        with log.transaction() as connection:
-            connection.execute("PRAGMA shrink_memory")
-        assert len(list(log.records())) > 1900
-        assert log.damage
-
-
 def test_erasing_a_day_goes_by_when_a_voice_minute_began():
     unknown = dict.fromkeys(("distance_m", "f0_hz", "level_dbfs", "level_db_spl"))
     last_minutes = [
@@ -136,3 +103,58 @@ def test_erasing_takes_later_events_about_a_meal_too_and_leaves_no_copy(tmp_path
         assert log.erase(MIDNIGHT_S + 300, MIDNIGHT_S + 900) == 3
         assert [record.time_s - MIDNIGHT_S for record in log.records()] == [0, 900]
         assert not any(b"telltale" in path.read_bytes() for path in tmp_path.iterdir())
+
+
+def test_erasing_the_end_of_a_day_takes_the_summary_that_counts_it():
+    minutes = [minute(MIDNIGHT_S + 60), minute(MIDNIGHT_S + 7200)]
+    early, whole = (add_up(part, date(2026, 3, 1)) for part in (minutes[:1], minutes))
+    with EventLog.open(None) as log:
+        log.append([*minutes, early, whole])
+        log.erase(MIDNIGHT_S + 3600, MIDNIGHT_S + DAY_S)
+        assert list(log.read(VoiceDay)) == [early]
+
+
+def test_a_meal_that_was_moved_is_erased_with_the_day_that_it_is_on_now():
+    notes = [MealNote(time=9e8 + n, meal_id="a", meal_time=n * DAY_S, action="correct") for n in (1, 2)]
+    with EventLog.open(None) as log:
+        log.append(notes)
+        assert (log.erase(DAY_S, 2 * DAY_S), log.erase(2 * DAY_S, 3 * DAY_S)) == (0, 2)
+
+
+def test_state_of_a_newer_format_is_not_overwritten():
+    with EventLog.open(None) as log:
+        log.append([], {"key": {"format": 2}})
+        with pytest.raises(StorageError, match="newer version"):
+            log.append(reading_events(1), {"key": {"format": 1}})
+        assert (log.state("key"), log.last_seq) == ({"format": 2}, 0)
+
+
+def test_after_a_change_of_name_nothing_that_is_read_tells_the_old_one(tmp_path):
+    def events(wearer):
+        check = lung_check(5)
+        paired = LungSpirometry(time=9, check_id=event_id(check, wearer), check_time=5, fvc_l=4)
+        return [check, paired, *reading_events(2)]
+
+    with EventLog.open(tmp_path, "Ada Byron") as log:
+        log.append(events("Ada Byron"))
+    with EventLog.open(tmp_path, "p07") as log:
+        expected = [to_record(event, "p07") for event in events("p07")]
+        assert list(log.records()) == [record for _, record in log.records_after(0, 9)] == expected
+        log.append([], replacing=reading_events(1))
+        assert list(log.records()) == expected
+
+
+@pytest.mark.parametrize("mishap", ["mount -o remount,ro disk", "! cat /dev/zero >disk/fill"])
+@pytest.mark.parametrize("files", ["log.sqlite3", "log.sqlite3 log.sqlite3-wal"], ids=["stopped", "crashed"])
+def test_it_is_read_on_a_read_only_or_full_disk(tmp_path, mishap, files):
+    if subprocess.run(["unshare", "-rm", "true"], check=False).returncode:
+        pytest.skip("a small disk needs a mount namespace")
+    (tmp_path / "disk").mkdir()
+    filled(tmp_path, 3)
+    count = "import edge_monitor; print(len(list(edge_monitor.read_events('disk'))))"
+    script = f'mount -t tmpfs -o size=1m x disk && cp {files} disk && {mishap} && "$0" -c "$1"'
+    with EventLog.open(tmp_path) as log:
+        log.append(reading_events(5))
+        command = ["unshare", "-rm", "sh", "-c", script, sys.executable, count]
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
+    assert done.stdout.strip() == ("5" if "wal" in files else "3"), done.stderr

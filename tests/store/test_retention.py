@@ -50,6 +50,15 @@ def test_past_the_size_limit_the_oldest_go_and_the_unsent_among_them_are_counted
     assert unsent == max(0, 5000 - len(kept) - sent)
 
 
+def test_an_import_of_old_history_does_not_push_out_the_newest(log):
+    live = reading_events(600)
+    log.append(live)
+    log.append(reading_events(3000, MIDNIGHT_S - 400 * DAY_S))
+    prune(log, 500_000, None)
+    kept = list(log.read(GlucoseReading))
+    assert 600 < len(kept) < 3000 and kept[-600:] == live
+
+
 def test_what_the_wearer_entered_is_never_dropped(log):
     note = MealNote(time=5, meal_id="a", meal_time=5, action="log")
     log.append([note, *reading_events(600)])

@@ -1,3 +1,4 @@
+import asyncio
 import gzip
 import io
 import json
@@ -8,7 +9,7 @@ import aiohttp
 import pytest
 
 from edge_monitor.events.glucose import GlucoseReading
-from edge_monitor.web.bodies import COMMAND_LIMIT_BYTES, UPLOAD_LIMIT_BYTES
+from edge_monitor.web.bodies import COMMAND_LIMIT_BYTES, MAX_WAITING, SMALL_BYTES, UPLOAD_LIMIT_BYTES
 from edge_monitor.web.guard import Guard
 from edge_monitor.web.refusal import RefusalError
 from tests.support.clock import FakeClock
@@ -133,6 +134,28 @@ async def test_bodies_over_the_limit_are_refused(web, path, size_bytes, packs):
     )
     assert reply.status == 413
     assert f"{size_bytes:,}" in (await reply.json())["message"]
+
+
+@pytest.mark.parametrize("packs", [False, True])
+async def test_large_uploads_take_turns_and_hold_up_no_small_one(web, packs):
+    large, finish = b"[]" + b" " * 4 * SMALL_BYTES, asyncio.Event()
+
+    async def slow_body():
+        yield large
+        await finish.wait()
+
+    def post(body, headers=None):
+        return asyncio.ensure_future(web.client.post("/api/v1/entries", data=body, headers=headers))
+
+    first = post(slow_body())
+    for _ in range(10):  # by which time the first has its turn
+        assert (await post(b"[]")).status == 200
+    body, headers = (gzip.compress(large), {"Content-Encoding": "gzip"}) if packs else (large, None)
+    others = [post(io.BytesIO(body), headers) for _ in range(MAX_WAITING + 1)]
+    done, waiting = await asyncio.wait(others, return_when=asyncio.FIRST_COMPLETED)
+    assert [each.result().status for each in done] == [503]
+    finish.set()
+    assert {reply.status for reply in await asyncio.gather(first, *waiting)} == {200}
 
 
 async def test_a_body_of_unstated_length_is_limited_too(web):

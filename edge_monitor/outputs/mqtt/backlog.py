@@ -18,6 +18,7 @@ class Backlog:
         self._log, self._broker = log, broker
         self._blocked: set[str] = set()
         """The types that were refused since they were last tried."""
+        self._allowed_again: set[str] = set()
         self._in_flight: deque[tuple[int, int, str]] = deque()
         """Message id, sequence number and type of each event that the cursor has not passed."""
         self._refused_mids: set[int] = set()
@@ -34,6 +35,8 @@ class Backlog:
         while batch := self._log.records_after(self._read_seq, WINDOW - len(self._in_flight)):
             for seq, record in batch:
                 if record.type not in self._blocked and seq > self.cursor.position(record.type):
+                    if self._awaits_verdict(record.type):
+                        return
                     yield seq, record
                 self._read_seq = seq
         if not self._in_flight:
@@ -54,14 +57,21 @@ class Backlog:
                 owed.setdefault(event_type, seq - 1)
             elif event_type in owed and event_type not in self._blocked:
                 owed[event_type] = seq
+                self._allowed_again.add(event_type)
             self._log.cursors.update(self._broker, sent_seq=max(seq, self.cursor.sent_seq), refused=owed)
 
     def retry_refused(self) -> bool:
         """Return False if it must wait for the answers to what was sent."""
         if not self._in_flight:
+            self._allowed_again -= self._blocked
             self._blocked.clear()
             self._read_seq = self._first_owed_seq()
         return not self._in_flight
+
+    def _awaits_verdict(self, event_type: str) -> bool:
+        """A refused type is tried with one event, so that those behind it neither overtake nor repeat."""
+        on_trial = event_type in self.cursor.refused and event_type not in self._allowed_again
+        return on_trial and any(each[2] == event_type for each in self._in_flight)
 
     def _settle(self) -> None:
         """All that could be sent has been answered."""

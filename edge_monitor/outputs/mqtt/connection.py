@@ -28,7 +28,7 @@ MAX_WAITING_MESSAGES = 2 * MAX_UNACKNOWLEDGED
 LONGEST_PAYLOAD_BYTES = 64 * 2**10
 _NEVER_EXPIRES = 0xFFFFFFFF
 _UNSUPPORTED_VERSION = 132
-_REACH_REMEDY = "check that the broker runs and that mqtt.url is right"
+_REACH_REMEDY = "check that the broker runs and that its address is right"
 
 
 class BrokerError(EdgeMonitorError):
@@ -137,7 +137,7 @@ class Broker:
                 return client, resumed
             close(client)
             if answer is not None and answer.value != _UNSUPPORTED_VERSION:
-                remedy = "check mqtt.username and mqtt.password"
+                remedy = "check the user name and the password"
                 raise BrokerError(f"{self} refused the login ({answer})", remedy)
         remedy = "check that this is an MQTT port, and whether it needs mqtts:// or a client certificate"
         raise BrokerError(f"{self} did not accept the connection", remedy)
@@ -156,7 +156,7 @@ class Broker:
         try:
             client.connect(self._host, self._port, KEEPALIVE_S, **options)
         except ssl.SSLCertVerificationError as error:
-            remedy = "set mqtt.ca_file to its authority's certificate, and check this device's clock"
+            remedy = "give its authority's certificate as the CA file, and check this device's clock"
             raise BrokerError(
                 f"the certificate of {self} is not trusted ({error.verify_message})", remedy
             ) from None

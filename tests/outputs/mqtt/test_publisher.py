@@ -1,4 +1,5 @@
 import json
+import signal
 import subprocess
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,7 +10,14 @@ from edge_monitor.clock import Clock
 from edge_monitor.config import MqttSettings
 from edge_monitor.errors import InputError
 from edge_monitor.events.meals import MealOnset
-from edge_monitor.outputs.mqtt.connection import BrokerError, check_broker
+from edge_monitor.outputs.mqtt.connection import (
+    MAX_WAITING_MESSAGES,
+    Ack,
+    BrokerError,
+    Inbox,
+    Message,
+    check_broker,
+)
 from edge_monitor.outputs.mqtt.publisher import Publisher
 from edge_monitor.store.log import EventLog
 from edge_monitor.timestamps import DAY_S, iso_utc
@@ -151,3 +159,60 @@ def test_an_event_that_the_access_list_refuses_stays_unsent(study):
         log.append(reading_events(1))
         assert "access list" in wait_until(lambda: publisher.fault).remedy
         assert publisher.cursor.position("glucose.reading") == 0
+
+
+def test_each_broker_has_its_own_cursor(broker, tmp_path):
+    with Mosquitto(tmp_path / "other") as other:
+        send(other.url, reading_events(5), folder=tmp_path / "data")
+    subscriber = broker.subscribe()
+    send(broker.url, [], folder=tmp_path / "data")
+    assert len(subscriber.wait_for("glucose.reading", 5)) == 5
+
+
+def test_a_refused_type_waits_by_itself_and_follows_once_it_is_allowed(tmp_path):
+    access_list, clock = tmp_path / "acl", FakeClock()
+    access_list.write_text("topic readwrite edge-monitor/#\ntopic deny edge-monitor/+/meal/onset\n")
+    onsets = [MealOnset(time=n, meal_id=str(n), meal_time=1, model="m") for n in range(50)]
+    mixed = [event for pair in zip(onsets, reading_events(50), strict=True) for event in pair]
+    with Mosquitto(tmp_path, f"allow_anonymous true\nacl_file {access_list}") as broker:
+        subscriber = broker.subscribe()
+        for count in (60, 100):
+            with publishing(broker.url, tmp_path / "data") as (log, publisher):
+                log.append(mixed[:count])
+                subscriber.wait_for("glucose.reading", count // 2)
+                assert "edge-monitor/me/meal/onset" in wait_until(lambda: publisher.fault).cause
+        with publishing(broker.url, tmp_path / "data", clock=clock) as (log, publisher):
+            wait_until(lambda: publisher.fault)
+            access_list.write_text("topic readwrite edge-monitor/#\n")
+            broker.process.send_signal(signal.SIGHUP)
+            wait_until(lambda: clock.advance(61) or publisher.nudge() or publisher.caught_up)
+            wait_until(lambda: not publisher.fault)
+        assert [event["meal_id"] for event in subscriber.wait_for("meal.onset", 50)] == [*map(str, range(50))]
+        assert len(subscriber.events("glucose.reading")) == 50
+
+
+def test_the_backlog_goes_out_under_the_new_name_only(broker, tmp_path):
+    with EventLog.open(tmp_path, "Ada Byron") as log:
+        (old,) = log.append(reading_events(1))
+    subscriber = broker.subscribe("#")
+    send(broker.url, [], folder=tmp_path, wearer="p07")
+    (event,) = subscriber.wait_for("glucose.reading")
+    assert event["wearer"] == "p07" and event["id"] != old.id
+
+
+def test_the_retained_event_goes_back_when_it_is_erased_or_judged_again(broker):
+    readings = reading_events(3)
+    with publishing(broker.url) as (log, publisher):
+        records = log.append(readings)
+        log.append([], replacing=[readings[2].model_copy(update={"primary": False})])
+        wait_until(lambda: retained(broker, READINGS) == records[1].json)
+        log.erase(readings[1].time)
+        wait_until(lambda: publisher.cursor.erasures)
+        assert retained(broker, READINGS) == records[0].json
+
+
+def test_a_flood_of_messages_is_cut_and_counted_but_no_answer_is_lost():
+    inbox = Inbox()
+    for notice in [*[Message("a", b"", False), None] * (MAX_WAITING_MESSAGES + 7), Ack(1)]:
+        inbox.put(notice)
+    assert (inbox.dropped, inbox.qsize()) == (7, MAX_WAITING_MESSAGES + 1)

@@ -1,0 +1,44 @@
+"""Erasing everything, with a real daemon and a real broker."""
+
+import time
+
+import pytest
+
+from edge_monitor.store.log import EventLog
+from tests.support.cli import run_cli
+from tests.support.daemon import UploadDaemon
+from tests.support.mosquitto import wait_until
+
+
+def all_retained(broker):
+    late = broker.subscribe("#")
+    late.publish("end", "")
+    wait_until(lambda: late.payloads("end"))
+    return {message.topic: message.payload.decode() for message in late.messages if message.retain}
+
+
+@pytest.mark.parametrize("away", [None, "daemon", "daemon and broker"])
+def test_no_reading_stays_at_the_broker_and_no_token_on_the_card(tmp_path, broker, away):
+    def readings_retained():
+        return sum("137.0" in payload for payload in all_retained(broker).values())
+
+    daemon = UploadDaemon(tmp_path, broker)
+    with EventLog.open(daemon.data_dir) as log:
+        log.append([], {"source.cloud.account": {"format": 1, "token": "telltale"}})
+    with daemon:
+        daemon.upload([(time.time() - 60, 137)])
+        wait_until(lambda: readings_retained() == 2)
+        if away:
+            daemon.stop()
+        if away == "daemon and broker":
+            broker.stop()
+        printed = run_cli("erase", "--all", "--yes", "--config", daemon.config).stdout
+        if away == "daemon":
+            assert all_retained(broker) == {}
+        elif away:
+            assert "next reaches it" in printed
+            broker.start()
+            daemon.start()
+        wait_until(lambda: readings_retained() == 0)
+        files = [path for path in daemon.data_dir.iterdir() if path.is_file()]
+        assert len(files) > 2 and not any(b"telltale" in path.read_bytes() for path in files)

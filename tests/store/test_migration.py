@@ -1,0 +1,70 @@
+"""From format 1, as the first release wrote it, to format 2."""
+
+import gzip
+import shutil
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from edge_monitor.store import log_file
+from edge_monitor.store.log import EventLog
+from edge_monitor.store.log_reader import LogReader
+
+FIXTURE = Path(__file__).parents[1] / "fixtures" / "format-1"
+EVENTS = gzip.decompress((FIXTURE / "events.jsonl.gz").read_bytes()).decode().splitlines()
+KILLED_HALFWAY = """
+import os, pathlib, sys
+from edge_monitor.store import log, log_file
+log_file.BATCH_ROWS = 100
+log.EventLog.open(pathlib.Path(sys.argv[1]), pulse=lambda: os.kill(os.getpid(), 9))
+"""
+
+
+@pytest.fixture
+def folder(tmp_path):
+    return shutil.copytree(FIXTURE / "data", tmp_path / "data")
+
+
+def contents(log):
+    return [record.json for record in log.records()], log.all_state()
+
+
+def test_reading_leaves_it_as_it_is(folder):
+    with LogReader.open(folder, checked=True) as log:
+        assert contents(log)[0] == EVENTS
+    assert (folder / log_file.LOG_NAME).read_bytes() == (FIXTURE / "data" / log_file.LOG_NAME).read_bytes()
+
+
+def test_a_migration_that_is_killed_halfway_loses_nothing(folder):
+    with LogReader.open(folder) as log:
+        before = contents(log)
+    killed = subprocess.run([sys.executable, "-c", KILLED_HALFWAY, folder], check=False)
+    assert killed.returncode == -signal.SIGKILL
+    with LogReader.open(folder) as log:
+        assert contents(log) == before
+    with EventLog.open(folder) as log, log.transaction() as connection:
+        assert (contents(log), log.damage, log_file.pragma(connection, "user_version")) == (before, None, 2)
+        assert connection.execute("SELECT count(checksum) FROM events").fetchone() == (len(EVENTS),)
+
+
+@pytest.mark.parametrize(("old", "new", "lost"), [(b'"mg_dl":', b'"mg_dl";', 1), (b"SQLite", b"SQLitd", 0)])
+def test_a_damaged_log_of_format_1_opens(folder, old, new, lost):
+    path = folder / log_file.LOG_NAME
+    path.write_bytes(path.read_bytes().replace(old, new, 1))
+    with EventLog.open(folder) as log:
+        events, state = contents(log)
+        assert set(events) <= set(EVENTS) and len(events) == len(EVENTS) - lost == len(EVENTS) - len(
+            log.unreadable
+        )
+        assert {"meals.personal", "load.regressor"} <= state.keys()
+
+
+def test_the_one_cursor_goes_to_the_configured_broker_alone(folder):
+    with EventLog.open(folder) as log:
+        log.cursors.update("replayed-to", sent_seq=150)
+        log.cursors.adopt_unnamed("configured")
+    with EventLog.open(folder) as log:
+        assert [log.cursors[name].sent_seq for name in ("configured", "replayed-to", "new")] == [100, 150, 0]

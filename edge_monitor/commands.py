@@ -36,6 +36,17 @@ class MealCommand(Command):
     """What a correction makes unknown again. A null only leaves a field as it is."""
 
 
+class WhatIfCommand(Command):
+    """Forecast the rise of a meal that would begin now. The result is a `meal.what_if` event."""
+
+    NAME: ClassVar[str] = "what-if"
+
+    name: str | None = Field(default=None, max_length=MAX_NAME_LENGTH)
+    carbs_g: Grams | None = None
+    protein_g: Grams | None = None
+    fat_g: Grams | None = None
+
+
 class LungCheckCommand(Command):
     """Listen to the live audio for held vowels. The result is a `lung.check` event."""
 
@@ -74,6 +85,7 @@ class EraseCommand(Command):
 
 REMOTE_COMMANDS: tuple[type[Command], ...] = (
     MealCommand,
+    WhatIfCommand,
     LungCheckCommand,
     SpirometryCommand,
     CalibrateCommand,

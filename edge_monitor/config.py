@@ -77,6 +77,8 @@ class ModelPaths(Checked):
 
     meal_onset: ConfiguredPath | None = None
     meal_macros: ConfiguredPath | None = None
+    meal_forecast: ConfiguredPath | None = None
+    foods: ConfiguredPath | None = None
     voicing: ConfiguredPath | None = None
     voice_encoder: ConfiguredPath | None = None
     voice_score: ConfiguredPath | None = None

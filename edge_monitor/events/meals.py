@@ -9,6 +9,7 @@ from edge_monitor.timestamps import Timestamp
 
 Interval = tuple[float, float]
 Caveat = Literal["gap", "off_scale", "new_sensor", "previous_meal", "next_meal"]
+Basis = Literal["glucose", "words", "earlier_meals"]
 MACROS = ("carbs_g", "protein_g", "fat_g")
 
 
@@ -36,16 +37,26 @@ class Atom(Part):
     personal: bool
     """True for one of the wearer's own meals."""
     carbs_g: float
+    """The portions are scaled so that their blend has the estimate's carbohydrate."""
     protein_g: float
     fat_g: float
     curve_mg_dl: list[float]
     """Its response, on the grid and at the scale of the estimate's response_mg_dl."""
 
 
+class Step(Part):
+    """One term of the sum that gives an estimate's carbohydrate."""
+
+    label: str
+    """A food in the wearer's own words, or a short sentence."""
+    carbs_g: float
+
+
 class MealEstimate(Event):
     """What a meal probably held, with 80% intervals. A later estimate replaces an earlier one.
 
-    Even a final one is replaced when a backfill mends its gap or the wearer corrects the start.
+    Even a final one is replaced when a backfill mends its gap or the wearer changes the start or the
+    words. It is never a copy of their own grams, which are in `meal.note`.
     """
 
     TYPE: ClassVar[str] = "meal.estimate"
@@ -70,9 +81,59 @@ class MealEstimate(Event):
     """Why the grams are null."""
     caveats: list[Caveat] = Field(default_factory=list)
     """What disturbed the response."""
+    basis: list[Basis] = Field(default_factory=list)
+    """What the grams rest on. Empty for a typical meal."""
+    explanation: list[Step] = Field(default_factory=list)
+    rise_mg_dl: float | None = None
+    """The highest reading in the 120 minutes after the start, less the mean of those in the 20 up to it."""
+    peak_min: float | None = None
+    area_mg_dl_h: float | None = None
+    """Above that mean, over the 120 minutes."""
+    back_min: float | None = None
+    """When glucose was back within 5 mg/dL of that mean. Null if that took over 180 minutes."""
 
     def identity(self) -> tuple[object, ...]:
         return (self.meal_id, self.time)
+
+
+class _Forecast(Event):
+    meal_time: Timestamp
+    rise_mg_dl: float
+    rise_mg_dl_interval: Interval
+    carbs_g: float
+    """The grams that it assumes: the wearer's own, or else those of their words."""
+    protein_g: float | None
+    fat_g: float | None
+    basis: list[Basis]
+    model: str
+    notice: str = "Insulin is not known to this forecast. It is never dosing advice."
+
+
+class MealForecast(_Forecast):
+    """The rise to expect of a logged meal, with an 80% interval. It uses no reading after `meal_time`."""
+
+    TYPE: ClassVar[str] = "meal.forecast"
+    POLICY: ClassVar[Policy] = Policy(retained="no", kept="until_full", about="meal_time")
+
+    meal_id: str
+    note_time: Timestamp
+    """The time of the note that it answers. Of a meal's forecasts, the one with the latest stands."""
+
+    def identity(self) -> tuple[object, ...]:
+        return (self.meal_id, self.note_time, self.meal_time, self.rise_mg_dl)
+
+
+class MealWhatIf(_Forecast):
+    """The rise to expect of a meal that was only tried, with an 80% interval. It is not in the diary."""
+
+    TYPE: ClassVar[str] = "meal.what_if"
+    POLICY: ClassVar[Policy] = Policy(retained="no", kept="15_days", about="time")
+
+    name: str | None
+    unknown_words: list[str]
+
+    def identity(self) -> tuple[object, ...]:
+        return (self.time, self.name, self.carbs_g, self.protein_g, self.fat_g)
 
 
 class Macros(Part):

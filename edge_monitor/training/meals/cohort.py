@@ -12,7 +12,7 @@ import numpy as np
 from edge_monitor.errors import InputError
 from edge_monitor.events.glucose import GlucoseReading
 from edge_monitor.glucose.book import grams_of
-from edge_monitor.glucose.notes import ONE_MEAL_S
+from edge_monitor.glucose.grouping import ONE_MEAL_S
 from edge_monitor.glucose.response import FINAL_S
 from edge_monitor.glucose.ring import MAX_SPACING_S, Floats, GlucoseRing, Trace
 from edge_monitor.glucose.rise import Rise, find_rise

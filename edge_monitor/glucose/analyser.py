@@ -10,6 +10,7 @@ from edge_monitor.commands import MealCommand
 from edge_monitor.events.base import Event, Past
 from edge_monitor.events.glucose import GlucoseReading
 from edge_monitor.events.meals import MealEstimate, MealNote, MealOnset
+from edge_monitor.glucose.cleaning import WARM_UP_S
 from edge_monitor.glucose.diary import Meal, time_in_id_s
 from edge_monitor.glucose.entries import Editor, EntryIndex, as_sent
 from edge_monitor.glucose.estimates import MealEstimates
@@ -82,6 +83,16 @@ class GlucoseAnalyser:
         for identity in identities:
             editor.withdraw(identity)
         return self._record(editor.notes(), now_s)
+
+    def withdraw_warm_up(self, sensor_start_s: float, now_s: float) -> list[Event]:
+        """Reject what was detected before that start was known, unless the wearer has spoken of it."""
+        onsets = self._past.read(MealOnset, sensor_start_s, sensor_start_s + WARM_UP_S)
+        unspoken = [onset.meal_id for onset in onsets if onset.meal_id not in self._index.starts_s]
+        return [
+            event
+            for each in unspoken
+            for event in self.apply(MealCommand(action="reject", meal_id=each), now_s)
+        ]
 
     def reload_readings(self) -> None:
         """The caller has revised some in the log."""

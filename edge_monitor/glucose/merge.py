@@ -16,7 +16,14 @@ from typing import Any
 from edge_monitor.events.base import Past
 from edge_monitor.events.glucose import GlucoseReading
 from edge_monitor.glucose.now import NEXT_READING_S, Ruling, StrayFinder, runs
-from edge_monitor.glucose.sensors import COMPARED_WITHIN_S, ROUTE_SKEW_S, Sensors, is_equal, route_of
+from edge_monitor.glucose.sensors import (
+    COMPARED_WITHIN_S,
+    ROUTE_SKEW_S,
+    Sensors,
+    SensorStarts,
+    is_equal,
+    route_of,
+)
 from edge_monitor.samples import Reading
 from edge_monitor.timestamps import DAY_S, LATEST_TIME_S
 
@@ -40,6 +47,7 @@ class ReadingMerger:
     def __init__(self, past: Past) -> None:
         self._past = past
         self._sensors, self._strays = Sensors(past), StrayFinder(past)
+        self.starts = SensorStarts(past)
         self._new: dict[tuple[object, ...], GlucoseReading] = {}
         self._revised: dict[tuple[object, ...], GlucoseReading] = {}
         self._was_primary: dict[tuple[object, ...], bool] = {}
@@ -53,6 +61,14 @@ class ReadingMerger:
         if self._new:
             for ruling in self._strays.judge(sorted(map(_time, self._new.values())), clock_s):
                 spans_s += self._enforce(ruling)
+        return self._traced(spans_s)
+
+    def relabel(self, spans_s: Iterable[tuple[float, float]]) -> Merged:
+        """The logged readings that change now that `starts` has changed in those spans."""
+        self._new, self._revised, self._was_primary = {}, {}, {}
+        return self._traced(spans_s)
+
+    def _traced(self, spans_s: Iterable[tuple[float, float]]) -> Merged:
         for span_s in sorted(spans_s):
             self._trace_curve(*span_s)
         merged = Merged(sorted(self._new.values(), key=_order))
@@ -125,11 +141,12 @@ class ReadingMerger:
                 return
             primary = reading.primary
             if reading.time >= start_s:
-                sensor = self._sensors.label(reading.route, reading.time)
-                primary = not reading.stray and self._follows(reading, sensor, last)
+                label = self._sensors.label(reading.route, reading.time)
+                primary = not reading.stray and self._follows(reading, label, last)
+                sensor, sensor_start = self.starts.session(label, reading)
                 if (sensor, primary) != (reading.sensor, reading.primary):
                     via = None if sensor == reading.route else reading.route
-                    self._revise(reading, sensor=sensor, via=via, primary=primary)
+                    self._revise(reading, sensor=sensor, sensor_start=sensor_start, via=via, primary=primary)
                     end_s = max(end_s, reading.time)
             last = reading if primary else last
 

@@ -7,8 +7,10 @@ their readings agree.
 import hashlib
 import math
 import re
+from bisect import bisect_right
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -29,6 +31,7 @@ COMPARED_WITHIN_S = 450
 PROOF_READINGS = 12
 PROOF_AFTER_DISPUTE_READINGS = 36
 MAX_JOINS = 200
+LONGEST_WEAR_S = 16 * DAY_S
 
 _NAMED = "s-"
 _COUNTED_EVERY_S = 4 * MINUTE_S
@@ -214,6 +217,39 @@ def _apart_s(one: GlucoseReading, other: GlucoseReading) -> float:
 
 def _is_named(route: str) -> bool:
     return route.startswith(_NAMED)
+
+
+def _starts_without(values: Values, start_s: float, end_s: float) -> Values:
+    return {"starts_s": [time_s for time_s in values["starts_s"] if not start_s <= time_s < end_s]}
+
+
+STARTS = Stored("merge.sensor_starts", 1, _starts_without)
+
+
+class SensorStarts:
+    """When apps that name no sensor said that a new one began."""
+
+    def __init__(self, past: Past) -> None:
+        self._starts_s: list[float] = STARTS.read(past.state).get("starts_s", [])
+
+    def add(self, starts_s: Iterable[float]) -> list[tuple[float, float]]:
+        """For each that is new, return the span until the next."""
+        new = {round(start_s, 3) for start_s in starts_s} - set(self._starts_s)
+        self._starts_s = sorted([*self._starts_s, *new])
+        return [span_s for span_s in pairwise([*self._starts_s, math.inf]) if span_s[0] in new]
+
+    def state(self) -> dict[str, Any]:
+        return STARTS.change({"starts_s": self._starts_s})
+
+    def session(self, label: str, reading: GlucoseReading) -> tuple[str, float | None]:
+        """The reading's `sensor` and `sensor_start`, given the label of its routes."""
+        index = bisect_right(self._starts_s, reading.time)
+        if _is_named(label) or index == 0:
+            return label, reading.sensor_start
+        start_s = self._starts_s[index - 1]
+        session = route_of(Reading(0, 0, label, device=str(start_s)))
+        is_known = reading.time - start_s <= LONGEST_WEAR_S
+        return session, max(start_s, reading.sensor_start or 0) if is_known else reading.sensor_start
 
 
 class FileSenders:

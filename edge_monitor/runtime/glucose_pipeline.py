@@ -59,6 +59,17 @@ class GlucosePipeline:
         self._note_strays(merged)
         return len(merged.new)
 
+    def start_sensors(self, starts_s: Iterable[float]) -> None:
+        """The starts are stored last, so that after a crash the sender's retry does all the rest again."""
+        with self._in_step_with_log():
+            if spans_s := self._merger.starts.add(starts_s):
+                merged = self._merger.relabel(spans_s)
+                self._log.append([], replacing=[*merged.revised, *merged.promoted])
+                self._analyser.reload_readings()
+                for start_s, _ in spans_s:
+                    self._store(self._analyser.withdraw_warm_up(start_s, self._now_s(None)))
+                self._log.append([], self._merger.starts.state())
+
     def apply(self, command: MealCommand, now_s: float | None = None) -> list[Event]:
         with self._in_step_with_log():
             return self._store(self._analyser.apply(command, self._now_s(now_s)))

@@ -14,6 +14,8 @@ PORTION_GROUPS = (*GROUPS, "unknown")
 ERROR_NORM = 1.5
 """The foods' errors add up as if partly shared: 1 would be wholly, and 2 not at all."""
 LEAST_ERROR_G = 0.5
+_UNREAD_SIZE = 12.0
+"""An unknown word in a known food's name adds the error of an unknown side dish."""
 
 
 class Role(IntEnum):
@@ -34,8 +36,10 @@ class Evidence(IntEnum):
 
     MEASURE = 0
     COUNT = 1
-    NAME = 2
-    NOTHING = 3
+    ITEM = 2
+    """The name of a thing that comes in one size, more or less: a banana, a latte."""
+    NAME = 3
+    NOTHING = 4
 
 
 class Plate(NamedTuple):
@@ -67,7 +71,7 @@ class Calibration:
         size = grams.sum(axis=1) ** 0.75
         own = self.own_error[plate.evidence] * grams[:, None, :]
         other = self.other_error[plate.evidence] * size[:, None, None]
-        unread = self.other_error[Evidence.NOTHING] * (4.0 * plate.doubtful)[:, None, None]
+        unread = self.other_error[Evidence.NOTHING] * (_UNREAD_SIZE * plate.doubtful)[:, None, None]
         errors: Floats = own**ERROR_NORM + other**ERROR_NORM + unread**ERROR_NORM
         return errors
 

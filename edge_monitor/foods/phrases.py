@@ -44,7 +44,7 @@ _FILLERS = frozenset(
     about approx approximately around roughly maybe probably perhaps ish like so too very really quite more
     another each all any by as up out off x size sized worth total today yesterday tonight morning afternoon
     evening night now again usual homemade home fresh organic leftover nice lovely tasty yummy delicious
-    good great warm cold served added extra shared finished please ok okay etc s
+    good great warm cold served added extra shared finished please ok okay etc s cooked made went took
     """.split()  # noqa: SIM905
 )
 _SUGAR_FREE = (
@@ -57,7 +57,10 @@ _SUGAR_FREE = (
 )
 _SUGAR_FREE_STARTS = frozenset(words[0] for words in _SUGAR_FREE)
 _MACROS = {"carb": 0, "carbohydrate": 0, "cho": 0, "protein": 1, "fat": 2}
-GRAMMAR = frozenset([*_LINKS, *_FILLERS, *_SUGAR_FREE_STARTS, *_MACROS, *amounts.WORDS, "a", "an", "fl"])
+GRAMMAR = frozenset([*_LINKS, *_FILLERS, *_SUGAR_FREE_STARTS, *amounts.WORDS, "a", "an", "fl"])
+
+_FOREIGN = frozenset(["con", "de", "la", "le", "au", "du", "des", "der", "das", "und", "mit", "met"])
+"""English has them too, but beside a food they tell of another language."""
 
 _ON_A_PLATE = ("protein", "staple", "vegetable")
 _SIDE_BY_SIDE = {
@@ -139,6 +142,8 @@ class PhraseReader:
             if token.text not in known:
                 if token.number is not None or token.stem in GRAMMAR or token.text in _LINKS:
                     known[token.text] = Kind.PLAIN, []
+                elif token.text in _FOREIGN:
+                    known[token.text] = None, []
                 else:
                     kind = self._vocabulary.kind(token.stem)
                     sure = kind is not None or self._lexicon.get(token.stem)
@@ -262,7 +267,7 @@ def _phrases(link: Link, parts: list[Phrase]) -> Iterator[Phrase]:
             part.amount = part.amount._replace(times=True)
         phrase.absorb(part)
         if word and word.is_food:
-            before, fed = word, True
+            before, fed = word, fed or not (word.food and word.food.group == "meal")  # "Costa large latte"
     yield phrase
 
 
@@ -274,25 +279,29 @@ def _side_by_side(first: Word, second: Word) -> bool:
 
 def _append(phrases: list[Phrase], phrase: Phrase) -> None:
     """Join a phrase that cannot stand alone to its neighbour."""
-    previous = phrases[-1] if phrases else None
-    is_empty = not (phrase.words or phrase.amount or phrase.sugar_free or phrase.stated_g or phrase.dose)
-    only_qualifies = all(word.kind is Kind.QUALIFIER for word in phrase.words) and not phrase.dose
-    if is_empty:
+    if not (phrase.words or phrase.amount or phrase.sugar_free or phrase.stated_g or phrase.dose):
         return
+    previous = phrases[-1] if phrases else None
+    only_qualifies = all(word.kind is Kind.QUALIFIER for word in phrase.words) and not phrase.dose
     if (
         previous is None
         or phrase.link is Link.WITHOUT
         or (phrase.stated_g and phrase.link is not Link.DETAIL)
     ):
         phrases.append(phrase)
-    elif only_qualifies and phrase.link is Link.CONTEXT:  # "at 8"
+    elif phrase.link is Link.CONTEXT and not phrase.words:  # "at 8"
         return
     elif (
-        (only_qualifies and (phrase.link is not Link.NEW or not phrase.words))
-        or (not previous.words and not previous.stated_g)
-        or _fills(previous, phrase)
-    ):  # "pasta, about 200 g"
-        previous.absorb(phrase)
+        only_qualifies
+        and phrase.link is not Link.CONTEXT
+        and (phrase.link is not Link.NEW or not phrase.words)
+    ):
+        previous.absorb(phrase)  # "pasta, about 200 g"
+    elif not previous.words and not previous.stated_g:
+        previous.absorb(phrase)  # "1 can (330 ml) coke"
+    elif _fills(previous, phrase):
+        phrases.pop().absorb(phrase)
+        _append(phrases, previous)
     else:
         phrases.append(phrase)
 

@@ -81,6 +81,7 @@ class FoodReader:
             if each.status == "no_food"
             else _item(text, each, *next(rows))
             for each in servings
+            if each.status != "no_food" or each.words or not each.phrase.stated_g
         ]
         weights_g = [
             serving.weight_g * portion for serving, portion in zip(eaten, portions.tolist(), strict=True)

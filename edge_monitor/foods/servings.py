@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, takewhile
 
 from edge_monitor.foods.amounts import MAX_WEIGHT_G, Amount
 from edge_monitor.foods.calibration import Evidence, Role
@@ -40,7 +40,8 @@ class Serving:
 
     @property
     def name(self) -> str:
-        names = [word.food.name if word.food else word.text for word in self.words]
+        is_exact = len(self.words) == 1
+        names = [word.food.name if word.food and is_exact else word.text for word in self.words]
         return " ".join(dict.fromkeys(["diet"] * self.diet + names))
 
     @property
@@ -101,24 +102,35 @@ def _identify(phrase: Phrase, lexicon: Lexicon, typical: Food) -> Serving:
 def _drop_asides(servings: Sequence[Serving]) -> None:
     """In "pasta for lunch with Anna" and "Dinner: pasta", only the pasta was eaten."""
     any_named = any(serving.is_named for serving in servings)
+    any_no_food = any(each.status == "no_food" and not each.head for each in servings)
     any_other = any_named or any(
         serving.phrase.link not in (Link.CONTEXT, Link.WITHOUT)
         and (serving.head or serving.status == "no_food")
         for serving in servings
     )
-    for serving, following in zip(servings, [*servings[1:], None], strict=False):
+    for index, serving in enumerate(servings):
+        following = servings[index + 1] if index + 1 < len(servings) else None
         if serving.is_named or serving.status == "no_food":
             continue
         link = serving.phrase.link
         is_heading = following is not None and following.phrase.link is Link.DETAIL and following.is_named
         is_plain = all(word.kind is not None for word in serving.words)
+        if following and is_heading and is_plain:
+            _unindent(servings[index + 1 :])
         if (
             (link in (Link.CONTEXT, Link.WITHOUT) and any_other)
             or (is_heading and is_plain)
             or (link in (Link.WITH, Link.DETAIL) and is_plain and any_other)
             or (not serving.words and any_named)
+            or (is_plain and not serving.head and any_no_food)
         ):
             serving.status = "no_food"
+
+
+def _unindent(servings: Sequence[Serving]) -> None:
+    """What follows a heading is a list of foods, and not of one dish's ingredients."""
+    for serving in takewhile(lambda each: each.phrase.link is Link.DETAIL, servings):
+        serving.phrase.link = Link.AND
 
 
 def _tell_chips(servings: Sequence[Serving], lexicon: Lexicon) -> None:
@@ -154,6 +166,8 @@ def _weigh(serving: Serving) -> None:
         serving.evidence = Evidence.MEASURE
     elif amount.count is not None or amount.unit:
         serving.evidence = Evidence.COUNT
+    elif serving.food.group in ("drink", "fruit", "snack", "topping"):
+        serving.evidence = Evidence.ITEM
 
 
 def _leave_out_bread(servings: Sequence[Serving]) -> None:
@@ -185,7 +199,8 @@ def _assign_roles(servings: Sequence[Serving]) -> None:
             serving.weight_g, is_added = SPLASH_G, True
         elif host and is_added:
             inside = host.evidence is Evidence.MEASURE and host.food.group == "dish"
-            serving.role = Role.INGREDIENT if inside or link is Link.DETAIL else Role.ADDED
+            added = Role.FIXED if serving.food.group == "topping" else Role.ADDED
+            serving.role = Role.INGREDIENT if inside or link is Link.DETAIL else added
         elif serving.food.group in ("drink", "fruit") and serving.food.piece_g == serving.food.usual_g:
             serving.role = Role.FIXED
         else:

@@ -21,6 +21,22 @@ _SOUNDS = [
         (r"(.)\1", r"\1"),
     ]
 ]
+_DRUG_ENDINGS = (
+    *(
+        "pril",
+        "olol",
+        "statin",
+        "formin",
+        "azole",
+        "cillin",
+        "mycin",
+        "sartan",
+        "dipine",
+        "profen",
+        "oxetine",
+    ),
+    *("gliptin", "flozin", "glutide", "azepam", "thiazide", "triptan", "oxacin", "pentin", "alopram"),
+)
 _KEYBOARD = "qwertyuiop asdfghjkl zxcvbnm"
 
 
@@ -49,6 +65,8 @@ class Vocabulary:
         self._shortened = np.sort(pairs)
 
     def kind(self, word: str) -> Kind | None:
+        if len(word) > 7 and word.endswith(_DRUG_ENDINGS):
+            return Kind.NO_FOOD
         key = word.encode(errors="replace")
         if len(key) > self._stems.itemsize:
             return None

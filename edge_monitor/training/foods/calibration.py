@@ -37,6 +37,7 @@ UNFITTED = Calibration(
     np.full((len(Evidence), 2, 3), 0.3),
 )
 _PORTION_PENALTY, _ERROR_PENALTY = 0.2, 0.0005
+_UNREADABLE = "qqqq"
 _TAIL = 0.09
 """A little under a tenth on each side, since new people differ more than those in the fit."""
 
@@ -96,6 +97,8 @@ class Examples:
 
     def __init__(self, reader: FoodReader, meals: Sequence[DescribedMeal]) -> None:
         self.meals = meals
+        # Every fourth meal comes again in words that cannot be read, as a wearer's other language would.
+        meals = self._fitted = [*meals, *(meal._replace(text=_UNREADABLE) for meal in meals[::4])]
         eaten = [[each for each in reader.servings(meal.text) if each.status != "no_food"] for meal in meals]
         self._plate = plate_of([serving for servings in eaten for serving in servings])
         owners = np.repeat(np.arange(len(meals)), [len(servings) for servings in eaten])
@@ -113,13 +116,9 @@ class Examples:
         """Cohorts count alike, and neither a long log nor a daily breakfast drowns the rest."""
         people = Counter(meal.person for meal in self.meals)
         repeats = Counter((meal.person, meal.text) for meal in self.meals)
-        weights = np.array(
-            [
-                (m.person not in left_out) / (people[m.person] * repeats[m.person, m.text]) ** 0.5
-                for m in self.meals
-            ]
-        )
-        cohorts = np.array([meal.cohort for meal in self.meals])
+        shares = [people[meal.person] * repeats.get((meal.person, meal.text), 2) for meal in self._fitted]
+        weights = np.array([meal.person not in left_out for meal in self._fitted]) / np.sqrt(shares)
+        cohorts = np.array([meal.cohort for meal in self._fitted])
         for cohort in set(cohorts):
             weights[cohorts == cohort] /= weights[cohorts == cohort].sum() or 1
         if not weights.any():

@@ -25,18 +25,19 @@ NO_FOODS = """
     swam bike cycle cycling hike hiking gym workout exercise training yoga pilates stretching weights cardio
     treadmill tennis football soccer golf dancing gardening housework cleaning shopping driving commute
     travel flight work meeting exam school class rest sleep slept nap bed woke shower bath sauna stress
-    stressed anxious tired sick ill fever headache migraine pain nausea dizzy period hypo sensor calibration
-    fingerstick test note nothing none fasting fasted
+    stressed anxious tired sick ill fever headache migraine pain nausea dizzy period hypo sensor cannula
+    teeth calibration fingerstick test note nothing none fasting fasted
     """.split()  # noqa: SIM905
 """What people put in a glucose diary besides food. The teacher adds the words near them."""
 QUALIFIERS = """
-    skinny lite vegan vegetarian keto gluten ripe crispy crunchy creamy cheesy spicy salted unsalted
-    buttered battered toasted poached sauteed chopped sliced diced grated mashed seeded tinned wholegrain
-    semi glazed
+    blend cone mix powder skin sour pan wheat substitute topping filling heart loaf hole french joe
+    ingredient skinny lite vegan vegetarian keto gluten ripe crispy crunchy creamy cheesy spicy salted
+    unsalted buttered battered toasted poached sauteed chopped sliced diced grated mashed seeded tinned
+    wholegrain semi glazed
     """.split()  # noqa: SIM905
 _COMMON_WORDS = 2500
 """A short word beyond these is as likely to be foreign, or a slip."""
-_FOOD_IN_TABLE, _FOOD_ELSEWHERE, _NEAR_NO_FOOD = 0.35, 0.9, 0.6
+_FOOD_AS_LAST_WORD, _NEAR_NO_FOOD = 0.35, 0.6
 
 
 class Words(NamedTuple):
@@ -65,11 +66,13 @@ def sort_words(table: Sequence[TableFood], lexicon: Lexicon, teacher: Teacher) -
     nearness = (vectors @ teacher.vectors(NO_FOODS).T).max(axis=1)
 
     nouns = {stem(re.split(" (?:with|and|or|in|on) ", row.food.name)[0].rpartition(" ")[2]) for row in table}
+    names = {stem(row.food.name) for row in table}
     kinds = {}
     for key, food, near in zip(words, foodness, nearness, strict=True):
         if key in spellings:
-            is_noun = lexicon.get(key) or (key in nouns and food > _FOOD_IN_TABLE and not key.endswith("ed"))
-            kinds[key] = Kind.FOOD if is_noun else Kind.QUALIFIER
+            is_noun = key in names or (key in nouns and food > _FOOD_AS_LAST_WORD and not key.endswith("ed"))
+            is_noun = is_noun and spellings[key] not in QUALIFIERS
+            kinds[key] = Kind.FOOD if is_noun or lexicon.get(key) else Kind.QUALIFIER
         else:
             kinds[key] = Kind.NO_FOOD if near > _NEAR_NO_FOOD and food < 0.5 else Kind.PLAIN
     no_foods = {stem(word): word for word in NO_FOODS}

@@ -129,7 +129,9 @@ class Amount(NamedTuple):
 
     def then(self, other: "Amount") -> "Amount":
         """Two amounts of one food: "2 x 25 g" multiply, while in "2 eggs (100 g)" the weight is of both."""
-        exact, loose = (other, self) if other.measured or not self.unit else (self, other)
+        exact, loose = (
+            (other, self) if (other.measured and other.count is not None) or not self.unit else (self, other)
+        )
         repeats = (
             loose.times or exact.times or loose.unit in ("can", "bottle", "bag", "packet", "pot", "glass")
         )
@@ -158,7 +160,7 @@ class Amount(NamedTuple):
 
 
 def _unspoken_g(food: Food, plural: bool) -> float:
-    """ "Egg" is one and "eggs" are two, but "toast" and "grapes" are a portion."""
+    """An "egg" is one and "eggs" are two, but "toast" and "grapes" are a portion."""
     if food.group != "staple" and 0.45 * food.usual_g <= food.piece_g < food.usual_g:
         return food.piece_g * (2 if plural else 1)
     return food.usual_g
@@ -229,11 +231,11 @@ def _read_number(tokens: Sequence[Token], words: Sequence[str], at: int) -> tupl
     at += 1
     article = words[at] in ("a", "an")
     if words[at + article] in (*_FRACTIONS, "dozen", "hundred"):  # "three quarters", "half a dozen"
-        return number * (value(at + article) or 1), at + article + 1
+        number, at = number * (value(at + article) or 1), at + article + 1
     part_at = at + (words[at] == "and") + (words[at : at + 2] == ["and", "a"])
     if number >= 1 and 0 < (part := value(part_at) or 0) < 1:  # "1 1/2", "two and a half"
         return number + part, part_at + 1
-    if number < 1 or words[at - 1] == "couple":  # "half of a cup"
+    if number < 1 or words[at - 1] in ("couple", "third", "quarter"):  # "half of a cup"
         at += words[at] == "of"
         at += words[at] in ("a", "an")
     return number, at

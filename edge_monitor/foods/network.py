@@ -13,6 +13,9 @@ MAX_WORDS = 8
 LAYERS = 3
 _NO_HEAD = Food("", "dish", (16, 6, 6), 120, 80, 180, 40)
 _FLAVOURS = frozenset(["chocolate", "honey", "caramel", "toffee", "fudge", "peanut butter", "cheese", "oats"])
+_KINDS = frozenset(
+    (stem,) for stem in ["shake", "bar", "cooky", "biscuit", "candy", "cereal", "soda", "beer", "wine"]
+)
 
 
 class Name(NamedTuple):
@@ -32,10 +35,18 @@ def head_word(words: Sequence[Word]) -> Word | None:
 def _yields_to(later: Word, earlier: Word) -> bool:
     if not later.food:
         return False
-    if later.food.group == "meal" or later.food.usual_g < 3:
+    if later.is_occasion or later.food.usual_g < 3 or says_no_more(later, earlier):
         return True
     is_flavour = later.food.group == "fruit" or later.food.name in _FLAVOURS
     return is_flavour and earlier.food is not None and earlier.food.group in ("drink", "dish", "snack")
+
+
+def says_no_more(word: Word, head: Word) -> bool:
+    """Whether a word only repeats the head, or names its kind: the bar of "Snickers bar"."""
+    if not word.food or not head.food:
+        return False
+    is_kind = word.stems in _KINDS and word.food.group == head.food.group and head.food.name not in _FLAVOURS
+    return is_kind or word.food is head.food
 
 
 def figures(food: Food | None) -> list[float]:

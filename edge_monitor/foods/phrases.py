@@ -71,6 +71,7 @@ _SIDE_BY_SIDE = {
     ("fruit", "fruit"),
 }
 """Groups that are two foods with nothing between them: "chicken rice", but not "chicken soup"."""
+_SEASONS = ("honey", "butter", "sugar", "oil")
 _FILLED = frozenset(
     stem(word)
     for word in """
@@ -89,10 +90,17 @@ class Word:
     kind: Kind | None
     food: Food | None = None
     mended: bool = False
+    is_brand: bool = False
+    """It stood in brackets before the food."""
 
     @property
     def is_food(self) -> bool:
         return self.kind is Kind.FOOD
+
+    @property
+    def is_occasion(self) -> bool:
+        """It names a meal or a restaurant."""
+        return self.food is not None and self.food.group == "meal"
 
 
 @dataclass(slots=True)
@@ -131,8 +139,10 @@ class PhraseReader:
     def read(self, text: str) -> list[Phrase]:
         phrases: list[Phrase] = []
         for link, parts in _clauses(self._parts(text)):
-            for phrase in _phrases(link, parts):
-                _append(phrases, phrase)
+            in_clause = list(_phrases(link, parts))
+            for phrase, following in zip(in_clause, [*in_clause[1:], None], strict=True):
+                if not (following and _restates(phrase, following)):
+                    _append(phrases, phrase)
         return phrases
 
     def _spelt(self, text: str) -> Iterator[tuple[Token, Kind | None, bool]]:
@@ -221,9 +231,11 @@ def _clauses(parts: Iterator[Phrase | str]) -> Iterator[tuple[Link, list[Phrase]
     for part in parts:
         if isinstance(part, Phrase):
             clause.append(part)
+            for word in part.words:
+                word.is_brand = in_brand
         elif in_brand and part != ";":
             in_brand = part != ")"
-        elif part == "(" and link in (Link.NEW, Link.AND) and not any(each.words for each in clause):
+        elif part == "(" and not any(each.words for each in clause):
             in_brand = True  # "1 (Quaker) oats"
         else:
             if clause:
@@ -243,38 +255,43 @@ def _phrases(link: Link, parts: list[Phrase]) -> Iterator[Phrase]:
     """Part a clause at its amounts, which lead their foods or else all follow them, and between its foods."""
     telling = [part for part in parts if part.amount or part.has_food]
     amounts_follow = bool(telling) and telling[0].has_food and telling[-1].amount is not None
-    last_food = next((part for part in reversed(telling) if part.has_food), None)
-    phrase, before, fed = Phrase(link, parts[0].start, parts[0].end), None, False
+    last_food_at = max((part.start for part in telling if part.has_food), default=-1)
+    phrase, food = Phrase(link, parts[0].start, parts[0].end), None
     for part, previous in zip(parts, [None, *parts], strict=False):
         word = part.words[0] if part.words else None
-        if amounts_follow:
-            apart = (
-                word is not None
-                and phrase.amount is not None
-                and last_food is not None
-                and part.start <= last_food.start
-            )
-        else:
-            apart = part.amount is not None and last_food is not None and part.start < last_food.start
-        if fed and (apart or (word and before and _side_by_side(before, word))):
+        amount_parts = (word and phrase.amount) if amounts_follow else part.amount
+        weighed = phrase.amount and phrase.amount.measured
+        if (
+            food
+            and part.start <= last_food_at
+            and (amount_parts or (word and not weighed and _side_by_side(food, word)))
+        ):
+            following = Phrase(Link.AND if link is Link.NEW else link, part.start, part.end)
+            if not amount_parts and food.food and food.food.group == "topping":  # "2 slices of jam toast"
+                following.amount, following.amount_spans = phrase.amount, phrase.amount_spans
+                phrase.amount, phrase.amount_spans = None, []
             yield phrase
-            phrase, before, fed = (
-                Phrase(Link.AND if link is Link.NEW else link, part.start, part.end),
-                None,
-                False,
-            )
+            phrase, food = following, None
         if part.amount and previous and previous.amount and not previous.amount.unit:  # "2 8 oz steaks"
             part.amount = part.amount._replace(times=True)
         phrase.absorb(part)
-        if word and word.is_food:
-            before, fed = word, fed or not (word.food and word.food.group == "meal")  # "Costa large latte"
+        if word and word.is_food and not word.is_brand and not word.is_occasion:
+            food = word
     yield phrase
 
 
 def _side_by_side(first: Word, second: Word) -> bool:
-    if not first.food or not second.food or first.food is second.food or first.food.usual_g < 5:
+    if not first.food or not second.food or first.food.name in _SEASONS or first.food.usual_g < 5:
+        return False
+    if first.food is second.food:
         return False
     return (first.food.group, second.food.group) in _SIDE_BY_SIDE
+
+
+def _restates(first: Phrase, second: Phrase) -> bool:
+    """Logs with a column for the amount often repeat it: "2 eggs 2 fried eggs"."""
+    same_food = first.words and second.words and first.words[-1].stems[-1] == second.words[-1].stems[-1]
+    return bool(same_food and len(first.words) == 1 and first.amount and first.amount == second.amount)
 
 
 def _append(phrases: list[Phrase], phrase: Phrase) -> None:

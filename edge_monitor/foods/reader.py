@@ -108,7 +108,7 @@ def plate_of(servings: Sequence[Serving]) -> Plate:
     groups = ["unknown" if serving.status == "unknown" else serving.food.group for serving in servings]
     per_100_g = np.array([serving.food.per_100_g for serving in servings], float).reshape(-1, 3)
     return Plate(
-        per_100_g * np.array([serving.weight_g / 100 for serving in servings])[:, None],
+        per_100_g * np.array([serving.weight_g * serving.share / 100 for serving in servings])[:, None],
         np.array([serving.role for serving in servings], np.int64),
         np.array([PORTION_GROUPS.index(group) for group in groups], np.int64),
         np.array([serving.evidence for serving in servings], np.int64),

@@ -8,14 +8,17 @@ from edge_monitor.foods.amounts import MAX_WEIGHT_G, Amount
 from edge_monitor.foods.calibration import Evidence, Role
 from edge_monitor.foods.description import Status
 from edge_monitor.foods.lexicon import Food, Lexicon
-from edge_monitor.foods.network import Name, Network, head_word
+from edge_monitor.foods.network import Name, Network, head_word, says_no_more
 from edge_monitor.foods.phrases import Link, Phrase, Word
+from edge_monitor.foods.tokens import stems
 from edge_monitor.foods.vocabulary import Kind
 
-SPLASH_G = 30
-_TAKE_A_SPLASH = ("coffee", "tea", "americano", "espresso", "cold brew", "earl grey", "rooibos")
+SPLASH_G, SIDE_G = 30, 110
+_WHOLE_UP_TO_G = {"drink": 600, "fruit": 300, "snack": 300, "dish": 270, "staple": 120}
+"""A latte, a burger or a bagel is eaten whole, whatever comes with it."""
+_TAKE_A_SPLASH = ("coffee", "tea", "americano", "espresso", "cold brew", "earl grey", "latte", "cappuccino")
 _DOSE_FORMS = frozenset(["tablet", "capsule", "pill", "supplement"])
-_WITH_CRISPS = frozenset(["salsa", "guacamole", "dip", "hummus", "cheese sauce", "sandwich", "sub"])
+_WITH_CRISPS = ("salsa", "guacamole", "dip", "hummus", "cheese sauce", "sandwich", "sub")
 _CRISP_UNITS = frozenset(["bag", "packet", "pack", "package", "pkg", "handful", "oz", "ounce", "cup"])
 _NOT_SWEETENED = ("juice", "wine", "beer", "cider", "smoothie")
 
@@ -33,6 +36,9 @@ class Serving:
     evidence: Evidence = Evidence.NAME
     diet: bool = False
     unread_amount: bool = False
+    with_side: bool = False
+    share: float = 1
+    """Unknown foods share one typical portion."""
 
     @property
     def is_named(self) -> bool:
@@ -42,7 +48,7 @@ class Serving:
     def name(self) -> str:
         is_exact = len(self.words) == 1
         names = [word.food.name if word.food and is_exact else word.text for word in self.words]
-        return " ".join(dict.fromkeys(["diet"] * self.diet + names))
+        return " ".join(dict.fromkeys(["diet"] * self.diet + names)) + " with a side" * self.with_side
 
     @property
     def key(self) -> str:
@@ -64,6 +70,7 @@ def read_servings(phrases: Sequence[Phrase], lexicon: Lexicon, network: Network)
         _weigh(serving)
     _leave_out_bread(servings)
     _assign_roles(eaten)
+    _add_side(eaten, lexicon["rice"])
     return servings
 
 
@@ -76,6 +83,8 @@ def network_name(words: Sequence[Word]) -> Name:
 
 def _identify(phrase: Phrase, lexicon: Lexicon, typical: Food) -> Serving:
     words, head = phrase.words, head_word(phrase.words)
+    if head and not head.is_brand:
+        words = phrase.words = [word for word in words if not word.is_brand]
     strange = sum(word.kind is None and not word.food for word in words)
     if head and head.mended and strange >= sum(word.is_food for word in words) + 1:
         head = None  # among foreign words, a near miss is chance
@@ -84,18 +93,18 @@ def _identify(phrase: Phrase, lexicon: Lexicon, typical: Food) -> Serving:
         return Serving(phrase, "no_food" if is_no_food else "unknown", typical, words)
     if phrase.link is Link.WITHOUT:
         return Serving(phrase, "no_food", typical, words, head)
-    if head.food and head.food.group == "meal":
+    if head.food and head.is_occasion:
         if any(word.kind is Kind.NO_FOOD for word in words):  # "lunch meeting"
             return Serving(phrase, "no_food", typical, words)
         return Serving(phrase, "known", head.food, words, head)
-    words = [word for word in words if word.kind not in (Kind.PLAIN, Kind.NO_FOOD)]
-    words = [word for word in words if not (word.food and word.food.group == "meal")]
-    for word in words:  # "milk, skimmed"
-        if word is not head and (food := lexicon.get(*word.stems, *head.stems)):
+    words = [word for word in words if word.kind not in (Kind.PLAIN, Kind.NO_FOOD) and not word.is_occasion]
+    for word in words:  # "milk, skimmed", "hot choc"
+        spellings = [head.stems, stems(head.food.name)] if head.food and word is not head else []
+        if food := next(filter(None, (lexicon.get(*word.stems, *each) for each in spellings)), None):
             joined = Word(f"{word.text} {head.text}", word.stems + head.stems, Kind.FOOD, food)
             words, head = [*(each for each in words if each is not word and each is not head), joined], joined
             break
-    words = [word for word in words if word is head or not (word.food and word.food is head.food)]
+    words = [word for word in words if word is head or not says_no_more(word, head)]
     return Serving(phrase, "known", head.food or typical._replace(group="dish"), words, head)
 
 
@@ -114,13 +123,13 @@ def _drop_asides(servings: Sequence[Serving]) -> None:
             continue
         link = serving.phrase.link
         is_heading = following is not None and following.phrase.link is Link.DETAIL and following.is_named
-        is_plain = all(word.kind is not None for word in serving.words)
+        is_plain = all(word.kind is Kind.PLAIN or word.is_occasion for word in serving.words)
         if following and is_heading and is_plain:
             _unindent(servings[index + 1 :])
         if (
             (link in (Link.CONTEXT, Link.WITHOUT) and any_other)
             or (is_heading and is_plain)
-            or (link in (Link.WITH, Link.DETAIL) and is_plain and any_other)
+            or (link in (Link.WITH, Link.DETAIL) and is_plain and any_named)
             or (not serving.words and any_named)
             or (is_plain and not serving.head and any_no_food)
         ):
@@ -135,18 +144,24 @@ def _unindent(servings: Sequence[Serving]) -> None:
 
 def _tell_chips(servings: Sequence[Serving], lexicon: Lexicon) -> None:
     """Chips are fries, unless their measure or their company is that of crisps."""
-    in_company = any(each.food.name in _WITH_CRISPS or "sandwich" in each.food.name for each in servings)
-    for serving in servings:
+    for index, serving in enumerate(servings):
         if serving.head and serving.head.stems == ("chip",):
-            amount, flavoured = serving.phrase.amount or Amount(), len(serving.words) > 1
+            neighbours = servings[max(index - 1, 0) : index + 2]
+            in_company = any(each.food.name.endswith(_WITH_CRISPS) for each in neighbours)
+            flavoured = any(word.food and word is not serving.head for word in serving.words)
+            amount = serving.phrase.amount or Amount()
             if in_company or amount.unit in _CRISP_UNITS or flavoured:
                 serving.food = serving.head.food = lexicon["potato chips"]
 
 
 def _unsweeten(serving: Serving) -> None:
-    """ "No sugar" changes a cola or a jelly, and leaves coffee or porridge as it is."""
+    """Being "no sugar" changes a cola or a jelly, and leaves coffee or porridge as it is."""
     food = serving.food
     carbs_g, protein_g, fat_g = food.per_100_g
+    said = {stem for word in serving.words for stem in word.stems}
+    if "keto" in said or {"low", "carb"} <= said:
+        serving.food = food._replace(per_100_g=(0.4 * carbs_g, protein_g, fat_g))
+        return
     sweetened = food.group in ("drink", "snack", "topping") and not food.name.endswith(_NOT_SWEETENED)
     if serving.phrase.sugar_free and sweetened and carbs_g > (3 if protein_g + fat_g < 2 else 8):
         left = 0.6 if protein_g + fat_g >= 2 else 0.01 if food.group == "drink" else 0.15
@@ -157,6 +172,14 @@ def _weigh(serving: Serving) -> None:
     amount = serving.phrase.amount or Amount()
     plural = serving.head is not None and serving.head.text.endswith("s") and serving.head.text[-2] != "s"
     serving.weight_g = amount.weight_g(serving.food, plural)
+    if (
+        not amount.unit
+        and (amount.count or 0) >= 5
+        and len(serving.words) > 1
+        and serving.food.group != "fruit"
+    ):
+        # What is eaten by the half dozen is smaller than its namesake: "6 cheese cakes".
+        serving.weight_g = min(serving.weight_g, (serving.weight_g * 2 * serving.food.usual_g) ** 0.5)
     if not serving.weight_g <= MAX_WEIGHT_G:
         amount, serving.phrase.amount, serving.unread_amount = Amount(), None, True
         serving.weight_g = serving.food.usual_g
@@ -181,38 +204,46 @@ def _leave_out_bread(servings: Sequence[Serving]) -> None:
 
 
 def _assign_roles(servings: Sequence[Serving]) -> None:
-    solids = sum(serving.food.group != "drink" for serving in servings)
-    unknown = sum(serving.status == "unknown" and not serving.phrase.amount for serving in servings)
+    unknown = [each for each in servings if each.status == "unknown" and not each.phrase.amount]
+    for serving in unknown:
+        serving.share = 1 / len(unknown)
+    solids = sum(each.food.group not in ("drink", "topping") for each in servings)
+    is_alone = solids <= 1 or len(unknown) == len(servings)
     host: Serving | None = None
     for serving in servings:
-        link, name = serving.phrase.link, serving.food.name
-        is_added = host is not None and link in (Link.WITH, Link.DETAIL)
-        in_cup = (
-            host is not None and host.food.name.endswith(_TAKE_A_SPLASH) and (is_added or link is Link.AND)
-        )
-        if (
-            serving.evidence in (Evidence.MEASURE, Evidence.COUNT)
-            or (serving.phrase.amount or Amount()).measured
-        ):
+        food, link = serving.food, serving.phrase.link
+        is_added = link in (Link.WITH, Link.DETAIL)
+        in_cup = host is not None and host.food.name.endswith(_TAKE_A_SPLASH) and link is not Link.NEW
+        if serving.phrase.amount and (serving.phrase.amount.unit or serving.phrase.amount.count is not None):
             serving.role = Role.FIXED
-        elif in_cup and name.endswith("milk"):
+        elif in_cup and food.name.endswith("milk"):
             serving.weight_g, is_added = SPLASH_G, True
         elif host and is_added:
-            inside = host.evidence is Evidence.MEASURE and host.food.group == "dish"
-            added = Role.FIXED if serving.food.group == "topping" else Role.ADDED
-            serving.role = Role.INGREDIENT if inside or link is Link.DETAIL else added
-        elif serving.food.group in ("drink", "fruit") and serving.food.piece_g == serving.food.usual_g:
-            serving.role = Role.FIXED
-        else:
-            is_first = host is None or host.food.group == "drink"
+            inside = link is Link.DETAIL or (host.evidence is Evidence.MEASURE and host.food.group == "dish")
             serving.role = (
-                Role.ALONE
-                if solids <= 1 or unknown == len(servings)
-                else Role.FIRST
-                if is_first
-                else Role.BESIDE
+                Role.INGREDIENT if inside else Role.FIXED if food.group == "topping" else Role.ADDED
             )
-        if serving.status == "unknown" and not serving.phrase.amount:
-            serving.weight_g /= unknown
-        if not is_added:
+        elif not food.piece_g == food.usual_g <= _WHOLE_UP_TO_G.get(food.group, 0):
+            is_first = host is None or host.food.group == "drink"
+            serving.role = Role.ALONE if is_alone else Role.FIRST if is_first else Role.BESIDE
+        if not (host and is_added):
             host = serving
+
+
+def _add_side(servings: Sequence[Serving], side: Food) -> None:
+    """A "curry" or "stew" with no more said stands for the plate, and the plate has rice or the like."""
+    for serving in servings:
+        food = serving.food
+        is_main = (
+            food.group == "dish"
+            and 300 < food.usual_g < 400
+            and food.per_100_g[0] < 12 < 2 * food.per_100_g[1]
+        )
+        if is_main and serving.role is Role.ALONE and serving.head and serving.head.food:
+            weight_g = serving.weight_g + SIDE_G
+            carbs_g, protein_g, fat_g = (
+                (serving.weight_g * main_g + SIDE_G * side_g) / weight_g
+                for main_g, side_g in zip(food.per_100_g, side.per_100_g, strict=True)
+            )
+            serving.food = food._replace(per_100_g=(carbs_g, protein_g, fat_g))
+            serving.weight_g, serving.with_side = weight_g, True

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 _FRACTIONS = "¼-¾⅐-⅞"
@@ -13,7 +14,7 @@ _TOKEN = re.compile(
     |(?P<emoji>[\U0001f32d-\U0001f330\U0001f345-\U0001f37b\U0001f950-\U0001f96f\U0001f9c0-\U0001f9cb])
     |(?P<word>[wW]/[oO]\b|[wW]/|{_LETTER}+(?:['\u2019]{_LETTER}+)?)
     |(?P<dash>(?<=\s)[-\u2013\u2014]|[-\u2013\u2014](?=[\s\d]))
-    |(?P<mark>[\n;,.:!?+&/|()\[\]%"*@\u00d7\u2022\u3001\u3002\uff0c\uff1b])""",
+    |(?P<mark>(?<=\d)"|[\n;,.:!?+&/|()\[\]%*@\u00d7\u2022\u3001\u3002\uff0c\uff1b])""",
     re.VERBOSE,
 )
 # "ChickenWrap", "BBQRibs", and the x of "Biscuitsx2", but not that of "Twix2".
@@ -48,6 +49,7 @@ class Token(NamedTuple):
     number: float | None = None
 
 
+@lru_cache(maxsize=1024)
 def stem(word: str) -> str:
     """The same for a singular and its plural, though not always a word."""
     if len(word) <= 3 or word in _NOT_PLURALS:
@@ -69,7 +71,11 @@ def tokenize(text: str) -> list[Token]:
     for match in _TOKEN.finditer(text):
         found, (start, end) = match[0], match.span()
         if match.lastgroup == "word":
-            tokens += _words(text, start, end)
+            if found.isascii() and found.isalpha() and found.islower() and found[-1] != "x":  # most are
+                word = _PLAIN.get(found, found)
+                tokens.append(Token(word, stem(word), start, end))
+            else:
+                tokens += _words(text, start, end)
         elif match.lastgroup == "number":
             tokens.append(Token(found, found, start, end, _number(found)))
         elif match.lastgroup == "emoji":

@@ -88,7 +88,8 @@ class Vocabulary:
         }
         slips = [(cost, index) for index in near if (cost := _slip(typed, self._targets[index])) is not None]
         if slips:
-            return [self._spellings[self._targets[min(slips)[1]]]]
+            _, index = min(slips, key=lambda slip: (self.kind(self._targets[slip[1]]) is not Kind.FOOD, slip))
+            return [self._spellings[self._targets[index]]]
         if parts := self._run_together(word):
             return parts
         alike = self._by_sound.get(_sound(typed)) if len(typed) >= 6 else None

@@ -36,10 +36,10 @@ UNFITTED = Calibration(
     np.full((len(Evidence), 2, 3), 0.35),
     np.full((len(Evidence), 2, 3), 0.3),
 )
-_PORTION_PENALTY, _ERROR_PENALTY = 0.2, 0.0005
+_PORTION_PENALTY, _ERROR_PENALTY = 0.3, 0.002
 _UNREADABLE = "qqqq"
-_TAIL = 0.09
-"""A little under a tenth on each side, since new people differ more than those in the fit."""
+_TAIL = np.array([0.08, 0.11, 0.1])
+"""The share left outside on each side. People differ most in how they log carbohydrate, so it gets room."""
 
 
 class DescribedMeal(NamedTuple):

@@ -34,11 +34,9 @@ def read_lexicon(path: Path | None) -> str:
                 raise row.error(f"{column} is {row.text(column)}; expected a weight in grams")
     table = read_text(path)
     if not table.startswith(",".join(COLUMNS) + "\n") or not all(
-        map(Lexicon(table).get, ("meal", "potatochip"))
+        map(Lexicon(table).get, ("meal", "potatochip", "rice"))
     ):
-        raise InputError(
-            f"{path}: keep the shipped lexicon's columns, and its rows for meal and potato chips"
-        )
+        raise InputError(f"{path}: keep the shipped lexicon's columns, and its meal, rice and potato chips")
     return table
 
 

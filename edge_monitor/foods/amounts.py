@@ -117,7 +117,7 @@ _AFTER_THE_FOOD_TOO = frozenset(["slice", "piece", "rasher", "square", "cube", "
 
 
 class Amount(NamedTuple):
-    count: float | None = None
+    number: float | None = None
     unit: str | None = None
     size: float = 1.0
     times: bool = False
@@ -130,26 +130,26 @@ class Amount(NamedTuple):
     def then(self, other: "Amount") -> "Amount":
         """Two amounts of one food: "2 x 25 g" multiply, while in "2 eggs (100 g)" the weight is of both."""
         exact, loose = (
-            (other, self) if (other.measured and other.count is not None) or not self.unit else (self, other)
+            (other, self) if (other.measured and other.number is not None) or not self.unit else (self, other)
         )
         repeats = (
             loose.times or exact.times or loose.unit in ("can", "bottle", "bag", "packet", "pot", "glass")
         )
-        if exact.count is None or loose.count is None:
-            count = loose.count if exact.count is None else exact.count
+        if exact.number is None or loose.number is None:
+            count = loose.number if exact.number is None else exact.number
         else:
-            count = exact.count * (loose.count if repeats or not exact.unit else 1)
+            count = exact.number * (loose.number if repeats or not exact.unit else 1)
         return Amount(count, exact.unit or loose.unit, exact.size * (1 if exact.measured else loose.size))
 
     def weight_g(self, food: Food, plural: bool) -> float:
-        count = 1 if self.count is None else self.count
+        count = 1 if self.number is None else self.number
         if self.unit in _UNITS_G:
             return count * _UNITS_G[self.unit]
         if self.unit in _UNITS_ML:
             return count * self.size * _UNITS_ML[self.unit] * food.cup_g / CUP_ML
         if self.unit:
             return count * self.size * _HELPINGS[self.unit](food)
-        if self.count is None:
+        if self.number is None:
             return self.size * _unspoken_g(food, plural)
         if count >= 30 and count * food.piece_g > 1000:  # "rice 150"
             return count
@@ -161,9 +161,7 @@ class Amount(NamedTuple):
 
 def _unspoken_g(food: Food, plural: bool) -> float:
     """An "egg" is one and "eggs" are two, but "toast" and "grapes" are a portion."""
-    if food.group != "staple" and 0.45 * food.usual_g <= food.piece_g < food.usual_g:
-        return food.piece_g * (2 if plural else 1)
-    return food.usual_g
+    return food.piece_g * (2 if plural else 1) if food.comes_in_ones else food.usual_g
 
 
 def read_amount(tokens: Sequence[Token], start: int) -> tuple[Amount, int] | None:

@@ -75,7 +75,19 @@ class Calibration:
         errors: Floats = own**ERROR_NORM + other**ERROR_NORM + unread**ERROR_NORM
         return errors
 
-
-def interval(total_g: Floats, summed_errors: Floats) -> tuple[Floats, Floats]:
-    reach_g = summed_errors ** (1 / ERROR_NORM) + LEAST_ERROR_G
-    return np.maximum(total_g - reach_g[..., 0, :], 0), total_g + reach_g[..., 1, :]
+    def intervals(
+        self, plate: Plate, grams: Floats, given: NDArray[np.bool_]
+    ) -> tuple[tuple[float, float], ...]:
+        """Grams that the wearer has `given` are at least as sure as those of a weighed food."""
+        errors = self.errors(plate, grams)
+        if given.any():
+            weighed = np.full_like(plate.evidence, Evidence.MEASURE)
+            sure = self.errors(
+                plate._replace(evidence=weighed, doubtful=np.zeros_like(plate.doubtful)), grams
+            )
+            errors = np.where(given[:, None, :], np.minimum(errors, sure), errors)
+        below_g, above_g = errors.sum(axis=0) ** (1 / ERROR_NORM) + LEAST_ERROR_G * bool(len(grams))
+        total_g = grams.sum(axis=0)
+        return tuple(
+            zip(np.maximum(total_g - below_g, 0).tolist(), (total_g + above_g).tolist(), strict=True)
+        )

@@ -23,6 +23,11 @@ class Food(NamedTuple):
     cup_g: float
     slice_g: float
 
+    @property
+    def comes_in_ones(self) -> bool:
+        """A portion is one or two of them, as with eggs."""
+        return self.group != "staple" and 0.45 * self.usual_g <= self.piece_g < self.usual_g
+
 
 class Lexicon:
     """In its table, a slash parts foods that share their figures, and a bar parts the names of one food."""

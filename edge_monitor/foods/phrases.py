@@ -121,6 +121,10 @@ class Phrase:
     def has_food(self) -> bool:
         return any(word.is_food for word in self.words)
 
+    def give_amount_to(self, other: "Phrase") -> None:
+        other.amount, other.amount_spans = self.amount, self.amount_spans
+        self.amount, self.amount_spans = None, []
+
     def absorb(self, other: "Phrase") -> None:
         self.start, self.end = min(self.start, other.start), max(self.end, other.end)
         self.words += other.words
@@ -206,7 +210,7 @@ def _read_grammar(part: Phrase, tokens: Sequence[Token], at: int) -> int | None:
         return None
     amount, end = found
     following = [token.stem for token in tokens[end : end + 3]] + [";"] * 3
-    if not amount.unit and following[0] in amounts.NOT_AMOUNTS and amount.count is not None:
+    if not amount.unit and following[0] in amounts.NOT_AMOUNTS and amount.number is not None:
         part.dose = amounts.NOT_AMOUNTS[following[0]]
         return end + 1
     of = following[0] == "of"
@@ -214,11 +218,11 @@ def _read_grammar(part: Phrase, tokens: Sequence[Token], at: int) -> int | None:
     if (
         following[of] in _MACROS
         and ends_there
-        and amount.count is not None
+        and amount.number is not None
         and amount.unit in (None, "g", "gram")
     ):
-        if amount.count <= amounts.MAX_WEIGHT_G:
-            part.stated_g[_MACROS[following[of]]] = amount.count
+        if amount.number <= amounts.MAX_WEIGHT_G:
+            part.stated_g[_MACROS[following[of]]] = amount.number
         return end + of + 1
     part.amount, part.amount_spans = amount, [(tokens[at].start, tokens[end - 1].end)]
     return end
@@ -268,8 +272,7 @@ def _phrases(link: Link, parts: list[Phrase]) -> Iterator[Phrase]:
         ):
             following = Phrase(Link.AND if link is Link.NEW else link, part.start, part.end)
             if not amount_parts and food.food and food.food.group == "topping":  # "2 slices of jam toast"
-                following.amount, following.amount_spans = phrase.amount, phrase.amount_spans
-                phrase.amount, phrase.amount_spans = None, []
+                phrase.give_amount_to(following)
             yield phrase
             phrase, food = following, None
         if part.amount and previous and previous.amount and not previous.amount.unit:  # "2 8 oz steaks"

@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_monitor.foods.calibration import PORTION_GROUPS, Calibration, Evidence, Floats, Plate, interval
+from edge_monitor.foods.calibration import PORTION_GROUPS, Calibration, Floats, Plate
 from edge_monitor.foods.corrections import Corrections, share_out
 from edge_monitor.foods.description import Description, FoodItem
 from edge_monitor.foods.lexicon import Lexicon
@@ -52,30 +52,20 @@ class FoodReader:
         return read_servings(self._phrases.read(text), self._lexicon, self._network)
 
     def read(self, text: str, corrections: Corrections | None = None) -> Description:
+        """The wearer's corrections outrank the model, and grams that the text states outrank both."""
         servings = self.servings(text)
         eaten = [serving for serving in servings if serving.status != "no_food"]
-        keys = [serving.key for serving in eaten]
         plate = plate_of(eaten)
         portions = self._calibration.portions(plate)
         grams = plate.grams * portions[:, None]
         given = np.zeros(grams.shape, bool)
-        recalled = (corrections or Corrections()).recall(keys)
+        recalled = (corrections or Corrections()).recall([serving.key for serving in eaten])
         for row, per_gram in enumerate(recalled):
             for macro, share in per_gram.items():
                 grams[row, macro], given[row, macro] = share * eaten[row].weight_g, True
         _apply_stated(servings, eaten, grams, given)
 
-        sure = plate._replace(
-            evidence=np.full_like(plate.evidence, Evidence.MEASURE), doubtful=plate.doubtful & False
-        )
-        errors = self._calibration.errors(plate, grams)
-        errors = np.where(
-            given[:, None, :], np.minimum(errors, self._calibration.errors(sure, grams)), errors
-        )
-        total_g = grams.sum(axis=0)
-        low_g, high_g = interval(total_g, errors.sum(axis=0)) if eaten else (total_g, total_g)
-
-        rows = zip(keys, portions.tolist(), grams.tolist(), map(bool, recalled), strict=True)
+        rows = zip(portions.tolist(), grams.tolist(), map(bool, recalled), strict=True)
         items = [
             FoodItem(_said(text, each), each.name, "", "no_food")
             if each.status == "no_food"
@@ -83,17 +73,13 @@ class FoodReader:
             for each in servings
             if each.status != "no_food" or each.words or not each.phrase.stated_g
         ]
-        weights_g = [
-            serving.weight_g * portion for serving, portion in zip(eaten, portions.tolist(), strict=True)
-        ]
-        known_g = sum(
-            g for g, each, own in zip(weights_g, eaten, given[:, 0], strict=True) if each.is_named or own
-        )
+        weights_g = np.array([item.weight_g for item in items if item.status != "no_food"])
+        known = given[:, 0] | np.array([serving.is_named for serving in eaten], bool)
         return Description(
             tuple(items),
-            tuple(total_g.tolist()),
-            tuple(zip(low_g.tolist(), high_g.tolist(), strict=True)),
-            known_g / sum(weights_g) if sum(weights_g) else float(bool(eaten)),
+            tuple(grams.sum(axis=0).tolist()),
+            self._calibration.intervals(plate, grams, given),
+            float(weights_g[known].sum() / weights_g.sum() if weights_g.any() else known.any()),
         )
 
 
@@ -121,7 +107,7 @@ def plate_of(servings: Sequence[Serving]) -> Plate:
 def _apply_stated(
     servings: Sequence[Serving], eaten: Sequence[Serving], grams: Floats, given: NDArray[np.bool_]
 ) -> None:
-    """ "Pizza and salad, 60 g carbs" is of the whole meal; "bar (20 g protein)" is of that food."""
+    """The grams in "pizza, salad, 60 g carbs" are of the meal; in "bar (20 g protein)", of that food."""
     rows = {id(serving): row for row, serving in enumerate(eaten)}
     for serving in servings:
         for macro, stated_g in serving.phrase.stated_g.items():
@@ -141,17 +127,15 @@ def _said(text: str, serving: Serving) -> str:
     return "(" * (said.count(")") > said.count("(")) + said + ")" * (said.count("(") > said.count(")"))
 
 
-def _item(
-    text: str, serving: Serving, key: str, portion: float, grams: list[float], remembered: bool
-) -> FoodItem:
+def _item(text: str, serving: Serving, portion: float, grams: list[float], remembered: bool) -> FoodItem:
     amount = " ".join(text[start:end] for start, end in serving.phrase.amount_spans)
     return FoodItem(
         text=_said(text, serving),
         food=serving.name or _said(text, serving),
-        key=key,
+        key=serving.key,
         status="known" if remembered else serving.status,
         amount=amount if serving.phrase.amount else None,
-        weight_g=serving.weight_g * (1 if remembered else portion),
+        weight_g=serving.weight_g * (1 if remembered else serving.share * portion),
         grams=(grams[0], grams[1], grams[2]),
         unknown_words=() if remembered else (*_strange(serving), *[amount] * serving.unread_amount),
         remembered=remembered,

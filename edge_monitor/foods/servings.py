@@ -38,7 +38,7 @@ class Serving:
     unread_amount: bool = False
     with_side: bool = False
     share: float = 1
-    """Unknown foods share one typical portion."""
+    """Of that weight: less where unknown foods share a typical portion, and more with a side."""
 
     @property
     def is_named(self) -> bool:
@@ -62,6 +62,7 @@ def read_servings(phrases: Sequence[Phrase], lexicon: Lexicon, network: Network)
     _drop_asides(servings)
     eaten = [serving for serving in servings if serving.status != "no_food"]
     _tell_chips(eaten, lexicon)
+    _move_dish_weights(eaten)
     novel = [each for each in eaten if each.is_named and (len(each.words) > 1 or not each.words[0].food)]
     for serving, food in zip(novel, network.foods([network_name(each.words) for each in novel]), strict=True):
         serving.food = food
@@ -154,6 +155,21 @@ def _tell_chips(servings: Sequence[Serving], lexicon: Lexicon) -> None:
                 serving.food = serving.head.food = lexicon["potato chips"]
 
 
+def _move_dish_weights(servings: Sequence[Serving]) -> None:
+    """The weight in "pasta with pesto 300 g" is too much for the pesto, so it is the dish's."""
+    for dish, added in pairwise(servings):
+        phrase, amount = added.phrase, added.phrase.amount
+        follows = amount and amount.measured and phrase.amount_spans[-1][1] == phrase.end
+        if (
+            amount
+            and follows
+            and phrase.link is Link.WITH
+            and not dish.phrase.amount
+            and amount.weight_g(added.food, False) > 3 * added.food.usual_g
+        ):
+            phrase.give_amount_to(dish.phrase)
+
+
 def _unsweeten(serving: Serving) -> None:
     """Being "no sugar" changes a cola or a jelly, and leaves coffee or porridge as it is."""
     food = serving.food
@@ -174,7 +190,7 @@ def _weigh(serving: Serving) -> None:
     serving.weight_g = amount.weight_g(serving.food, plural)
     if (
         not amount.unit
-        and (amount.count or 0) >= 5
+        and (amount.number or 0) >= 5
         and len(serving.words) > 1
         and serving.food.group != "fruit"
     ):
@@ -187,7 +203,7 @@ def _weigh(serving: Serving) -> None:
         serving.evidence = Evidence.NOTHING
     elif amount.measured:
         serving.evidence = Evidence.MEASURE
-    elif amount.count is not None or amount.unit:
+    elif amount.number is not None or amount.unit:
         serving.evidence = Evidence.COUNT
     elif serving.food.group in ("drink", "fruit", "snack", "topping"):
         serving.evidence = Evidence.ITEM
@@ -214,7 +230,7 @@ def _assign_roles(servings: Sequence[Serving]) -> None:
         food, link = serving.food, serving.phrase.link
         is_added = link in (Link.WITH, Link.DETAIL)
         in_cup = host is not None and host.food.name.endswith(_TAKE_A_SPLASH) and link is not Link.NEW
-        if serving.phrase.amount and (serving.phrase.amount.unit or serving.phrase.amount.count is not None):
+        if serving.phrase.amount and (serving.phrase.amount.unit or serving.phrase.amount.number is not None):
             serving.role = Role.FIXED
         elif in_cup and food.name.endswith("milk"):
             serving.weight_g, is_added = SPLASH_G, True
@@ -223,7 +239,7 @@ def _assign_roles(servings: Sequence[Serving]) -> None:
             serving.role = (
                 Role.INGREDIENT if inside else Role.FIXED if food.group == "topping" else Role.ADDED
             )
-        elif not food.piece_g == food.usual_g <= _WHOLE_UP_TO_G.get(food.group, 0):
+        elif not (food.comes_in_ones or food.piece_g == food.usual_g <= _WHOLE_UP_TO_G.get(food.group, 0)):
             is_first = host is None or host.food.group == "drink"
             serving.role = Role.ALONE if is_alone else Role.FIRST if is_first else Role.BESIDE
         if not (host and is_added):
@@ -246,4 +262,4 @@ def _add_side(servings: Sequence[Serving], side: Food) -> None:
                 for main_g, side_g in zip(food.per_100_g, side.per_100_g, strict=True)
             )
             serving.food = food._replace(per_100_g=(carbs_g, protein_g, fat_g))
-            serving.weight_g, serving.with_side = weight_g, True
+            serving.share, serving.with_side = weight_g / serving.weight_g, True

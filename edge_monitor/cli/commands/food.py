@@ -47,7 +47,7 @@ def _as_table(description: "Description") -> str:
     if not description.has_food:
         return "No food in that."
     rows = [["Food", "Amount", "Carbs", "Protein", "Fat", ""]]
-    rows += [_row(item) for item in description.items]
+    rows += [[_printable(cell) for cell in _row(item)] for item in description.items]
     rows.append(["Total", "", *(f"{grams:.0f} g" for grams in description.grams), ""])
     rows.append(["80% range", "", *(f"{low:.0f}-{high:.0f} g" for low, high in description.intervals), ""])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
@@ -59,10 +59,14 @@ def _as_table(description: "Description") -> str:
     )
 
 
+def _printable(text: str) -> str:
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
 def _row(item: "FoodItem") -> list[str]:
     if item.status == "no_food":
-        return [" ".join(item.text.split()), "", "", "", "", "not counted"]
-    amount = " ".join((item.amount or "assumed").split())
+        return [item.text, "", "", "", "", "not counted"]
+    amount = item.amount or "assumed"
     if item.status == "unknown":
         note = "unknown, so a typical portion"
     else:

@@ -123,7 +123,7 @@ class Examples:
             weights[cohorts == cohort] /= weights[cohorts == cohort].sum() or 1
         if not weights.any():
             raise InputError("no person's meals are left to fit the portions to")
-        return weights / float(weights.sum())
+        return np.asarray(weights / weights.sum())
 
     def _fit_portions(self, weights: Floats) -> Floats:
         """Least absolute error. Each portion is its role's, its group's, and a little of its own."""

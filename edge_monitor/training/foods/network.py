@@ -40,7 +40,7 @@ def _lexicon_examples(
     """They teach that most words change a food little, which the table's rows never show."""
     foods = [food for food in lexicon if food.group != "meal"]
     qualifiers = [key for key, kind in words.kinds.items() if kind is Kind.QUALIFIER]
-    fillings = [food for food in foods if food.group in ("protein", "vegetable", "fruit", "topping")]
+    fillings = [food for food in foods if food.group in ("protein", "vegetable", "fruit", "topping")] or foods
     for food in foods:
         name = stems(food.name)
         yield Name(name, None), food
@@ -86,7 +86,7 @@ def fit_network(
         optimiser, 4e-3, total_steps=EPOCHS * -(-len(rows) // BATCH)
     )
     for epoch in range(EPOCHS):
-        for batch in torch.randperm(len(rows)).split(BATCH):
+        for batch in torch.split(torch.randperm(len(rows)), BATCH):
             found = vectors(rows[batch])
             values = torch.hstack([found[:, 0], found[:, 1:].sum(dim=1), heads[batch]])
             for layer in layers[:-1]:

@@ -1,0 +1,29 @@
+import json
+
+import pytest
+
+from tests.support.cli import run_cli
+
+
+def test_json_has_the_totals_and_an_item_for_each_food():
+    found = json.loads(run_cli("food", "2 eggs, a slice of toast, aspirin, zorblax", "--json").stdout)
+    assert [(item["food"], item["known"]) for item in found["items"]] == [
+        ("egg", True),
+        ("toast", True),
+        ("zorblax", False),
+    ]
+    assert (found["not_food"], found["unknown_words"]) == (["aspirin"], ["zorblax"])
+    for macro in ("carbs_g", "protein_g", "fat_g"):
+        low, high = found[f"{macro}_interval"]
+        assert low < found[macro] < high
+
+
+def test_the_table_needs_no_quotes_and_passes_on_no_control_characters():
+    lines = run_cli("food", "100", "g", "rice,", "took\x1b aspirin").stdout.splitlines()
+    assert lines[1].split()[:7] == ["rice", "100", "g", "(100", "g)", "28", "g"]
+    assert lines[2].split() == ["took", "aspirin", "not", "counted"]
+
+
+@pytest.mark.parametrize(("text", "cause"), [(" ", "is empty"), ("egg " * 501, "limit is 2,000")])
+def test_bad_text_is_refused(text, cause):
+    assert cause in run_cli("food", text, expect=2).stderr

@@ -13,6 +13,7 @@ from edge_monitor.foods.phrases import PhraseReader
 from edge_monitor.foods.reader import CALIBRATION_FILE, INPUTS, KIND, LEXICON_FILE, WORDS_FILE, FoodReader
 from edge_monitor.foods.vocabulary import Vocabulary
 from edge_monitor.model_folder import ModelFolder, npz_bytes
+from edge_monitor.resources import MODELS_DIR
 from edge_monitor.sources.files.table import read_table
 from edge_monitor.text import read_text
 from edge_monitor.training.credits import Provenance
@@ -24,9 +25,8 @@ from edge_monitor.training.foods.words import sort_words
 
 
 def read_lexicon(path: Path | None) -> str:
-    """The table at `path` once it is found sound, or the shipped one."""
-    if path is None:
-        return ModelFolder.open(KIND).content(LEXICON_FILE).decode()
+    """The table at `path`, or the shipped one, once it is found sound."""
+    path = path or MODELS_DIR / KIND / LEXICON_FILE
     for row in read_table(path, COLUMNS):
         row.choice("group", GROUPS)
         for column in COLUMNS[2:]:

@@ -5,6 +5,7 @@ import soundfile
 from edge_monitor import recordings
 from edge_monitor.errors import InputError
 from edge_monitor.sources.files.audio import AudioFile, is_audio
+from tests.support.recordings import write_as_phone
 
 
 def tone(rate_hz, seconds=3):
@@ -161,3 +162,58 @@ def test_too_long_a_recording_is_refused_on_opening(tmp_path, write, name):
 def test_a_table_is_not_audio(tmp_path, encoding):
     (tmp_path / "export").write_text("time,glucose\n", encoding)
     assert not is_audio(tmp_path / "export")
+
+
+@pytest.mark.parametrize(
+    ("name", "rate_hz", "options"),
+    [
+        ("a.m4a", 44100, {}),
+        ("a.mp4", 48000, {"movflags": "frag_keyframe+empty_moov"}),
+        ("a.aac", 16000, {}),
+        ("a.webm", 48000, {}),
+        ("a.webm", 48000, {"live": "1"}),
+    ],
+)
+def test_a_phones_or_a_browsers_recording(tmp_path, caplog, name, rate_hz, options):
+    unnamed = write_as_phone(tmp_path / name, tone(rate_hz), rate_hz, options).rename(tmp_path / "recording")
+    samples = recordings.load_audio(unnamed)
+    middle = samples[5000:-5000]
+    assert is_audio(unnamed)
+    assert len(samples) / 11025 == pytest.approx(3, abs=0.1)
+    assert np.abs(np.fft.rfft(middle)).argmax() * 11025 / len(middle) == pytest.approx(220, abs=1)
+    assert middle.std() == pytest.approx(0.4 / 2**0.5, rel=0.05)
+    assert not caplog.records
+
+
+@pytest.mark.parametrize(("name", "options"), [("a.m4a", {"movflags": "faststart"}), ("a.webm", {})])
+def test_a_phones_truncated_recording_gives_what_it_holds_and_says_so(tmp_path, name, options):
+    path = write_as_phone(tmp_path / name, tone(48000, 6), 48000, options)
+    path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
+    samples, file = read(path)
+    assert 2 < len(samples) / 48000 < 4
+    assert "truncated" in file.faults()[0]
+
+
+def test_a_hole_in_a_browsers_recording_shifts_no_sample(tmp_path):
+    path = write_as_phone(tmp_path / "a.webm", tone(48000, 4), 48000, lost_s=(1, 2.5))
+    samples, file = read(path)
+    assert len(samples) / 48000 == pytest.approx(4, abs=0.05)
+    assert not samples[60000:110000].any()
+    assert file.faults() == ["1.5 s are missing in the middle, taken as silence"]
+
+
+def test_a_playlist_named_as_a_recording_opens_no_other_file(tmp_path):
+    noise_file(tmp_path / "other.wav")
+    (tmp_path / "a.m4a").write_text("ffconcat version 1.0\nfile other.wav\n")
+    with pytest.raises(InputError, match="is damaged"):
+        read(tmp_path / "a.m4a")
+
+
+@pytest.mark.parametrize("gains", [(1, -1), (1, -0.7), (0, 1, -1), (1, 1)])
+def test_an_inverted_channel_does_not_cancel_the_other(tmp_path, gains):
+    voice = np.r_[np.zeros(20000), tone(16000)]
+    noise = np.random.default_rng(0).normal(0, 0.001, (len(voice), len(gains)))
+    soundfile.write(tmp_path / "a.wav", np.outer(voice, gains) + noise, 16000)
+    samples, file = read(tmp_path / "a.wav")
+    assert np.abs(samples - voice * np.abs(gains).mean()).max() < 0.01
+    assert ["inverted" in fault for fault in file.faults()] == [True] * (min(gains) < 0)

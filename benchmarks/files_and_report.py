@@ -15,7 +15,8 @@ from pathlib import Path
 from edge_monitor.errors import InputError
 from edge_monitor.events.base import Event
 from edge_monitor.outputs.report.render import render_report
-from edge_monitor.sources.files.glucose import MAX_GLUCOSE_ROWS, read_glucose
+from edge_monitor.sources.files.glucose import read_glucose
+from edge_monitor.sources.files.rows import MAX_ROWS
 from edge_monitor.store.log import EventLog
 from edge_monitor.store.log_reader import LogReader
 from edge_monitor.timestamps import DAY_S, HOUR_S, MINUTE_S
@@ -52,7 +53,17 @@ def time_reading(path: Path) -> None:
         path.write_text(write(points))
         print(f"{name}, {len(points):,} readings: {cpu_s(read):.1f} s, {peak_mb(read):.0f} MB at the peak")
 
-    path.write_text("time,glucose\n" + "2025-01-01T00:00:00,100\n" * MAX_GLUCOSE_ROWS)
+    heart = files.health_record(
+        "HeartRate", points[0][0], 70, "count/min", "Watch", HKMotionContext="0" * 200
+    )
+    with path.open("w") as export:
+        export.write(files.apple_health(points).removesuffix("</HealthData>\n"))
+        while export.tell() < 1e9:
+            export.write(heart * 1000)
+        export.write("</HealthData>\n")
+    print(f"Apple Health, the same within 1 GB: {cpu_s(read):.1f} s, {peak_mb(read):.0f} MB at the peak")
+
+    path.write_text("time,glucose\n" + "2025-01-01T00:00:00,100\n" * MAX_ROWS)
 
     def refuse() -> None:
         with suppress(InputError):

@@ -13,8 +13,9 @@ from edge_monitor.config import Config, load_config
 from edge_monitor.errors import InputError
 from edge_monitor.events.base import Record
 from edge_monitor.events.catalog import EVENT_TYPES, event_schema
-from edge_monitor.playback.inputs import Options, open_inputs
+from edge_monitor.playback.inputs import Options, open_for_replay
 from edge_monitor.playback.player import play
+from edge_monitor.sources.files.glucose_layouts import Hints
 from edge_monitor.store.log import EventLog
 from edge_monitor.store.log_reader import LogReader
 from edge_monitor.timestamps import time_zone
@@ -33,13 +34,17 @@ def replay(
     date_order: str | None = None,
     unit: str | None = None,
     config: AnyPath | None = None,
+    person: str | None = None,
+    time_column: str | None = None,
+    glucose_column: str | None = None,
 ) -> Iterator[dict[str, Any]]:
     """The events of glucose and audio files, as `edge-monitor replay --json` prints them. Nothing is kept."""
     settings = load_config(Path(config)) if config else Config()
     settings = settings.model_copy(update={"time_zone": time_zone(tz or settings.time_zone).key})
     known_meals = Path(meal_times) if meal_times else None
-    options = Options(start.isoformat() if start else None, profile, known_meals, None, date_order, unit)
-    inputs = open_inputs([Path(file) for file in files], settings.zone, options)
+    hints = Hints(date_order, unit, person, time_column, glucose_column)
+    options = Options(start.isoformat() if start else None, profile, known_meals, None, hints)
+    inputs = open_for_replay([Path(file) for file in files], settings.zone, options)
     new: deque[Record] = deque()
     with EventLog.open(None, settings.wearer) as log:
         log.listeners.append(new.extend)

@@ -1,5 +1,3 @@
-import zipfile
-
 import pytest
 
 from edge_monitor.errors import InputError
@@ -43,10 +41,9 @@ def test_other_code_pages_are_not_guessed(tmp_path, word, encoding):
     [
         (b"", "empty"),
         (b"%PDF-1.7", "PDF"),
-        (b"\xd0\xcf\x11\xe0\xa1", "spreadsheet; save it as CSV"),
         (b"\x1f\x8b\x08", "gunzip"),
         (bytes(range(256)), "not a text file"),
-        (b"PK\x03\x04 and no more", "damaged"),
+        (b"PK\x03\x04 and no more", "an archive or an office document"),
     ],
 )
 def test_other_kinds_of_file_are_named(tmp_path, data, cause):
@@ -59,28 +56,3 @@ def test_a_missing_file_and_a_folder_are_named(tmp_path):
         read_text(tmp_path / "absent")
     with pytest.raises(InputError, match="is a folder"):
         read_text(tmp_path)
-
-
-def archive(tmp_path, members):
-    path = tmp_path / "export.zip"
-    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as packed:
-        for name, text in members.items():
-            packed.writestr(name, text)
-    return path
-
-
-def test_the_one_file_in_an_archive_is_read(tmp_path):
-    assert read_text(archive(tmp_path, {"a.csv": TEXT, "__MACOSX/._a.csv": "x"})) == TEXT
-
-
-@pytest.mark.parametrize(
-    ("members", "cause"),
-    [
-        ({"a.csv": "a", "b.csv": "b"}, "holds 2 files"),
-        ({"[Content_Types].xml": "", "xl/workbook.xml": ""}, "spreadsheet"),
-        ({"a.csv": "a" * 2_000_000}, "2.0 MB, and the limit is 1 MB"),
-    ],
-)
-def test_other_archives_are_refused(tmp_path, members, cause):
-    with pytest.raises(InputError, match=cause):
-        read_text(archive(tmp_path, members))

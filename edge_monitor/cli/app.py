@@ -32,15 +32,29 @@ ZoneOption = Annotated[
 
 
 @contextmanager
-def progress_bar(label: str, *, hidden: bool = False) -> Iterator[Callable[[float], None]]:
-    """Yield a function that takes the share done, from 0 to 1. Only a terminal shows the bar."""
+def progress_bar(
+    label: str, *, hidden: bool = False, in_lines: bool = False
+) -> Iterator[Callable[[float], None]]:
+    """Yield a function that takes the share done, from 0 to 1.
+
+    Only a terminal shows the bar. With `in_lines`, anything else gets a line for each tenth.
+    """
     from rich.console import Console
     from rich.markup import escape
     from rich.progress import Progress
 
     console = Console(stderr=True)
+    tenths_told = 0
+
+    def update(share: float) -> None:
+        nonlocal tenths_told
+        bar.update(task, completed=share)
+        if in_lines and not console.is_terminal and int(10 * share) > tenths_told:
+            tenths_told = int(10 * share)
+            typer.echo(f"{label}: {share:.0%}", err=True)
+
     with Progress(
         console=console, transient=True, redirect_stdout=False, disable=hidden or not console.is_terminal
     ) as bar:
         task = bar.add_task(escape(label), total=1)
-        yield lambda share: bar.update(task, completed=share)
+        yield update

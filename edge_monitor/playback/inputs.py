@@ -1,4 +1,4 @@
-"""Opens and checks every file of a replay, so that a bad one is refused before anything is stored."""
+"""Opens and checks every file of a command, so that a bad one is refused before anything is stored."""
 
 import logging
 from collections.abc import Sequence
@@ -8,13 +8,11 @@ from pathlib import Path
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from edge_monitor.commands import MealCommand
 from edge_monitor.errors import InputError
-from edge_monitor.samples import AudioSensor, FoodEntry
+from edge_monitor.runtime.history import History
+from edge_monitor.samples import AudioSensor
 from edge_monitor.sources.files.audio import AudioFile, is_audio
-from edge_monitor.sources.files.glucose import read_glucose
-from edge_monitor.sources.files.glucose_series import GlucoseFile
-from edge_monitor.sources.files.meal_log import read_meals
+from edge_monitor.sources.files.glucose_layouts import Hints
 from edge_monitor.sources.profiles import load_device, profile_path, read_profile
 from edge_monitor.sources.settings import AudioDevice
 
@@ -27,8 +25,7 @@ class Options:
     profile: str | None = None
     meal_times: Path | None = None
     meal_log: Path | None = None
-    date_order: str | None = None
-    unit: str | None = None
+    hints: Hints = field(default_factory=Hints)
 
 
 class Recording(NamedTuple):
@@ -39,41 +36,39 @@ class Recording(NamedTuple):
     sensor: AudioSensor
 
 
-@dataclass
-class Inputs:
-    glucose: list[GlucoseFile] = field(default_factory=list)
-    recordings: list[Recording] = field(default_factory=list)
-    meals: list[FoodEntry] = field(default_factory=list)
+class Inputs(NamedTuple):
+    history: History
+    recordings: list[Recording]
 
     @property
     def span_s(self) -> tuple[float, float]:
         """From the first sample to just past the last."""
-        times_s = [float(time_s) for file in self.glucose for time_s in file.readings.times_s[[0, -1]]]
-        times_s += [each.start_s + offset_s for each in self.recordings for offset_s in (0, each.length_s)]
+        times_s = [each.start_s + offset_s for each in self.recordings for offset_s in (0, each.length_s)]
+        times_s += self.history.ends_s
         return min(times_s), max(times_s) + 1
 
 
 def open_inputs(paths: Sequence[Path], zone: ZoneInfo, options: Options) -> Inputs:
     audio = [path for path in paths if is_audio(path)]
-    inputs = Inputs(recordings=_recordings(audio, zone, options))
+    recordings, history = _recordings(audio, zone, options), History()
     for path in (path for path in paths if path not in audio):
-        found = read_glucose(path, zone, options.date_order, options.unit)
-        for cause, count in found.skipped.items():
-            # An export holds scans and other records as a matter of course.
-            logger.info("%s: skipped %d: %s", path, count, cause)
-        inputs.glucose.append(found)
-        inputs.meals += _entries(found.format, found.meals)
+        history.add_export(path, zone, options.hints)
     if options.meal_times:
-        known = read_meals(options.meal_times, zone, options.date_order)
-        inputs.meals += _entries("meal-times", [MealCommand(meal_time=meal.meal_time) for meal in known])
+        history.add_meal_log(options.meal_times, zone, options.hints, times_only=True)
     if options.meal_log:
-        inputs.meals += _entries("meal-log", read_meals(options.meal_log, zone, options.date_order))
+        history.add_meal_log(options.meal_log, zone, options.hints)
+    for sentence in history.left_out:
+        # An export holds scans and other records as a matter of course.
+        logger.info("%s", sentence)
+    return Inputs(history, recordings)
+
+
+def open_for_replay(paths: Sequence[Path], zone: ZoneInfo, options: Options) -> Inputs:
+    """Food alone is worth importing, but gives a replay nothing to analyse."""
+    inputs = open_inputs(paths, zone, options)
+    if paths and not inputs.history.files and not inputs.recordings:
+        raise InputError(f"{paths[0]}: holds food but no glucose readings; give a glucose export with it")
     return inputs
-
-
-def _entries(origin: str, meals: Sequence[MealCommand]) -> list[FoodEntry]:
-    rows = [(meal.meal_time or 0, meal.name, meal.carbs_g, meal.protein_g, meal.fat_g) for meal in meals]
-    return [FoodEntry(origin, repr(row), *row) for row in rows]
 
 
 def _recordings(paths: Sequence[Path], zone: ZoneInfo, options: Options) -> list[Recording]:

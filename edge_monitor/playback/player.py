@@ -3,12 +3,13 @@
 import heapq
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from operator import attrgetter
 
 from edge_monitor.config import Config
 from edge_monitor.errors import StorageError
-from edge_monitor.playback.glucose_steps import file_readings, glucose_steps
 from edge_monitor.playback.inputs import Inputs
+from edge_monitor.playback.step import Step
 from edge_monitor.playback.voice_steps import WORK_PER_AUDIO_S, voice_steps
 from edge_monitor.runtime.glucose_pipeline import BATCH_READINGS, GlucosePipeline
 from edge_monitor.store.log import EventLog
@@ -27,12 +28,14 @@ def play(
 ) -> Iterator[float]:
     """Yield the share done after each step."""
     streams = [voice_steps(config, log, inputs.recordings)]
-    if inputs.glucose or inputs.meals:
-        batch_size = 1 if speed else BATCH_READINGS
-        readings = file_readings(inputs.glucose, log)
-        streams.append(glucose_steps(GlucosePipeline(config, log), readings, inputs.meals, batch_size))
+    if inputs.history.files or inputs.history.entries:
+        pipeline = GlucosePipeline(config, log)
+        batches = inputs.history.batches(log, 1 if speed else BATCH_READINGS)
+        streams.append(
+            Step(each.time_s, partial(each.add_to, pipeline), len(each.readings)) for each in batches
+        )
     audio_s = sum(recording.length_s for recording in inputs.recordings)
-    total = max(1, sum(map(len, inputs.glucose)) + WORK_PER_AUDIO_S * audio_s)
+    total = max(1, inputs.history.readings + WORK_PER_AUDIO_S * audio_s)
     done, last_s = 0.0, None
     for step in heapq.merge(*streams, key=attrgetter("time_s")):
         if speed and last_s is not None and 0 < step.time_s - last_s <= LONGEST_WAIT_S:

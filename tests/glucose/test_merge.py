@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 
 from edge_monitor.events.glucose import GlucoseReading
 from edge_monitor.glucose.merge import ReadingMerger
-from edge_monitor.playback.glucose_steps import file_readings
 from edge_monitor.playback.inputs import Options, open_inputs
 from edge_monitor.samples import Reading
 from edge_monitor.sources.files.glucose import read_glucose
@@ -132,7 +131,7 @@ def test_an_app_that_names_no_sensor_changes_sensor_with_the_cloud():
 def replayed(*commands):
     with EventLog.open(None) as log:
         for paths in commands:
-            readings = list(file_readings(open_inputs(paths, UTC, Options()).glucose, log))
+            readings = list(open_inputs(paths, UTC, Options()).history.readings_for(log))
             merger = ReadingMerger(log)
             for first in range(0, len(readings), 500):
                 merge(merger, log, readings[first : first + 500])

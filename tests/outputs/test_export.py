@@ -75,9 +75,7 @@ def test_what_is_exported_can_be_read_again(export, out):
     export()
     found = read_glucose(out / "glucose_reading.csv", UTC).readings
     assert [(r.time_s, r.mg_dl, r.bound) for r in found] == [(r.time, r.mg_dl, r.bound) for r in EVENTS[:3]]
-    assert [(meal.meal_time, meal.carbs_g) for meal in read_meals(out / "diary.csv", UTC)] == [
-        (NOON + 1000, 33)
-    ]
+    assert [(meal.time_s, meal.carbs_g) for meal in read_meals(out / "diary.csv", UTC)] == [(NOON + 1000, 33)]
 
 
 def test_a_range_of_time_and_a_family_of_types(export):
@@ -85,7 +83,7 @@ def test_a_range_of_time_and_a_family_of_types(export):
 
 
 def test_refusals_write_nothing(export, out):
-    with pytest.raises(InputError, match=r"--type is 'sugar'; choose from glucose\.reading"):
+    with pytest.raises(InputError, match=r"--type is 'sugar'; choose from .*glucose\.reading"):
         export(types=["sugar"])
     with pytest.raises(InputError, match="nothing to export"):
         export((0, NOON))

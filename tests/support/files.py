@@ -1,8 +1,11 @@
 """Invented glucose exports and logs."""
 
+import io
 import math
 import random
+import zipfile
 from datetime import datetime
+from xml.sax.saxutils import escape, quoteattr
 from zoneinfo import ZoneInfo
 
 from edge_monitor.events.glucose import GlucoseReading
@@ -65,7 +68,7 @@ def clarity(points, header=CLARITY_HEADER, event="EGV"):
         f"{index},{moment:%Y-%m-%dT%H:%M:%S},{event},,,,phone,{value},,,,,{300 * index},8XY123\n"
         for index, (moment, value) in enumerate(points, 3)
     )
-    return f"{header}\n1,,FirstName,,Wearer,,,,,,,,\n2,,Alert,High,,,phone,250,,,,,,\n{rows}"
+    return f"{header}\n1,,FirstName,,Wearer,,,,,,,,,\n2,,Alert,High,,,phone,250,,,,,,\n{rows}"
 
 
 def xdrip(points):
@@ -75,6 +78,78 @@ def xdrip(points):
 
 def nightscout_entries(points):
     return [{"type": "sgv", "date": int(1000 * moment.timestamp()), "sgv": value} for moment, value in points]
+
+
+def tidepool_data(points):
+    return [
+        {
+            "type": "cbg",
+            "time": moment.isoformat(),
+            "units": "mmol/L",
+            "value": value / 18.01559,
+            "deviceId": "G7",
+        }
+        for moment, value in points
+    ]
+
+
+def health_record(kind, moment, value, unit="mg/dL", source="Sensor app", **metadata):
+    inside = "".join(
+        f'\n  <MetadataEntry key="{key}" value={quoteattr(text)}/>' for key, text in metadata.items()
+    )
+    return (
+        f' <Record type="HKQuantityTypeIdentifier{kind}" sourceName="{source}" unit={quoteattr(unit)} '
+        f'startDate="{moment:%Y-%m-%d %H:%M:%S %z}" value="{value}"'
+        + (f">{inside}\n </Record>\n" if inside else "/>\n")
+    )
+
+
+def apple_health(points, more=""):
+    records = "".join(health_record("BloodGlucose", moment, value) for moment, value in points)
+    top = '<?xml version="1.0" encoding="UTF-8"?>\n<!DOCTYPE HealthData [\n<!ELEMENT Record ANY>\n]>\n'
+    return f'{top}<HealthData locale="en_GB">\n{records}{more}</HealthData>\n'
+
+
+def zipped(members, method=zipfile.ZIP_DEFLATED):
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as archive:
+        for name, content in members.items():
+            archive.writestr(zipfile.ZipInfo(name), content, method)
+    return packed.getvalue()
+
+
+def workbook(sheets):
+    """An .xlsx of sheets by name, each a list of rows, or else its rows' XML."""
+
+    def cell(value):
+        if isinstance(value, datetime):
+            days = (value.replace(tzinfo=UTC) - datetime(1899, 12, 30, tzinfo=UTC)).total_seconds() / 86400
+            return f'<c s="1"><v>{days:.9f}</v></c>'
+        if isinstance(value, str):
+            return f'<c t="inlineStr"><is><t>{escape(value)}</t></is></c>'
+        return f"<c><v>{value}</v></c>"
+
+    office = "http://schemas.openxmlformats.org/officeDocument/2006/relationships"
+    listed = "".join(f'<sheet name="{name}" sheetId="{n}" r:id="r{n}"/>' for n, name in enumerate(sheets, 1))
+    links = "".join(
+        f'<Relationship Id="r{n}" Type="{office}/worksheet" Target="worksheets/sheet{n}.xml"/>'
+        for n in range(1, len(sheets) + 1)
+    )
+    root = f'<Relationship Id="r" Type="{office}/officeDocument" Target="xl/workbook.xml"/>'
+    members = {
+        "_rels/.rels": f"<Relationships>{root}</Relationships>",
+        "xl/workbook.xml": f'<workbook xmlns:r="{office}"><sheets>{listed}</sheets></workbook>',
+        "xl/_rels/workbook.xml.rels": f"<Relationships>{links}</Relationships>",
+        "xl/styles.xml": '<styleSheet><cellXfs><xf numFmtId="0"/><xf numFmtId="22"/></cellXfs></styleSheet>',
+    }
+    for n, rows in enumerate(sheets.values(), 1):
+        xml = (
+            rows
+            if isinstance(rows, str)
+            else "".join(f"<row>{''.join(map(cell, row))}</row>" for row in rows)
+        )
+        members[f"xl/worksheets/sheet{n}.xml"] = f"<worksheet><sheetData>{xml}</sheetData></worksheet>"
+    return zipped(members)
 
 
 def readings(start_s, values, step_s=300, **fields):

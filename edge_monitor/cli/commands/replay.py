@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from edge_monitor.cli import file_options
 from edge_monitor.cli.app import ZoneOption, app, progress_bar
 from edge_monitor.errors import InputError
 
@@ -17,25 +18,20 @@ if TYPE_CHECKING:
 
 @app.command()
 def replay(
-    files: Annotated[list[Path], typer.Argument(help="Glucose exports and audio recordings.")],
+    files: file_options.Files,
     as_json: Annotated[bool, typer.Option("--json", help="Print every event as a line of JSON.")] = False,
     tz: ZoneOption = None,
-    start: Annotated[
-        str | None, typer.Option(metavar="TIME", help="When the audio began. Default: from the file's date.")
-    ] = None,
+    start: file_options.Start = None,
     meal_times: Annotated[
         Path | None, typer.Option(help="A CSV of known meal starts, in column `time`.")
     ] = None,
-    meal_log: Annotated[
-        Path | None, typer.Option(help="The same with grams, to learn the wearer from.")
-    ] = None,
-    profile: Annotated[
-        str | None, typer.Option(help="The audio's sensor, such as neck-accelerometer.")
-    ] = None,
-    date_order: Annotated[
-        str | None, typer.Option(help="dmy or mdy, if a file's dates can be either.")
-    ] = None,
-    unit: Annotated[str | None, typer.Option(help="mg/dL or mmol/L, if a file does not say.")] = None,
+    meal_log: file_options.MealLog = None,
+    profile: file_options.Profile = None,
+    date_order: file_options.DateOrder = None,
+    unit: file_options.Unit = None,
+    person: file_options.Person = None,
+    time_column: file_options.TimeColumn = None,
+    glucose_column: file_options.GlucoseColumn = None,
     speed: Annotated[float | None, typer.Option(help="Times real time. Default: full speed.")] = None,
     broker: Annotated[str | None, typer.Option(metavar="URL", help="Publish to this MQTT broker.")] = None,
     data_dir: Annotated[Path | None, typer.Option(help="Keep the log in this folder.")] = None,
@@ -48,9 +44,10 @@ def replay(
     from edge_monitor.outputs.report.period import Period
     from edge_monitor.outputs.report.render import check_report_path, render_report, save_report
     from edge_monitor.playback.delivery import delivering
-    from edge_monitor.playback.inputs import Options, open_inputs
+    from edge_monitor.playback.inputs import Options, open_for_replay
     from edge_monitor.playback.player import play
     from edge_monitor.playback.summary import summary
+    from edge_monitor.sources.files.glucose_layouts import Hints
     from edge_monitor.store.log import EventLog
 
     if speed is not None and not speed >= 0.01:
@@ -59,9 +56,11 @@ def replay(
         check_report_path(report)
     settings = with_options(load_config(config) if config else Config(), data_dir, tz)
     mqtt = _broker_settings(settings, broker) if broker else None
-    options = Options(start, profile, meal_times, meal_log, date_order, unit)
-    inputs = open_inputs(files, settings.zone, options)
-    units = inputs.glucose[0].unit if inputs.glucose and not config else settings.units
+    hints = Hints(date_order, unit, person, time_column, glucose_column)
+    inputs = open_for_replay(files, settings.zone, Options(start, profile, meal_times, meal_log, hints))
+    units = inputs.history.files[0].unit if inputs.history.files and not config else settings.units
+    for sentence in inputs.history.taken:
+        print(sentence, file=sys.stderr if as_json else sys.stdout)
     with ExitStack() as stack:
         log = stack.enter_context(EventLog.open(data_dir, settings.named_wearer))
         if as_json:

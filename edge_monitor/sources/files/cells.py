@@ -3,12 +3,15 @@
 import math
 import re
 import unicodedata
+from collections.abc import Sequence
 from functools import lru_cache
 
 _MAX_SHOWN_CHARS = 40
 _QUANTITY = re.compile(r"([-+]?[.,]?\d[\d.,]*(?:[eE][-+]?\d+)?)([^\d]*)", re.ASCII)
 _GROUPED = re.compile(r"[-+]?\d{1,3}([.,])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 _THOUSANDS_SPACE = re.compile(r"(?<=\d)[ '](?=\d{3}(?!\d))")
+_COLOUR_CODE = re.compile(r"\x1b\[[\d;]*m")
+_ODD_SPACE = re.compile(r"[\x00-\x1f\x7f-\xa0\ud800-\udfff]+")
 _NO_VALUE = frozenset({"", "na", "nan", "none", "null"})
 
 
@@ -21,6 +24,15 @@ def keyword(text: str) -> str:
 def is_blank(text: str) -> bool:
     """Whether the cell says that there is no value, as `n/a` and `-` do."""
     return keyword(text) in _NO_VALUE and "\ufffd" not in text
+
+
+def one_line(text: str) -> str:
+    return unicodedata.normalize("NFC", _ODD_SPACE.sub(" ", _COLOUR_CODE.sub("", text))).strip()
+
+
+def listed(cells: Sequence[str], most: int = 8) -> str:
+    """Cells for a message."""
+    return ", ".join(map(shown, cells[:most])) + (f" and {len(cells) - most} more" if cells[most:] else "")
 
 
 def shown(text: str) -> str:

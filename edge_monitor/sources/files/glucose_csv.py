@@ -1,189 +1,268 @@
-"""Reads the rows of a glucose export, in any layout."""
+"""Reads the rows of a table of glucose or food, in any layout."""
 
-from array import array
-from collections import Counter
+import re
 from collections.abc import Iterator
-from enum import IntEnum
-from itertools import chain
-from pathlib import Path
+from enum import Enum, auto
+from functools import lru_cache
+from itertools import chain, islice
 from zoneinfo import ZoneInfo
 
 import numpy as np
-from numpy.typing import NDArray
 
-from edge_monitor.commands import MealCommand
-from edge_monitor.errors import InputError
-from edge_monitor.sources.files import glucose_values as values
-from edge_monitor.sources.files.cells import is_blank, keyword, quantity, shown
-from edge_monitor.sources.files.dates import joined
-from edge_monitor.sources.files.glucose_layouts import EXPECTED, Layout, Unit, recognise, recognise_headless
-from edge_monitor.sources.files.glucose_series import BOUNDS, GlucoseFile, Readings
-from edge_monitor.sources.files.local_time import both_passes, choose_passes
-from edge_monitor.sources.files.sheet import Line, Sheet, open_sheet
-from edge_monitor.sources.files.time_column import DateOrder, Floats, TimeColumn
-from edge_monitor.sources.nightscout.entries import HIGH_MG_DL, LOW_MG_DL
+from edge_monitor.sources.files import guess, people
+from edge_monitor.sources.files.cells import is_blank, keyword, listed, one_line, quantity, shown
+from edge_monitor.sources.files.food import MACROS, MAX_GRAMS, MEAL_LOG, Food
+from edge_monitor.sources.files.glucose_layouts import CLARITY, PLAIN, Layout
+from edge_monitor.sources.files.glucose_series import NO_SENSOR, GlucoseFile, Sensor
+from edge_monitor.sources.files.glucose_values import Unit, Value, parse_value, unit_in
+from edge_monitor.sources.files.headings import IN_UTC, NOT_GLUCOSE, SENSOR, SUGAR, find
+from edge_monitor.sources.files.people import Label, Labels
+from edge_monitor.sources.files.rows import FINGER_STICK, Rows
+from edge_monitor.sources.files.sheet import MAX_TITLE_LINES, Line, Table
+from edge_monitor.sources.files.time_column import DateOrder
+from edge_monitor.text import SAVE_AS_UTF8, UNREADABLE
 
-_MAX_CARBS_G = 1000
-_EARLY_FAULTS_ALLOWED = 10_000
-_FINGER_STICKS = ("calib", "kalib", "etalon", "finger", "blood")
+SAMPLE_ROWS = 200
 
-
-class _Kind(IntEnum):
-    READING = 0
-    CARBS = 1
-    SCAN = 2
-    """Not replayed, but its date is evidence of the order of day and month."""
+_OTHER_TYPE = "row of another type"
+_BY_METER = "manual|finger(?:stick|prick)?|[ck]alib[a-z]*|etalonnage|smbg|mbg|bgm|meter|strip|capillary"
+_LIBRE_FOOD = "5"
+_MARKED_MEAL = re.compile(r"Meal: *(\d[\d.,]*)", re.IGNORECASE)
 
 
-def read_csv(
-    path: Path, text: Iterator[str], zone: ZoneInfo, date_order: DateOrder | None, unit: Unit | None
-) -> GlucoseFile:
-    sheet = open_sheet(path, text, recognise, EXPECTED, recognise_headless)
-    rows = _Rows(path, sheet)
-    for line in chain([sheet.header] if sheet.layout.headless else [], sheet.lines):
-        rows.add(line)
-    return rows.finish(ZoneInfo("UTC") if sheet.layout.in_utc else zone, date_order, unit)
+class _Kind(Enum):
+    """What a row's type says that it is."""
+
+    UNSAID = auto()
+    UNKNOWN = auto()
+    SENSOR = auto()
+    METER = auto()
+    MEAL = auto()
+    NUTRIENT = auto()
+    OTHER = auto()
 
 
-class _Rows:
-    """Gathers rows into arrays. Dates and units are settled at the end, when all the evidence is in."""
+_NUTRIENTS = {"carbs_g": "carbs?|carbohydrates?", "protein_g": "protein", "fat_g": "fat(?:total)?"}
+_KINDS = {
+    _Kind.UNSAID: "",
+    _Kind.NUTRIENT: f"(?:.*dietary)?(?:{'|'.join(_NUTRIENTS.values())})",
+    _Kind.OTHER: NOT_GLUCOSE,
+    _Kind.METER: f".*(?:{_BY_METER}).*|bg|cal",
+    _Kind.SENSOR: f".*(?:{SUGAR}|{SENSOR}|histor).*|cbg",
+    _Kind.MEAL: "meal|food|snack|breakfast|lunch|dinner",
+}
 
-    def __init__(self, path: Path, sheet: Sheet[Layout]) -> None:
-        self._path = path
-        self._layout = sheet.layout
-        self._width = len(sheet.header.cells)
-        self._unit = sheet.layout.unit
-        self._times = TimeColumn(path)
-        self._kinds, self._bounds, self._numbers = array("B"), array("B"), array("d")
-        self._event_types = array("I")
-        self._event_type_codes: dict[str, int] = {}
-        self._skipped: Counter[str] = Counter()
-        self._person = ""
-        self._faults = 0
-        self._first_fault: str | None = None
+
+@lru_cache(maxsize=256)
+def _kind(cell: str) -> _Kind:
+    word = keyword(cell[:100])
+    return next((kind for kind, pattern in _KINDS.items() if re.fullmatch(pattern, word)), _Kind.UNKNOWN)
+
+
+def _is_filled(cell: str) -> bool:
+    return not is_blank(cell) and bool(cell.strip("0.,"))
+
+
+def headed(table: Table) -> tuple[list[str], list[Line], Iterator[Line]]:
+    """A table's headings, its first rows, and all its rows."""
+    sample = list(islice(table.lines, SAMPLE_ROWS))
+    if table.header:
+        return table.header.cells, sample, chain(sample, table.lines)
+    # With no heading that we know, the rows begin where the lines begin to look like the last ones.
+    width = max((len(line.cells) for line in sample[len(sample) // 2 :]), default=0)
+    times = guess.time_choices(sample[len(sample) // 2 :], width)
+    starts = (
+        index
+        for index, line in enumerate(sample[: MAX_TITLE_LINES + 2])
+        if any(guess.holds_times([line], columns) for columns in times) and any(map(parse_value, line.cells))
+    )
+    start = next(starts, 0)
+    wide = [line for line in sample[:start] if len(line.cells) >= width]
+    words = [line for line in wide if not line.cells[0][:1].isdigit()]
+    headings = words[-1].cells if words else [f"column {number + 1}" for number in range(width)]
+    if len(words) > 1 and all(not cell or cell[0] in "([" or unit_in(cell) for cell in headings):
+        # That was a row of units under the header.
+        headings = [" ".join(pair).strip() for pair in zip(words[-2].cells, headings, strict=False)]
+    sample = [line for line in wide if not words or line.number > words[-1].number] + sample[start:]
+    return headings, sample, chain(sample, table.lines)
+
+
+class TableReader:
+    def __init__(self, where: str, headings: list[str], layout: Layout) -> None:
+        self.layout, self.rows = layout, Rows(where)
+        self._headings = headings
+        self._unit = layout.unit
+        if layout.format == PLAIN:
+            measured = {*layout.time, layout.glucose, *layout.food[1:4]}
+            self._labels = Labels(column for column in range(len(headings)) if column not in measured)
+        else:
+            self._labels = Labels(
+                [layout.kind] if layout.format == CLARITY and layout.kind is not None else []
+            )
+        self._food_columns = layout.food_columns()
+        self._blank_row = (
+            "no value" if len(headings) <= len(layout.time) + 1 else "row with no reading or food"
+        )
 
     def add(self, line: Line) -> None:
-        layout = self._layout
-        when = line.cell(layout.time[0]) if len(layout.time) == 1 else joined(*map(line.cell, layout.time))
+        layout, rows = self.layout, self.rows
+        when = guess.time_text(line, layout.time)
         if self._is_cut_short(line):
-            self._skip("cut short", line, when)
-        elif layout.format == "csv" and any(line.cells[self._width :]):
-            self._skip("more cells than the header", line, ",".join(line.cells))
-        elif when or layout.format != "clarity":  # Clarity's alert settings have values but no time
-            self._add_glucose(line, when)
-            if cell := line.cell(layout.carbs):
-                self._add_carbs(line, when, cell)
-            if person := line.cell(layout.person):
-                self._check_person(line, person)
-
-    def _add_carbs(self, line: Line, when: str, cell: str) -> None:
-        carbs = quantity(cell)
-        if carbs and 0 < carbs[0] <= _MAX_CARBS_G:
-            self._append(line, when, _Kind.CARBS, values.Value(carbs[0]))
-        elif not is_blank(cell) and (carbs is None or carbs[0]):
-            self._skipped["unreadable carbohydrate"] += 1
-
-    def _check_person(self, line: Line, person: str) -> None:
-        self._person = self._person or person
-        if person != self._person:
-            raise InputError(
-                f"{self._path}: line {line.number} is another person's; give each their own file"
-            )
+            rows.fault("cut short", line.number, when)
+        elif layout.format == PLAIN and any(line.cells[len(self._headings) :]):
+            rows.fault("more cells than the header", line.number, ",".join(line.cells))
+        elif when or layout.format != CLARITY:  # Clarity's alert settings have values but no time
+            kind = _kind(line.cell(layout.kind)) if layout.format == PLAIN else _Kind.UNSAID
+            food = self._food(line, kind)
+            value = self._value(line, kind, counted=food is None)
+            # A scan is not replayed, but its date is evidence of the order of day and month.
+            wanted = value or food or line.cell(layout.scan)
+            if wanted and rows.add(when, line.number, value, self._sensor(line), food):
+                self._labels.add(line)
 
     def _is_cut_short(self, line: Line) -> bool:
-        if line.ended or len(line.cells) > self._layout.glucose + 1:
+        if line.ended or self.layout.glucose is None or len(line.cells) > self.layout.glucose + 1:
             return False
-        if len(line.cells) < self._width:
+        if len(line.cells) < len(self._headings):
             return True
         # With glucose last, only the value shows it: 25 after 248 was 25x.
-        value = values.parse_value(line.cells[-1])
-        return bool(value and self._numbers and value.number * 7 < self._numbers[-1])
+        value = parse_value(line.cells[-1])
+        return bool(value and value.number * 7 < self.rows.last_number())
 
-    def _add_glucose(self, line: Line, when: str) -> None:
-        layout = self._layout
-        cell = line.cell(layout.glucose)
-        value = values.parse_value(cell) if cell else None
-        if value and value.unit and value.unit != (self._unit or value.unit):
-            self._skip("value in another unit", line, cell)
-        elif value:
+    def _value(self, line: Line, kind: _Kind, *, counted: bool) -> Value | None:
+        layout, skipped = self.layout, self.rows.skipped
+        cell, units = line.cell(layout.glucose), line.cell(layout.units)
+        if kind in (_Kind.OTHER, _Kind.NUTRIENT) or (kind is _Kind.UNKNOWN and units and not unit_in(units)):
+            skipped[_OTHER_TYPE] += counted
+        elif cell and (value := parse_value(cell)):
+            if value.unit and value.unit != (self._unit or value.unit):
+                self.rows.fault("value in another unit", line.number, cell)
+                return None
             self._unit = self._unit or value.unit
-            if flag := values.parse_value(line.cell(layout.bound)):
-                value = value._replace(bound=flag.bound)
-            self._append(line, when, _Kind.READING, value)
+            flag = parse_value(line.cell(layout.bound))
+            return Value(value.number, flag.bound if flag else value.bound, unit_in(units) or self._unit)
         elif line.cell(layout.scan):
-            self._append(line, when, _Kind.SCAN, values.Value(np.nan))
-        elif not is_blank(cell):
-            self._skip("unreadable value", line, cell)
-        elif cell or layout.format == "csv":
-            self._skipped["no value"] += 1
+            skipped["scan"] += 1
+        elif not is_blank(cell) and kind is not _Kind.UNKNOWN:
+            self.rows.fault("unreadable value", line.number, cell)
+        else:
+            skipped[self._blank_row] += counted
+        return None
 
-    def _append(self, line: Line, when: str, kind: _Kind, value: values.Value) -> None:
-        if not self._times.add(when, line.number):
-            self._skip("unreadable time", line, when)
-            return
-        self._kinds.append(kind)
-        self._numbers.append(value.number)
-        self._bounds.append(BOUNDS.index(value.bound))
-        codes = self._event_type_codes
-        self._event_types.append(codes.setdefault(keyword(line.cell(self._layout.event_type)), len(codes)))
+    def _sensor(self, line: Line) -> Sensor:
+        serial, device = line.cell(self.layout.sensor), line.cell(self.layout.device)
+        return Sensor(serial or None, None, keyword(device) or None) if serial or device else NO_SENSOR
 
-    def _skip(self, cause: str, line: Line, cell: str) -> None:
-        self._skipped[cause] += 1
-        self._faults += 1
-        self._first_fault = self._first_fault or f"line {line.number}: {cause}: {shown(cell)}"
-        self._check_faults(len(self._kinds) + _EARLY_FAULTS_ALLOWED)
+    def _food(self, line: Line, kind: _Kind) -> Food | None:
+        layout = self.layout
+        is_libre = layout.format.startswith("libre")
+        marked = is_libre and line.cell(layout.kind) == _LIBRE_FOOD
+        marked |= kind is _Kind.MEAL and not parse_value(line.cell(layout.glucose))
+        if not (marked or kind is _Kind.NUTRIENT or any(map(line.cell, self._food_columns))):
+            return None
+        grams = {macro: self._grams(line.cell(getattr(layout.food, macro))) for macro in MACROS}
+        if event := _MARKED_MEAL.match(line.cell(layout.marker)):
+            grams["carbs_g"] = self._grams(event[1])
+        food = Food.of(self._name(line.cell(layout.food.name)), grams)._replace(id=line.cell(layout.food.id))
+        if kind is _Kind.NUTRIENT and not any(grams.values()):
+            word = keyword(line.cell(layout.kind))
+            macro = next(macro for macro, pattern in _NUTRIENTS.items() if re.search(pattern, word))
+            return Food.of(food.name, {macro: self._grams(line.cell(layout.glucose))})._replace(
+                role="nutrient"
+            )
+        in_servings = _is_filled(line.cell(layout.servings))
+        self.rows.skipped["amount in servings; its entry is kept, without grams"] += (
+            in_servings and not grams["carbs_g"]
+        )
+        if marked or in_servings or any(grams.values()) or _is_filled(line.cell(layout.food_mark)):
+            return food
+        return food._replace(role="note") if food.name and layout.format != PLAIN else None
 
-    def _check_faults(self, allowed: int) -> None:
-        # So much damage means a form that we misread, and what is left would be a biased sample.
-        if self._faults > allowed:
-            raise InputError(f"{self._path}: most rows are unusable, the first on {self._first_fault}")
+    def _grams(self, cell: str) -> float | None:
+        amount = quantity(cell)
+        if amount and 0 <= amount[0] <= MAX_GRAMS:
+            return amount[0]
+        self.rows.skipped["unreadable grams"] += not is_blank(cell)
+        return None
 
-    def _keep(self, rows: NDArray[np.intp], wanted: NDArray[np.bool_], cause: str) -> NDArray[np.intp]:
-        self._skipped[cause] += int((~wanted).sum())
-        return rows[wanted]
+    def _name(self, cell: str) -> str | None:
+        if UNREADABLE in cell:
+            self.rows.skipped[f"note that {SAVE_AS_UTF8}"] += 1
+            return None
+        return None if is_blank(cell) else one_line(cell)
 
-    def finish(self, zone: ZoneInfo, date_order: DateOrder | None, unit: Unit | None) -> GlucoseFile:
-        kinds, numbers = np.frombuffer(self._kinds, np.uint8), np.frombuffer(self._numbers)
-        bounds = np.frombuffer(self._bounds, np.uint8)
-        rows = np.flatnonzero(kinds == _Kind.READING)
-        self._check_faults(len(rows))
-        self._skipped["scan"] = int((kinds == _Kind.SCAN).sum())
-        first, second = both_passes(self._times.clock_times_s(date_order), self._times.offsets_s(), zone)
-        meals = [
-            MealCommand(meal_time=float(first[row]), carbs_g=float(numbers[row]))
-            for row in np.flatnonzero((kinds == _Kind.CARBS) & ~np.isnan(first))
+    def finish(
+        self, zone: ZoneInfo, date_order: DateOrder | None, unit: Unit | None, person: str | None
+    ) -> GlucoseFile:
+        layout, rows = self.layout, self.rows
+        in_utc = find([self._headings[column] for column in layout.time], IN_UTC) is not None
+        rows.settle_times(ZoneInfo("UTC") if in_utc and layout.format == PLAIN else zone, date_order)
+        labels = list(self._labels.found(self._headings))
+        for label in labels:
+            self._keep_sensor_rows(label)
+        if layout.device is not None and keyword(self._headings[layout.device]) == "sourcename":
+            rows.leave_out_meters()  # Apple Health, as a table
+        if layout.format == PLAIN:
+            self._keep_one_person(labels, person)
+        if layout.origin != MEAL_LOG:
+            rows.drop_repeated_food()
+        found = rows.finish(layout.format, unit, layout.scale, layout.origin)
+        if layout.format == PLAIN:
+            self._describe(found, labels)
+        return found
+
+    def _keep_sensor_rows(self, label: Label) -> None:
+        """Unless there are no others."""
+        rows = self.rows
+        counts = np.bincount(label.codes[rows.readings], minlength=len(label.names))
+        names = [label.names[code] for code in np.argsort(-counts, kind="stable") if counts[code]]
+        if label.column == self.layout.kind:
+            meters = [name for name in names if _kind(name) is _Kind.METER]
+        else:
+            meters = [name for name in names if re.fullmatch(f"{_BY_METER}|bg", keyword(name))]
+        others = [name for name in names if name not in meters]
+        if self.layout.format == CLARITY:
+            # Its readings are EGV, or a translation of that.
+            others = [name for name in others if not keyword(name).startswith("blood")]
+            sensors = [name for name in others if keyword(name) == "egv"] or others[:1]
+            rows.leave_out(~label.rows_of(sensors), FINGER_STICK)
+        elif others:
+            rows.leave_out(label.rows_of(meters), FINGER_STICK)
+            kinds = {name: _kind(name) for name in others if label.column == self.layout.kind}
+            if _Kind.SENSOR in kinds.values():
+                rows.leave_out(
+                    label.rows_of(name for name in kinds if kinds[name] is _Kind.UNKNOWN), _OTHER_TYPE
+                )
+
+    def _keep_one_person(self, labels: list[Label], person: str | None) -> None:
+        rows = self.rows
+        column = people.people_column(labels, rows.sure_times_s(), rows.numbers, person)
+        if column and person != people.EVERYONE:
+            name = people.chosen(rows.where, column.heading, column.names, person)
+            rows.leave_out(~column.rows_of([name]), "row of another person", food_too=True)
+        times_s = rows.sure_times_s()
+        sensors = people.devices_column(labels, times_s) or column
+        if sensors and people.run_side_by_side(sensors.codes, times_s):
+            rows.tell_devices_apart(sensors.codes, sensors.names)
+
+    def _describe(self, found: GlucoseFile, labels: list[Label]) -> None:
+        layout, headings, where = self.layout, self._headings, self.rows.where
+        roles = {"times": layout.time}
+        if len(found) and layout.glucose is not None:
+            roles[f"glucose in {found.unit}"] = (layout.glucose,)
+        if found.meals:
+            roles["food"] = tuple(self._food_columns)
+        parts = [
+            f"{role} from {' and '.join(shown(headings[column]) for column in dict.fromkeys(columns))}"
+            for role, columns in roles.items()
+            if columns
         ]
-
-        rows = self._keep(rows, self._from_sensor(rows), "finger stick")
-        rows = self._keep(rows, ~np.isnan(first[rows]), "unreadable time")
-        rows = self._keep(rows, second[rows] >= first[rows], f"time that clocks in {zone.key} skip")
-        unit = values.settle_unit(self._path, numbers[rows], self._unit, unit)
-        numbers[rows] = values.to_mg_dl(numbers[rows], unit)
-        self._apply_scale(numbers, bounds)
-        lowest = LOW_MG_DL if self._layout.format == "xdrip" else values.MIN_MG_DL
-        possible = (numbers[rows] >= lowest) & (numbers[rows] <= values.MAX_MG_DL)
-        rows = self._keep(rows, possible, "impossible value")
-
-        times_s = choose_passes(first[rows], second[rows], numbers[rows])
-        no_sensor = np.zeros(len(rows), np.uint32)
-        readings = Readings(self._layout.format, times_s, numbers[rows], bounds[rows], no_sensor)
-        return GlucoseFile(readings, self._skipped, meals, unit)
-
-    def _from_sensor(self, rows: NDArray[np.intp]) -> NDArray[np.bool_]:
-        """Clarity lists calibrations in the same column. Its readings are EGV, or a translation of that."""
-        types = np.frombuffer(self._event_types, np.uint32)[rows]
-        counts = np.bincount(types, minlength=len(self._event_type_codes))
-        codes = {
-            name: code for name, code in self._event_type_codes.items() if not name.startswith(_FINGER_STICKS)
-        }
-        commonest = max(codes.values(), key=lambda code: counts[code], default=-1)
-        return np.asarray(types == codes.get("egv", commonest))
-
-    def _apply_scale(self, mg_dl: Floats, bounds: NDArray[np.uint8]) -> None:
-        """Give words such as Low the end of the sensor's scale, and flag the numbers that stand for them."""
-        low, high = BOUNDS.index("low"), BOUNDS.index("high")
-        if self._layout.format == "xdrip":
-            bounds[mg_dl == LOW_MG_DL], bounds[mg_dl >= HIGH_MG_DL] = low, high
-        ceiling = values.CEILING_MG_DL.get(self._layout.format, values.USUAL_CEILING_MG_DL)
-        words = np.isnan(mg_dl)
-        mg_dl[words] = np.where(bounds[words] == low, values.FLOOR_MG_DL, ceiling)
+        found.taken.append(f"{where}: took {', '.join(parts)}")
+        empty = {label.column for label in labels if not any(label.names)}
+        unused = [
+            heading or f"column {column + 1}"
+            for column, heading in enumerate(headings)
+            if column not in layout.columns() and (heading or column not in empty)
+        ]
+        if unused:
+            found.ignored.append(f"{where}: ignored the columns {listed(unused, 12)}")

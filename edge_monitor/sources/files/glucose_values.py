@@ -1,22 +1,30 @@
 """Glucose as files write it: in either unit, or as a word when off the sensor's scale."""
 
+import re
+from collections.abc import Mapping
 from functools import lru_cache
-from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from edge_monitor.errors import InputError
 from edge_monitor.samples import MG_DL_PER_MMOL_L, Bound
 from edge_monitor.sources.files.cells import keyword, quantity
-from edge_monitor.sources.files.glucose_layouts import Unit, unit_in
 from edge_monitor.sources.files.time_column import Floats
+from edge_monitor.sources.nightscout.entries import HIGH_MG_DL, LOW_MG_DL, LOWEST_MG_DL
 
-MIN_MG_DL, MAX_MG_DL = 18, 900
+Unit = Literal["mg/dL", "mmol/L"]
+
+BOUNDS: tuple[Bound | None, ...] = (None, "low", "high")
+"""Arrays hold a bound as its index here."""
+
+MIN_MG_DL, MAX_MG_DL = LOWEST_MG_DL, 900
 FLOOR_MG_DL = 40
-CEILING_MG_DL = {"libreview": 500, "libre-desktop": 500}
-USUAL_CEILING_MG_DL = 400
+MG_DL, MMOL_L = "mgdl|mg100ml|мгдл", "mmol|ммоль"
+"""Patterns for keywords."""
 
+_XDRIP_ERROR_MG_DL, _LOW_BELOW_MG_DL = 38, 55
 # No sensor reads above 33 mmol/L or, for long, below 40 mg/dL.
 _SURELY_MMOL_L_BELOW, _SURELY_MG_DL_FROM = 25, 40
 _WORDS: dict[Bound, str] = {
@@ -34,6 +42,32 @@ class Value(NamedTuple):
     unit: Unit | None = None
 
 
+class Scale(NamedTuple):
+    """How a format writes what is off the sensor's scale."""
+
+    ceiling_mg_dl: float = 400
+    codes: Mapping[float, Bound] = {}
+    """Numbers, in the file's unit, that stand for Low and High."""
+    as_nightscout: bool = False
+    """39 or less stands for Low, and 400 or more for High."""
+    as_xdrip: bool = False
+    """38 may be an error code."""
+
+
+@lru_cache(maxsize=256)
+def unit_in(text: str) -> Unit | None:
+    word = keyword(text)
+    return "mg/dL" if re.search(MG_DL, word) else "mmol/L" if re.search(MMOL_L, word) else None
+
+
+def unit_named(name: str | None, option: str) -> Unit | None:
+    """The unit that a command-line option names, in any spelling."""
+    unit = None if name is None else unit_in(name)
+    if name is not None and unit is None:
+        raise InputError(f"{option} is {name!r}; expected mg/dL or mmol/L")
+    return unit
+
+
 @lru_cache(maxsize=4096)
 def parse_value(text: str) -> Value | None:
     if bound := _BOUND_OF_WORD.get(keyword(text)):
@@ -45,7 +79,7 @@ def parse_value(text: str) -> Value | None:
     return Value(found[0], bound, unit_in(found[1]))
 
 
-def settle_unit(path: Path, numbers: Floats, stated: Unit | None, asked: Unit | None) -> Unit:
+def settle_unit(where: str, numbers: Floats, stated: Unit | None, asked: Unit | None) -> Unit:
     """The unit that the file states, unless its values cannot be in that unit."""
     known = numbers[numbers > 0]
     if not len(known):
@@ -59,7 +93,7 @@ def settle_unit(path: Path, numbers: Floats, stated: Unit | None, asked: Unit | 
     else:
         unit, doubt = stated or asked or evident, f"values near {typical:g} could be in either unit"
     if unit is None:
-        raise InputError(f"{path}: {doubt}; give --unit mg/dL or --unit mmol/L")
+        raise InputError(f"{where}: {doubt}; give --unit mg/dL or --unit mmol/L")
     return unit
 
 
@@ -67,3 +101,18 @@ def to_mg_dl(numbers: Floats, unit: Unit) -> Floats:
     if unit == "mg/dL":
         return numbers
     return np.round(np.clip(numbers, 0, MAX_MG_DL) * MG_DL_PER_MMOL_L, 1)
+
+
+def apply_scale(mg_dl: Floats, bounds: NDArray[np.uint8], scale: Scale) -> None:
+    """Give words such as Low the end of the sensor's scale, and flag the numbers that stand for them."""
+    low, high = BOUNDS.index("low"), BOUNDS.index("high")
+    words = np.isnan(mg_dl) & (bounds > 0)
+    mg_dl[words] = np.where(bounds[words] == low, FLOOR_MG_DL, scale.ceiling_mg_dl)
+    if scale.as_nightscout:
+        bounds[mg_dl <= LOW_MG_DL], bounds[mg_dl >= HIGH_MG_DL] = low, high
+    if scale.as_xdrip:
+        # A true 38 has another low reading beside it.
+        measured_low = np.pad(
+            (mg_dl < _LOW_BELOW_MG_DL) & ~np.isin(mg_dl, (_XDRIP_ERROR_MG_DL, LOW_MG_DL)), 1
+        )
+        mg_dl[(mg_dl == _XDRIP_ERROR_MG_DL) & ~measured_low[:-2] & ~measured_low[2:]] = 0

@@ -1,22 +1,21 @@
-"""Splits a CSV file into cells, whatever its separator and whatever stands above its header."""
+"""Splits a CSV file into tables and cells, whatever its separator and whatever stands above a header."""
 
 import csv
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
-from itertools import chain, islice
-from pathlib import Path
-from typing import Generic, NamedTuple, TypeVar
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import chain, groupby, islice
+from typing import NamedTuple
 
 from edge_monitor.errors import InputError
-from edge_monitor.sources.files.cells import keyword, shown
+from edge_monitor.sources.files.cells import keyword, listed
 from edge_monitor.text import SAVE_AS_UTF8, UNREADABLE
 
 SEPARATORS = "\t,;|"
 MAX_TITLE_LINES = 50
 _MAX_HEADER_CHARS = 10_000
 _TOTALS = frozenset({"total", "totals", "grandtotal", "sum", "summe", "gesamt", "average", "mean"})
-
-LayoutT = TypeVar("LayoutT")
+_NUMBER_OR_TIME = re.compile(r"[-+<>]?\d[\d.,]*$|.{0,40}?\d[:.]\d\d")
+_RULE_OR_COMMENT = ("```", "---", "# ")
 
 
 class Line(NamedTuple):
@@ -30,51 +29,85 @@ class Line(NamedTuple):
         return self.cells[column] if column is not None and column < len(self.cells) else ""
 
 
-@dataclass(frozen=True)
-class Sheet(Generic[LayoutT]):
-    layout: LayoutT
-    header: Line
+class Table(NamedTuple):
+    header: Line | None
+    """None if the first lines hold nothing that is surely a header."""
     separator: str
     lines: Iterator[Line]
-    """Those below the header, less empty ones, totals and repeats of the header."""
+    """Those below the header, less empty ones, comments, totals and repeats of the header."""
 
 
-def open_sheet(
-    path: Path,
-    text: Iterator[str],
-    recognise: Callable[[list[str]], LayoutT | None],
-    expected: str,
-    recognise_first: Callable[[list[str]], LayoutT | None] = lambda _: None,
-) -> Sheet[LayoutT]:
-    """Find the first line in whose cells `recognise` sees a layout. `expected` describes it to the user.
+Test = Callable[[list[str]], object]
 
-    `recognise_first` is also tried, but only on the first line that holds anything.
+
+def split_tables(
+    text: Iterator[str], is_known: Test, starts_table: Test = lambda _: False
+) -> Iterator[Table]:
+    """The first line that `is_known` as a header decides the separator. Title lines above it are passed over.
+
+    A line of words that `starts_table` is the header of another table. Use each table before the next.
     """
     top = list(islice(text, MAX_TITLE_LINES + 1))
-    widest: list[str] = []
+    start, separator = _known_header(top, is_known)
+    known = None if start is None else _split(top[start], separator)
+
+    def is_header(cells: list[str]) -> bool:
+        return cells == known or (holds_only_words(cells) and bool(starts_table(cells)))
+
+    if start:
+        start = next(index for index, line in enumerate(top) if is_header(_split(line, separator)))
+    lines = _lines(chain(top[start or 0 :], text), separator, (start or 0) + 1)
+    header: Line | None = None
+
+    def header_above(line: Line) -> Line | None:
+        nonlocal header
+        if is_header(line.cells) and not (header and header.cells == line.cells):
+            header = line
+        return header
+
+    wanted = (line for line in lines if line.cells == known or _holds_data(line.cells))
+    for first, below in groupby(wanted, header_above):
+        yield Table(first, separator, _without(first, below))
+
+
+def holds_only_words(cells: list[str]) -> bool:
+    return not any(map(_NUMBER_OR_TIME.match, cells))
+
+
+def unknown_columns(where: str, top: Sequence[list[str]], expected: str) -> InputError:
+    """`top` is the start of a text in which no header was recognised."""
+    widest = max(([cell for cell in cells if cell] for cells in top), key=len, default=[])
+    if not widest:
+        return InputError(f"{where}: the file is empty")
+    if UNREADABLE in "".join(widest):
+        return InputError(f"{where}: the header {SAVE_AS_UTF8}")
+    return InputError(f"{where}: unknown columns {listed(widest)}; expected {expected}")
+
+
+def _without(header: Line | None, lines: Iterator[Line]) -> Iterator[Line]:
+    return (line for line in lines if not header or line.cells != header.cells)
+
+
+def _known_header(top: list[str], is_known: Test) -> tuple[int | None, str]:
+    """Its index and separator. Failing that, the separator that most lines hold."""
     for index, line in enumerate(top):
         # A lone column gets the first separator, the tab, which leaves its commas alone.
-        splits = [(_split(line[:_MAX_HEADER_CHARS], separator), separator) for separator in SEPARATORS]
+        splits = [(_split(line, separator), separator) for separator in SEPARATORS]
         cells, separator = max(splits, key=lambda split: len(split[0]))
-        layout = recognise(cells) or (None if widest else recognise_first(cells))
-        if layout is not None:
-            below = _lines(chain(top[index + 1 :], text), separator, index + 2)
-            data = (line for line in below if line.cells != cells and _holds_data(line.cells))
-            return Sheet(layout, Line(index + 1, cells, ended=True), separator, data)
-        widest = max(widest, [cell for cell in cells if cell], key=len)
-    if not widest:
-        raise InputError(f"{path}: the file is empty")
-    if UNREADABLE in "".join(widest):
-        raise InputError(f"{path}: the header {SAVE_AS_UTF8}")
-    found = ", ".join(map(shown, widest[:8])) + (", ..." if len(widest) > 8 else "")
-    raise InputError(f"{path}: unknown columns {found}; expected {expected}")
+        if is_known(cells):
+            return index, separator
+    # Commas go last, since they may also be decimal commas.
+    return None, max("\t;|,", key=lambda each: sum(len(_split(line, each)) > 1 for line in top))
 
 
 def _split(line: str, separator: str) -> list[str]:
     try:
-        return _tidy(next(csv.reader([line], delimiter=separator, skipinitialspace=True), []), separator)
+        return _tidy(
+            next(csv.reader([line[:_MAX_HEADER_CHARS]], delimiter=separator, skipinitialspace=True), []),
+            separator,
+        )
     except csv.Error:
-        return [line.strip()]
+        return [line[:_MAX_HEADER_CHARS].strip()]
 
 
 def _tidy(cells: list[str], separator: str) -> list[str]:
@@ -110,4 +143,4 @@ def _holds_data(cells: list[str]) -> bool:
     first = next(filter(None, cells), "")
     if first[:1].isdigit():
         return True
-    return bool(first) and not first.startswith("```") and keyword(first) not in _TOTALS
+    return bool(first) and not first.startswith(_RULE_OR_COMMENT) and keyword(first) not in _TOTALS

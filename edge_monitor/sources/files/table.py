@@ -3,18 +3,18 @@
 import os
 import re
 import unicodedata
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 from edge_monitor.errors import InputError
-from edge_monitor.sources.files.cells import is_blank, keyword, quantity, shown
-from edge_monitor.sources.files.sheet import Line, Sheet, open_sheet
-from edge_monitor.text import MEGABYTE, SAVE_AS_UTF8, UNREADABLE, read_lines
+from edge_monitor.sources.files.cells import is_blank, keyword, one_line, quantity, shown
+from edge_monitor.sources.files.parts import open_parts
+from edge_monitor.sources.files.sheet import MAX_TITLE_LINES, Line, Table, split_tables, unknown_columns
+from edge_monitor.text import MEGABYTE, SAVE_AS_UTF8, UNREADABLE
 
 MAX_TABLE_BYTES = 50 * MEGABYTE
-_COLOUR_CODE = re.compile(r"\x1b\[[\d;]*m")
-_ODD_SPACE = re.compile(r"[\x00-\x1f\x7f-\xa0]+")
 _THOUSANDS_OR_DECIMAL = re.compile(r"[1-9]\d{0,2},\d{3}")
 
 
@@ -27,6 +27,8 @@ class Row:
     cells: dict[str, str]
     """Holds the optional columns only where the file has them."""
     separator: str
+    others: dict[str, str]
+    """The cells of the other columns, by heading."""
 
     def error(self, cause: str) -> InputError:
         return InputError(f"{self.path}: line {self.line}: {cause}")
@@ -36,7 +38,7 @@ class Row:
         cell = self.cells.get(column, "")
         if UNREADABLE in cell:
             raise self.error(f"{column} {SAVE_AS_UTF8}")
-        return unicodedata.normalize("NFC", _ODD_SPACE.sub(" ", _COLOUR_CODE.sub("", cell))).strip()
+        return one_line(cell)
 
     def file(self, column: str) -> Path:
         """An existing file, named from the table's folder as Linux, Windows or macOS would."""
@@ -93,23 +95,42 @@ def read_table(
                     columns.setdefault(name, index)
         return columns if columns and all(name in columns for name in required) else None
 
-    expected = f"a header with {', '.join(required)}"
-    sheet = open_sheet(path, read_lines(path, MAX_TABLE_BYTES), find_columns, expected)
+    return read_rows(path, find_columns, f"a header with {', '.join(required)}")
+
+
+def read_rows(
+    path: Path, find_columns: Callable[[list[str]], dict[str, int] | None], expected: str
+) -> Iterator[Row]:
+    """The rows of the one table in whose header `find_columns` finds what it needs."""
+    with open_parts(path, MAX_TABLE_BYTES) as parts:
+        tables = [table for part in parts for table in islice(split_tables(part.lines(), find_columns), 1)]
+        known = [(table, table.header.cells) for table in tables if table.header]
+        if not known:
+            top = [line.cells for table in tables for line in islice(table.lines, MAX_TITLE_LINES)]
+            raise unknown_columns(str(path), top, expected)
+        if len(known) > 1:
+            raise InputError(f"{path}: holds {len(known)} such tables; save the one that you mean on its own")
+        table, headings = known[0]
+        yield from _rows(path, table, headings, find_columns(headings) or {})
+
+
+def _rows(path: Path, table: Table, headings: list[str], columns: dict[str, int]) -> Iterator[Row]:
+    others = {heading: index for index, heading in enumerate(headings) if index not in columns.values()}
     row = None
-    for line in sheet.lines:
-        if row is None and _is_units_row(line, sheet):
+    for line in table.lines:
+        if row is None and _is_units_row(line, headings):
             continue
-        cells = {name: line.cell(index) for name, index in sheet.layout.items()}
-        row = Row(path, line.number, cells, sheet.separator)
-        if any(line.cells[len(sheet.header.cells) :]):
-            raise row.error(f"more cells than the header has; quote any that hold {sheet.separator!r}")
+        cells, rest = ({name: line.cell(index) for name, index in each.items()} for each in (columns, others))
+        row = Row(path, line.number, cells, table.separator, rest)
+        if any(line.cells[len(headings) :]):
+            raise row.error(f"more cells than the header has; quote any that hold {table.separator!r}")
         yield row
     if row is None:
         raise InputError(f"{path}: there are no rows below the header")
 
 
-def _is_units_row(line: Line, sheet: Sheet[dict[str, int]]) -> bool:
+def _is_units_row(line: Line, headings: list[str]) -> bool:
     def is_unit(cell: str, heading: str) -> bool:
         return not cell or cell[0] + cell[-1] in ("()", "[]") or keyword(heading).endswith(keyword(cell))
 
-    return all(map(is_unit, line.cells, sheet.header.cells))
+    return all(map(is_unit, line.cells, headings))

@@ -2,7 +2,6 @@
 
 import math
 from array import array
-from pathlib import Path
 from typing import Literal
 
 import numpy as np
@@ -23,16 +22,21 @@ _MIN_SPACING_EVIDENCE = 2
 
 
 class TimeColumn:
-    def __init__(self, path: Path) -> None:
-        self._path = path
+    def __init__(self, where: str) -> None:
+        self._where = where
         self._day_first_s = array("d")
         self._month_first_s = array("d")
         self._offsets_s = array("f")
         self._examples: dict[str, str] = {}
+        self.order: DateOrder | None = None
+        """Set by `clock_times_s`, if any date depended on it."""
 
-    def add(self, text: str, line: int) -> bool:
-        """Append a time, or return False if the text is none."""
-        moment = parse_moment(text) or self._bare_midnight(text)
+    def add(self, when: str | float, line: int) -> bool:
+        """Append a time, as text or in Unix seconds. Return False if the text is no time."""
+        if not isinstance(when, str):
+            moment: Moment | None = Moment(when, when, 0)
+        else:
+            moment = parse_moment(when) or self._bare_midnight(when)
         if moment is None:
             return False
         self._day_first_s.append(moment.day_first_s)
@@ -42,7 +46,7 @@ class TimeColumn:
             only_month_first, only_day_first = map(math.isnan, moment[:2])
             fits = "mdy" if only_month_first else "dmy" if only_day_first else "both"
             if fits not in self._examples:
-                self._examples[fits] = f"{shown(text)} on line {line}"
+                self._examples[fits] = f"{shown(str(when))} on line {line}"
         return True
 
     def _bare_midnight(self, text: str) -> Moment | None:
@@ -62,18 +66,19 @@ class TimeColumn:
         day_first, month_first = np.frombuffer(self._day_first_s), np.frombuffer(self._month_first_s)
         if "dmy" in self._examples and _skips_a_year_each_night(day_first):
             raise InputError(
-                f"{self._path}: the date {self._examples['dmy']} seems to begin with its year; "
+                f"{self._where}: the date {self._examples['dmy']} seems to begin with its year; "
                 "save the file with four-digit years"
             )
         order = self._order_by_dates(day_first, month_first) or asked
         if order is None and {"dmy", "mdy"} <= self._examples.keys():
             raise InputError(
-                f"{self._path}: the dates are mixed: {self._examples['dmy']} has the day first, and "
+                f"{self._where}: the dates are mixed: {self._examples['dmy']} has the day first, and "
                 f"{self._examples['mdy']} the month; mend the file, or {_OPTION}"
             )
         order = order or _order_by_spacing(day_first, month_first)
         if order is None:
-            raise InputError(f"{self._path}: the date {self._examples['both']} is ambiguous; {_OPTION}")
+            raise InputError(f"{self._where}: the date {self._examples['both']} is ambiguous; {_OPTION}")
+        self.order = order if self._examples else None
         return day_first if order == "dmy" else month_first
 
     def _order_by_dates(self, day_first: Floats, month_first: Floats) -> DateOrder | None:

@@ -1,6 +1,5 @@
 """Damaged files must give sound readings or an InputError. For a long run, set FUZZ_ROUNDS."""
 
-import io
 import json
 import os
 import random
@@ -14,9 +13,23 @@ import soundfile
 from edge_monitor.errors import InputError
 from edge_monitor.events.glucose import GlucoseReading
 from edge_monitor.recordings import load_audio
-from edge_monitor.sources.files.glucose import read_glucose
+from edge_monitor.sources.files.glucose import read_export
+from edge_monitor.sources.files.glucose_layouts import Hints
 from edge_monitor.sources.files.meal_log import read_meals
-from tests.support.files import BERLIN, clarity, curve, libreview, nightscout_entries, plain, xdrip
+from tests.support.files import (
+    BERLIN,
+    apple_health,
+    clarity,
+    curve,
+    health_record,
+    libreview,
+    nightscout_entries,
+    plain,
+    tidepool_data,
+    xdrip,
+    zipped,
+)
+from tests.support.recordings import write_as_phone
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -30,22 +43,40 @@ TOKENS = [
 ]
 
 
-def zipped(text, method):
-    packed = io.BytesIO()
-    with zipfile.ZipFile(packed, "w") as archive:
-        archive.writestr(zipfile.ZipInfo("export.csv"), text, method)
-    return packed.getvalue()
-
-
+NOON = POINTS[0][0]
+MEAL = health_record("DietaryCarbohydrates", NOON, 45, "g", HKFoodType="Soup")
+PUMP = "\nType,CompletionDateTime,InsulinDelivered,CarbSize,Note\nBolus,2025-10-26T01:40:00,4,45,soup\n"
+FOOD = [
+    {"type": "food", "time": NOON.isoformat(), "name": "Soup", "nutrition": {"carbohydrate": {"net": 45}}},
+    {
+        "eventType": "Meal Bolus",
+        "created_at": NOON.isoformat(),
+        "carbs": 45,
+        "notes": "Soup",
+        "_id": "a" * 24,
+    },
+]
 SEEDS = {
     "plain": plain(POINTS).encode(),
     "utf-16": plain(POINTS[:2], "%d %b %Y %I:%M %p %z").encode("utf-16"),
     "mmol": b"date;time;glucose;bound\n26.10.2025;02:30;5,5;low\n26.10.2025;02:15;6;\n",
     "libreview": (libreview(POINTS) + "Reader,AB-1,26-10-2025 04:01,5,,,,,,45,,,,\n").encode(),
     "clarity": clarity(POINTS).encode(),
-    "xdrip": zipped(xdrip(POINTS), zipfile.ZIP_DEFLATED),
-    "xdrip, lzma": zipped(xdrip(POINTS), zipfile.ZIP_LZMA),
+    "xdrip": zipped({"export.csv": xdrip(POINTS)}),
+    "xdrip, lzma": zipped({"export.csv": xdrip(POINTS)}, zipfile.ZIP_LZMA),
     "nightscout": json.dumps(nightscout_entries(POINTS)).encode(),
+    "zip in a zip": zipped({"a.zip": zipped({"a.csv": plain(POINTS), "b.csv": PUMP}, 0)}, 0),
+    "two tables": (plain(POINTS) + PUMP).encode(),
+    "no header": "".join(f"{moment:%d/%m/%Y,%H:%M},Flat,{value},7\n" for moment, value in POINTS).encode(),
+    "people and types": (
+        "who,type,unit,when,value\n"
+        + "".join(f"{who},cgm,mg/dL,{moment},{value}\n" for who in "ab" for moment, value in POINTS[:4])
+        + f"a,carbs,g,{NOON},45\n"
+    ).encode(),
+    "tidepool": json.dumps(tidepool_data(POINTS[:3]) + FOOD).encode(),
+    "apple health": apple_health(
+        POINTS[:3], f'{MEAL}<Correlation type="HKCorrelationTypeIdentifierFood">{MEAL}</Correlation>'
+    ).encode(),
     "meals": b"time,name,carbs_g\n2025-03-14 08:00,Toast,30\n15/03/2025 12:30,Soup,41.5\n",
 }
 
@@ -61,20 +92,24 @@ def mutated(data, chance):
     return data[: chance.randint(0, len(data))] if chance.random() < 0.1 else data
 
 
-def check(path, meals=False):
+def check(path, meals, person):
     try:
-        found = read_meals(path, BERLIN) if meals else read_glucose(path, BERLIN)
+        found = read_meals(path, BERLIN) if meals else read_export(path, BERLIN, Hints(person=person))
     except InputError as error:
         assert str(error).startswith(str(path))
         assert len(str(error).encode()) < 4000
         return
+    entries = found if meals else found.meals
+    assert len({(entry.origin, entry.id) for entry in entries}) == len(entries)
+    for entry in entries:
+        assert 0 < entry.time_s < 5e9 and 0 <= (entry.carbs_g or 0) <= 1000
+        assert len((entry.name or "").encode().decode()) <= 2000
     if meals:
-        assert all(meal.model_dump_json() for meal in found)
         return
     events = [GlucoseReading(time=r.time_s, mg_dl=r.mg_dl, source=r.source) for r in found.readings]
     times_s = [event.time for event in events]
-    assert events and times_s == sorted(set(times_s))
-    assert all(18 <= event.mg_dl < 1000 for event in events)
+    assert (events or entries) and times_s == sorted(times_s)
+    assert all(13 <= event.mg_dl < 1000 for event in events)
 
 
 @pytest.mark.parametrize("name", SEEDS)
@@ -82,13 +117,16 @@ def test_mutated_files(tmp_path, name):
     chance = random.Random(name)
     for _ in range(ROUNDS):
         (tmp_path / "file").write_bytes(mutated(SEEDS[name], chance))
-        check(tmp_path / "file", meals=name == "meals")
+        check(tmp_path / "file", name == "meals", chance.choice([None, "a", "all"]))
 
 
-@pytest.mark.parametrize("name", ["a.wav", "a.flac", "a.ogg", "a.mp3"])
+@pytest.mark.parametrize("name", ["a.wav", "a.flac", "a.ogg", "a.mp3", "a.m4a", "a.webm"])
 def test_mutated_recordings(tmp_path, name):
     path, chance = tmp_path / name, random.Random(name)
-    soundfile.write(path, np.sin(np.arange(4000)), 8000, "FLOAT" if name == "a.wav" else None)
+    if name in ("a.m4a", "a.webm"):
+        write_as_phone(path, np.sin(np.arange(4000)), 8000)
+    else:
+        soundfile.write(path, np.sin(np.arange(4000)), 8000, "FLOAT" if name == "a.wav" else None)
     whole = path.read_bytes()
     for _ in range(ROUNDS // 3):
         data = bytearray(whole[: chance.choice([len(whole), chance.randint(100, len(whole))])])

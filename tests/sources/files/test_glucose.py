@@ -3,13 +3,12 @@ import io
 import json
 import random
 import tracemalloc
-import zipfile
 from zoneinfo import ZoneInfo
 
 import pytest
 
 from edge_monitor.errors import InputError
-from edge_monitor.sources.files import glucose
+from edge_monitor.sources.files import rows as gathering
 from edge_monitor.sources.files.glucose import MAX_GLUCOSE_BYTES, read_glucose
 from tests.support import files
 from tests.support.files import BERLIN, UTC, at, clarity, curve, expected, libreview, pairs, plain, xdrip
@@ -18,20 +17,10 @@ POINTS = curve(zone=BERLIN)
 WRITERS = {"csv": plain, "libreview": libreview, "clarity": clarity, "xdrip": xdrip}
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, zone=BERLIN, **options):
-        path = tmp_path / "export.csv"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_glucose(path, zone, **options)
-
-    return read
-
-
 def resaved(text, change=list, **dialect):
     out = io.StringIO()
-    rows = csv.reader(io.StringIO(text), delimiter=";" if text.startswith("DAY") else ",")
-    csv.writer(out, **dialect).writerows(map(change, rows))
+    lines = csv.reader(io.StringIO(text), delimiter=";" if text.startswith("DAY") else ",")
+    csv.writer(out, **dialect).writerows(map(change, lines))
     return out.getvalue()
 
 
@@ -113,11 +102,10 @@ def test_clarity_in_other_languages_leaves_out_calibrations(read, words, event):
 
 
 def test_zipped_xdrip_with_its_codes(read):
-    packed = io.BytesIO()
-    with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("export.csv", xdrip(zip(dict(POINTS), [38, 39, 115, 400], strict=False)))
-    found = read(packed.getvalue())
-    assert [(r.mg_dl, r.bound) for r in found.readings] == [(39, "low"), (115, None), (400, "high")]
+    text = xdrip(zip(dict(POINTS), [38, 39, 115, 400, 44, 38, 33], strict=False))
+    found = read(files.zipped({"export.csv": text, "__MACOSX/._export.csv": "x"}))
+    kept = [(39, "low"), (115, None), (400, "high"), (44, None), (38, "low"), (33, "low")]
+    assert [(r.mg_dl, r.bound) for r in found.readings] == kept
     assert found.skipped == {"impossible value": 1}
 
 
@@ -131,7 +119,7 @@ def test_zipped_xdrip_with_its_codes(read):
 )
 def test_carbohydrate_entries_become_meals(read, name, row):
     found = read(f"{WRITERS[name](POINTS)}{row}\n{row}\n")
-    assert [(meal.meal_time, meal.carbs_g) for meal in found.meals] == [(at("2025-03-14 22:01", BERLIN), 45)]
+    assert [(meal.time_s, meal.carbs_g) for meal in found.meals] == [(at("2025-03-14 22:01", BERLIN), 45)]
     assert pairs(found) == expected(POINTS)
 
 
@@ -274,15 +262,7 @@ def test_a_bad_row_is_a_counted_skip(read, row, cause):
 
 def test_carbohydrate_that_cannot_be_read_is_counted(read):
     found = read(xdrip(POINTS) + "".join(f"14.03.2025;22:01;;;{cell};;\n" for cell in ("lots", "0", "n/a")))
-    assert (found.meals, found.skipped) == ([], {"unreadable carbohydrate": 1})
-
-
-@pytest.mark.parametrize(
-    ("heading", "meals"), [("Carbohidratos (gramos)", 1), ("Carbohidratos (raciones)", 0)]
-)
-def test_only_carbohydrate_in_grams_is_a_meal(read, heading, meals):
-    header = "Laite,Numero,Aika,Tyyppi,Aiempi mg/dL,Luettu mg/dL,a,b,c," + heading + ",d" * 4
-    assert len(read(libreview(POINTS, header=header) + "R,1,14-03-2025 22:01,5,,,,,,4,,,,\n").meals) == meals
+    assert (found.meals, found.skipped["unreadable grams"]) == ([], 1)
 
 
 def test_a_stray_quote_costs_no_readings(read):
@@ -305,7 +285,7 @@ def test_a_quoted_file_cut_inside_a_value(read):
         ("time,glucose_mg_dl\n2025-03-14,100\n", "line 2: unreadable time: '2025-03-14'"),
         ("time;glucose\n14.03.2025 09:00;05. Jun\n", "line 2: unreadable value: '05. Jun'"),
         ("time,cholesterol_mg_dl\n2025-03-14 09:00,180\n", "unknown columns"),
-        ("subject,time,gl\na,2025-03-14 09:00,99\nb,2025-03-14 09:05,80\n", "line 3 is another person's"),
+        ("subject,time,gl\na,2025-03-14 09:00,99\nb,2025-03-14 09:05,80\n", "holds 2 people"),
         ('[{"carbs": 20}]', "expected Nightscout entries"),
         ('[{"date": 17', "damaged or cut short"),
     ],
@@ -326,7 +306,7 @@ def test_limits(read, tmp_path, monkeypatch):
         huge.truncate(MAX_GLUCOSE_BYTES + 1)
     with pytest.raises(InputError, match="the limit is 300 MB"):
         read_glucose(tmp_path / "huge.csv", UTC)
-    monkeypatch.setattr(glucose, "MAX_GLUCOSE_ROWS", 50)
+    monkeypatch.setattr(gathering, "MAX_ROWS", 50)
     with pytest.raises(InputError, match="more than 50 rows"):
         read(plain(POINTS))
 
@@ -383,7 +363,7 @@ def test_several_years_with_their_clock_changes_take_little_memory(tmp_path):
 )
 def test_real_exports(shared_data, name, count, scans, first_time, first_mg_dl):
     found = read_glucose(shared_data / "exports" / name, UTC)
-    assert (len(found), found.skipped.total(), pairs(found)[0]) == (
+    assert (len(found), found.skipped["scan"], pairs(found)[0]) == (
         count,
         scans,
         (at(first_time), first_mg_dl),

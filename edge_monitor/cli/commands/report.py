@@ -27,7 +27,7 @@ def report(
     from edge_monitor.outputs.report.period import report_period
     from edge_monitor.outputs.report.render import check_report_path, render_report, save_report
     from edge_monitor.outputs.report.wording import date_range
-    from edge_monitor.sources.files.glucose_layouts import unit_named
+    from edge_monitor.sources.files.glucose_values import unit_named
     from edge_monitor.store.log_reader import LogReader
 
     check_report_path(out)

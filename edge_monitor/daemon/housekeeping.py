@@ -30,13 +30,12 @@ class Housekeeping:
         self._monitor, self._log, self._publisher = monitor, monitor.log, publisher
         self._limit_bytes = monitor.config.log.max_size_mb * 10**6
         self._dropped_unsent = 0
-        self._backup_due_s = -math.inf
+        self._check_due_s = self._backup_due_s = -math.inf
 
     async def run(self) -> None:
         await asyncio.gather(
             self._every(WATCH_EVERY_S, self._watch),
             self._every(TIDY_EVERY_S, self._tidy),
-            self._every(CHECK_EVERY_S, self._check),
             self._every(RETRAIN_EVERY_S, partial(self._monitor.retrain_load, RETRAIN_EVERY_S)),
         )
 
@@ -96,7 +95,11 @@ class Housekeeping:
     async def _tidy(self) -> None:
         await self._monitor.write_pending()
         await in_thread(self._log.save_cursors, TIDY_EVERY_S)
-        if (now_s := self._monitor.clock.monotonic_s()) >= self._backup_due_s:
+        # One after the other, since a check that is reading the backup would keep its writer waiting.
+        if (now_s := self._monitor.clock.monotonic_s()) >= self._check_due_s:
+            self._check_due_s = now_s + CHECK_EVERY_S
+            await self._check()
+        if now_s >= self._backup_due_s:
             self._backup_due_s = now_s + BACK_UP_EVERY_S
             await self._back_up()
         await self._prune()

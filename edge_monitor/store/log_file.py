@@ -1,11 +1,11 @@
 """The log's file: its format and migration, its durability settings, and how damage is recognised."""
 
 import fcntl
+import json
 import os
 import sqlite3
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import closing, suppress
-from json import dumps
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -195,7 +195,7 @@ def put_state(connection: sqlite3.Connection, state: Mapping[str, Any]) -> None:
         if value is None:
             connection.execute("DELETE FROM state WHERE key = ?", (key,))
         else:
-            text = dumps(value, separators=(",", ":"))
+            text = json.dumps(value, separators=(",", ":"))
             connection.execute(
                 "INSERT INTO state VALUES (?1, ?2, ?3) ON CONFLICT DO UPDATE SET json = ?2, checksum = ?3",
                 (key, text, checksum(key, text)),

@@ -46,6 +46,6 @@ def as_wearer(record: Record, wearer: str) -> Record:
         return record
     event = parse_event(record.json)
     if isinstance(event, LungSpirometry):
-        check = LungCheck.model_construct(time=event.check_time)  # type: ignore[call-arg]
+        check = LungCheck.model_construct(time=event.check_time)
         event = event.model_copy(update={"check_id": event_id(check, wearer)})
     return to_record(event, wearer)

@@ -9,7 +9,9 @@ from pathlib import Path
 
 import pytest
 
+from edge_monitor.runtime.archive import add_unpacked, unpack_backup
 from edge_monitor.store import log_file
+from edge_monitor.store.diary import diary
 from edge_monitor.store.log import EventLog
 from edge_monitor.store.log_reader import LogReader
 
@@ -68,3 +70,15 @@ def test_the_one_cursor_goes_to_the_configured_broker_alone(folder):
         log.cursors.adopt_unnamed("configured")
     with EventLog.open(folder) as log:
         assert [log.cursors[name].sent_seq for name in ("configured", "replayed-to", "new")] == [100, 150, 0]
+
+
+def test_format_2_and_its_backup_open_whole(tmp_path):
+    stored = shutil.copytree(FIXTURE.with_name("format-2"), tmp_path / "stored")
+    events = gzip.decompress((stored / "events.jsonl.gz").read_bytes()).decode().splitlines()
+    with EventLog.open(stored / "data") as log:
+        assert (contents(log)[0], log.damage) == (events, None)
+        assert log.cursors["127.0.0.1:1883"][:2] == (120, {"meal.note": 100})
+        assert ["apple", "tea"] in [[entry.name for entry in meal.entries] for meal in diary(log, 0, 2e9)]
+    with EventLog.open(tmp_path / "new", unpack_backup(stored / "backup.zip", tmp_path / "new")) as log:
+        add_unpacked(log)
+        assert contents(log)[0] == events

@@ -15,13 +15,14 @@ from edge_monitor.errors import InputError
 from edge_monitor.samples import FoodEntry
 from edge_monitor.sources.files import apple_health, people, rows
 from edge_monitor.sources.files.cells import keyword, listed
-from edge_monitor.sources.files.glucose_csv import TableReader, headed
+from edge_monitor.sources.files.glucose_csv import TableReader
 from edge_monitor.sources.files.glucose_json import gather_json
 from edge_monitor.sources.files.glucose_layouts import Hints, Trust, is_known, layout_of, starts_table
 from edge_monitor.sources.files.glucose_series import GlucoseFile, in_order
 from edge_monitor.sources.files.glucose_values import Scale, unit_named
+from edge_monitor.sources.files.guess import headed
 from edge_monitor.sources.files.parts import Part, open_parts
-from edge_monitor.sources.files.rows import Rows, keeps_a_sensors_pace
+from edge_monitor.sources.files.rows import Rows, is_a_sensors_curve
 from edge_monitor.sources.files.sheet import holds_only_words, split_tables, unknown_columns
 from edge_monitor.sources.files.time_column import date_order_named
 from edge_monitor.text import MEGABYTE, NotTextError
@@ -34,7 +35,6 @@ _EXPECTED = (
     "or name them with --time-column and --glucose-column"
 )
 _JSON_START = re.compile(r'(?:\s*(?://|```).*\n)*\s*(?:\[\s*[{\]]|\{\s*")')
-_MIN_SENSOR_READINGS = 12
 
 
 class _Found(NamedTuple):
@@ -179,8 +179,7 @@ def _sensors_tables(tables: Sequence[_Found], skipped: Counter[str]) -> list[tup
                 raise result
             skipped[f"table that could not be read ({result})"] += 1
             continue
-        steady = len(result) >= _MIN_SENSOR_READINGS and keeps_a_sensors_pace(result.readings.times_s)
-        if trust < best and not (steady and trust > Trust.GUESSED):
+        if trust < best and not (trust > Trust.GUESSED and is_a_sensors_curve(result.readings.times_s)):
             skipped["value in a table that is not the sensor's"] += len(result)
             result = result.without_readings()
         kept.append((part, result))

@@ -1,9 +1,9 @@
-"""Finds the times and the glucose of a table by its cells, where its headings do not say."""
+"""Finds the header, the times and the glucose of a table by its cells, where its headings do not say."""
 
 import math
 import re
-from collections.abc import Callable, Sequence
-from itertools import product
+from collections.abc import Callable, Iterator, Sequence
+from itertools import chain, islice, product
 from statistics import median
 from typing import TypeVar
 
@@ -13,12 +13,13 @@ from edge_monitor.errors import InputError
 from edge_monitor.samples import MG_DL_PER_MMOL_L
 from edge_monitor.sources.files.cells import is_blank, keyword, listed, quantity, shown
 from edge_monitor.sources.files.dates import Moment, joined, parse_moment
-from edge_monitor.sources.files.glucose_values import MAX_MG_DL, MIN_MG_DL, parse_value
+from edge_monitor.sources.files.glucose_values import MAX_MG_DL, MIN_MG_DL, parse_value, unit_in
 from edge_monitor.sources.files.headings import NOT_GLUCOSE, SENSOR, SUGAR, UNIT
-from edge_monitor.sources.files.sheet import Line
+from edge_monitor.sources.files.sheet import MAX_TITLE_LINES, Line, Table
 from edge_monitor.sources.files.time_column import Floats
 from edge_monitor.timestamps import DAY_S, MINUTE_S
 
+SAMPLE_ROWS = 200
 MAX_COLUMNS = 200
 
 _CLOCK_ALONE = re.compile(r"\d\d?:\d\d(?::\d\d)?\s*(?:[ap]\.?m\.?)?", re.IGNORECASE)
@@ -27,6 +28,30 @@ _MIN_EVIDENCE = 10
 
 Columns = tuple[int, ...]
 T = TypeVar("T")
+
+
+def headed(table: Table) -> tuple[list[str], list[Line], Iterator[Line]]:
+    """A table's headings, its first rows, and all its rows."""
+    sample = list(islice(table.lines, SAMPLE_ROWS))
+    if table.header:
+        return table.header.cells, sample, chain(sample, table.lines)
+    # With no heading that we know, the rows begin where the lines begin to look like the last ones.
+    width = max((len(line.cells) for line in sample[len(sample) // 2 :]), default=0)
+    times = time_choices(sample[len(sample) // 2 :], width)
+    starts = (
+        index
+        for index, line in enumerate(sample[: MAX_TITLE_LINES + 2])
+        if any(holds_times([line], columns) for columns in times) and any(map(parse_value, line.cells))
+    )
+    start = next(starts, 0)
+    wide = [line for line in sample[:start] if len(line.cells) >= width]
+    words = [line for line in wide if not line.cells[0][:1].isdigit()]
+    headings = words[-1].cells if words else [f"column {number + 1}" for number in range(width)]
+    if len(words) > 1 and all(not cell or cell[0] in "([" or unit_in(cell) for cell in headings):
+        # That was a row of units under the header.
+        headings = [" ".join(pair).strip() for pair in zip(words[-2].cells, headings, strict=False)]
+    sample = [line for line in wide if not words or line.number > words[-1].number] + sample[start:]
+    return headings, sample, chain(sample, table.lines)
 
 
 def time_text(line: Line, columns: Columns) -> str:

@@ -50,13 +50,14 @@ _CARB = (
 _CARBS = (
     f"(?:total|meal)?(?:{_CARB})(?:total)?{_GRAMS}|chgr",
     f"(?:bwz|net)?(?:{_CARB})(?:input|intake|value|size|amount|aufnahme|eingabe)?{_GRAMS}",
+    "(?!.*(?:ratio|board|absorbed|per))(?:.*(?:carbohydrate|carbs|kohlenhydrat)).*(?:g|gram.*)",
 )
 SERVINGS = ".*(?:serving|exchange|por[tcz]ion|porties|racion|porcoes).*"
 _PROTEIN = f"(?:total)?(?:prot|proteins?|proteine[sn]?|proteinas?|eiweiss|eiwit(?:ten)?)(?:total)?{_GRAMS}"
 _FAT = f"(?:total)?(?:fats?|fett|vet(?:ten)?|lipides?|grasas?|grassi)(?:total)?{_GRAMS}"
 FOOD = (
-    "(?:logged)?foods?(?:name|items?|description|eaten)?|meal(?:name|description|tag)|dish|dietaryintake"
-    "|lebensmittel|essen|aliments?|alimentos?|whatiate"
+    "(?:logged)?foods?(?:name|items?|description|eaten)?|meal(?:name|descriptions?|tag)|dish|dietaryintake"
+    "|lebensmittel|essen|aliments?|alimentos?|what(?:iate)?"
 )
 NOTES = "notes?|comments?|remarks?|notiz(?:en)?|notas?|remarques?|notities|anteckningar"
 _WORDS = (

@@ -84,8 +84,11 @@ def _columns(name_column: str | None, headings: list[str]) -> dict[str, int] | N
 def _of_person(path: Path, rows: list[Row], person: str | None) -> list[Row]:
     for heading in [*rows[0].others, "id"] if person != people.EVERYONE else []:
         cells = [row.others.get(heading, row.cells.get("id", "")) for row in rows]
-        if people.names_people(heading, list(dict.fromkeys(cells)), person):
-            name = people.chosen(str(path), heading, list(dict.fromkeys(cells)), person)
+        names = list(dict.fromkeys(cells))
+        # An entry's or a meal's id does not come back at another time.
+        recurs = len(set(zip(cells, map(_when, rows), strict=True))) > len(names) > 1 and all(names)
+        if people.names_people(heading, names, person) or (recurs and people.hints_at_people(heading, names)):
+            name = people.chosen(str(path), heading, names, person)
             return [row for row, cell in zip(rows, cells, strict=True) if cell == name]
     return rows
 

@@ -99,10 +99,14 @@ def people_column(
         if names_people(label.heading, label.names, asked):
             return label
     if devices_column(varied, times_s):
-        varied = list(filter(_hints_at_people, varied))
+        varied = [label for label in varied if hints_at_people(label.heading, label.names)]
     dividing = [label for label in varied if not _names_devices(label) and _divides(label, times_s, glucose)]
     # Age and sex divide the table too, but into fewer parts.
-    return max(dividing, key=lambda label: (_hints_at_people(label), len(label.names)), default=None)
+    return max(
+        dividing,
+        key=lambda label: (hints_at_people(label.heading, label.names), len(label.names)),
+        default=None,
+    )
 
 
 def chosen(where: str, heading: str | None, names: Sequence[str], person: str | None) -> str:
@@ -140,8 +144,8 @@ def _names_devices(label: Label) -> bool:
     return len(label.names) > 1 and bool(re.fullmatch(_DEVICE, keyword(label.heading)))
 
 
-def _hints_at_people(label: Label) -> bool:
-    return bool(re.fullmatch(_MAYBE_PERSON, keyword(label.heading))) or all(map(names_a_person, label.names))
+def hints_at_people(heading: str, names: Sequence[str]) -> bool:
+    return bool(re.fullmatch(_MAYBE_PERSON, keyword(heading))) or all(map(names_a_person, names))
 
 
 def _divides(label: Label, times_s: Floats, glucose: Floats) -> bool:
@@ -156,7 +160,7 @@ def _divides(label: Label, times_s: Floats, glucose: Floats) -> bool:
     firsts = np.flatnonzero(np.diff(codes)) + 1
     if len(firsts) >= count or "" in label.names:
         return False
-    if _hints_at_people(label):
+    if hints_at_people(label.heading, label.names):
         return True
     if re.fullmatch(_ONE_WEARERS, keyword(label.heading)) or any(map(_is_date, label.names)):
         return False

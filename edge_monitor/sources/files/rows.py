@@ -27,6 +27,7 @@ Mask = NDArray[np.bool_]
 
 _EARLY_FAULTS_ALLOWED = 10_000
 _LONGEST_SENSOR_STEP_S = 31 * MINUTE_S
+_MIN_CURVE_READINGS = 12
 _UNITS: tuple[Unit | None, ...] = (None, "mg/dL", "mmol/L")
 _NO_VALUE = Value(np.nan)
 
@@ -108,7 +109,7 @@ class Rows:
         """Beside a sensor, a device that gives a few readings a day is a meter."""
         indexes, times_s = np.frombuffer(self._sensor_indexes, np.uint32), self.sure_times_s()
         steady = [
-            index for index in self._sensors.values() if keeps_a_sensors_pace(times_s[indexes == index])
+            index for index in self._sensors.values() if _keeps_a_sensors_pace(times_s[indexes == index])
         ]
         if steady:
             self.leave_out(~np.isin(indexes, steady), FINGER_STICK)
@@ -139,6 +140,13 @@ class Rows:
         self.skipped["repeated food entry"] += len(self._foods) - len(first_rows)
         self._foods = {row: self._foods[row] for row in sorted(first_rows.values())}
 
+    def drop_filled_down_food(self) -> None:
+        """Nobody eats at most of a sensor's readings: such a column is a total, or was filled down."""
+        beside = [row for row in self._foods if self.readings[row]]
+        if 2 * len(beside) > self.readings.sum() and is_a_sensors_curve(self._first[beside]):
+            self.skipped["food that stands beside most readings"] += len(beside)
+            self._foods = {row: food for row, food in self._foods.items() if not self.readings[row]}
+
     def _convert(self, asked: Unit | None, scale: Scale) -> Unit:
         """Put the numbers in mg/dL, and return the unit in which most were written."""
         stated, bounds = np.frombuffer(self._units, np.uint8), np.frombuffer(self._bounds, np.uint8)
@@ -159,9 +167,13 @@ class Rows:
             raise InputError(f"{self.where}: most rows are unusable, the first on {self._first_fault}")
 
 
-def keeps_a_sensors_pace(times_s: Floats) -> bool:
+def _keeps_a_sensors_pace(times_s: Floats) -> bool:
     steps_s = np.diff(np.unique(times_s[~np.isnan(times_s)]))
     return len(steps_s) > 1 and bool(np.median(steps_s) <= _LONGEST_SENSOR_STEP_S)
+
+
+def is_a_sensors_curve(times_s: Floats) -> bool:
+    return int((~np.isnan(times_s)).sum()) >= _MIN_CURVE_READINGS and _keeps_a_sensors_pace(times_s)
 
 
 def too_many_rows(where: str) -> InputError:

@@ -85,6 +85,11 @@ def test_rows_that_are_not_the_sensors_are_counted(read, heading, sensor, other,
     assert (pairs(found), found.skipped) == (expected(POINTS), {cause: 1})
 
 
+def test_carbohydrate_beside_every_reading_is_not_food(read):
+    found = read(table("time,glucose,carbs", "{t},{v},45"))
+    assert (found.meals, found.skipped) == ([], {"food that stands beside most readings": 60})
+
+
 def two_people(heading, first, second, others=OTHER, by_time=False):
     rows = [(moment, first, value) for moment, value in POINTS] + [(t, second, v) for t, v in others]
     rows = sorted(rows) if by_time else rows
@@ -113,6 +118,8 @@ def test_several_people_are_refused_whatever_their_column_is_called(
 @pytest.mark.parametrize(
     ("heading", "cell"),
     [
+        ("mode", lambda number, value: "Manual" if number < 20 else "Auto"),
+        ("category", lambda number, value: "In target" if value < 140 else "High"),
         ("id", lambda number, value: number),
         ("x", lambda number, value: number // 20),
         ("x", lambda number, value: "high" if value > 140 else "normal"),
@@ -120,7 +127,7 @@ def test_several_people_are_refused_whatever_their_column_is_called(
         ("x", lambda number, value: random.Random(number).randint(60, 75)),
     ],
 )
-def test_other_columns_are_not_taken_for_people(read, heading, cell):
+def test_other_columns_cost_no_readings(read, heading, cell):
     rows = "".join(f"{moment},{value},{cell(n, value)}\n" for n, (moment, value) in enumerate(POINTS))
     assert pairs(read(f"time,glucose,{heading}\n{rows}")) == expected(POINTS)
 

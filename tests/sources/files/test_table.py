@@ -162,8 +162,10 @@ def test_an_entry_keeps_its_id_in_a_longer_log_with_corrected_grams(write):
     assert toast.id == first.id != tea.id
 
 
-def test_a_log_of_several_people_needs_one_picked(write):
-    path = write("participant,time,name\n7,2025-03-14 08:00,Toast\n8,2025-03-14 08:05,Tea\n")
+@pytest.mark.parametrize("heading", ["participant", "id"])
+def test_a_log_of_several_people_needs_one_picked(write, heading):
+    rows = "7,2025-03-14 08:00,Toast\n8,2025-03-14 08:05,Tea\n7,2025-03-14 12:00,Soup\n"
+    path = write(f"{heading},time,name\n{rows}")
     with pytest.raises(InputError, match=r"holds 2 people.*--person '7'"):
         read_meals(path, BERLIN)
     assert [meal.name for meal in read_meal_log(path, BERLIN, person="8").meals] == ["Tea"]

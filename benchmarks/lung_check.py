@@ -13,14 +13,12 @@ from pathlib import Path
 import numpy as np
 from scipy.signal import butter, sosfilt
 
-from edge_monitor.model_folder import ModelFolder
 from edge_monitor.recordings import load_audio
 from edge_monitor.samples import AUDIO_RATE_HZ, Samples
-from edge_monitor.voice.lung.recorded import hear
+from edge_monitor.voice.lung.check import find_tries
 from edge_monitor.voice.lung.settings import LungSettings
 from tests.support.voices import at_level, harmonics, noise
 
-VOICING = ModelFolder.open("voicing")
 CLIP_SAMPLES = 5 * AUDIO_RATE_HZ
 SAME_TIME_S = 0.5
 HUM_SHAPES = ([1], [1, 0.5, 0.3, 0.2], [1, 0, 0.6, 0, 0.4, 0, 0.2], 1 / np.arange(1, 21))
@@ -28,7 +26,7 @@ HUM_SHAPES = ([1], [1, 0.5, 0.3, 0.2], [1, 0, 0.6, 0, 0.4, 0, 0.2], 1 / np.arang
 
 def outcome(samples: Samples) -> float | str:
     """The phonation time, or the refusal."""
-    tally = hear([[samples.astype(np.float32)]], LungSettings().min_phonation_s, VOICING)
+    tally = find_tries([[samples.astype(np.float32)]], LungSettings().min_phonation_s)
     return tally.best.sound.duration_s if tally.best else tally.refusal()
 
 

@@ -6,6 +6,7 @@ from pydantic import Field
 
 from edge_monitor.errors import InputError
 from edge_monitor.events.lung import HIGHEST_FVC_L, LOWEST_FVC_L
+from edge_monitor.events.voice_check import HIGHEST_EFFORT, USUAL_DISTANCE_CM, Task
 from edge_monitor.timestamps import Timestamp
 from edge_monitor.validation import Checked, check
 
@@ -64,6 +65,25 @@ class SpirometryCommand(Command):
     check_id: str | None = Field(default=None, max_length=64)
 
 
+class VoiceCheckCommand(Command):
+    """Listen to the live audio for a held vowel and then a sentence. Each gives a `voice.check` event."""
+
+    NAME: ClassVar[str] = "voice-check"
+
+    task: Task | None = None
+    """For that step alone."""
+    effort: int | None = Field(default=None, ge=0, le=HIGHEST_EFFORT)
+    distance_cm: float = Field(default=USUAL_DISTANCE_CM, ge=1, le=200)
+
+
+class VoiceRatingCommand(Command):
+    """Note how much effort speaking takes now, from 0 to 10."""
+
+    NAME: ClassVar[str] = "voice-rating"
+
+    effort: int = Field(ge=0, le=HIGHEST_EFFORT)
+
+
 class CalibrateCommand(Command):
     """Listen for a loud-to-soft vowel, given a sound level meter's readings at its two ends."""
 
@@ -88,6 +108,8 @@ REMOTE_COMMANDS: tuple[type[Command], ...] = (
     WhatIfCommand,
     LungCheckCommand,
     SpirometryCommand,
+    VoiceCheckCommand,
+    VoiceRatingCommand,
     CalibrateCommand,
 )
 

@@ -1,11 +1,11 @@
-"""A made-up speaker who talks in bouts, and holds a vowel when a lung check or a calibration asks."""
+"""A made-up speaker who talks in bouts, and does what a check or a calibration asks."""
 
 from collections.abc import Iterator
 from itertools import takewhile
 
 import numpy as np
 
-from edge_monitor.commands import CalibrateCommand, LungCheckCommand
+from edge_monitor.commands import CalibrateCommand, LungCheckCommand, VoiceCheckCommand
 from edge_monitor.demo import sounds
 from edge_monitor.events.status import SourceKind
 from edge_monitor.runtime.monitor import Monitor
@@ -42,7 +42,8 @@ class SimulatedVoice:
             for hours_ago in HOURS_AGO_MONITORED
         ]
         for index, start_s in enumerate(starts_s):
-            check = LungCheckCommand() if index % len(HOURS_AGO_MONITORED) else None
+            voice_check = VoiceCheckCommand(effort=int(self._chance.integers(1, 5)))
+            check = LungCheckCommand() if index % len(HOURS_AGO_MONITORED) else voice_check
             heard = self._earlier_sounds(calibrating=index == 0)
             await self._monitor.add_recording(self.name, start_s, heard, check if index else FADING_METER)
 
@@ -77,7 +78,9 @@ class SimulatedVoice:
 
     def _is_asked(self) -> bool:
         live = self._monitor.live_voice
-        return live is not None and (live.calibrating or live.lung.listening)
+        return live is not None and (
+            live.calibrating or live.lung.listening or live.voice_check.task == "vowel"
+        )
 
     def _bout(self) -> Samples:
         phrase = self._phrases[self._chance.integers(len(self._phrases))]

@@ -21,7 +21,7 @@ class VoiceEncoding(Event):
     encoding: list[float]
     model: str
     research: SegmentScore | None = None
-    """Null unless the wearer opted in to the research score, and the segment has enough steady voicing."""
+    """Null unless the wearer opted in to the research score, and the segment is like its training."""
 
 
 class VoiceLoad(Event):
@@ -48,7 +48,7 @@ class ResearchScore(Part):
     score: float | None
     """From 0 to 1. Higher is more like the patients that the model was trained on."""
     reason: str | None = None
-    auc: float
-    """Measured on people that the model was not trained on. Chance is 0.5."""
+    auc: float | None
+    """Measured on people that the model was not trained on. Chance is 0.5. Null for a day's score."""
     caveat: str
     model: str

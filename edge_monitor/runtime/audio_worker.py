@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 from edge_monitor.clock import Clock
-from edge_monitor.commands import CalibrateCommand, LungCheckCommand
+from edge_monitor.commands import CalibrateCommand, LungCheckCommand, VoiceCheckCommand
 from edge_monitor.config import Config
 from edge_monitor.errors import InputError
 from edge_monitor.runtime.audio_feed import Piece, RingFeed
@@ -12,12 +12,13 @@ from edge_monitor.runtime.signal_health import Health, SignalHealth
 from edge_monitor.samples import AudioSensor
 from edge_monitor.store.log import EventLog
 from edge_monitor.stored import Values
-from edge_monitor.voice.lung.progress import LungProgress
 
 if TYPE_CHECKING:
     from edge_monitor.runtime.voice_pipeline import VoicePipeline
+    from edge_monitor.voice.check.stage import VoiceCheckProgress
+    from edge_monitor.voice.lung.check import LungProgress
 
-ListenCommand = LungCheckCommand | CalibrateCommand
+ListenCommand = LungCheckCommand | VoiceCheckCommand | CalibrateCommand
 
 
 class LiveVoice(NamedTuple):
@@ -25,7 +26,8 @@ class LiveVoice(NamedTuple):
     f0_hz: float | None
     level_dbfs: float
     level_db_spl: float | None
-    lung: LungProgress
+    lung: "LungProgress"
+    voice_check: "VoiceCheckProgress"
     calibrating: bool
 
 
@@ -93,6 +95,8 @@ class AudioWorker:
     def pass_on(self, command: ListenCommand) -> None:
         if isinstance(command, LungCheckCommand):
             self.pipeline().lung.request(command)
+        elif isinstance(command, VoiceCheckCommand):
+            self.pipeline().voice_check.request(command)
         else:
             self.pipeline().dosimeter.request(command)
 
@@ -137,7 +141,7 @@ class AudioWorker:
             feed.drops += pipeline.analyser.bad_samples > bad_samples
         if heard := pipeline.analyser.live:
             level_db_spl = pipeline.dosimeter.level_db_spl(heard.level_dbfs)
-            listening = pipeline.lung.progress, pipeline.dosimeter.calibrating
+            listening = pipeline.lung.progress, pipeline.voice_check.progress, pipeline.dosimeter.calibrating
             self.live = LiveVoice(feed.source, heard.f0_hz, heard.level_dbfs, level_db_spl, *listening)
 
     @staticmethod

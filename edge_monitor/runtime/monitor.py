@@ -17,6 +17,7 @@ from edge_monitor.errors import EdgeMonitorError, StorageError
 from edge_monitor.events.base import Event, Record
 from edge_monitor.events.status import SourceKind, SourceState, SourceStatus
 from edge_monitor.events.voice import VoiceCalibration
+from edge_monitor.events.voice_check import VoiceRating
 from edge_monitor.runtime.archive import add_unpacked
 from edge_monitor.runtime.audio_worker import AudioWorker, ListenCommand, LiveVoice
 from edge_monitor.runtime.erase import erase
@@ -114,7 +115,11 @@ class Monitor:
                 )
                 await self.store([event])
                 return [event]
-            case commands.LungCheckCommand() | commands.CalibrateCommand():
+            case commands.VoiceRatingCommand():
+                rating = VoiceRating(time=now_s, effort=command.effort)
+                await self.store([rating])
+                return [rating]
+            case commands.LungCheckCommand() | commands.VoiceCheckCommand() | commands.CalibrateCommand():
                 await self.drain_audio()
                 await self._on_voice_thread(self._audio.request, command)
             case commands.EraseCommand():

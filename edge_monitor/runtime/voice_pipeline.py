@@ -14,13 +14,15 @@ from edge_monitor.outputs.lung_audio import keep_audio
 from edge_monitor.samples import AudioSensor, Samples
 from edge_monitor.store.log import EventLog
 from edge_monitor.voice.analyser import VoiceAnalyser
+from edge_monitor.voice.check.stage import VoiceCheckStage
 from edge_monitor.voice.dose.dosimeter import Dosimeter
 from edge_monitor.voice.encoding.stage import EncodingStage
-from edge_monitor.voice.hyperfunction.day import score_day
+from edge_monitor.voice.hyperfunction.live import score_day
 from edge_monitor.voice.load.retraining import retrain
 from edge_monitor.voice.load.stored import STATE_KEY as LOAD_STATE_KEY
-from edge_monitor.voice.lung.stage import LungStage
+from edge_monitor.voice.lung.check import LungStage
 from edge_monitor.voice.resample import Resampler
+from edge_monitor.voice.stage import Stage
 
 # Encodings come about once a second in speech. Writing them together spares the SD card.
 LONGEST_BATCH_S = 20
@@ -39,7 +41,9 @@ class VoicePipeline:
         self.dosimeter = Dosimeter(config.voice, config.person, config.zone, log)
         self.encoding = EncodingStage(config.model("voice-encoder"), self._score_model, log)
         self.lung = LungStage(config.lung, config.person, config.fvc_model(), log)
-        self.analyser = VoiceAnalyser(config.model("voicing"), [self.encoding, self.dosimeter, self.lung])
+        self.voice_check = VoiceCheckStage(log)
+        stages: list[Stage] = [self.encoding, self.dosimeter, self.lung, self.voice_check]
+        self.analyser = VoiceAnalyser(config.model("voicing"), stages)
         self.dropped_events = 0
         self._resampler: Resampler | None = None
         self._unwritten: deque[Event] = deque()

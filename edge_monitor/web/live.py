@@ -16,11 +16,12 @@ from edge_monitor.events.base import Record
 from edge_monitor.events.encodings import VoiceEncoding
 from edge_monitor.events.lung import LungCheck
 from edge_monitor.events.voice import VoiceAlert, VoiceCalibration
+from edge_monitor.events.voice_check import VoiceCheck
 from edge_monitor.runtime.monitor import DRAIN_EVERY_S, Monitor
 
 HEARTBEAT_S = 10
 MAX_VIEWERS = 32
-_SENT_WHOLE = {VoiceAlert.TYPE, VoiceCalibration.TYPE, LungCheck.TYPE}
+_SENT_WHOLE = {VoiceAlert.TYPE, VoiceCalibration.TYPE, LungCheck.TYPE, VoiceCheck.TYPE}
 
 
 @dataclass(eq=False)
@@ -101,5 +102,6 @@ class LiveUpdates:
         return {
             "now_s": self._monitor.clock.now_s(),
             "sources": list(self._monitor.statuses.values()),
-            "voice": voice and voice._asdict() | {"lung": voice.lung._asdict()},
+            "voice": voice
+            and voice._asdict() | {"lung": voice.lung._asdict(), "voice_check": voice.voice_check._asdict()},
         }

@@ -3,10 +3,8 @@
 import numpy as np
 
 from edge_monitor.events.lung import LungCheck
-from edge_monitor.model_folder import ModelFolder
 from edge_monitor.person import Person
-from edge_monitor.voice.lung.recorded import hear
-from edge_monitor.voice.lung.result import Examiner
+from edge_monitor.voice.lung.check import Examiner, find_tries
 from edge_monitor.voice.lung.settings import LungSettings
 from tests.support.voices import RATE_HZ, noise, silence
 
@@ -18,8 +16,8 @@ def in_room(*parts):
 
 
 def examine(*recordings, fvc_model=None):
-    tally = hear([[each] for each in recordings], LungSettings().min_phonation_s, ModelFolder.open("voicing"))
-    return Examiner(Person(), fvc_model, None).conclude(tally, 1_800_000_000)
+    tries = find_tries([[each] for each in recordings], LungSettings().min_phonation_s)
+    return Examiner(Person(), fvc_model, None).conclude(tries, 1_800_000_000)
 
 
 def stored_check(time_s, phonation_s=10, reference_fvc_l=None):

@@ -55,7 +55,7 @@ def train_fvc(
     """Learn FVC from held vowels. The model is written only if it beats the median on unseen people."""
     from edge_monitor.training.credits import Provenance
     from edge_monitor.training.installing import require_free
-    from edge_monitor.voice.lung.estimator import KIND
+    from edge_monitor.voice.lung.fvc import KIND
 
     require_free(out, KIND)
     choices = [f"--filter-size {size}" for size in filter_sizes or ()] + [f"--vowel {vowel}"] * bool(vowel)
@@ -89,9 +89,9 @@ def evaluate_fvc(
     """Compare the FVC network with its baselines. They are the median, an SVR and a speaker control."""
     from edge_monitor.model_folder import ModelFolder
     from edge_monitor.voice.encoding import encoder
-    from edge_monitor.voice.lung import estimator
+    from edge_monitor.voice.lung.fvc import KIND
 
-    opened = ModelFolder.open(estimator.KIND if model else encoder.KIND, model)
+    opened = ModelFolder.open(KIND if model else encoder.KIND, model)
     recordings = _read(folders, vowel)
 
     from edge_monitor.training.fvc.evaluate import evaluate_methods, evaluate_model

@@ -28,7 +28,8 @@ def voice_score(
 ) -> None:
     """Score how much a voice is like one with hyperfunction. A research figure, not a diagnosis.
 
-    Prints a line of JSON for each file. An unreadable file gets a null score, and the exit code is 2.
+    Prints a line of JSON for each file. Sound unlike what the model was trained on gets a null score and a
+    reason. So does an unreadable file, and then the exit code is 2.
     """
     from edge_monitor.model_folder import ModelFolder
     from edge_monitor.recordings import load_audio
@@ -62,8 +63,9 @@ def train_voice_score(
     folder: Folder,
     out: OutOption,
     recordings: Annotated[
-        str, typer.Option(help="What kind they are. Every score's caveat repeats it.")
-    ] = "short microphone recordings",
+        str | None, typer.Option(help="What kind they are, in words. Every score's caveat repeats it.")
+    ] = None,
+    neck: Annotated[bool, typer.Option("--neck", help="They are from a neck sensor.")] = False,
     seed: SeedOption = 0,
     credits: CreditsOption = None,
 ) -> None:
@@ -78,7 +80,8 @@ def train_voice_score(
 
     from edge_monitor.training.hyperfunction.install import install
 
-    model = install(corpus, recordings, seed, provenance, out)
+    recordings = recordings or f"short {'neck' if neck else 'microphone'} recordings"
+    model = install(corpus, recordings, "accelerometer" if neck else "microphone", seed, provenance, out)
     print(json.dumps(model.manifest.scores, indent=2))
     print(f"Wrote {model.name}. To use it, name its folder as voice_score under [models].", file=sys.stderr)
 

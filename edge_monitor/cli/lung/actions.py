@@ -16,7 +16,7 @@ from edge_monitor.person import Person
 from edge_monitor.runtime.control import daemon_is_running
 from edge_monitor.store.log_reader import LogReader
 from edge_monitor.validation import check
-from edge_monitor.voice.lung.progress import GUIDANCE
+from edge_monitor.voice.lung.check import GUIDANCE
 
 MILLISECOND_S = 0.001
 
@@ -31,22 +31,21 @@ def with_person(config: Config, age: float | None, sex: str | None, height_cm: f
 def check_recordings(config: Config, paths: Sequence[Path], model: Path | None, *, keep: bool) -> LungCheck:
     """The check's time is when the newest recording was last written."""
     from edge_monitor.recordings import stream_audio
-    from edge_monitor.voice.lung.estimator import KIND
-    from edge_monitor.voice.lung.recorded import hear
-    from edge_monitor.voice.lung.result import Examiner
+    from edge_monitor.voice.lung.check import Examiner, find_tries
+    from edge_monitor.voice.lung.fvc import KIND
 
     fvc_model = ModelFolder.open(KIND, model) if model else config.fvc_model()
-    tally = hear(map(stream_audio, paths), config.lung.min_phonation_s, config.model("voicing"))
+    tries = find_tries(map(stream_audio, paths), config.lung.min_phonation_s)
     time_s = round(max(0, *(path.stat().st_mtime for path in paths)), 3)
     with ExitStack() as held:
         past = held.enter_context(LogReader.open(config.data_dir)) if keep and has_log(config) else None
         if past:
-            time_s = _free_time_s(past, time_s, tuple(tally.tries))
-        result = Examiner(config.person, fvc_model, past).conclude(tally, time_s)
+            time_s = _free_time_s(past, time_s, tuple(tries.judged))
+        result = Examiner(config.person, fvc_model, past).conclude(tries, time_s)
     if keep:
         store(config, [result])
-        if tally.best and config.lung.keep_audio:
-            keep_audio(config.data_dir, result, tally.best.sound.samples)
+        if tries.best and config.lung.keep_audio:
+            keep_audio(config.data_dir, result, tries.best.sound.samples)
     return result
 
 

@@ -10,7 +10,7 @@ from sklearn.svm import SVR
 from edge_monitor.samples import Samples
 from edge_monitor.training.fvc.cohort import Cohort, Litres, Split
 from edge_monitor.voice.encoding.mel import Floats
-from edge_monitor.voice.lung.features import RANGE_DB, mel_power
+from edge_monitor.voice.lung.fvc import RANGE_DB, mel_power
 
 SVR_BANDS = 20
 SVR_COSTS = (0.1, 1, 10)

@@ -8,13 +8,12 @@ from pathlib import Path
 
 from edge_monitor.errors import InputError
 from edge_monitor.events.lung import HIGHEST_FVC_L, LOWEST_FVC_L
-from edge_monitor.model_folder import ModelFolder
 from edge_monitor.outputs.lung_audio import ASKED_VOWEL, INDEX_NAME
 from edge_monitor.recordings import stream_audio
 from edge_monitor.samples import Samples
 from edge_monitor.sources.files.cells import is_blank, keyword
 from edge_monitor.sources.files.table import Row, read_table
-from edge_monitor.voice.lung.recorded import hear
+from edge_monitor.voice.lung.check import find_tries
 
 # One window and a little more. The check asks more of a wearer, but a cut clip is still of use here.
 SHORTEST_VOWEL_S = 1.1
@@ -43,15 +42,14 @@ def read_corpus(
 ) -> list[Recording]:
     """The recordings of one vowel or of all. One that the lung check refuses is left out, with a warning."""
     entries = _read_indexes(folders, vowel)
-    voicing = ModelFolder.open("voicing")
     recordings: dict[bytes, Recording] = {}
     for done, (row, path, label) in enumerate(entries, 1):
-        tally = hear([stream_audio(path)], SHORTEST_VOWEL_S, voicing)
+        tries = find_tries([stream_audio(path)], SHORTEST_VOWEL_S)
         progress(done / len(entries))
-        if tally.best is None:
-            log.warning("%s: left out, as the lung check refuses it: %s", path, tally.refusal())
+        if tries.best is None:
+            log.warning("%s: left out, as the lung check refuses it: %s", path, tries.refusal())
             continue
-        samples = tally.best.sound.samples
+        samples = tries.best.sound.samples
         # Exports overlap. A repeat counts once, with its later reading, and must not cross the folds.
         digest = hashlib.sha256(samples.tobytes()).digest()
         if digest in recordings and recordings[digest].label.subject != label.subject:

@@ -14,7 +14,7 @@ from edge_monitor.training.fvc.scores import Scores, compare, score_study
 from edge_monitor.training.fvc.study import Plan, predict_from_identity, run_study
 from edge_monitor.training.fvc.train import MEDIAN_PARAMETER
 from edge_monitor.voice.encoding.encoder import Encoder
-from edge_monitor.voice.lung.estimator import FvcEstimator
+from edge_monitor.voice.lung.fvc import FvcEstimator
 
 log = logging.getLogger(__name__)
 

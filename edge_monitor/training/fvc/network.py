@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor, nn
 
-from edge_monitor.voice.lung.features import MEL_BANDS, WINDOW_FRAMES
+from edge_monitor.voice.lung.fvc import MEL_BANDS, WINDOW_FRAMES
 
 FILTER_SIZES = (5, 10, 15, 20, 25, 30)
 FILTERS = 10

@@ -13,8 +13,15 @@ from edge_monitor.training.fvc.network import Ensemble
 from edge_monitor.training.fvc.scores import MIN_GAIN, SIGNIFICANCE, Scores, score_study
 from edge_monitor.training.fvc.study import Study
 from edge_monitor.training.networks import to_onnx
-from edge_monitor.voice.lung.estimator import INPUT_NAME, KIND, OUTPUT_NAME, WEIGHTS_FILE
-from edge_monitor.voice.lung.features import FEATURE_SETTINGS, MEL_BANDS, WINDOW_FRAMES
+from edge_monitor.voice.lung.fvc import (
+    FEATURE_SETTINGS,
+    INPUT_NAME,
+    KIND,
+    MEL_BANDS,
+    OUTPUT_NAME,
+    WEIGHTS_FILE,
+    WINDOW_FRAMES,
+)
 
 MEDIAN_PARAMETER = "median_fvc_l"
 CARD_NAME = "MODEL_CARD.md"

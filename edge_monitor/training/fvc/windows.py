@@ -10,7 +10,7 @@ from edge_monitor.training.fvc.augment import versions
 from edge_monitor.training.fvc.cohort import Cohort
 from edge_monitor.voice.encoding.encoder import Encoder
 from edge_monitor.voice.encoding.mel import SEGMENT_SAMPLES, Floats
-from edge_monitor.voice.lung.features import SHIFT_FRAMES, mel_windows
+from edge_monitor.voice.lung.fvc import SHIFT_FRAMES, mel_windows
 from edge_monitor.voice.stage import HOP_SAMPLES
 
 WINDOWS_PER_VERSION = 10

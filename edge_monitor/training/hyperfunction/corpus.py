@@ -13,6 +13,7 @@ from edge_monitor.samples import AUDIO_RATE_HZ
 from edge_monitor.training.cohort import Subject, read_cohort, traits_known, with_whole_pairs
 from edge_monitor.voice.encoding.mel import Floats
 from edge_monitor.voice.encoding.segments import onsets
+from edge_monitor.voice.hyperfunction.domain import Profile
 from edge_monitor.voice.hyperfunction.features import Segment
 from edge_monitor.voice.hyperfunction.recording import prepare
 
@@ -29,6 +30,7 @@ class Voice(NamedTuple):
     """Those that begin where phonation does."""
     shortcuts: Floats
     """The duration and level of each recording. No real method may see them."""
+    profiles: Sequence[Profile] = ()
 
 
 class Corpus(NamedTuple):
@@ -38,17 +40,21 @@ class Corpus(NamedTuple):
 
 def _hear(files: Sequence[Path], voicing: ModelFolder) -> Voice | None:
     segments: list[Segment] = []
-    quality, shortcuts = [], []
+    quality, shortcuts, profiles = [], [], []
     for path in files:
         samples = load_audio(path)
         recording = prepare(samples, voicing)
         starts = onsets(recording.frames.f0_hz > 0)
         step = len(starts) * len(files) // MAX_SEGMENTS_PER_PERSON + 1
         segments += map(recording.segment, starts[::step])
-        quality += recording.quality()
+        if rows := recording.quality():
+            quality += rows
+            profiles.append(Profile.of(recording.samples))
         shortcuts.append((len(samples) / AUDIO_RATE_HZ, np.log10(samples.var() + 1e-12)))
     return (
-        Voice(np.array(quality), segments, np.array(shortcuts, np.float32)) if quality and segments else None
+        Voice(np.array(quality), segments, np.array(shortcuts, np.float32), profiles)
+        if quality and segments
+        else None
     )
 
 

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy import fft
 
 from edge_monitor.samples import AUDIO_RATE_HZ, Samples
 from edge_monitor.voice.dose.quality import FFT_SIZE, WINDOW_SAMPLES, measure_quality
@@ -37,7 +36,7 @@ _IN_BAND = (np.digitize(_BINS_HZ, BAND_EDGES_HZ)[:, np.newaxis] == _BANDS).astyp
 _PULSE_BINS = slice(*np.searchsorted(_BINS_HZ, PULSE_BAND_HZ))
 _TINY = 1e-20
 
-Spectra = NDArray[np.complex64]
+Spectra = NDArray[np.complexfloating]
 
 
 class Segment(NamedTuple):
@@ -61,7 +60,7 @@ def _band_measures(spectra: Spectra, f0_hz: Floats) -> list[Floats]:
 
 def _pulse_sharpness(spectra: Spectra) -> Floats:
     """The log kurtosis of the middle band's envelope, which grows as the energy gathers in pulses."""
-    energy = np.abs(fft.ifft(spectra[:, _PULSE_BINS], FFT_SIZE // 4)) ** 2 + _TINY
+    energy = np.abs(np.fft.ifft(spectra[:, _PULSE_BINS], FFT_SIZE // 4)) ** 2 + _TINY
     sharpness: Floats = np.log(np.mean((energy / energy.mean(axis=1, keepdims=True)) ** 2, axis=1))
     return sharpness
 
@@ -81,7 +80,7 @@ def describe(segment: Segment) -> Floats | None:
     frames = np.flatnonzero(voiced)
     frames = frames[frames * HOP_SAMPLES >= WINDOW_SAMPLES // 2]
     windows = sliding_window_view(segment.samples, WINDOW_SAMPLES)[frames * HOP_SAMPLES - WINDOW_SAMPLES // 2]
-    spectra = fft.rfft(windows * _WINDOW, FFT_SIZE)
+    spectra = np.fft.rfft(windows * _WINDOW, FFT_SIZE)
     f0_hz, level_db = segment.f0_hz[frames], segment.level_dbfs[frames]
     octaves = np.log2(np.maximum(segment.f0_hz, 1))
     measures = [

@@ -3,12 +3,13 @@
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import ValidationError
-from scipy.special import expit
 
 from edge_monitor.errors import InputError
 from edge_monitor.events.encodings import ResearchScore, SegmentScore
 from edge_monitor.model_folder import ModelFolder
+from edge_monitor.samples import AudioSensor
 from edge_monitor.voice.encoding.mel import Floats
+from edge_monitor.voice.hyperfunction.domain import Domain, Profile
 from edge_monitor.voice.hyperfunction.features import FEATURE_SETTINGS, FEATURES, Segment, describe
 from edge_monitor.voice.hyperfunction.recording import Recording
 
@@ -21,7 +22,7 @@ TOO_LITTLE_VOICE = "too little voiced sound to score; say a whole sentence"
 
 
 def pool(log_odds: ArrayLike) -> float:
-    return float(expit(np.mean(np.asarray(log_odds))))
+    return float(1 + np.tanh(np.mean(np.asarray(log_odds)) / 2)) / 2
 
 
 def research_score(model: ModelFolder, score: float | None, reason: str | None = None) -> ResearchScore:
@@ -43,22 +44,32 @@ class Scorer:
         self._model, self._name = model, model.name
         self._session = model.onnx_session(WEIGHTS_FILE)
         try:
-            research_score(model, pool(self.log_odds(np.zeros((1, len(FEATURES)), np.float32))))
+            self._domain = Domain.model_validate(model.manifest.parameters.get("trained_on", {}))
+            trial = research_score(model, pool(self.log_odds(np.zeros((1, len(FEATURES)), np.float32))))
         except ValidationError as error:
-            raise InputError(f"model {model.path}: gives no score, or states no auc or caveat") from error
+            raise InputError(
+                f"model {model.path}: gives no score, or has no usable caveat or trained_on"
+            ) from error
         except Exception as error:  # onnxruntime's errors share no base class
             raise InputError(f"model {model.path}: {WEIGHTS_FILE} does not take these features") from error
+        if trial.auc is None:
+            raise InputError(f"model {model.path}: its manifest states no auc")
 
     def log_odds(self, features: Floats) -> Floats:
         log_odds: Floats = self._session.run([OUTPUT_NAME], {INPUT_NAME: features})[0]
         return log_odds
 
-    def score_segment(self, segment: Segment) -> SegmentScore | None:
-        if (features := describe(segment)) is None:
+    def score_segment(self, segment: Segment, sensor: AudioSensor) -> SegmentScore | None:
+        if self._domain.sensor not in (None, sensor) or (features := describe(segment)) is None:
+            return None
+        if self._domain.unlike_in_sound(Profile.of(segment.samples)):
             return None
         return SegmentScore(log_odds=round(self.log_odds(features[np.newaxis]).item(), 2), model=self._name)
 
     def score_recording(self, recording: Recording) -> ResearchScore:
         if not (features := recording.quality()):
             return research_score(self._model, None, TOO_LITTLE_VOICE)
+        profile = Profile.of(recording.samples)
+        if unlike := self._domain.unlike_in_sound(profile) or self._domain.unlike_in_sensor(profile):
+            return research_score(self._model, None, unlike)
         return research_score(self._model, pool(self.log_odds(np.array(features))))

@@ -13,8 +13,7 @@ from edge_monitor.training.fvc.network import cdnn_layers
 from edge_monitor.training.fvc.study import Plan, run_study
 from edge_monitor.training.fvc.train import install, score_for_training
 from edge_monitor.training.fvc.windows import MelView, draw_examples
-from edge_monitor.voice.lung.estimator import FvcEstimator
-from edge_monitor.voice.lung.features import mel_windows
+from edge_monitor.voice.lung.fvc import FvcEstimator, mel_windows
 from tests.support.cohorts import planted_vowel
 
 PLAN = Plan(filter_sizes=(5, 30), epochs=1)

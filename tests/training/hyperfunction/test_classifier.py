@@ -121,7 +121,7 @@ def test_expert_doses_have_their_known_values():
 
 def test_onnx_matches_the_fitted_classifier(corpus, tmp_path):
     rows = [voice.quality for voice in corpus.voices]
-    scorer = Scorer(install(corpus, "vowels", 0, Provenance([], ""), tmp_path))
+    scorer = Scorer(install(corpus, "vowels", "microphone", 0, Provenance([], ""), tmp_path))
     features = np.concatenate([*rows, 100 * rows[0]])
     expected = fit_classifier(corpus.subjects, rows, 0).log_odds(features)
     np.testing.assert_allclose(scorer.log_odds(features), expected, atol=1e-3)

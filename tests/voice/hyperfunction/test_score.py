@@ -6,8 +6,8 @@ from edge_monitor.errors import InputError
 from edge_monitor.events.encodings import SegmentScore, VoiceEncoding
 from edge_monitor.model_folder import ModelFolder
 from edge_monitor.store.log import EventLog
-from edge_monitor.voice.hyperfunction.day import score_day
 from edge_monitor.voice.hyperfunction.features import FEATURES
+from edge_monitor.voice.hyperfunction.live import score_day
 from edge_monitor.voice.hyperfunction.recording import prepare
 from edge_monitor.voice.hyperfunction.scorer import WEIGHTS_FILE, Scorer
 from tests.support import voices
@@ -63,7 +63,7 @@ def test_the_daemons_score_agrees_with_the_files_whatever_the_chunks():
     assert hear(SPEECH, encoding_stage(score_model=MODEL), chunk=777) == events
     day = day_of(events)
     assert day.score == pytest.approx(score(SPEECH).score, abs=0.08)
-    assert day.auc == MODEL.manifest.scores["auc"]
+    assert day.auc is None
     assert "short microphone recordings" in day.caveat
 
 

@@ -4,8 +4,7 @@ from onnx import parser
 from edge_monitor.errors import InputError
 from edge_monitor.model_folder import Manifest, ModelFolder
 from edge_monitor.resources import MODELS_DIR
-from edge_monitor.voice.lung.estimator import FvcEstimator
-from edge_monitor.voice.lung.features import FEATURE_SETTINGS
+from edge_monitor.voice.lung.fvc import FEATURE_SETTINGS, FvcEstimator
 from tests.support.lung import examine, in_room
 from tests.support.voices import vowel
 

@@ -7,8 +7,8 @@ from edge_monitor.errors import InputError
 from edge_monitor.events.base import event_id
 from edge_monitor.store.log import EventLog
 from edge_monitor.timestamps import DAY_S
+from edge_monitor.voice.lung.check import lung_trend
 from edge_monitor.voice.lung.spirometry import attach_spirometry
-from edge_monitor.voice.lung.trend import trend
 from tests.support.lung import stored_check
 
 NOW_S = 1_800_000_000
@@ -28,12 +28,12 @@ def add_checks(log, phonation_by_days_ago):
 
 def test_refused_old_and_later_checks_make_no_trend(log):
     add_checks(log, {1: None, 91: 12, -1: 12})
-    assert trend(log, NOW_S, 10, cut_off=False) is None
+    assert lung_trend(log, NOW_S, 10, cut_off=False) is None
 
 
 def test_two_checks_give_a_change_but_no_verdict(log):
     add_checks(log, {2: 14, 1: 16})
-    found = trend(log, NOW_S, 5, cut_off=False)
+    found = lung_trend(log, NOW_S, 5, cut_off=False)
     assert (found.earlier_checks, found.usual_phonation_s, found.change_s) == (2, 15, -10)
     assert found.compared is found.slope_s_per_month is None
 
@@ -50,12 +50,12 @@ def test_two_checks_give_a_change_but_no_verdict(log):
 )
 def test_compares_against_the_wearers_own_scatter(log, earlier_s, now_s, cut_off, compared):
     add_checks(log, dict(enumerate(earlier_s, 1)))
-    assert trend(log, NOW_S, now_s, cut_off=cut_off).compared == compared
+    assert lung_trend(log, NOW_S, now_s, cut_off=cut_off).compared == compared
 
 
 def test_one_bad_day_does_not_tilt_the_slope(log):
     add_checks(log, {days: 12 + days / 10 for days in range(5, 40, 5)} | {33: 3})
-    assert trend(log, NOW_S, 12, cut_off=False).slope_s_per_month == -3
+    assert lung_trend(log, NOW_S, 12, cut_off=False).slope_s_per_month == -3
 
 
 def test_a_reading_goes_to_the_newest_accepted_check_or_the_named_one(log):

@@ -1,15 +1,26 @@
-"""The paper's input: one-second windows of an 80-band mel spectrogram. Training and serving share it."""
+"""Forced vital capacity from a vowel, by a model that the user has trained.
 
+Its input is the paper's: one-second windows of an 80-band mel spectrogram. Training shares that code.
+"""
+
+import math
 from functools import cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy import fft
 
+from edge_monitor.errors import InputError
+from edge_monitor.model_folder import ModelFolder
 from edge_monitor.samples import AUDIO_RATE_HZ, Samples
 from edge_monitor.voice.encoding.mel import Floats, mel_filters
 from edge_monitor.voice.stage import HOP_SAMPLES
+
+KIND = "fvc"
+WEIGHTS_FILE = "fvc.onnx"
+INPUT_NAME = "mel_windows"
+OUTPUT_NAME = "fvc_l"
+ERROR_SCORE = "mae_l"
 
 MEL_BANDS = 80
 FRAME_SAMPLES = 2 * HOP_SAMPLES
@@ -39,7 +50,7 @@ def mel_power(samples: Samples) -> Floats:
     """As (bands, frames). Frame k is centred on sample k * HOP_SAMPLES, as voicing frames are."""
     centred = np.pad(samples - samples.mean(), FRAME_SAMPLES // 2)  # an accelerometer has an offset
     frames = sliding_window_view(centred, FRAME_SAMPLES)[::HOP_SAMPLES]
-    spectra = fft.rfft(frames * np.hanning(FRAME_SAMPLES).astype(np.float32), FFT_SAMPLES)
+    spectra = np.fft.rfft(frames * np.hanning(FRAME_SAMPLES).astype(np.float32), FFT_SAMPLES)
     power: Floats = _filters() @ (spectra.real**2 + spectra.imag**2).T
     return power
 
@@ -50,3 +61,22 @@ def mel_windows(vowel: Samples) -> NDArray[np.float32]:
     windows = sliding_window_view(decibels, WINDOW_FRAMES, axis=1)[:, ::SHIFT_FRAMES].swapaxes(0, 1)
     scaled: Floats = np.maximum(1 + (windows - windows.max(axis=(1, 2), keepdims=True)) / RANGE_DB, 0)
     return scaled
+
+
+class FvcEstimator:
+    def __init__(self, model: ModelFolder) -> None:
+        model.require_inputs(FEATURE_SETTINGS)
+        error_l = model.manifest.scores.get(ERROR_SCORE)
+        if not isinstance(error_l, int | float) or not 0 <= error_l < math.inf:
+            raise InputError(f"model {model.path}: its manifest gives no error as scores.{ERROR_SCORE}")
+        self.name = model.name
+        self.error_l = float(error_l)
+        self._session = model.onnx_session(WEIGHTS_FILE)
+        try:
+            self.estimate(np.zeros(2 * AUDIO_RATE_HZ, np.float32))
+        except Exception as error:  # onnxruntime's errors share no base class
+            raise InputError(f"model {model.path}: {WEIGHTS_FILE} does not take mel windows") from error
+
+    def estimate(self, vowel: Samples) -> float:
+        """The median over the vowel's windows, in litres."""
+        return float(np.median(self._session.run([OUTPUT_NAME], {INPUT_NAME: mel_windows(vowel)})[0]))

@@ -1,0 +1,109 @@
+"""How the voice checks and ratings of a period run: over the weeks, and from morning to evening."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from datetime import date, datetime
+from statistics import median
+from zoneinfo import ZoneInfo
+
+from edge_monitor.events.base import Part, Past
+from edge_monitor.events.voice_check import Task, VoiceCheck, VoiceRating
+from edge_monitor.voice.check.measure import same_setup
+from edge_monitor.voice.check.stage import TASKS
+from edge_monitor.voice.check.surroundings import Surroundings
+from edge_monitor.voice.phonation.trend import MAX_CHECKS, slope_per_month
+
+MEASURES = ("cpps_db", "hnr_db", "jitter_percent", "shimmer_percent", "f0_hz")
+MORNING_HOURS, EVENING_HOURS = range(4, 12), range(16, 24)
+SAME_CHECK_S = 120
+
+
+class Series(Part):
+    """One measure over the period."""
+
+    task: Task | None
+    """Null for the wearer's own rating."""
+    measure: str
+    """The name of its field in `voice.check`."""
+    points: list[tuple[float, float]]
+    """Seconds since 1970 and the value, oldest first."""
+    usual: float
+    """The median."""
+    slope_per_month: float | None
+    """Null until five checks span two weeks."""
+    morning: float | None
+    """The median from 4:00 to noon."""
+    evening: float | None
+    """The median from 16:00 to midnight."""
+    evening_change: float | None
+    """The median of evening minus morning, over the `paired_days` that have both."""
+    paired_days: int
+
+
+class VoiceHistory(Part):
+    series: list[Series]
+    checks: list[VoiceCheck]
+    """All of them, oldest first."""
+    left_out: int
+    """Accepted checks that are in no series, because their set-up, noise or echo is unlike the usual."""
+
+
+def voice_history(past: Past, start_s: float, end_s: float, zone: ZoneInfo) -> VoiceHistory:
+    checks = list(past.read(VoiceCheck, start_s, end_s))
+    series, left_out = [], 0
+    for task in TASKS:
+        accepted = [check for check in checks if check.accepted and check.task == task]
+        comparable = _comparable(accepted)
+        left_out += len(accepted) - len(comparable)
+        for measure in MEASURES:
+            values = ((check.time, getattr(check, measure)) for check in comparable)
+            if points := [(time_s, value) for time_s, value in values if value is not None]:
+                series.append(_series(task, measure, points, zone))
+    ratings = [(rating.time, rating.effort) for rating in past.read(VoiceRating, start_s, end_s)]
+    if efforts := sorted([*ratings, *_efforts(checks)]):
+        series.append(_series(None, "effort", efforts, zone))
+    return VoiceHistory(series=series, checks=checks, left_out=left_out)
+
+
+def _comparable(accepted: list[VoiceCheck]) -> list[VoiceCheck]:
+    """Those made as the newest was, in surroundings like the usual ones."""
+    alike = [check for check in accepted if same_setup(check, accepted[-1])]
+    usual = Surroundings.usual(alike)
+    return [check for check in alike if not usual.differences(Surroundings.of(check))]
+
+
+def _efforts(checks: Sequence[VoiceCheck]) -> Iterable[tuple[float, float]]:
+    """Both tasks of a check carry its one rating."""
+    last_s, last_effort = 0.0, None
+    for check in checks:
+        if check.effort is not None and (check.effort != last_effort or check.time - last_s > SAME_CHECK_S):
+            last_s, last_effort = check.time, check.effort
+            yield last_s, check.effort
+
+
+def _series(task: Task | None, measure: str, points: list[tuple[float, float]], zone: ZoneInfo) -> Series:
+    mornings, evenings = (_by_day(points, hours, zone) for hours in (MORNING_HOURS, EVENING_HOURS))
+    changes = [evenings[day] - mornings[day] for day in mornings.keys() & evenings.keys()]
+    return Series(
+        task=task,
+        measure=measure,
+        points=points,
+        usual=round(median(value for _, value in points), 2),
+        slope_per_month=slope_per_month(points[-MAX_CHECKS:]),
+        morning=_median(list(mornings.values())),
+        evening=_median(list(evenings.values())),
+        evening_change=_median(changes),
+        paired_days=len(changes),
+    )
+
+
+def _by_day(points: list[tuple[float, float]], hours: range, zone: ZoneInfo) -> dict[date, float]:
+    days = defaultdict(list)
+    for time_s, value in points:
+        if (moment := datetime.fromtimestamp(time_s, zone)).hour in hours:
+            days[moment.date()].append(value)
+    return {day: median(values) for day, values in days.items()}
+
+
+def _median(values: list[float]) -> float | None:
+    return round(median(values), 2) if values else None

@@ -88,7 +88,7 @@ _HELPINGS: dict[str, Callable[[Food], float]] = _by_word(
         "serving portion helping order side dish": lambda food: food.usual_g,
         "plate plateful": lambda food: max(food.usual_g, min(1.5 * food.cup_g, 1.4 * food.usual_g)),
         "bowl bowlful": lambda food: max(food.usual_g, min(food.cup_g, 2 * food.usual_g)),
-        "piece pc pcs pce chunk link fillet filet stalk stick spear floret ear clove": _piece_g,
+        "piece pc pcs pce ct count chunk link fillet filet stalk stick spear floret ear clove": _piece_g,
         "slice sl rasher strip round wedge triangle sliver": lambda food: food.slice_g,
         "square cube lump knob pat segment leaf": lambda food: min(food.piece_g, food.slice_g, 12),
         "handful handfull": lambda food: min(max(food.cup_g / 4, 18), 50),
@@ -99,7 +99,7 @@ _HELPINGS: dict[str, Callable[[Food], float]] = _by_word(
         "can tin": lambda food: 125 if food.group == "protein" else _usual(340, 480)(food),
         "bottle": _bottle_g,
         "carton pot tub container box punnet pouch jar": _usual(40, 400),
-        "bag packet pack package pkg pckg pkt sachet": lambda food: food.usual_g,
+        "bag packet pack package pkg pckg pkt sachet envelope": lambda food: food.usual_g,
         "bar": _usual(42, 80),
     }
 )
@@ -179,6 +179,8 @@ def read_amount(tokens: Sequence[Token], start: int) -> tuple[Amount, int] | Non
         words[at] = "floz"
     unit = words[at] if _is_unit(words[at], count is not None, words[at + 1]) else None
     at += unit is not None
+    if unit in _HELPINGS and count is None and tokens[start + at - 1].text == f"{unit}s":  # "apple slices"
+        unit = None
     return (Amount(count, unit, size, times), start + at) if at else None
 
 

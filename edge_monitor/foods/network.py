@@ -11,8 +11,23 @@ from edge_monitor.foods.phrases import Word
 
 MAX_WORDS = 8
 LAYERS = 3
+_TRUST_BESIDE_A_HEAD = 0.7
+"""The table's cooks differ from the lexicon's, so part of each adjustment is noise."""
 _NO_HEAD = Food("", "dish", (16, 6, 6), 120, 80, 180, 40)
-_FLAVOURS = frozenset(["chocolate", "honey", "caramel", "toffee", "fudge", "peanut butter", "cheese", "oats"])
+_FLAVOURS = frozenset(
+    [
+        "chocolate",
+        "honey",
+        "caramel",
+        "toffee",
+        "fudge",
+        "peanut butter",
+        "cheese",
+        "oats",
+        "brown sugar",
+        "ranch",
+    ]
+)
 _KINDS = frozenset(
     (stem,) for stem in ["shake", "bar", "cooky", "biscuit", "candy", "cereal", "soda", "beer", "wine"]
 )
@@ -82,7 +97,8 @@ class Network:
         values = np.hstack([vectors[:, 0], vectors[:, 1:].sum(axis=1), heads])
         for weight, bias in self._layers[:-1]:
             values = np.maximum(values @ weight + bias, 0)
-        values = heads[:, :-1] + values @ self._layers[-1][0] + self._layers[-1][1]
+        trust = np.where(heads[:, -1:], 1, _TRUST_BESIDE_A_HEAD)
+        values = heads[:, :-1] + trust * (values @ self._layers[-1][0] + self._layers[-1][1])
         per_100_g = (3 * np.maximum(values[:, :3], 0)) ** 2
         per_100_g *= 100 / np.maximum(per_100_g.sum(axis=1, keepdims=True), 100)
         portions_g = np.exp(np.clip(values[:, 3:] + 4, 0, 6.3))

@@ -278,7 +278,8 @@ def _phrases(link: Link, parts: list[Phrase]) -> Iterator[Phrase]:
         if part.amount and previous and previous.amount and not previous.amount.unit:  # "2 8 oz steaks"
             part.amount = part.amount._replace(times=True)
         phrase.absorb(part)
-        if word and word.is_food and not word.is_brand and not word.is_occasion:
+        is_flavour = food and food.food and food.food.group == "snack"  # "Lays barbecue chips"
+        if word and word.is_food and not (word.is_brand or word.is_occasion or is_flavour):
             food = word
     yield phrase
 
@@ -332,7 +333,7 @@ def _fills(first: Phrase, second: Phrase) -> bool:
         return False
     filling, dish = first.words[0].food, [part for word in second.words for part in word.stems]
     groups = (
-        ("fruit",)
+        ("fruit", "vegetable")
         if dish[-1] in ("smoothy", "muffin", "crumble", "cake")
         else ("protein", "vegetable", "topping")
     )

@@ -37,7 +37,9 @@ _PLAIN = {
 }
 _ABBREVIATIONS = frozenset(["fl", "oz", "lb", "tbsp", "tsp", "approx", "dr", "pc", "pcs", "lg", "sm", "med"])
 _IRREGULAR = {"leaves": "leaf", "loaves": "loaf", "halves": "half", "chilies": "chili", "chillies": "chilli"}
-_NOT_PLURALS = frozenset(["greens", "sweets", "mints", "mars", "lays", "skips", "walkers", "smarties"])
+_NOT_PLURALS = frozenset(
+    ["greens", "sweets", "mints", "mars", "lays", "skips", "walkers", "smarties", "frosties"]
+)
 
 
 class Token(NamedTuple):

@@ -49,6 +49,9 @@ def width_g(text):
         ("3 rashers of bacon", 33),
         ("2 tbsp. peanut butter", 32),
         ("half the fries", 72),
+        ("apple slices", 175),
+        ("8 ct nuggets", 136),
+        ("1 packet Instant Oatmeal Maple Brown Sugar", 43),
         ("0 g rice", 0),
     ],
 )

@@ -30,10 +30,10 @@ NO_FOODS = """
     """.split()  # noqa: SIM905
 """What people put in a glucose diary besides food. The teacher adds the words near them."""
 QUALIFIERS = """
-    blend cone mix powder skin sour pan wheat substitute topping filling heart loaf hole french joe carb
-    leche dulce avena harina guisada ingredient skinny lite vegan vegetarian keto gluten ripe crispy crunchy
-    creamy cheesy spicy salted unsalted buttered battered toasted poached sauteed chopped sliced diced
-    grated mashed seeded tinned wholegrain semi glazed
+    blend cone mix powder skin sour pan wheat substitute topping filling heart loaf hole french joe cajun
+    peri crusted smothered loaded carb leche dulce avena harina guisada ingredient skinny lite vegan
+    vegetarian keto gluten ripe crispy crunchy creamy cheesy spicy salted unsalted buttered battered toasted
+    poached sauteed chopped sliced diced grated mashed seeded tinned wholegrain semi glazed
     """.split()  # noqa: SIM905
 _COMMON_WORDS = 2500
 """A short word beyond these is as likely to be foreign, or a slip."""

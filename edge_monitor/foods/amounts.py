@@ -122,6 +122,8 @@ class Amount(NamedTuple):
     size: float = 1.0
     times: bool = False
     """Written "x2", which multiplies another amount."""
+    uncounted: bool = False
+    """A plural with no number, as in "apple slices"."""
 
     @property
     def measured(self) -> bool:
@@ -147,7 +149,7 @@ class Amount(NamedTuple):
             return count * _UNITS_G[self.unit]
         if self.unit in _UNITS_ML:
             return count * self.size * _UNITS_ML[self.unit] * food.cup_g / CUP_ML
-        if self.unit:
+        if self.unit and not self.uncounted:
             return count * self.size * _HELPINGS[self.unit](food)
         if self.number is None:
             return self.size * _unspoken_g(food, plural)
@@ -179,9 +181,8 @@ def read_amount(tokens: Sequence[Token], start: int) -> tuple[Amount, int] | Non
         words[at] = "floz"
     unit = words[at] if _is_unit(words[at], count is not None, words[at + 1]) else None
     at += unit is not None
-    if unit in _HELPINGS and count is None and tokens[start + at - 1].text == f"{unit}s":  # "apple slices"
-        unit = None
-    return (Amount(count, unit, size, times), start + at) if at else None
+    uncounted = unit in _HELPINGS and count is None and tokens[start + at - 1].text == f"{unit}s"
+    return (Amount(count, unit, size, times, uncounted), start + at) if at else None
 
 
 def _is_unit(word: str, counted: bool, following: str) -> bool:

@@ -249,13 +249,8 @@ def _assign_roles(servings: Sequence[Serving]) -> None:
 def _add_side(servings: Sequence[Serving], side: Food) -> None:
     """A "curry" or "stew" with no more said stands for the plate, and the plate has rice or the like."""
     for serving in servings:
-        food = serving.food
-        is_main = (
-            food.group == "dish"
-            and 300 < food.usual_g < 400
-            and food.per_100_g[0] < 12 < 2 * food.per_100_g[1]
-        )
-        if is_main and serving.role is Role.ALONE and serving.head and serving.head.food:
+        food, head = serving.food, serving.head.food if serving.head else None
+        if serving.role is Role.ALONE and head and _wants_a_side(head):
             weight_g = serving.weight_g + SIDE_G
             carbs_g, protein_g, fat_g = (
                 (serving.weight_g * main_g + SIDE_G * side_g) / weight_g
@@ -263,3 +258,9 @@ def _add_side(servings: Sequence[Serving], side: Food) -> None:
             )
             serving.food = food._replace(per_100_g=(carbs_g, protein_g, fat_g))
             serving.share, serving.with_side = weight_g / serving.weight_g, True
+
+
+def _wants_a_side(food: Food) -> bool:
+    """A plateful of a dish with protein, but little starch of its own."""
+    carbs_g, protein_g, _ = food.per_100_g
+    return food.group == "dish" and 320 <= food.usual_g <= 380 and carbs_g <= 11 and protein_g >= 8

@@ -27,6 +27,7 @@ def food(
     data_dir: DataDirOption = None,
 ) -> None:
     """Estimate a meal's grams from a few words. Nothing is logged."""
+    from edge_monitor.cli.context import settings
     from edge_monitor.foods.reader import MAX_TEXT_CHARS, FoodReader
 
     # Bytes that are not UTF-8 reach us as lone surrogates, which JSON cannot carry.
@@ -35,7 +36,7 @@ def food(
         raise InputError('TEXT is empty; say what was eaten, such as "2 eggs and a slice of toast"')
     if len(words) > MAX_TEXT_CHARS:
         raise InputError(f"TEXT has {len(words):,} characters, and the limit is {MAX_TEXT_CHARS:,}")
-    reader = FoodReader.load()
+    reader = FoodReader.load(settings(config, data_dir).models.foods)
     description = reader.read(words)
     if as_json:
         print(json.dumps(description.as_json() | {"model": reader.name}, ensure_ascii=False))

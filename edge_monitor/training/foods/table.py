@@ -53,6 +53,8 @@ def _table_food(row: Row) -> TableFood:
     pieces.sort(key=lambda label: not label.startswith(_PIECES))
     usual_g = row.optional_number("usual_g") or math.nan
     carbs_g, protein_g, fat_g = (row.number(macro) for macro in MACROS)
+    if min(carbs_g, protein_g, fat_g) < 0 or usual_g < 0:
+        raise row.error("grams cannot be negative")
     piece_g = portions[pieces[0]] if pieces else usual_g
     food = Food(name, "", (carbs_g, protein_g, fat_g), usual_g, piece_g, portion_g("cup"), portion_g("slice"))
     said = [

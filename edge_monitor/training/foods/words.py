@@ -51,7 +51,11 @@ def sort_words(table: Sequence[TableFood], lexicon: Lexicon, teacher: Teacher) -
     spellings = dict(lexicon.words)
     for word in [*QUALIFIERS, *(word for word, _ in counts.most_common())]:
         spellings.setdefault(stem(word), word)
-    spellings = {key: word for key, word in spellings.items() if key not in GRAMMAR and word.isalpha()}
+    spellings = {
+        key: word
+        for key, word in spellings.items()
+        if key not in GRAMMAR and word.isascii() and word.isalpha()
+    }
     english = {
         stem(word): word
         for rank, word in reversed(list(enumerate(teacher.words)))

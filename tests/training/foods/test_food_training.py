@@ -48,6 +48,7 @@ def test_training_learns_the_table_and_repeats(tmp_path):
     (tmp_path / "foods.csv").write_text("\n".join(rows))
     header, *lines = read_lexicon(None).splitlines()
     lexicon = "\n".join([header, *(line for line in lines if line.startswith(("meal", "staple")))])
+    lexicon += "\nfruit,айва|açaí,15,0,0,90,90,150,20"
     data = read_foods(tmp_path / "foods.csv"), lexicon, write_logs(tmp_path, {"a": 1, "b": 1.1})
     first, second = (
         train_foods(*data, RandomTeacher(), tmp_path / name, Provenance([], "test"))

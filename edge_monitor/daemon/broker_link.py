@@ -42,4 +42,5 @@ def broker_link(settings: MqttSettings, monitor: Monitor) -> Iterator[Publisher]
     with Publisher(settings, log, monitor.clock, companions, report) as publisher:
         # A change of state must go out even when a full disk keeps it from the log.
         monitor.on_status_change = publisher.nudge
+        monitor.unsent_events = lambda: 0 if publisher.fault else log.last_seq - publisher.cursor.sent_seq
         yield publisher

@@ -19,18 +19,24 @@ if TYPE_CHECKING:
 
 SOCKET_NAME = "control.sock"
 LONGEST_SOCKET_PATH = 100
+MAX_REQUEST_BYTES = 8_000_000
 
 Request = dict[str, Any]
-"""`statuses`, `restore`, `store` with events, or `command` with its `data` and a type to `wait_for`."""
+"""`statuses`, `restore`, `store` with events, `history` with a batch of an import, or `command` with its
+`data` and a type to `wait_for`."""
 
 
 async def answer(monitor: "Monitor", request: Request) -> list[str]:
-    """Carry out a request, and return its events in their wire form or, for a restore, their number."""
+    """Carry out a request, and return its events in their wire form or, for a restore or history, counts."""
     if "store" in request:
         await monitor.store([parse_event(text) for text in request["store"]])
         return []
     if "restore" in request:
         return [str(await monitor.restore())]
+    if "history" in request:
+        from edge_monitor.runtime.history import Batch
+
+        return list(map(str, await monitor.add_history(Batch.from_json(request["history"]))))
     if "statuses" in request:
         return [to_record(status, monitor.log.wearer).json for status in monitor.statuses.values()]
     command = parse_command(request["command"], request["data"], (*REMOTE_COMMANDS, EraseCommand))
@@ -69,7 +75,7 @@ async def serve_control(monitor: "Monitor", data_dir: Path) -> AsyncIterator[Non
     path = data_dir / SOCKET_NAME
     path.unlink(missing_ok=True)
     with _address(data_dir) as address:
-        server = await asyncio.start_unix_server(handle, address)
+        server = await asyncio.start_unix_server(handle, address, limit=MAX_REQUEST_BYTES)
     path.chmod(0o600)
     try:
         yield

@@ -4,12 +4,12 @@ import asyncio
 import heapq
 from collections import deque
 from collections.abc import Awaitable, Callable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import astuple, dataclass, field, replace
 from functools import partial
-from itertools import groupby
+from itertools import groupby, starmap
 from operator import attrgetter
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 from zoneinfo import ZoneInfo
 
 from edge_monitor.events.base import Past
@@ -49,6 +49,13 @@ class Batch(NamedTuple):
     @property
     def time_s(self) -> float:
         return self.readings[-1].time_s if self.readings else self.entries[0].time_s
+
+    def as_json(self) -> list[list[Any]]:
+        return [list(map(astuple, self.readings)), list(map(astuple, self.entries))]
+
+    @classmethod
+    def from_json(cls, parts: list[list[Any]]) -> Self:
+        return cls(list(starmap(Reading, parts[0])), list(starmap(FoodEntry, parts[1])))
 
     def add_to(self, pipeline: GlucosePipeline) -> Added:
         if self.readings:

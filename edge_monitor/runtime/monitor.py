@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
 from operator import attrgetter
-from typing import Any, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from edge_monitor import commands
 from edge_monitor.clock import Clock
@@ -16,7 +16,7 @@ from edge_monitor.config import Config
 from edge_monitor.errors import EdgeMonitorError, StorageError
 from edge_monitor.events.base import Event, Record
 from edge_monitor.events.status import SourceKind, SourceState, SourceStatus
-from edge_monitor.events.voice import VoiceCalibration
+from edge_monitor.events.voice import VoiceCalibration, VoiceDay
 from edge_monitor.events.voice_check import VoiceRating
 from edge_monitor.runtime.archive import add_unpacked
 from edge_monitor.runtime.audio_worker import AudioWorker, ListenCommand, LiveVoice
@@ -28,11 +28,17 @@ from edge_monitor.sources.blocking import in_thread
 from edge_monitor.sources.hub import AudioFeed
 from edge_monitor.store.diary import sent_entries
 from edge_monitor.store.log import EventLog
+from edge_monitor.timestamps import DAY_S
 from edge_monitor.voice.lung.spirometry import attach_spirometry
+
+if TYPE_CHECKING:
+    from edge_monitor.runtime.history import Added, Batch
 
 DRAIN_EVERY_S = 0.25
 RETRY_AUDIO_S = 10
 MAX_UNLOGGED_STATUSES = 1000
+MAX_UNSENT_HISTORY = 200
+BROKER_POLL_S, BROKER_POLLS_TO_STALL = 0.05, 40
 _SOURCE_STATE = "source."
 
 T = TypeVar("T")
@@ -54,6 +60,8 @@ class Monitor:
         self._unlogged: deque[SourceStatus] = deque(maxlen=MAX_UNLOGGED_STATUSES)
         self._dropped_statuses = 0
         self.on_status_change: Callable[[], None] = lambda: None
+        self.unsent_events: Callable[[], int] = lambda: 0
+        """How many wait for a broker that is working."""
 
     async def __aenter__(self) -> Self:
         self._loop = asyncio.get_running_loop()
@@ -98,6 +106,16 @@ class Monitor:
         for first in range(0, len(ordered), BATCH_ENTRIES):
             await self._on_glucose_thread(self._glucose.put_entries, ordered[first : first + BATCH_ENTRIES])
 
+    async def add_history(self, batch: "Batch") -> "Added":
+        """Wait for the broker first, since a live reading would queue behind whatever it has not taken."""
+        recent: deque[int] = deque(maxlen=BROKER_POLLS_TO_STALL)
+        while (unsent := self.unsent_events()) > MAX_UNSENT_HISTORY:
+            if len(recent) == recent.maxlen and unsent >= recent[0]:
+                break
+            recent.append(unsent)
+            await asyncio.sleep(BROKER_POLL_S)
+        return await self._on_glucose_thread(batch.add_to, self._glucose)
+
     async def delete_entries(self, origin: str, ids: Sequence[str]) -> None:
         await self._on_glucose_thread(self._glucose.delete_entries, origin, ids)
 
@@ -129,7 +147,10 @@ class Monitor:
     async def store(self, events: Sequence[Event]) -> None:
         """Log events that were made elsewhere, such as a calibration from a recording."""
         await self._on_glucose_thread(self.log.append, events)
-        if any(isinstance(event, VoiceCalibration) for event in events):
+        # The live analysis holds the calibration and today's total in memory.
+        since_s = self.clock.now_s() - DAY_S
+        today = any(isinstance(event, VoiceDay) and event.time > since_s for event in events)
+        if today or any(isinstance(event, VoiceCalibration) for event in events):
             await self._on_voice_thread(self._audio.restart)
 
     async def restore(self) -> int:

@@ -59,8 +59,6 @@ def replay(
     hints = Hints(date_order, unit, person, time_column, glucose_column)
     inputs = open_for_replay(files, settings.zone, Options(start, profile, meal_times, meal_log, hints))
     units = inputs.history.files[0].unit if inputs.history.files and not config else settings.units
-    for sentence in inputs.history.taken:
-        print(sentence, file=sys.stderr if as_json else sys.stdout)
     with ExitStack() as stack:
         log = stack.enter_context(EventLog.open(data_dir, settings.named_wearer))
         if as_json:
@@ -75,6 +73,8 @@ def replay(
             print(f"Nothing is new: {data_dir} already holds all of it.", file=sys.stderr)
         if not as_json:
             print(summary(log, Period(*inputs.span_s, settings.zone), units))
+        for sentence in inputs.history.taken:
+            print(sentence, file=sys.stderr if as_json else sys.stdout)
         if report:
             save_report(report, render_report(log, *inputs.span_s, settings.zone, units, log.wearer))
             print(f"Wrote {report}", file=sys.stderr)

@@ -1,0 +1,36 @@
+"""`edge-monitor import`"""
+
+from edge_monitor.cli import file_options
+from edge_monitor.cli.app import ConfigOption, DataDirOption, ZoneOption, app, progress_bar
+
+
+@app.command("import")
+def import_files(
+    files: file_options.Files,
+    tz: ZoneOption = None,
+    meal_log: file_options.MealLog = None,
+    start: file_options.Start = None,
+    profile: file_options.Profile = None,
+    date_order: file_options.DateOrder = None,
+    unit: file_options.Unit = None,
+    person: file_options.Person = None,
+    time_column: file_options.TimeColumn = None,
+    glucose_column: file_options.GlucoseColumn = None,
+    config: ConfigOption = None,
+    data_dir: DataDirOption = None,
+) -> None:
+    """Add history from files to the wearer's log. The daemon may be running. Twice is the same as once."""
+    from edge_monitor.cli.context import settings
+    from edge_monitor.playback.importing import import_inputs, what_was_new
+    from edge_monitor.playback.inputs import Options, open_inputs
+    from edge_monitor.sources.files.glucose_layouts import Hints
+    from edge_monitor.timestamps import time_zone
+
+    chosen = settings(config, data_dir)
+    # The files may be from another zone, but the log's days stay in the wearer's.
+    zone = time_zone(tz) if tz else chosen.zone
+    hints = Hints(date_order, unit, person, time_column, glucose_column)
+    inputs = open_inputs(files, zone, Options(start, profile, None, meal_log, hints))
+    with progress_bar("Importing", in_lines=True) as progress:
+        outcome = import_inputs(inputs, chosen, progress)
+    print("\n".join([*what_was_new(outcome, zone), *inputs.history.taken]))

@@ -3,18 +3,27 @@
 import math
 from typing import Any
 
+from edge_monitor.clock import Clock
 from edge_monitor.commands import EraseCommand
 from edge_monitor.glucose import personal, sensors
 from edge_monitor.outputs.lung_audio import erase_audio
+from edge_monitor.sources.backfill import ERASED, erased_ranges
+from edge_monitor.sources.nightscout import juggluco
 from edge_monitor.store.log import EventLog
 from edge_monitor.stored import Stored
 from edge_monitor.voice.load import stored as load
 
-DATED_STATE: tuple[Stored, ...] = (load.STORED, personal.STORED, sensors.STORED)
+DATED_STATE: tuple[Stored, ...] = (
+    load.STORED,
+    personal.STORED,
+    sensors.STORED,
+    sensors.STARTS,
+    juggluco.STORED,
+)
 """All stored state that a range of time is erased from."""
 
 
-def erase(log: EventLog, command: EraseCommand) -> int:
+def erase(log: EventLog, command: EraseCommand, clock: Clock | None = None) -> int:
     """Return how many events were erased."""
     start_s, end_s = command.start or 0, math.inf if command.end is None else command.end
     state: dict[str, Any]
@@ -26,6 +35,8 @@ def erase(log: EventLog, command: EraseCommand) -> int:
         for stored in DATED_STATE:
             if stored.without and (values := stored.read(log.state)):
                 state |= stored.change(stored.without(values, start_s, end_s))
+    now_s = (clock or Clock()).now_s()
+    state |= ERASED.change(erased_ranges(ERASED.read(log.state), start_s, min(end_s, now_s)))
     if log.path:
         erase_audio(log.path.parent, start_s, end_s)
     return log.erase(start_s, end_s, state)

@@ -101,6 +101,10 @@ class Monitor:
             await self._on_glucose_thread(self._glucose.add_readings, ordered[first : first + BATCH_READINGS])
         self.report_fault("reading-time", self._glucose.stray, "check the date on the phone or reader")
 
+    async def start_sensors(self, starts_s: Sequence[float]) -> None:
+        if starts_s:
+            await self._on_glucose_thread(self._glucose.start_sensors, starts_s)
+
     async def put_entries(self, entries: Sequence[FoodEntry]) -> None:
         ordered = sorted(entries, key=attrgetter("time_s"))
         for first in range(0, len(ordered), BATCH_ENTRIES):
@@ -290,7 +294,7 @@ class Monitor:
 
     def _erase(self, command: commands.EraseCommand) -> int:
         self._glucose.forget()
-        return erase(self.log, command)
+        return erase(self.log, command, self.clock)
 
     def _pass_to_loop(self, records: list[Record]) -> None:
         if self._listeners:

@@ -9,17 +9,20 @@ from edge_monitor.commands import Command
 from edge_monitor.events.base import Event
 from edge_monitor.events.status import SourceKind, SourceState
 from edge_monitor.runtime.signal_health import FIRST_SIGNAL_S, SignalHealth
-from edge_monitor.samples import AudioSensor, Reading, Samples
+from edge_monitor.samples import AudioSensor, FoodEntry, Reading, Samples
 from edge_monitor.setup.finding import Finding
 from edge_monitor.sources.build import build_source
 from edge_monitor.sources.hub import AudioFeed, Hub
-from edge_monitor.sources.profiles import DeviceSettings
+from edge_monitor.sources.memory import ACCOUNT_SUFFIX
+from edge_monitor.sources.settings import DeviceSettings, SiteDevice
 
 TIMEOUT_S = 90
 
 
 async def probe(device: DeviceSettings, memory: Hub | None = None) -> Finding:
-    """The device's first settled state. What it remembers goes to `memory`, or nowhere."""
+    """The device's first settled state. An account's token and waiting time go to `memory`, or nowhere."""
+    if isinstance(device, SiteDevice):
+        device = device.model_copy(update={"history_days": 1})
     hub = _ProbeHub(memory)
     run = asyncio.create_task(build_source(device).run(hub))
     settled = asyncio.create_task(hub.findings.get())
@@ -41,6 +44,18 @@ class _ProbeHub:
 
     async def add_readings(self, readings: Sequence[Reading]) -> None:
         pass
+
+    async def start_sensors(self, starts_s: Sequence[float]) -> None:
+        pass
+
+    async def put_entries(self, entries: Sequence[FoodEntry]) -> None:
+        pass
+
+    async def delete_entries(self, origin: str, ids: Sequence[str]) -> None:
+        pass
+
+    async def entries(self, origin: str, start_s: float, end_s: float) -> list[FoodEntry]:
+        return []
 
     async def execute(self, command: Command) -> list[Event]:
         return []
@@ -64,7 +79,8 @@ class _ProbeHub:
         return self._memory.recall(key) if self._memory else None
 
     async def remember(self, key: str, value: Any) -> None:
-        if self._memory:
+        # Nothing else, or the daemon would take history that was only looked at for stored.
+        if self._memory and key.endswith(ACCOUNT_SUFFIX):
             await self._memory.remember(key, value)
 
 

@@ -27,6 +27,9 @@ class Hub(Protocol):
     async def add_readings(self, readings: Sequence[Reading]) -> None:
         """Return once they are on disk, or raise StorageError. Repeats and any order are fine."""
 
+    async def start_sensors(self, starts_s: Sequence[float]) -> None:
+        """New sensors began then, for the readings that name none, logged or to come. Repeats are fine."""
+
     async def put_entries(self, entries: Sequence[FoodEntry]) -> None:
         """Add or edit them, and return once that is on disk. One that is sent again changes nothing."""
 

@@ -4,6 +4,8 @@ from edge_monitor.sources.hub import Hub
 from edge_monitor.stored import Stored, Values
 
 FORMAT = 1
+ACCOUNT_SUFFIX = ".account"
+"""Ends the key of an account's token and waiting time, which `doctor` shares with the daemon."""
 
 
 def recall(hub: Hub, key: str) -> Values:

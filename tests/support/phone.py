@@ -1,4 +1,4 @@
-"""What xDrip+ and Juggluco send, and a stand-in for their web server."""
+"""What xDrip+ sends, and stand-ins for the web servers inside the Android apps."""
 
 import gzip
 import hashlib
@@ -37,10 +37,13 @@ def call_nightscout(port, secret, method, path, document=None, *, packed=False):
 
 
 class Phone(StandIn):
+    """xDrip+, after WebServiceSgv.java and WebServiceTreatments.java."""
+
     def __init__(self, secret=None):
         super().__init__()
         self.secret = secret
         self.entries = []
+        self.sensor_starts_s = []
         self.scripted = []
 
     def answer(self, request):
@@ -48,7 +51,45 @@ class Phone(StandIn):
             return self.scripted.pop(0)
         if request.headers.get("api-secret") != (self.secret and api_secret(self.secret)):
             return Reply(b"Authentication failed", 403)
+        if request.path == "/treatments.json":
+            start = {"eventType": "Sensor Start", "enteredBy": "xdrip", "carbs": 0, "insulin": 0}
+            return Reply(
+                [{"_id": str(each), "created_at": each * 1000, **start} for each in self.sensor_starts_s]
+            )
         if request.path != "/sgv.json":
             return Reply(b"Path not found", 404)
         newest_first = sorted(self.entries, key=lambda entry: -entry["date"])
         return Reply(newest_first[: min(int(request.query.get("count", 24)), 1000)])
+
+    def add(self, readings):
+        self.entries += [xdrip_entry(*each, device="G6 Native") for each in readings]
+
+    def start_sensor(self, time_s):
+        self.sensor_starts_s.append(time_s)
+
+
+class JugglucoPhone(Phone):
+    """Each reading's id begins with its own sensor's serial."""
+
+    serial = "3MH00A1B2C4"
+
+    def add(self, readings):
+        self.entries += [
+            xdrip_entry(t, v, device="Juggluco", _id=f"{self.serial}#{t:.0f}") for t, v in readings
+        ]
+
+    def start_sensor(self, time_s):
+        self.serial = "3MH00Z9Y8X7"
+
+
+class GlucoDataHandlerPhone(JugglucoPhone):
+    """After XDripServer.kt: 24 readings at most, all under the present serial, and with a misspelt type."""
+
+    def answer(self, request):
+        if request.path != "/sgv.json":
+            return Reply(b"", 404)
+        newest = enumerate(super().answer(request).body[:24], 1)
+        served = [
+            each | {"_id": f"{self.serial}#{at}", "device": "GDH", "type": "svg"} for at, each in newest
+        ]
+        return Reply(served or b"Error")

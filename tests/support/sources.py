@@ -57,6 +57,7 @@ class RecordingHub:
         self.clock = WatchedClock()
         self.readings, self.commands, self.statuses, self.feeds = [], [], [], []
         self.memory, self.food = {}, {}
+        self.sensor_starts_s = set()
         self.dropped = 0
         self.disk_is_full = False
 
@@ -76,6 +77,9 @@ class RecordingHub:
         self._write()
         self.commands.append(command)
         return []
+
+    async def start_sensors(self, starts_s):
+        self.sensor_starts_s |= set(starts_s)
 
     async def put_entries(self, entries):
         self._write()

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
 from edge_monitor.errors import InputError
@@ -45,6 +45,11 @@ def time_of(document: Mapping[str, Any], *keys: str) -> float | None:
         if time_s is not None:
             return time_s
     return None
+
+
+def iso_ms(time_s: float) -> str:
+    """A time as Nightscout writes it, and compares it as text."""
+    return datetime.fromtimestamp(time_s, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
 
 
 def parse_entries(data: object, source: str) -> Entries:

@@ -1,30 +1,31 @@
-"""Fetching readings from the web server inside xDrip+ or Juggluco."""
+"""Fetching readings from the web server inside xDrip+, Juggluco or GlucoDataHandler."""
 
 import hashlib
-import math
-from collections import deque
+from contextlib import suppress
+from typing import Any
 
 import aiohttp
 
 from edge_monitor.errors import InputError, StorageError
 from edge_monitor.events.status import SourceKind
+from edge_monitor.samples import Reading
+from edge_monitor.sources.backfill import Backfill, store_fetched
 from edge_monitor.sources.fault import SourceError, source_secret
 from edge_monitor.sources.glucose_feed import GlucoseFeed
 from edge_monitor.sources.hub import Hub
 from edge_monitor.sources.loose_json import as_list, parse_json
-from edge_monitor.sources.nightscout.entries import Entries, parse_entries
+from edge_monitor.sources.nightscout.entries import parse_entries, serial_in_id
 from edge_monitor.sources.nightscout.gateway import resolve_gateway
+from edge_monitor.sources.nightscout.treatments import sensor_starts_s
 from edge_monitor.sources.settings import PhoneDevice
-from edge_monitor.timestamps import MINUTE_S
 
 TIMEOUT_S = 20
 MAX_COUNT = 1000  # xDrip+ gives no more
-SPARE_COUNT = 5
-BACKFILL_DELAY_S = 15 * MINUTE_S  # a sensor that returns sends its newest reading first, and the rest later
+MAX_TREATMENTS = 100  # nor more of these
 MAX_REPLY_BYTES = 4 * 1024 * 1024
 SPACING_S = 55  # Juggluco otherwise thins its readings to one in 270 s
 STALE_REMEDY = "The phone answers, so look at its app: the sensor may be warming up, out of range or ended."
-WRONG_SERVER_REMEDY = "Check that `url` names the app's web server, usually on port 17580."
+WRONG_SERVER_REMEDY = "Check that the address is that of the app's web server, usually on port 17580."
 
 
 class PhoneSource:
@@ -33,50 +34,61 @@ class PhoneSource:
     def __init__(self, device: PhoneDevice) -> None:
         self.name = device.name
         self._device = device
-        self._newest_by_poll_s: deque[float] = deque(maxlen=1 + math.ceil(BACKFILL_DELAY_S / device.poll_s))
+        self._backfill = Backfill(device.poll_s)
+        self._serial: str | None = None
 
     async def run(self, hub: Hub) -> None:
         feed = GlucoseFeed(hub, self._device, STALE_REMEDY)
         feed.report_connecting()
         while True:
             try:
-                await self._poll(feed, hub.clock.now_s())
+                await self._poll(hub, feed)
                 feed.report_freshness()
             except (SourceError, StorageError) as error:
                 feed.report_failure(error)
             await hub.clock.sleep(self._device.poll_s)
 
-    async def _poll(self, feed: GlucoseFeed, now_s: float) -> None:
-        # Reach back to the newest reading of a while ago, so that a gap on either side gets filled.
-        earlier_s = self._newest_by_poll_s
-        missed = math.ceil((now_s - earlier_s[0]) / MINUTE_S) if earlier_s else MAX_COUNT
-        readings, unusable = await _fetch_entries(self._device, min(max(missed, 0) + SPARE_COUNT, MAX_COUNT))
-        has_news = bool(readings) and readings[-1].time_s != feed.newest_s
-        await feed.store(readings, unusable if has_news else 0)
-        if feed.newest_s is not None:
-            earlier_s.append(feed.newest_s)
+    async def _poll(self, hub: Hub, feed: GlucoseFeed) -> None:
+        count = self._backfill.minutes(hub.clock.now_s(), MAX_COUNT)
+        query = {"count": str(count), "interval": str(SPACING_S), "all_data": "Y"}
+        documents = await _fetch(self._device, "sgv.json", query)
+        readings, unusable = parse_entries(documents, self.name)
+        news = [reading for reading in readings if reading.time_s > (feed.newest_s or 0)]
+        is_unnamed = news and news[-1].sensor is None
+        starts_s = await self._sensor_starts_s(serial_in_id(documents[0]), news) if is_unnamed else []
+        await store_fetched(hub, feed, readings, unusable, starts_s)
+        self._backfill.note_poll(feed.newest_s)
+
+    async def _sensor_starts_s(self, serial: str | None, news: list[Reading]) -> list[float]:
+        """xDrip+ has them among its treatments. GlucoDataHandler puts today's serial on old readings too."""
+        if serial:
+            earlier, self._serial = self._serial, serial
+            return [news[0].time_s] if earlier not in (None, serial) else []
+        with suppress(SourceError):  # an older xDrip+ serves none
+            treatments = await _fetch(self._device, "treatments.json", {"count": str(MAX_TREATMENTS)})
+            return sensor_starts_s(treatments)
+        return []
 
 
-async def _fetch_entries(device: PhoneDevice, count: int) -> Entries:
-    """The phone's newest readings. Raises SourceError."""
+async def _fetch(device: PhoneDevice, route: str, query: dict[str, str]) -> list[Any]:
+    """The newest first. Raises SourceError."""
     try:
-        body = await _download(device, count)
+        body = (await _download(device, route, query)).strip()
     except TimeoutError:
         remedy = "Check that the phone is on the same network, and exempt the app from battery saving."
         raise SourceError("the phone does not answer in time", remedy) from None
     except (aiohttp.ClientError, OSError):
-        remedy = "Check `url`, and that the app's web server is on and open to other machines."
+        remedy = "Check the phone's address, and that the app's web server is on and open to other machines."
         raise SourceError("the phone cannot be reached", remedy) from None
     try:
-        # With no readings, the apps answer with nothing or an empty object.
-        return parse_entries(as_list(parse_json(body.strip() or b"[]")), device.name)
+        # With no readings, the apps answer with nothing, an empty object or "Error".
+        return [] if body in (b"", b"Error") else as_list(parse_json(body))
     except InputError:
         raise SourceError("the phone's answer is not a list of readings", WRONG_SERVER_REMEDY) from None
 
 
-async def _download(device: PhoneDevice, count: int) -> bytes:
-    url = resolve_gateway(device.url).removesuffix("/sgv.json") + "/sgv.json"
-    query = {"count": str(count), "interval": str(SPACING_S), "all_data": "Y"}
+async def _download(device: PhoneDevice, route: str, query: dict[str, str]) -> bytes:
+    url = f"{resolve_gateway(device.url).removesuffix('/sgv.json')}/{route}"
     # xDrip+ refuses the header when it has no secret set.
     secret = source_secret(device.secret, device.secret_file)
     headers = {"api-secret": hashlib.sha1(secret.encode()).hexdigest()} if secret else {}
@@ -85,7 +97,7 @@ async def _download(device: PhoneDevice, count: int) -> bytes:
         session.get(url, params=query, headers=headers, allow_redirects=False) as response,
     ):
         if response.status in (401, 403):
-            remedy = "Set `secret` to the app's web server secret, or leave it out if the app has none."
+            remedy = "Enter the secret of the app's web server, or leave it empty if the app has none."
             raise SourceError("the phone refuses the secret", remedy)
         if response.status != 200:
             raise SourceError(f"the phone answers HTTP {response.status}", WRONG_SERVER_REMEDY)

@@ -1,8 +1,8 @@
-"""The part of Nightscout's v1 API that xDrip+ and Juggluco upload to."""
+"""The part of Nightscout's v1 API that phone apps upload to."""
 
 import asyncio
 from collections.abc import Awaitable, Callable
-from functools import partial
+from contextlib import suppress
 from typing import TypeVar
 
 from aiohttp import web
@@ -13,18 +13,27 @@ from edge_monitor.sources.blocking import in_thread
 from edge_monitor.sources.glucose_feed import GlucoseFeed
 from edge_monitor.sources.hub import Hub
 from edge_monitor.sources.loose_json import parse_json
-from edge_monitor.sources.nightscout.entries import documents, parse_entries
-from edge_monitor.sources.nightscout.treatments import PhoneMeals, id_from_uuid
+from edge_monitor.sources.nightscout.entries import documents, iso_ms, parse_entries
+from edge_monitor.sources.nightscout.juggluco import QUIET_S
+from edge_monitor.sources.nightscout.phone_meals import PhoneMeals
+from edge_monitor.sources.nightscout.treatments import (
+    id_from_uuid,
+    object_id,
+    sensor_starts_s,
+    treatment_id,
+    treatment_time_s,
+)
 from edge_monitor.sources.settings import UploadDevice
 from edge_monitor.timestamps import MINUTE_S, iso_utc
 
 API_VERSION = "15.0.0"  # xDrip+ chooses how to upload by the Nightscout version
-CHECK_EVERY_S = 30
 MAX_ENTRIES = 150_000  # 104 days at one a minute
 MAX_TREATMENTS = 10_000
 LARGE_BODY_BYTES = 256 * 1024
 PARSE_TIMEOUT_S = 5 * MINUTE_S
 READINGS_PER_WRITE = 1000
+RECEIPT = {"_id": "0" * 24}
+"""Loop sends everything again unless the reply has an object for each of its own."""
 STALE_REMEDY = (
     "Check that the phone's app has readings, that the phone can reach this machine, "
     "and that its Nightscout address and secret are right."
@@ -56,7 +65,9 @@ class UploadSource:
             api.feed.report_connecting("waiting for the phone's first upload", STALE_REMEDY)
         patient_until_s = hub.clock.monotonic_s() + self._device.stale_after_min * MINUTE_S
         while True:
-            await hub.clock.sleep(CHECK_EVERY_S)
+            await hub.clock.sleep(QUIET_S)
+            with suppress(StorageError):  # it is tried again, and the next upload reports the cause
+                await api.meals.juggluco.settle()
             if not api.cannot_store and (api.has_heard or hub.clock.monotonic_s() >= patient_until_s):
                 api.feed.report_freshness()
 
@@ -69,7 +80,7 @@ class _Api:
     def __init__(self, hub: Hub, device: UploadDevice) -> None:
         self._hub = hub
         self._device = device
-        self._meals = PhoneMeals(hub, device.name)
+        self.meals = PhoneMeals(hub, device.name)
         self.feed = GlucoseFeed(hub, device, STALE_REMEDY)
         self.has_heard = False
         self.cannot_store = False
@@ -81,10 +92,14 @@ class _Api:
             ("PUT", "treatments", self._put_treatments),
             ("GET", "treatments", self._find_treatments),
             ("DELETE", "treatments/{id:[^/.]+}", self._delete_treatment),
+            ("DELETE", "treatments", self._delete_found),
+            ("POST", "profile", self._discard),
+            ("PUT", "profile", self._discard),
             ("POST", "devicestatus", self._discard),
             ("POST", "activity", self._discard),
             ("GET", "status", self._status),
             ("GET", "verifyauth", self._verify),
+            ("GET", "experiments/test", self._test),
         ]
         return [
             web.route(method, f"/api/v1/{path}{ending}", self._answering(handler))
@@ -107,8 +122,9 @@ class _Api:
         return answer
 
     async def _add_entries(self, request: web.Request) -> object:
-        readings, unusable = await _parse(
-            request, MAX_ENTRIES, partial(parse_entries, source=self._device.name)
+        name = self._device.name
+        count, (readings, unusable) = await _parse(
+            request, MAX_ENTRIES, lambda data: (len(documents(data)), parse_entries(data, name))
         )
         self.feed.dropped += unusable
         for start in range(0, len(readings), READINGS_PER_WRITE):
@@ -117,30 +133,47 @@ class _Api:
             await asyncio.sleep(0)  # a long history must not hold up the other sources
         if readings:
             self.feed.report_freshness()
-        return []
+        return [RECEIPT] * count
 
     async def _put_treatments(self, request: web.Request) -> object:
         treatments = await _parse(request, MAX_TREATMENTS, documents)
+        await self._hub.start_sensors(sensor_starts_s(treatments))
         if self._device.log_meals:
-            unusable = await self._meals.store(treatments)
+            unusable = await self.meals.store(treatments)
             self.feed.dropped += unusable
-        return []
+        return [_as_stored(each) for each in treatments]
 
     async def _find_treatments(self, request: web.Request) -> object:
-        """xDrip+ looks up an id before it deletes. Any other query is a download, of which we offer none."""
-        uuid = request.query.get("find[uuid]")
-        if uuid is None:
+        """xDrip+ looks up an id before it deletes, and asks with no query for others' treatments."""
+        if uuid := request.query.get("find[uuid]"):
+            identifier = id_from_uuid(uuid)
+            return [{"_id": identifier, "uuid": uuid}] if await self.meals.holds(identifier) else []
+        if request.query:
             # Never an empty list: xDrip4iOS deletes from the phone whatever a successful reply lacks.
             raise web.HTTPNotImplemented(text="treatments cannot be downloaded from here")
-        identifier = id_from_uuid(uuid)
-        return [{"_id": identifier, "uuid": uuid}] if identifier in self._meals else []
+        return []
 
     async def _delete_treatment(self, request: web.Request) -> object:
-        await self._meals.delete(request.match_info["id"])
+        await self.meals.delete(request.match_info["id"])
+        return {}
+
+    async def _delete_found(self, request: web.Request) -> object:
+        """Trio deletes by an id of its own."""
+        trio_id = request.query.get("find[id][$eq]") or request.query.get("find[id]")
+        if not trio_id:
+            raise InputError("name the treatment by its _id in the path, or by find[id][$eq]")
+        await self.meals.delete(object_id(trio_id))
         return {}
 
     async def _discard(self, request: web.Request) -> object:
-        return []
+        try:
+            return [RECEIPT] * len(await _parse(request, MAX_ENTRIES, documents))
+        except InputError:
+            return []
+
+    async def _test(self, request: web.Request) -> object:
+        """Loop and xDrip4iOS sign in here. The guard has checked the secret."""
+        return {"status": "ok"}
 
     async def _status(self, request: web.Request) -> object:
         now_s = self._hub.clock.now_s()
@@ -158,6 +191,16 @@ class _Api:
     async def _verify(self, request: web.Request) -> object:
         rights = {"canRead": True, "canWrite": True, "isAdmin": False, "message": "OK"}
         return {"status": 200, "message": rights}
+
+
+def _as_stored(treatment: object) -> object:
+    """xDrip4iOS finds its treatment in the reply by its time and amount, and only then learns the id."""
+    if not isinstance(treatment, dict):
+        return RECEIPT
+    stored = {**treatment, "_id": treatment_id(treatment)}
+    if time_s := treatment_time_s(treatment):
+        stored["created_at"] = iso_ms(time_s)
+    return stored
 
 
 def _refusal(status: int, error: Exception) -> web.Response:

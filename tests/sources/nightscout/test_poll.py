@@ -30,7 +30,11 @@ async def test_it_asks_for_everything_once_and_then_for_what_it_missed(hub, phon
         phone.entries += [xdrip_entry(start_s + 60 * index, 120) for index in range(1, 62)]
         phone.start()
         await run.run_for(60)
-    assert [request.query["count"] for request in phone.requests] == ["1000", "6", "66"]
+    assert [each.query["count"] for each in phone.requests if each.path == "/sgv.json"] == [
+        "1000",
+        "11",
+        "71",
+    ]
     assert len({reading.time_s for reading in hub.readings}) == 261
     assert hub.status.state == "live"
 
@@ -53,6 +57,7 @@ async def test_the_secret_is_sent_only_if_there_is_one(hub, phone, theirs, ours,
         (Reply(b"", 302, [("Location", "/elsewhere")]), "failing", "HTTP 302"),
         (Reply(b" " * (poll.MAX_REPLY_BYTES + 1)), "failing", "too large"),
         (Reply(b""), "stale", "no reading"),
+        (Reply(b"Error"), "stale", "no reading"),
         (Reply({}), "stale", "no reading"),
     ],
 )

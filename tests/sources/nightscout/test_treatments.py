@@ -10,7 +10,8 @@ from edge_monitor.config import Config
 from edge_monitor.errors import StorageError
 from edge_monitor.events.meals import MealNote, Portion
 from edge_monitor.runtime.monitor import Monitor
-from edge_monitor.sources.nightscout.treatments import PhoneMeals, parse_entry
+from edge_monitor.sources.nightscout.phone_meals import PhoneMeals
+from edge_monitor.sources.nightscout.treatments import parse_treatments
 from edge_monitor.store.log import EventLog
 from tests.support.clock import FakeClock
 from tests.support.fuzz import damaged, json_values
@@ -31,12 +32,31 @@ def summary(hub):
 
 
 def test_a_meal_keeps_its_time_name_and_grams():
-    meal = parse_entry(
-        {"created_at": "2026-05-28T20:26:40Z", "carbs": "45", "protein": 12, "fat": 0, "notes": "a\nb"},
-        "phone",
-    )
+    sent = {"created_at": "2026-05-28T20:26:40Z", "carbs": "45", "protein": 12, "fat": 0, "notes": "a\nb"}
+    (meal,) = parse_treatments([sent], "phone", NOW_S).meals
     assert (meal.time_s, meal.name) == (NOW_S, "a b")
     assert (meal.carbs_g, meal.protein_g, meal.fat_g) == (45, 12, None)
+
+
+@pytest.mark.parametrize(
+    ("fields", "is_meal"),
+    [
+        ({"eventType": "Meal Bolus", "insulin": 4, "notes": "grandma's usual"}, True),
+        ({"eventType": "<none>", "insulin": 4, "notes": "pizza"}, True),
+        ({"eventType": "Carb Correction", "carbs": 0, "fat": 20}, True),
+        ({"eventType": "Note", "notes": "went for a run"}, False),
+        ({"eventType": "Exercise", "notes": "walked to the coffee shop"}, False),
+        ({"enteredBy": "Juggluco", "notes": "Beer 2"}, False),
+    ],
+)
+def test_what_has_no_carbohydrate_may_still_be_food(fields, is_meal):
+    assert len(parse_treatments([{"date": NOW_S, **fields}], "phone", NOW_S).meals) == is_meal
+
+
+async def test_without_ids_other_words_are_another_entry_and_other_grams_an_edit(hub):
+    for name, carbs_g in (("rice", 60), ("juice", 25), ("rice", 50)):
+        await PhoneMeals(hub, "phone").store([{"date": NOW_S, "notes": name, "carbs": carbs_g}])
+    assert summary(hub) == [50, 25]
 
 
 async def test_what_is_sent_again_is_logged_once_even_after_a_restart(hub):
@@ -65,7 +85,8 @@ def diary(monitor):
         ([{"protein": 20}], [(0, 45, 20)]),
         ([{"protein": 20}, {}], [(0, 45, None)]),
         ([{"timestamp": (NOW_S + 600) * 1000}], [(600, 45, None)]),
-        ([{"carbs": 0}], []),
+        ([{"carbs": 0}], [(0, None, None)]),
+        ([{"carbs": 0, "notes": None}], []),
         ([{"isValid": False}], []),
         ([{"carbs": 0}, {}], [(0, 45, None)]),
     ],

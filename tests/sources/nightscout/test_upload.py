@@ -33,12 +33,19 @@ async def test_an_xdrip_round_is_accepted(site, path):
     await site.call("POST", path, [xdrip_entry(site.now_s, 104), xdrip_entry(site.now_s - 300, 10)])
     await site.call("POST", "devicestatus", {"uploader": {"battery": 80}})
     await site.call("POST", "activity", [{"type": "steps-total"}])
+    assert await site.call("GET", "treatments") == []
     assert (await site.call("GET", "verifyauth"))["message"]["canWrite"]
     assert (site.hub.values, site.hub.dropped, site.hub.status.state) == ([104], 1, "live")
 
 
 async def test_a_download_is_refused_since_xdrip4ios_deletes_what_a_list_lacks(site):
     await site.call("GET", "treatments?find[created_at][$gte]=2026-05-27T20:26:40.000Z", expect=501)
+
+
+async def test_no_search_but_by_id_deletes_anything(site):
+    await site.call("PUT", "treatments", xdrip_treatment(site.now_s, 45))
+    await site.call("DELETE", "treatments?find[created_at][$gte]=2020", expect=400)
+    assert len(site.hub.food) == 1
 
 
 async def test_jugglucos_bare_nan_costs_nothing(site):
@@ -54,13 +61,13 @@ async def test_xdrip_puts_one_treatment_then_finds_and_deletes_it(site):
     await site.call("DELETE", f"treatments/{found['_id']}")
     assert await site.call("GET", f"treatments.json?find[uuid]={lunch['uuid']}") == []
     await site.call("DELETE", "treatments/" + "e" * 24)
-    assert [command.carbs_g for command in site.hub.commands] == [45, 0]
+    assert not site.hub.food
 
 
 @pytest.mark.parametrize("site", [{"log_meals": False}], indirect=True)
 async def test_meals_can_be_left_out(site):
     await site.call("POST", "treatments", [xdrip_treatment(site.now_s, 45)])
-    assert not site.hub.commands
+    assert not site.hub.food
 
 
 async def test_nothing_is_acknowledged_unless_stored(site):

@@ -20,7 +20,7 @@ from edge_monitor.setup.probe import probe
 from edge_monitor.setup.service import HIDDEN_REMEDY, hidden_from_service
 from edge_monitor.setup.web_check import check_web
 from edge_monitor.sources.blocking import in_thread
-from edge_monitor.sources.profiles import DeviceSettings
+from edge_monitor.sources.settings import CloudDevice, DeviceSettings
 from edge_monitor.sources.time_sync import clock_is_synchronised
 from edge_monitor.store import log_file
 from edge_monitor.store.log import EventLog
@@ -152,6 +152,8 @@ def _try_device(config: Config, device: DeviceSettings) -> Finding:
 
     try:
         # Sharing the token and the waiting time keeps repeated checks from locking the account.
-        return asyncio.run(probe_with_the_daemons_memory() if device.kind == "librelinkup" else probe(device))
+        return asyncio.run(
+            probe_with_the_daemons_memory() if isinstance(device, CloudDevice) else probe(device)
+        )
     except EdgeMonitorError as error:
         return Finding(device.name, "FAILED", f"not tried: {error}", "Mend that first.")

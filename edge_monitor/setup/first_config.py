@@ -47,15 +47,18 @@ def secret_path(file: Path | None) -> str | None:
 
 def device_tables(profiles: list[str], device_keys: dict[str, dict[str, Any]]) -> list[dict[str, Any]]:
     """A table for each profile, with the keys that were given for its kind."""
-    tables, unused = [], {kind for kind, keys in device_keys.items() if keys}
+    tables, kinds = [], set()
     for profile in profiles:
         path = profile_path(profile, Path.cwd())
-        kind = str(read_profile(path).get("kind"))
-        unused.discard(kind)
+        kinds.add(kind := str(read_profile(path).get("kind")))
         named = profile if profile in shipped_profiles() else str(path)
         tables.append({"profile": named, **device_keys.get(kind, {})})
-    if unused:
-        raise InputError(f"a flag is for a device of kind {min(unused)}, but no --profile names one")
+    # One flag may serve several kinds.
+    used = [pair for kind in kinds for pair in device_keys.get(kind, {}).items()]
+    if unused := [
+        kind for kind, keys in device_keys.items() if any(pair not in used for pair in keys.items())
+    ]:
+        raise InputError(f"a flag is for a device of kind {' or '.join(unused)}, but no --profile names one")
     return tables
 
 

@@ -17,7 +17,14 @@ from edge_monitor.validation import check
 from edge_monitor.web_settings import Address
 
 NONE = "none"
-GLUCOSE_PROFILES = ("nightscout-upload", "phone-poll", "librelinkup", "bluetooth-cgm")
+GLUCOSE_PROFILES = (
+    "nightscout-upload",
+    "phone-poll",
+    "librelinkup",
+    "bluetooth-cgm",
+    "dexcom-share",
+    "nightscout-site",
+)
 VOICE_PROFILES = ("neck-accelerometer", "microphone")
 EVERY_NETWORK = "0.0.0.0"
 TETHERED_PHONE_URL = "http://_gateway:17580"
@@ -77,6 +84,18 @@ def _ask_device(profile: str, kind: str, device_keys: dict[str, dict[str, Any]])
             table["email"] = _prompt("Email address of the follower account", default=given.get("email"))
             if "password_file" not in given:
                 table["password"] = _prompt("Its password", hide_input=True)
+        elif kind == "dexcom-share":
+            question = "The wearer's own Dexcom user name, email address or phone number (as +1...)"
+            table["username"] = _prompt(question, default=given.get("username"))
+            if "password_file" not in given:
+                table["password"] = _prompt("Its password", hide_input=True)
+            question = "The account's region: us, jp, or ous for every other country"
+            table["region"] = _prompt(question, default=given.get("region"))
+        elif kind == "nightscout-site":
+            table["url"] = _prompt("The site's address, starting with https://", default=given.get("url"))
+            if "token_file" not in given:
+                question = "A token with the role `readable`, if the site needs one"
+                table["token"] = _prompt(question, "", hide_input=True, show_default=False) or None
         elif kind == "phone-poll":
             question = "The app's address (_gateway is the phone whose hotspot this machine uses)"
             table["url"] = _prompt(question, given.get("url", TETHERED_PHONE_URL))

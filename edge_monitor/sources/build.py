@@ -10,6 +10,14 @@ def build_source(device: settings.DeviceSettings) -> Source:
             from edge_monitor.sources.librelinkup.source import LibreLinkUpSource
 
             return LibreLinkUpSource(device)
+        case settings.DexcomDevice():
+            from edge_monitor.sources.dexcom import DexcomSource
+
+            return DexcomSource(device)
+        case settings.SiteDevice():
+            from edge_monitor.sources.nightscout.site import SiteSource
+
+            return SiteSource(device)
         case settings.BluetoothDevice():
             from edge_monitor.sources.bluetooth.source import BluetoothSource
 

@@ -1,15 +1,18 @@
 """Each way in, through the real daemon process and Mosquitto, to a subscriber."""
 
+import time
 from datetime import datetime
 from functools import partial
 
 import numpy as np
 import pytest
 
-from tests.support import bluetooth_daemon
+from tests.support import bluetooth_daemon, dexcom
+from tests.support.apps import entry, iso
 from tests.support.daemon import SECRET, Daemon, UploadDaemon
 from tests.support.librelinkup import PASSWORD, SERIAL
 from tests.support.mosquitto import wait_until
+from tests.support.nightscout import TOKEN, Site
 from tests.support.phone import Phone, call_nightscout, xdrip_entry, xdrip_treatment
 from tests.support.sound import CARD_NAME, VirtualCard
 from tests.support.sources import MEAL_AGE_S, device_table
@@ -83,6 +86,42 @@ def test_bluetooth(tmp_path, mqtt, subscriber, curve):
         daemon.stop()
 
 
+def test_dexcom_share_with_its_password_as_a_credential(tmp_path, mqtt, subscriber, curve):
+    (tmp_path / "credentials").mkdir()
+    (tmp_path / "credentials/edge-monitor.dexcom").write_text(dexcom.PASSWORD)
+    with dexcom.DexcomShare(time.time) as share:
+        share.region, share.readings = "jp", curve
+        keys = {"username": dexcom.USERNAME, "api_url": share.keys["api_url"], "region": "jp", "poll_s": 1}
+        device = device_table("dexcom-share", **keys, password_file="edge-monitor.dexcom")
+        with Daemon(
+            tmp_path, mqtt + device, {"CREDENTIALS_DIRECTORY": str(tmp_path / "credentials")}
+        ) as daemon:
+            wait_until(lambda: len(share.calls(dexcom.READ)) > 1)
+            check_one_curve_and_one_meal(subscriber, curve, "dexcom-share")
+            daemon.stop()
+    told = daemon.stderr + "".join(message.payload.decode() for message in subscriber.messages)
+    assert not [each for each in (dexcom.PASSWORD, dexcom.USERNAME, *share.sessions) if each in told]
+
+
+def test_a_nightscout_site(tmp_path, mqtt, subscriber, curve):
+    with Site(time.time) as site:
+        for reading in curve:
+            site.put("entries", entry(*reading, device="share2"))
+        with Daemon(tmp_path, mqtt + device_table("nightscout-site", **site.keys, poll_s=1)) as daemon:
+            check_one_curve_and_one_meal(subscriber, curve, "nightscout-site")
+            (onset,) = subscriber.events("meal.onset")
+            soup = site.put(
+                "treatments", {"created_at": iso(curve[-1][0] - MEAL_AGE_S), "carbs": 45, "notes": "soup"}
+            )
+            subscriber.wait_for("meal.note", meal_id=onset["meal_id"], carbs_g=45, name="soup")
+            site.put("treatments", soup | {"carbs": 30})
+            subscriber.wait_for("meal.note", meal_id=onset["meal_id"], carbs_g=30)
+            site.stored["treatments"].clear()
+            subscriber.wait_for("meal.note", meal_id=onset["meal_id"], carbs_g=None, name=None)
+            daemon.stop()
+    assert TOKEN not in daemon.stderr
+
+
 def test_a_polled_phone(tmp_path, mqtt, subscriber, curve):
     with Phone(secret="the phone's") as phone:
         phone.entries = [xdrip_entry(*reading) for reading in curve]
@@ -107,7 +146,7 @@ def test_an_uploading_phone(tmp_path, broker, subscriber, curve):
         (onset,) = subscriber.events("meal.onset")
         subscriber.wait_for("meal.note", meal_id=onset["meal_id"], carbs_g=45, name="soup")
         assert call("DELETE", f"treatments/{lunch['_id']}") == 200
-        subscriber.wait_for("meal.note", meal_id=onset["meal_id"], action="reject")
+        subscriber.wait_for("meal.note", meal_id=onset["meal_id"], carbs_g=None, name=None)
         daemon.stop()
 
 

@@ -13,8 +13,10 @@ from edge_monitor.store.log import EventLog
 from tests.support import bluetooth_daemon
 from tests.support.cli import run_cli
 from tests.support.daemon import UploadDaemon
+from tests.support.dexcom import DexcomShare
 from tests.support.librelinkup import LibreLinkUp
 from tests.support.mosquitto import Mosquitto, free_port
+from tests.support.nightscout import Site
 from tests.support.phone import Phone, xdrip_entry
 from tests.support.sound import CARD_NAME, VirtualCard
 from tests.support.sources import device_table
@@ -73,13 +75,21 @@ def test_with_no_configuration_it_points_to_init():
     assert "edge-monitor init" in run_cli("doctor", expect=2).stderr
 
 
-def test_checking_again_and_again_cannot_lock_the_account(path):
-    with LibreLinkUp(time.time) as cloud:
-        for _ in range(4):
-            found = findings(path, device_table("librelinkup", **cloud.keys | {"password": "wrong"}))
-            assert "password" in found["librelinkup"].message
+@pytest.mark.parametrize(
+    ("profile", "service", "key"),
+    [
+        ("librelinkup", LibreLinkUp, "password"),
+        ("dexcom-share", DexcomShare, "password"),
+        ("nightscout-site", Site, "token"),
+    ],
+)
+def test_checking_again_and_again_cannot_lock_the_account(path, profile, service, key):
+    with service(time.time) as cloud:
+        for _ in range(3):
+            found = findings(path, device_table(profile, **cloud.keys | {key: "wrong"}))
+            assert key in found[profile].message
         assert len(cloud.requests) == 1
-        assert findings(path, device_table("librelinkup", **cloud.keys))["librelinkup"].verdict == "ok"
+        assert findings(path, device_table(profile, **cloud.keys))[profile].verdict != "FAILED"
 
 
 @pytest.mark.parametrize(

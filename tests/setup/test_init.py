@@ -104,6 +104,7 @@ def test_a_file_is_replaced_only_by_force_and_then_kept(path):
         (["--profile", "mikrophone"], "'microphone'"),
         (["--profile", "librelinkup"], "email"),
         (["--card", "USB"], "no --profile"),
+        (["--password-file", "password"], "librelinkup or dexcom-share"),
     ],
 )
 def test_a_mistake_writes_nothing(path, flags, words):
@@ -137,6 +138,45 @@ def test_a_file_that_the_service_could_not_see_is_refused(path, tmp_path, monkey
     with pytest.raises(InputError, match=f"cannot see {home / in_home}"):
         first_config.write_config(path, first_config.Choices("me", "127.0.0.1:8787", devices=[device]))
     assert not path.exists()
+
+
+def test_dexcom_and_a_site_are_set_up_by_flags(path):
+    init(
+        path,
+        *(
+            "--profile",
+            "dexcom-share",
+            "--username",
+            "+15550100",
+            "--region",
+            "ous",
+            "--password-file",
+            "dexcom",
+        ),
+        *("--profile", "nightscout-site", "--site-url", "https://127.0.0.1/", "--token-file", "token"),
+    )
+    share, site = load_config(path).devices
+    assert (share.username, share.region, share.password_file.name) == ("+15550100", "ous", "dexcom")
+    assert (site.url, site.token_file.name) == ("https://127.0.0.1", "token")
+
+
+@pytest.mark.parametrize(
+    ("asked", "key"),
+    [
+        (
+            [("Number [1]", "5"), ("+1...):", "anna"), ("password: ", "hunter2"), ("country:", "jp")],
+            "password",
+        ),
+        ([("Number [1]", "6"), ("https://:", "https://127.0.0.1"), ("needs one: ", "hunter2")], "token"),
+    ],
+)
+def test_dexcom_and_a_site_are_set_up_by_questions(path, asked, key):
+    screen = answer(
+        path, ("[me]", ""), *asked, ("[mg/dL]", ""), ("Number [0]", ""), ("[none]", ""), ("[y/N]", "")
+    )
+    (device,) = load_config(path).devices
+    assert getattr(device, key).get_secret_value() == "hunter2"
+    assert "hunter2" not in screen
 
 
 def test_a_folder_is_never_replaced(tmp_path):

@@ -11,7 +11,12 @@ from edge_monitor.sources.profiles import load_device, shipped_profiles
 from edge_monitor.sources.settings import Region
 
 LIBRE = {"profile": "librelinkup", "email": "a@example.org", "password": "hunter2hunter2"}
-NEEDED = {"librelinkup": LIBRE, "phone-poll": {"url": "http://127.0.0.1:17580"}}
+NEEDED = {
+    "librelinkup": LIBRE,
+    "dexcom-share": {"username": "a", "password": "b"},
+    "nightscout-site": {"url": "http://127.0.0.1:1337"},
+    "phone-poll": {"url": "http://127.0.0.1:17580"},
+}
 
 
 @pytest.mark.parametrize("profile", shipped_profiles())

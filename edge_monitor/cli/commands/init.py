@@ -32,7 +32,13 @@ def init(
     upload_listen: Annotated[str | None, typer.Option(help="A plain HTTP address for uploads only.")] = None,
     units: Annotated[str, typer.Option(help="Show glucose in mg/dL or mmol/L.")] = "mg/dL",
     email: Annotated[str | None, typer.Option(help="For librelinkup: the follower account.")] = None,
-    password_file: Annotated[Path | None, typer.Option(help="For librelinkup: its password.")] = None,
+    username: Annotated[str | None, typer.Option(help="For dexcom-share: the wearer's own login.")] = None,
+    password_file: Annotated[
+        Path | None, typer.Option(help="For librelinkup or dexcom-share: the account's password.")
+    ] = None,
+    region: Annotated[str | None, typer.Option(help="The account's. Dexcom has us, jp and ous.")] = None,
+    site_url: Annotated[str | None, typer.Option(help="For nightscout-site: its address.")] = None,
+    token_file: Annotated[Path | None, typer.Option(help="For nightscout-site: a token to read it.")] = None,
     phone_url: Annotated[str | None, typer.Option(help="For phone-poll: the app's web server.")] = None,
     phone_secret_file: Annotated[Path | None, typer.Option(help="For phone-poll: the app's secret.")] = None,
     address: Annotated[str | None, typer.Option(help="For bluetooth-cgm: the sensor's address.")] = None,
@@ -50,7 +56,17 @@ def init(
     first_config.check_destination(path, may_replace=force)
     choices = first_config.Choices(wearer, listen, upload_listen, broker, tz, units, data_dir)
     flags: dict[str, dict[str, Any]] = {
-        "librelinkup": {"email": email, "password_file": first_config.secret_path(password_file)},
+        "librelinkup": {
+            "email": email,
+            "region": region,
+            "password_file": first_config.secret_path(password_file),
+        },
+        "dexcom-share": {
+            "username": username,
+            "password_file": first_config.secret_path(password_file),
+            "region": region,
+        },
+        "nightscout-site": {"url": site_url, "token_file": first_config.secret_path(token_file)},
         "phone-poll": {"url": phone_url, "secret_file": first_config.secret_path(phone_secret_file)},
         "bluetooth-cgm": {"address": address},
         "audio": {"card": card},
@@ -75,7 +91,8 @@ def _say_what_is_next(config: "Config", path: Path, is_default: bool) -> None:
         url = upload_url(web)
         print("\nIn the phone app's Nightscout upload settings:")
         print(f"  xDrip+    base URL {url.replace('://', f'://{secret}@')}/api/v1/")
-        print(f"  Juggluco  URL {url} and secret {secret}")
+        print(f"  Others    URL {url} and secret {secret}")
+        print("Others are Juggluco, xDrip4iOS, Loop, Trio and GlucoDataHandler. Trio takes only https://.")
         print("The secret is under [web] in that file.")
         if not phone_can_upload(web):
             print(f"So far only this machine can reach that address. {LOOPBACK_REMEDY}")

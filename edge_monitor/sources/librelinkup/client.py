@@ -5,21 +5,18 @@ refuse a whole reply over one odd field, so the two methods that send requests a
 """
 
 import re
-from email.utils import parsedate_to_datetime
 from typing import Any
 from uuid import UUID
 
-import requests
 from pylibrelinkup import APIUrl, PyLibreLinkUp
 
-from edge_monitor.errors import InputError
-from edge_monitor.sources.fault import source_secret
+from edge_monitor.sources.cloud.connection import Connection, Response
+from edge_monitor.sources.cloud.faults import TokenRefusedError
 from edge_monitor.sources.librelinkup import faults
-from edge_monitor.sources.loose_json import as_list, as_number, as_text, dig, parse_json
+from edge_monitor.sources.librelinkup.faults import FAULTS
+from edge_monitor.sources.loose_json import as_list, as_number, as_text, dig
 from edge_monitor.sources.settings import APP_VERSION_PATTERN, LibreLinkUpDevice
 
-TIMEOUT_S = 20
-MAX_REPLY_BYTES = 4 * 1024 * 1024
 MAX_TRIES = 3  # enough for a new region and a new version
 DEFAULT_LOCKOUT_S = 300
 BAD_CREDENTIALS, STEP_NEEDED, LOCKED = 2, 4, 429  # values of `status` in a reply's body
@@ -32,10 +29,10 @@ def version_key(version: str) -> list[int]:
 
 
 class Client(PyLibreLinkUp):
-    def __init__(self, device: LibreLinkUpDevice) -> None:
-        super().__init__(device.email, source_secret(device.password, device.password_file) or "")
+    def __init__(self, device: LibreLinkUpDevice, password: str) -> None:
+        super().__init__(device.email, password)
         self._relay_url = device.api_url
-        self._http = requests.Session()
+        self._connection = Connection(FAULTS)
         self.app_version = device.app_version
         self.token_expires_s = 0.0
         self.move_to(device.region)
@@ -52,13 +49,13 @@ class Client(PyLibreLinkUp):
         self.token = self.account_id_hash = None
         try:
             reply = self._request("POST", "/llu/auth/login", self.login_args.model_dump())
-        except faults.TokenRefusedError:
-            raise faults.wrong_password() from None
+        except TokenRefusedError:
+            raise FAULTS.wrong_password() from None
         if reply.get("status") == STEP_NEEDED:
             raise faults.step_needed(None)
         account_id = as_text(dig(reply, "data", "user", "id"))
         if account_id is None or not self._take_ticket(dig(reply, "data", "authTicket")):
-            raise faults.not_understood("a login reply with no token")
+            raise FAULTS.not_understood("a login reply with no token")
         self._set_account_id_hash(account_id)
 
     def connections(self) -> list[Any]:
@@ -70,7 +67,7 @@ class Client(PyLibreLinkUp):
         if reply.get("status") == STEP_NEEDED:
             raise faults.PatientGoneError
         if not isinstance(reply.get("data"), dict):
-            raise faults.not_understood("a reply with no data")
+            raise FAULTS.not_understood("a reply with no data")
         return reply
 
     def renew_token(self, reply: Reply, if_longer_by_s: float) -> None:
@@ -94,74 +91,33 @@ class Client(PyLibreLinkUp):
 
     def _request(self, method: str, path: str, body: object = None) -> Reply:
         for _ in range(MAX_TRIES):
-            response, reply = self._send(method, path, body)
+            response = self._connection.send(
+                method, self.api_url + path, headers=self._get_headers(), body=body
+            )
+            reply = response.body
             minimum = as_text(dig(reply, "data", "minimumVersion")) or ""
             if dig(reply, "data", "redirect"):
                 self.move_to(as_text(dig(reply, "data", "region")) or "")
-            elif re.match(APP_VERSION_PATTERN, minimum) and response.status_code == 403:
+            elif re.match(APP_VERSION_PATTERN, minimum) and response.status == 403:
                 self.app_version = max(self.app_version, minimum, key=version_key)
             else:
-                return _accepted(response, reply)
-        raise faults.not_understood("one redirect or version demand after another")
-
-    def _send(self, method: str, path: str, body: object) -> tuple[requests.Response, object]:
-        try:
-            with self._http.request(
-                method,
-                self.api_url + path,
-                headers=self._get_headers(),
-                json=body,
-                timeout=TIMEOUT_S,
-                allow_redirects=False,  # the password goes to the known hosts only
-                stream=True,
-            ) as response:
-                return response, _read_json(response)
-        except requests.exceptions.SSLError:
-            raise faults.untrusted() from None
-        except requests.ConnectionError:
-            raise faults.unreachable() from None
-        except requests.RequestException:
-            raise faults.silent() from None
+                return _accepted(response)
+        raise FAULTS.not_understood("one redirect or version demand after another")
 
 
-def _read_json(response: requests.Response) -> object:
-    content = bytearray()
-    for chunk in response.iter_content(64 * 1024):
-        content += chunk
-        if len(content) > MAX_REPLY_BYTES:
-            raise faults.not_understood("a reply that is far too large")
-    try:
-        return parse_json(bytes(content))
-    except InputError:
-        return None
-
-
-def _accepted(response: requests.Response, reply: object) -> Reply:
-    status = response.status_code
+def _accepted(response: Response) -> Reply:
+    status, reply, retry_after_s = response
     if dig(reply, "status") == LOCKED and dig(reply, "data", "message") == "locked":
-        raise faults.locked_out(as_number(dig(reply, "data", "data", "lockout")) or DEFAULT_LOCKOUT_S)
+        raise FAULTS.locked_out(as_number(dig(reply, "data", "data", "lockout")) or DEFAULT_LOCKOUT_S)
     if status >= 500:
-        raise faults.server_error(status)
+        raise FAULTS.server_error(status)
     # A reply that is not JSON is the block page of the firewall in front of the service.
     if status in (403, 429, 430) or not isinstance(reply, dict) or reply.get("status") == LOCKED:
-        raise faults.blocked(status, _retry_after_s(response))
+        raise FAULTS.blocked(status, retry_after_s)
     if status in (400, 401) or reply.get("status") == BAD_CREDENTIALS:
-        raise faults.TokenRefusedError
+        raise FAULTS.token_refused()
     if step := as_text(dig(reply, "data", "step", "type")):
         raise faults.step_needed(step)
     if status != 200:
-        raise faults.not_understood(f"HTTP {status}")
+        raise FAULTS.not_understood(f"HTTP {status}")
     return reply
-
-
-def _retry_after_s(response: requests.Response) -> float:
-    value = response.headers.get("Retry-After", "0")
-    if (seconds := as_number(value)) is not None:
-        return seconds
-    try:
-        # Against the server's own date, because our clock may be wrong.
-        return (
-            parsedate_to_datetime(value) - parsedate_to_datetime(response.headers["Date"])
-        ).total_seconds()
-    except (KeyError, TypeError, ValueError):
-        return 0

@@ -42,7 +42,7 @@ def choose_patient(connections: list[Any], wanted: str | None) -> UUID:
     if len(matches) == 1:
         return matches[0]
     ids = ", ".join(sorted(map(str, followed)))
-    remedy = f"Set `patient` to the wearer's full name as the app shows it, or to one of: {ids}."
+    remedy = f"As the patient, give the wearer's full name as the app shows it, or one of: {ids}."
     raise faults.no_patient("follows several people" if matches else "follows no such patient", remedy)
 
 

@@ -1,65 +1,91 @@
 """Polling LibreLinkUp."""
 
 from bisect import bisect_left
+from functools import partial
+from uuid import UUID
 
-from edge_monitor.errors import StorageError
-from edge_monitor.events.status import SourceKind
-from edge_monitor.sources.fault import SourceError
+from edge_monitor.sources.backfill import not_erased
+from edge_monitor.sources.cloud.connection import call
+from edge_monitor.sources.cloud.faults import TokenRefusedError
+from edge_monitor.sources.cloud.source import CloudSource
+from edge_monitor.sources.fault import source_secret
 from edge_monitor.sources.glucose_feed import GlucoseFeed
 from edge_monitor.sources.hub import Hub
-from edge_monitor.sources.librelinkup.account import Account
-from edge_monitor.sources.librelinkup.replies import Graph
+from edge_monitor.sources.librelinkup.client import Client, Reply, version_key
+from edge_monitor.sources.librelinkup.faults import FAULTS, PatientGoneError
+from edge_monitor.sources.librelinkup.replies import choose_patient, parse_graph
 from edge_monitor.sources.settings import LibreLinkUpDevice
+from edge_monitor.stored import Values
+from edge_monitor.timestamps import DAY_S
 
 COVERED_WITHIN_S = 150
 REMEMBERED_TIMES = 2000  # more than a reply's 12 hours, at one reading a minute
-STALE_REMEDY = (
-    "LibreLinkUp answers, so look at the wearer's Libre app: "
-    "the sensor may be warming up, out of range or ended, or the phone offline."
-)
 
 
-class LibreLinkUpSource:
-    kind: SourceKind = "glucose"
+class LibreLinkUpSource(CloudSource):
+    FAULTS = FAULTS
+    STALE_REMEDY = (
+        "LibreLinkUp answers, so look at the wearer's Libre app: "
+        "the sensor may be warming up, out of range or ended, or the phone offline."
+    )
 
     def __init__(self, device: LibreLinkUpDevice) -> None:
-        self.name = device.name
+        super().__init__(device, f"{device.email.casefold()} {device.api_url}")
         self._device = device
+        self._patient_id: UUID | None = None
         self._delivered_s: list[float] = []
 
-    async def run(self, hub: Hub) -> None:
-        feed = GlucoseFeed(hub, self._device, STALE_REMEDY)
-        account = await self._open_account(hub, feed)
-        if account.hold and (remaining_s := account.hold.remaining_s(hub.clock.now_s())):
-            feed.report_failure(SourceError(account.hold.reason, account.hold.remedy))
-            await hub.clock.sleep(remaining_s)
-        feed.report_connecting()
-        while True:
-            try:
-                await self._store_news(feed, await account.fetch())
-                feed.report_freshness()
-            except (SourceError, StorageError) as error:
-                feed.report_failure(error)
-            await hub.clock.sleep(account.hold.wait_s if account.hold else self._device.poll_s)
+    def read_password(self) -> str:
+        password = source_secret(self._device.password, self._device.password_file) or ""
+        self._client = Client(self._device, password)
+        return password
 
-    async def _open_account(self, hub: Hub, feed: GlucoseFeed) -> Account:
-        while True:
-            try:
-                return Account(hub, self._device)
-            except SourceError as error:
-                feed.report_failure(error)
-            await hub.clock.sleep(self._device.poll_s)
+    def session(self) -> Values:
+        keys = ("region", "app_version", "token", "token_expires_s", "account_id_hash")
+        return {key: getattr(self._client, key) for key in keys}
 
-    async def _store_news(self, feed: GlucoseFeed, graph: Graph) -> None:
+    def resume(self, session: Values) -> None:
+        client = self._client
+        client.move_to(session["region"])
+        client.app_version = max(client.app_version, session["app_version"], key=version_key)
+        client.token, client.token_expires_s = session["token"], session["token_expires_s"]
+        client.account_id_hash = session["account_id_hash"]
+
+    @property
+    def needs_login(self) -> bool:
+        return self._client.token is None
+
+    def log_in(self) -> None:
+        self._client.authenticate()
+
+    async def deliver(self, hub: Hub, feed: GlucoseFeed) -> None:
+        graph = parse_graph(await self._fetch_graph(), self.name)
         # History is smoothed and comes 20 minutes late, so it only fills gaps between live readings.
         news = [reading for reading in graph.history if not self._has(reading.time_s, COVERED_WITHIN_S)]
         if graph.current and not self._has(graph.current.time_s, within_s=0):
             news = [reading for reading in news if reading.time_s != graph.current.time_s]
             news.append(graph.current)
         if news:
-            await feed.store(sorted(news, key=lambda reading: reading.time_s), graph.unusable)
+            await feed.store(not_erased(hub, sorted(news, key=lambda each: each.time_s)), graph.unusable)
             times_s = sorted([*self._delivered_s, *(reading.time_s for reading in news)])
             self._delivered_s = times_s[-REMEMBERED_TIMES:]
+
+    async def _fetch_graph(self) -> Reply:
+        client = self._client
+        try:
+            if self._patient_id is None:
+                self._patient_id = choose_patient(
+                    await call(client.connections, FAULTS), self._device.patient
+                )
+            reply = await call(partial(client.graph_reply, self._patient_id), FAULTS)
+        except TokenRefusedError:
+            client.token = None
+            raise
+        except PatientGoneError:
+            self._patient_id = None
+            raise
+        client.renew_token(reply, if_longer_by_s=DAY_S)
+        return reply
 
     def _has(self, time_s: float, within_s: float) -> bool:
         index = bisect_left(self._delivered_s, time_s - within_s)

@@ -6,6 +6,7 @@ from itertools import pairwise
 import pytest
 from pylibrelinkup import APIUrl
 
+from edge_monitor.sources.cloud import connection
 from edge_monitor.sources.librelinkup import client
 from edge_monitor.sources.profiles import load_device
 from tests.support.librelinkup import PASSWORD, PATIENT_ID, SERIAL, LibreLinkUp, patient
@@ -62,7 +63,9 @@ async def test_region_version_and_token_outlast_a_restart(hub, cloud, following)
 
 
 def test_without_a_relay_each_region_has_the_librarys_host(tmp_path):
-    unused = client.Client(load_device({"profile": "librelinkup", "email": "a", "password": "b"}, tmp_path))
+    unused = client.Client(
+        load_device({"profile": "librelinkup", "email": "a", "password": "b"}, tmp_path), "b"
+    )
     unused.move_to("ru")
     assert unused.api_url == APIUrl.RU
 
@@ -216,7 +219,7 @@ async def test_it_starts_with_no_network_and_catches_up(hub, cloud, following):
 
 async def test_a_silent_server_times_out(hub, cloud, following, monkeypatch):
     async with following() as run:
-        monkeypatch.setattr(client, "TIMEOUT_S", 0.05)
+        monkeypatch.setattr(connection, "TIMEOUT_S", 0.05)
         cloud.scripted["graph"] = [SILENCE]
         await run.run_for(60)
     assert "does not answer" in hub.status.reason

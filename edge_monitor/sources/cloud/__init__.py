@@ -1,0 +1,1 @@
+"""What the sources that sign in to a service on the internet share."""

@@ -82,6 +82,7 @@ def add_unpacked(log: EventLog) -> int:
     try:
         with LogReader.open(folder) as backup:
             _check_wearer(log, backup.wearer)
+            log.check()  # so that the backup can mend what is unreadable
             added, twins = 0, set(_noticed_again(backup, log))
             for rows in backup.batches_after():
                 added += len(log.append_records([each for _, seq, each in rows if each and seq not in twins]))

@@ -14,6 +14,7 @@ from edge_monitor.store.log import EventLog
 from edge_monitor.store.log_file import COPIED_KEY, DamageError
 from edge_monitor.store.log_reader import BEFORE_ALL
 from edge_monitor.store.retention import drop_oldest
+from edge_monitor.store.rows import all_state, insert_event, put_state
 
 SHARE_OF_LIMIT = 0.25
 # The log has the first claim on the disk.
@@ -68,7 +69,7 @@ def _continues(log: EventLog, copied_seq: int, copied_id: str | None) -> bool:
 def _copy_batch(log: EventLog, path: Path, max_bytes: int) -> bool:
     """Return whether there is more to copy."""
     with closing(log_file.open_for_writing(path, wal=False)) as backup:
-        held = log_file.all_state(backup)
+        held = all_state(backup)
         copied = held.get(COPIED_KEY) or [BEFORE_ALL, None]
         if not _continues(log, *copied):
             raise DamageError("it is the backup of another log")
@@ -79,11 +80,11 @@ def _copy_batch(log: EventLog, path: Path, max_bytes: int) -> bool:
             for _, seq, record in rows:
                 copied = [seq, record and record.id]
                 if record and record.type not in left_out:
-                    log_file.insert(backup, record, seq, replace=True)
+                    insert_event(backup, record, seq, replace=True)
             while drop_oldest(backup, max_bytes):
                 pass
             state = dict.fromkeys(held) | log.all_state() | {COPIED_KEY: copied}
-            log_file.put_state(backup, {key: value for key, value in state.items() if value != held.get(key)})
+            put_state(backup, {key: value for key, value in state.items() if value != held.get(key)})
         if log_file.wastes_room(backup, max_bytes):
             log_file.compact(backup, log.pulse)
     return len(rows) == log_file.BATCH_ROWS

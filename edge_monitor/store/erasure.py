@@ -16,6 +16,7 @@ from edge_monitor.events.voice import VoiceDay, VoiceDose
 from edge_monitor.store import log_file
 from edge_monitor.store.log_file import BACKUP_NAME, Pulse
 from edge_monitor.store.log_reader import LogReader
+from edge_monitor.store.rows import delete_events, put_state
 from edge_monitor.timestamps import DAY_S
 
 RESTORING_NAME = "log.restoring"
@@ -64,9 +65,9 @@ def erase_copies(
             with closing(log_file.open_for_writing(backup, wal=False)) as connection:
                 its_own = [seq for seq, _ in events_about(LogReader(connection, None), start_s, end_s)]
                 with connection:
-                    log_file.delete(connection, {*seqs, *its_own})
+                    delete_events(connection, {*seqs, *its_own})
                     connection.execute("DELETE FROM state WHERE key != ?", (log_file.COPIED_KEY,))
-                    log_file.put_state(connection, state)
+                    put_state(connection, state)
                 log_file.compact(connection, pulse)
         except (sqlite3.Error, StorageError):
             log_file.remove(backup)

@@ -14,6 +14,7 @@ from edge_monitor.store import erasure, log_file, rescue
 from edge_monitor.store.cursors import Cursors
 from edge_monitor.store.log_file import Pulse
 from edge_monitor.store.log_reader import WEARER_KEY, LogReader
+from edge_monitor.store.rows import delete_events, insert_event, put_state
 from edge_monitor.stored import NewerFormatError, format_of
 
 OWN_STATE = "log."
@@ -93,8 +94,8 @@ class EventLog(LogReader):
                     raise NewerFormatError(key)
             with self.transaction() as connection:
                 new = [record for record in revised if self._replace(connection, record)]
-                new += [record for record in records if log_file.insert(connection, record)]
-                log_file.put_state(connection, state or {})
+                new += [record for record in records if self._add(connection, record)]
+                put_state(connection, state or {})
             if new:
                 self._notify(new)
         return new
@@ -116,8 +117,8 @@ class EventLog(LogReader):
                 erasure.erase_copies(self.path, doomed, start_s, end_s, remaining, self.pulse)
             self.cursors.note_erasure()
             with self.transaction() as connection:
-                erased = log_file.delete(connection, doomed)
-                log_file.put_state(connection, state or {})
+                erased = delete_events(connection, doomed)
+                put_state(connection, state or {})
             self.unreadable -= set(doomed)
             self._notify([])
             self.compact()
@@ -145,7 +146,7 @@ class EventLog(LogReader):
             try:
                 with self._connection as connection:
                     yield connection
-                    log_file.put_state(connection, cursors)
+                    put_state(connection, cursors)
             except sqlite3.Error as error:
                 if self.path and log_file.is_damage(error):
                     with suppress(sqlite3.Error, OSError):
@@ -161,13 +162,23 @@ class EventLog(LogReader):
         with self._lock:
             yield
 
+    def _add(self, connection: sqlite3.Connection, record: Record) -> bool:
+        if self.unreadable:  # an event that comes again takes the place of its unreadable row
+            same = connection.execute(
+                "SELECT seq FROM events WHERE id = ? AND type = ? AND time_s = ?", record[:3]
+            )
+            mended = self.unreadable & {seq for (seq,) in same}
+            delete_events(connection, mended)
+            self.unreadable -= mended
+        return insert_event(connection, record)
+
     def _replace(self, connection: sqlite3.Connection, record: Record) -> bool:
         # The one that it replaces has another id if it was logged under an earlier name of the wearer.
         same_time = self.rows(record.type, record.time_s, record.time_s + 0.0005)
-        log_file.delete(
+        delete_events(
             connection, [row.seq for row in same_time if (old := self._outgoing(row)) and old.id == record.id]
         )
-        return log_file.insert(connection, record, replace=True)
+        return insert_event(connection, record, replace=True)
 
     def _notify(self, records: list[Record]) -> None:
         for listener in self.listeners:

@@ -1,18 +1,16 @@
 """The log's file: its format and migration, its durability settings, and how damage is recognised."""
 
 import fcntl
-import json
 import os
 import sqlite3
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable
 from contextlib import closing, suppress
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 from edge_monitor.errors import StorageError
-from edge_monitor.events.base import Record
 from edge_monitor.store.pages import PAGE_BYTES
-from edge_monitor.store.rows import checksum, intact_record, intact_state
+from edge_monitor.store.rows import all_state, checksum, checksum_column, intact_record, put_state
 
 LOG_NAME = "log.sqlite3"
 BACKUP_NAME = "log.backup.sqlite3"
@@ -138,12 +136,6 @@ def open_for_writing(path: Path | None, pulse: Pulse = no_pulse, *, wal: bool = 
     return connection
 
 
-def checksum_column(connection: sqlite3.Connection, table: str) -> str:
-    """What to select for a row's checksum, which format 1 lacks."""
-    columns = [row[1] for row in connection.execute(f"PRAGMA table_info({table})")]
-    return "checksum" if len(columns) > {"events": 5, "state": 2}[table] else "NULL"
-
-
 def _add_checksums(connection: sqlite3.Connection, pulse: Pulse) -> None:
     """From format 1 to 2. After each commit the log is valid in both, so a kill loses only time."""
     for table in ("events", "state"):
@@ -167,39 +159,6 @@ def _add_checksums(connection: sqlite3.Connection, pulse: Pulse) -> None:
             )
         last_seq = rows[-1][0]
         pulse()
-
-
-def insert(
-    connection: sqlite3.Connection, record: Record, seq: int | None = None, *, replace: bool = False
-) -> bool:
-    """Return whether it was stored. Without `replace`, an event that is already there stays."""
-    sql = f"INSERT OR {'REPLACE' if replace else 'IGNORE'} INTO events VALUES (?, ?, ?, ?, ?, ?)"
-    return connection.execute(sql, (seq, *record, checksum(record.json))).rowcount > 0
-
-
-def delete(connection: sqlite3.Connection, seqs: Iterable[int]) -> int:
-    return connection.executemany("DELETE FROM events WHERE seq = ?", ((seq,) for seq in seqs)).rowcount
-
-
-def all_state(connection: sqlite3.Connection) -> dict[str, Any]:
-    """A damaged value is None."""
-    column = checksum_column(connection, "state")
-    rows = connection.execute(f"SELECT CAST(key AS BLOB), CAST(json AS BLOB), {column} FROM state")
-    keyed = (((key or b"").decode(errors="replace"), rest) for key, *rest in rows)
-    return {key: intact_state(key, *rest) for key, rest in keyed}
-
-
-def put_state(connection: sqlite3.Connection, state: Mapping[str, Any]) -> None:
-    """A value of None removes its key."""
-    for key, value in state.items():
-        if value is None:
-            connection.execute("DELETE FROM state WHERE key = ?", (key,))
-        else:
-            text = json.dumps(value, separators=(",", ":"))
-            connection.execute(
-                "INSERT INTO state VALUES (?1, ?2, ?3) ON CONFLICT DO UPDATE SET json = ?2, checksum = ?3",
-                (key, text, checksum(key, text)),
-            )
 
 
 def pragma(connection: sqlite3.Connection, name: str) -> int:

@@ -16,7 +16,7 @@ from edge_monitor.events.base import Event, EventT, Record
 from edge_monitor.events.catalog import EVENT_TYPES
 from edge_monitor.store import log_file, rescue
 from edge_monitor.store.log_file import DamageError
-from edge_monitor.store.rows import as_wearer, intact_record, intact_state
+from edge_monitor.store.rows import all_state, as_wearer, checksum_column, intact_record, intact_state
 
 WEARER_KEY = "log.wearer"
 DEFAULT_WEARER = "me"
@@ -105,7 +105,7 @@ class LogReader:
         return {key: self.state(key) for key in self.state_keys()}
 
     def state_keys(self) -> list[str]:
-        return list(self._ask(log_file.all_state))
+        return list(self._ask(all_state))
 
     def read(self, kind: type[EventT], start_s: float = 0, end_s: float = math.inf) -> Iterator[EventT]:
         for row in self.rows(kind.TYPE, start_s, end_s):
@@ -225,7 +225,7 @@ class LogReader:
 
     def _use(self, connection: sqlite3.Connection) -> None:
         self._connection = connection
-        self._checksum = {table: log_file.checksum_column(connection, table) for table in ("events", "state")}
+        self._checksum = {table: checksum_column(connection, table) for table in ("events", "state")}
 
     def _rescue(self, path: Path) -> None:
         self._connection.close()

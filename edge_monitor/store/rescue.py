@@ -11,7 +11,7 @@ from typing import Any
 from edge_monitor.store import log_file
 from edge_monitor.store.log_file import BACKUP_NAME, Pulse
 from edge_monitor.store.pages import Pages, Row
-from edge_monitor.store.rows import intact_record, intact_state
+from edge_monitor.store.rows import all_state, insert_event, intact_record, intact_state, put_state
 from edge_monitor.stored import Stored
 
 DRAFT_NAME = "log.rescue.sqlite3"
@@ -56,21 +56,19 @@ def rescued_copy(path: Path) -> sqlite3.Connection:
 
 def _finish_draft(fresh: sqlite3.Connection, path: Path, pulse: Pulse) -> str:
     """Return the name that the damaged file is to get."""
-    state = log_file.all_state(fresh)
+    state = all_state(fresh)
     if report := REPORT.read(state.get):
         return str(report["file"])
     events = _copy(path, fresh, pulse)
     aside = next(p for n in count(1) if not (p := path.with_stem(f"log.damaged-{n}")).exists())
     with fresh:
-        log_file.put_state(
-            fresh, REPORT.change({"file": aside.name, "events": events}) | {_PROGRESS_KEY: None}
-        )
+        put_state(fresh, REPORT.change({"file": aside.name, "events": events}) | {_PROGRESS_KEY: None})
     return aside.name
 
 
 def _copy(path: Path, fresh: sqlite3.Connection, pulse: Pulse = log_file.no_pulse) -> int:
     """The log comes first, so the backup adds only what the log has lost. Return the number of events."""
-    held = log_file.all_state(fresh)
+    held = all_state(fresh)
     pages_done: dict[str, int] = held.get(_PROGRESS_KEY, {})
     known_keys = {*held, REPORT.key, log_file.COPIED_KEY, *_keys_removed_since_backup(path)}
     for source in filter(Path.exists, (path, path.with_name(BACKUP_NAME))):
@@ -80,7 +78,7 @@ def _copy(path: Path, fresh: sqlite3.Connection, pulse: Pulse = log_file.no_puls
                 for row in rows:
                     _keep_event(fresh, row)
                 state = {key: value for key, value in _states(rows) if key not in known_keys}
-                log_file.put_state(fresh, state | {_PROGRESS_KEY: pages_done})
+                put_state(fresh, state | {_PROGRESS_KEY: pages_done})
             known_keys |= state.keys()
             pulse()
     return int(fresh.execute("SELECT count(*) FROM events").fetchone()[0])
@@ -93,9 +91,9 @@ def _keys_removed_since_backup(path: Path) -> set[str]:
         closing(log_file.open_for_reading(path)) as log,
         closing(log_file.open_for_reading(path.with_name(BACKUP_NAME))) as backup,
     ):
-        state = log_file.all_state(log)
+        state = all_state(log)
         if None not in state.values() and log.execute("PRAGMA integrity_check(state)").fetchone() == ("ok",):
-            return log_file.all_state(backup).keys() - state.keys()
+            return all_state(backup).keys() - state.keys()
     return set()
 
 
@@ -110,10 +108,10 @@ def _keep_event(fresh: sqlite3.Connection, row: Row) -> None:
     match row:
         case seq, [_, _, _, time_s, bytes(content), *added]:
             record = intact_record(time_s, content, next(iter(added), None))
-            if record and not log_file.insert(fresh, record, seq):
+            if record and not insert_event(fresh, record, seq):
                 # Either it is there already, or a damaged row has taken its number.
                 (lowest,) = fresh.execute("SELECT min(seq) FROM events").fetchone()
-                log_file.insert(fresh, record, min(lowest, 0) - 1)
+                insert_event(fresh, record, min(lowest, 0) - 1)
 
 
 def _states(rows: list[Row]) -> Iterator[tuple[str, Any]]:

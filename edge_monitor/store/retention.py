@@ -7,6 +7,7 @@ from edge_monitor.events.catalog import types_kept
 from edge_monitor.store import log_file
 from edge_monitor.store.cursors import Cursor
 from edge_monitor.store.log import EventLog
+from edge_monitor.store.rows import delete_events
 from edge_monitor.timestamps import DAY_S
 
 DAYS_KEPT = 15
@@ -45,7 +46,7 @@ def drop_oldest(connection: sqlite3.Connection, max_bytes: int) -> list[tuple[fl
         for row in connection.execute(oldest_of_type, (event_type, count))
     ]
     oldest = sorted(candidates)[:count]
-    log_file.delete(connection, (seq for _, seq, _ in oldest))
+    delete_events(connection, (seq for _, seq, _ in oldest))
     return oldest
 
 

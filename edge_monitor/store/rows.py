@@ -1,8 +1,10 @@
-"""A stored row, and whether it is still what was written. SQLite itself checks no content."""
+"""Writing rows, and telling whether one is still what was written. SQLite itself checks no content."""
 
 import json
 import re
+import sqlite3
 import zlib
+from collections.abc import Iterable, Mapping
 from datetime import datetime
 from typing import Any
 
@@ -38,6 +40,45 @@ def intact_state(key: str, content: bytes | None, stored_checksum: object) -> An
         return json.loads(text) if stored_checksum in (None, checksum(key, text)) else None
     except ValueError:
         return None
+
+
+def checksum_column(connection: sqlite3.Connection, table: str) -> str:
+    """What to select for a row's checksum, which format 1 lacks."""
+    columns = [row[1] for row in connection.execute(f"PRAGMA table_info({table})")]
+    return "checksum" if len(columns) > {"events": 5, "state": 2}[table] else "NULL"
+
+
+def insert_event(
+    connection: sqlite3.Connection, record: Record, seq: int | None = None, *, replace: bool = False
+) -> bool:
+    """Return whether it was stored. Without `replace`, an event that is already there stays."""
+    sql = f"INSERT OR {'REPLACE' if replace else 'IGNORE'} INTO events VALUES (?, ?, ?, ?, ?, ?)"
+    return connection.execute(sql, (seq, *record, checksum(record.json))).rowcount > 0
+
+
+def delete_events(connection: sqlite3.Connection, seqs: Iterable[int]) -> int:
+    return connection.executemany("DELETE FROM events WHERE seq = ?", ((seq,) for seq in seqs)).rowcount
+
+
+def all_state(connection: sqlite3.Connection) -> dict[str, Any]:
+    """A damaged value is None."""
+    column = checksum_column(connection, "state")
+    rows = connection.execute(f"SELECT CAST(key AS BLOB), CAST(json AS BLOB), {column} FROM state")
+    keyed = (((key or b"").decode(errors="replace"), rest) for key, *rest in rows)
+    return {key: intact_state(key, *rest) for key, rest in keyed}
+
+
+def put_state(connection: sqlite3.Connection, state: Mapping[str, Any]) -> None:
+    """A value of None removes its key."""
+    for key, value in state.items():
+        if value is None:
+            connection.execute("DELETE FROM state WHERE key = ?", (key,))
+        else:
+            text = json.dumps(value, separators=(",", ":"))
+            connection.execute(
+                "INSERT INTO state VALUES (?1, ?2, ?3) ON CONFLICT DO UPDATE SET json = ?2, checksum = ?3",
+                (key, text, checksum(key, text)),
+            )
 
 
 def as_wearer(record: Record, wearer: str) -> Record:

@@ -25,7 +25,9 @@ def flip(path, at, bit=0):
 @pytest.mark.parametrize(
     ("offset", "bit"), [(7, 0), (3, 7), (3, 0), (9, 0)], ids=["JSON", "UTF-8", "key", "value"]
 )
-def test_an_event_with_a_flipped_bit_is_skipped_and_counted(tmp_path, caplog, offset, bit):
+def test_an_event_with_a_flipped_bit_is_skipped_and_counted_until_it_comes_again(
+    tmp_path, caplog, offset, bit
+):
     path = filled(tmp_path, 30)
     flip(path, path.read_bytes().index(b'"mg_dl":129') + offset, bit)
     for kind in (LogReader, EventLog):
@@ -34,6 +36,10 @@ def test_an_event_with_a_flipped_bit_is_skipped_and_counted(tmp_path, caplog, of
             assert list(log.read(GlucoseReading)) == reading_events(29)
             assert (len(list(log.records())), log.records_after(29, 1), len(log.unreadable)) == (29, [], 1)
     assert "skipped 1 unreadable" in caplog.text
+    with EventLog.open(tmp_path) as log:
+        log.check()
+        assert len(log.append(reading_events(30))) == 1
+        assert (list(log.read(GlucoseReading)), log.unreadable) == (reading_events(30), set())
 
 
 def test_no_flipped_bit_costs_more_than_one_row_or_passes_in_silence(tmp_path):

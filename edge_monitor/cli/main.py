@@ -15,7 +15,17 @@ from edge_monitor.cli import commands
 from edge_monitor.cli.app import app, evaluate_app, train_app
 from edge_monitor.errors import EdgeMonitorError
 
-TRAINING_MODULES = {"huggingface_hub", "matplotlib", "onnx", "parselmouth", "sklearn", "torch", "xgboost"}
+TRAINING_MODULES = {
+    "huggingface_hub",
+    "matplotlib",
+    "mido",
+    "onnx",
+    "parselmouth",
+    "pyroomacoustics",
+    "sklearn",
+    "torch",
+    "xgboost",
+}
 
 
 def _print_version(wanted: bool) -> None:

@@ -20,7 +20,7 @@ DataArgument = Annotated[
 def train_voicing(
     data_dir: DataArgument,
     out: OutOption,
-    batches: Annotated[int, typer.Option(min=1, help="Batches of 64 scenes in the first stage.")] = 500,
+    batches: Annotated[int, typer.Option(min=1, help="Batches of 64 scenes in the first stage.")] = 800,
     seed: SeedOption = 0,
     credits: CreditsOption = None,
 ) -> None:
@@ -49,12 +49,12 @@ def evaluate_voicing(
     """
     from edge_monitor.model_folder import ModelFolder
     from edge_monitor.training.voicing.corpus import read_noises, read_references
-    from edge_monitor.training.voicing.scores import Scores, neck_agreement
+    from edge_monitor.training.voicing.scores import Scores, never_trained_on
     from edge_monitor.voice.voicing.network import KIND
 
     opened, scores = ModelFolder.open(KIND, model), Scores()
     scores.add(opened, read_references(data_dir).values(), read_noises(data_dir))
-    found = scores.figures() | neck_agreement(data_dir / "neck", opened)
+    found = scores.figures() | never_trained_on(data_dir, opened)
     print(
         json.dumps({"on_these_recordings": found, "held_out_in_training": opened.manifest.scores}, indent=2)
     )

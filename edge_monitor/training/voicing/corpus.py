@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from numpy.random import Generator
 from numpy.typing import NDArray
 
 from edge_monitor.errors import InputError
@@ -15,6 +16,8 @@ from edge_monitor.sources.files.table import read_table
 UNKNOWN = -1.0
 SPOKEN_SILENCE, HELD_SILENCE = 0.004, 0.0002
 """Shares of a recording's peak. A phone's noise suppression can leave very little of a held vowel."""
+SUNG_EVERY, SUNG_SAMPLES = 2, 6 * AUDIO_RATE_HZ
+"""One in so many recordings of speech is also made into a song, and into held vowels."""
 
 Values = NDArray[np.floating]
 
@@ -33,6 +36,7 @@ class Unlabelled:
 
     spoken: list[list[Voice]]
     held: list[list[Voice]]
+    sung: list[Voice]
 
 
 def nearest(times_s: Values, values: Values, at_s: Values) -> Values:
@@ -43,16 +47,16 @@ def audio_files(folder: Path) -> list[Path]:
     return sorted(path for path in folder.glob("*") if path.is_file() and is_audio(path))
 
 
-def _required(folder: Path) -> list[Path]:
+def required_files(folder: Path) -> list[Path]:
     if not (paths := audio_files(folder)):
         raise InputError(f"{folder} holds no audio files; docs/voice.md describes the layout")
     return paths
 
 
-def read_references(data_dir: Path) -> dict[str, Voice]:
-    """One speaker to a file of pitch/, with the true pitch in a CSV file of the same name."""
+def read_references(data_dir: Path, folder: str = "pitch") -> dict[str, Voice]:
+    """One speaker to a file, with the true pitch in a CSV file of the same name."""
     voices = {}
-    for path in _required(data_dir / "pitch"):
+    for path in required_files(data_dir / folder):
         table = path.with_suffix(".csv")
         rows = [(row.number("time_s"), row.number("f0_hz")) for row in read_table(table, ["time_s", "f0_hz"])]
         times_s, f0_hz = np.array(sorted(rows)).T
@@ -64,7 +68,7 @@ def read_references(data_dir: Path) -> dict[str, Voice]:
 
 def read_noises(data_dir: Path) -> dict[str, Samples]:
     """One kind of noise to a file of noise/."""
-    return {path.stem: load_audio(path) for path in _required(data_dir / "noise")}
+    return {path.stem: load_audio(path) for path in required_files(data_dir / "noise")}
 
 
 def label_with_praat(samples: Samples, silence: float) -> Voice:
@@ -96,9 +100,14 @@ def _label_folders(data_dir: Path, folders: tuple[str, ...], silence: float) -> 
     return [group for group in groups if group]
 
 
-def read_unlabelled(data_dir: Path) -> Unlabelled:
-    """Clean speech from speech/ and disorders/, and held vowels from vowels/. Only speech/ is required."""
-    _required(data_dir / "speech")
-    if not (spoken := _label_folders(data_dir, ("speech", "disorders"), SPOKEN_SILENCE)):
+def read_unlabelled(data_dir: Path, rng: Generator) -> Unlabelled:
+    """Clean speech from speech/, disorders/ and children/, and held vowels from vowels/."""
+    from edge_monitor.training.synthesis.voices import Speaker
+
+    required_files(data_dir / "speech")
+    if not (spoken := _label_folders(data_dir, ("speech", "disorders", "children"), SPOKEN_SILENCE)):
         raise InputError(f"{data_dir / 'speech'} holds no recording of over a second with a voice in it")
-    return Unlabelled(spoken, _label_folders(data_dir, ("vowels",), HELD_SILENCE))
+    speakers = [Speaker(voice.samples[:SUNG_SAMPLES]) for voice in spoken[0][::SUNG_EVERY]]
+    sung = [label_with_praat(speaker.singing(rng), SPOKEN_SILENCE) for speaker in speakers]
+    held = [label_with_praat(speaker.holding(rng), SPOKEN_SILENCE) for speaker in speakers]
+    return Unlabelled(spoken, [held, *_label_folders(data_dir, ("vowels",), HELD_SILENCE)], sung)

@@ -28,7 +28,7 @@ FRESH_SCENES = 16
 """New scenes for each batch, so that a scene is seen about four times."""
 BATCH_SCENES = 64
 STEP_FRAMES = 50
-PITCH_WEIGHT = 0.3
+PITCH_WEIGHT, INSTRUMENT_WEIGHT = 0.3, 0.15
 SIEVE_RATE = 0.1
 """The sieve starts out nearly right, so it learns more slowly than the rest."""
 
@@ -56,12 +56,16 @@ class Network(nn.Module):
         self.recurrent = nn.LSTM(UNITS, CELLS)
         self.head = nn.Linear(len(STATE_TAPS) * CELLS, UNITS)
         self.output = nn.Linear(UNITS, OUTPUTS)
+        self.instrument = nn.Linear(UNITS, 1)
         self.sieve_gain = nn.Parameter(torch.full((len(SIEVE_TAPS), OUTPUTS), 0.7))
         with torch.no_grad():
             self.sieve_gain[:, PITCH_BINS] = 0.1
 
     def forward(self, features: Tensor, memory: Memory | None) -> tuple[Tensor, Memory]:
-        """`features` is frames by scenes by FEATURES. Pass the memory on to the scenes' next frames."""
+        """`features` is frames by scenes by FEATURES. Pass the memory on to the scenes' next frames.
+
+        After the OUTPUTS scores come the log odds of an instrument.
+        """
         count, scenes, _ = features.shape
         sizes = (MEMORY_ROWS, OUTPUTS), (MEMORY_ROWS, CELLS), (1, CELLS)
         sieves, states, cell = memory or (torch.zeros(rows, scenes, size) for rows, size in sizes)
@@ -73,9 +77,11 @@ class Network(nn.Module):
         states = torch.cat([states, fresh])
         decided = MEMORY_ROWS - DELAY_ROWS
         context = torch.cat([states.narrow(0, decided + tap, count) for tap in STATE_TAPS], -1)
-        scores = self.output(torch.relu(self.head(context)))
+        head = torch.relu(self.head(context))
+        scores = self.output(head)
         for gain, tap in zip(self.sieve_gain, SIEVE_TAPS, strict=True):
             scores = torch.addcmul(scores, gain, sieves.narrow(0, decided + tap, count))
+        scores = torch.cat([scores, self.instrument(head)], -1)
         return scores, (sieves[count:].detach(), states[count:].detach(), cell.detach())
 
     def weights(self) -> dict[str, Samples]:
@@ -94,17 +100,21 @@ class Network(nn.Module):
             "output": self.output.weight.T,
             "output_bias": self.output.bias,
             "sieve_gain": self.sieve_gain,
+            "instrument": torch.cat([self.instrument.weight[0], self.instrument.bias]),
         }
         return {name: tensor.detach().numpy().copy() for name, tensor in tensors.items()}
 
 
-def _loss(scores: Tensor, f0_hz: Tensor) -> Tensor:
+def _loss(scores: Tensor, f0_hz: Tensor, instrumental: Tensor) -> Tensor:
     voiced, known = f0_hz > 0, (f0_hz >= 0).float()
     voicing = functional.binary_cross_entropy_with_logits(scores[..., PITCH_BINS], voiced.float(), known)
     true_bin = torch.log(f0_hz[voiced] / LOWEST_HZ) / np.log(BIN_RATIO)
     nearness = (-((torch.arange(PITCH_BINS) - true_bin[:, None]) ** 2)).clamp(min=-30).softmax(-1)
     pitch = functional.cross_entropy(scores[voiced][:, :PITCH_BINS], nearness, reduction="sum")
-    return voicing + PITCH_WEIGHT * pitch / f0_hz.numel()
+    instrument = functional.binary_cross_entropy_with_logits(
+        scores[..., OUTPUTS], instrumental.expand_as(f0_hz), torch.maximum(voiced, instrumental)
+    )
+    return voicing + PITCH_WEIGHT * pitch / f0_hz.numel() + INSTRUMENT_WEIGHT * instrument
 
 
 def fit(
@@ -116,10 +126,13 @@ def fit(
     half_precision = bool(torch.cpu.get_capabilities().get("avx512_bf16"))
     features = torch.empty(POOL_SCENES, SCENE_FRAMES, FEATURES)
     targets = torch.empty(POOL_SCENES, SCENE_FRAMES)
+    instrumental = torch.empty(POOL_SCENES)
     drawn = 0
     for done in range(batches):
         for _ in range(FRESH_SCENES if done else 2 * BATCH_SCENES):
-            features[drawn % POOL_SCENES], targets[drawn % POOL_SCENES] = map(torch.from_numpy, scenes.draw())
+            scene, at = scenes.draw(), drawn % POOL_SCENES
+            features[at], targets[at] = torch.from_numpy(scene.features), torch.from_numpy(scene.f0_hz)
+            instrumental[at] = float(scene.instrumental)
             drawn += 1
         older = torch.randperm(min(drawn, POOL_SCENES))[: BATCH_SCENES - FRESH_SCENES]
         batch = torch.cat([torch.arange(drawn - FRESH_SCENES, drawn) % POOL_SCENES, older])
@@ -129,8 +142,8 @@ def fit(
             with torch.autocast("cpu", torch.bfloat16, enabled=half_precision):
                 scores, memory = network(features[batch, span].transpose(0, 1).contiguous(), memory)
             optimiser.zero_grad()
-            torch.autograd.backward(_loss(scores.float(), targets[batch, span].T))
-            nn.utils.clip_grad_norm_(network.parameters(), 1)
+            torch.autograd.backward(_loss(scores.float(), targets[batch, span].T, instrumental[batch]))
+            nn.utils.clip_grad_norm_(network.parameters(), 1, error_if_nonfinite=True)
             optimiser.step()
             schedule.step()
         after_batch()

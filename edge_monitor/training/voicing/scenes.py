@@ -1,14 +1,18 @@
-"""Training examples: voices at a random speed, through a random sensor, in random noise."""
+"""Training examples: voices at a random speed, through a random sensor, in random noise or music."""
 
+import logging
 from collections.abc import Sequence
-from typing import TypeVar
+from functools import partial
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import soxr
 from numpy.random import Generator
-from scipy.signal import butter, fftconvolve, iirpeak, lfilter
+from scipy.signal import butter, iirpeak, lfilter
 
 from edge_monitor.samples import AUDIO_RATE_HZ, Samples
+from edge_monitor.training.synthesis import music
+from edge_monitor.training.synthesis.rooms import Room, random_room
 from edge_monitor.training.voicing import synthetic
 from edge_monitor.training.voicing.corpus import UNKNOWN, Unlabelled, Voice, nearest
 from edge_monitor.training.voicing.synthetic import log_uniform
@@ -21,12 +25,40 @@ from edge_monitor.voice.voicing.records import new_record
 SCENE_BLOCKS = 32
 SCENE_FRAMES = SCENE_BLOCKS * BLOCK_FRAMES
 SCENE_SAMPLES = SCENE_BLOCKS * BLOCK_SAMPLES
-NOISE_ONLY_SHARE, HELD_SHARE = 0.18, 0.27
-NOTE_SHARE, REFERENCE_SHARE = 0.55, 0.8
+NOISE_ONLY_SHARE, MUSIC_ONLY_SHARE = 0.19, 0.08
+HELD_SHARE, SUNG_SHARE = 0.26, 0.08
+"""Of the scenes with a voice."""
+NOTE_SHARE, REFERENCE_SHARE = 0.45, 0.8
 """Of the held scenes, and of the spoken ones. The rest are recordings that Praat labelled."""
-RECORDED_NOISE_SHARE = 0.45
+RECORDED_NOISE_SHARE, STRUCK_STRINGS_SHARE = 0.55, 0.15
+ROOMS, PIECES = 300, 400
 
+logger = logging.getLogger(__name__)
 Item = TypeVar("Item")
+
+
+class Scene(NamedTuple):
+    features: Samples
+    f0_hz: Samples
+    """What the network should give at each row of the features."""
+    instrumental: bool
+
+
+class Surroundings(NamedTuple):
+    music: Sequence[Samples]
+    rooms: Sequence[Room]
+
+
+def make_surroundings(rng: Generator, sustained_share: float) -> Surroundings:
+    rooms = [random_room(rng) for _ in range(ROOMS)]
+    if music.can_play():
+        return Surroundings(
+            music.play_pieces(rng, PIECES, partial(music.any_piece, sustained_share=sustained_share)), rooms
+        )
+    logger.warning(
+        "this model will take many instruments for a voice; to avoid that, install %s", music.NEEDS
+    )
+    return Surroundings([], rooms)
 
 
 def features_of(samples: Samples, holds: Sequence[bool]) -> Samples:
@@ -41,6 +73,20 @@ def features_of(samples: Samples, holds: Sequence[bool]) -> Samples:
     return features.reshape(-1, FEATURES)
 
 
+def looped(recording: Samples, count: int, speed: float, rng: Generator) -> Samples:
+    """`count` samples from a random place in a recording that repeats."""
+    start = rng.integers(len(recording))
+    piece = np.take(recording, np.arange(start, start + int(count * speed) + 8), mode="wrap")
+    played: Samples = soxr.resample(piece, AUDIO_RATE_HZ * speed, AUDIO_RATE_HZ, "LQ")[:count]
+    return played
+
+
+def music_excerpt(pieces: Sequence[Samples], count: int, rng: Generator) -> Samples:
+    if pieces and rng.random() > STRUCK_STRINGS_SHARE:
+        return looped(pieces[int(rng.integers(len(pieces)))], count, log_uniform(rng, 0.75, 1.33), rng)
+    return synthetic.struck_strings(rng, count)
+
+
 def _rms(samples: Samples) -> float:
     return float(np.sqrt(samples @ samples / len(samples))) + 1e-9
 
@@ -51,37 +97,52 @@ class Scenes:
         references: Sequence[Voice],
         unlabelled: Unlabelled,
         noises: Sequence[Samples],
+        surroundings: Surroundings,
         rng: Generator,
     ) -> None:
+        self._pieces, self._rooms = surroundings
         self._references, self._unlabelled, self._noises, self._rng = references, unlabelled, noises, rng
         # The square root keeps a speaker with a long recording from drowning the others.
         sizes = np.sqrt([len(voice.samples) for voice in references])
         self._reference_shares = sizes / sizes.sum()
         self._filters = [self._design_filter() for _ in range(500)]
 
-    def draw(self) -> tuple[Samples, Samples]:
-        """The features of one scene, and the pitch that the network should give at each of their rows."""
-        rng = self._rng
-        if rng.random() < NOISE_ONLY_SHARE:
-            sound, f0_hz = self._noise(), np.zeros(SCENE_FRAMES, np.float32)
+    def draw(self) -> Scene:
+        rng, chance = self._rng, self._rng.random()
+        instrumental = chance < MUSIC_ONLY_SHARE
+        if chance < MUSIC_ONLY_SHARE + NOISE_ONLY_SHARE:
+            sound = self._music() if instrumental else self._noise()
+            f0_hz = np.zeros(SCENE_FRAMES, np.float32)
             sound[: rng.integers(2) * rng.integers(SCENE_SAMPLES // 3)] *= log_uniform(rng, 1e-4, 0.3)
+            if instrumental and rng.random() < 0.6:
+                sound += self._noise() * 10 ** (-rng.uniform(15, 50) / 20)
         else:
-            held = rng.random() < HELD_SHARE
-            sound, f0_hz = self._voices(held)
-            sound = self._colour(self._reverberate(sound) if rng.random() < 0.1 else sound)
-            voiced = np.repeat(f0_hz > 0, HOP_SAMPLES)
-            sound /= _rms(sound[voiced] if voiced.any() else sound)
-            if rng.random() < 0.75:
-                # A held note deep in noise sounds like an engine, which must not count as voice.
-                snr_db = rng.uniform(1, 11) if not held and rng.random() < 0.7 else rng.uniform(12, 45)
-                sound += self._noise() * 10 ** (-snr_db / 20)
-            if held and rng.random() < 0.25:
-                sound *= self._suppression()
+            sound, f0_hz = self._voice_scene()
         sound *= log_uniform(rng, 0.002, 0.2)
         if rng.random() < 0.7:
             sound = np.round(sound * 32768) / np.float32(32768)
         targets = np.pad(f0_hz, (LAG_ROWS + DELAY_ROWS, 0), constant_values=UNKNOWN)[:SCENE_FRAMES]
-        return features_of(sound, self._holds(targets)), targets
+        return Scene(features_of(sound, self._holds(targets)), targets, instrumental)
+
+    def _voice_scene(self) -> tuple[Samples, Samples]:
+        rng, chance = self._rng, self._rng.random()
+        held, sung = chance < HELD_SHARE, chance > 1 - SUNG_SHARE
+        sound, f0_hz = self._voices(held, sung)
+        # Most music has an echo, so long notes must often have one too.
+        if rng.random() < (0.2 if held or sung else 0.1):
+            sound = self._pick(self._rooms).heard(sound, rng.uniform(8, 26))
+        sound = self._colour(sound)
+        voiced = np.repeat(f0_hz > 0, HOP_SAMPLES)
+        sound /= _rms(sound[voiced] if voiced.any() else sound)
+        if (chance := rng.random()) < 0.73:
+            # A held note deep in noise sounds like an engine, which must not count as voice.
+            snr_db = rng.uniform(1, 11) if not held and rng.random() < 0.7 else rng.uniform(12, 45)
+            sound += self._noise() * 10 ** (-snr_db / 20)
+        elif chance < 0.78:
+            sound += self._music() * 10 ** (-rng.uniform(8, 30) / 20)
+        if held and rng.random() < 0.25:
+            sound *= self._suppression()
+        return sound, f0_hz
 
     def _suppression(self) -> Samples:
         """The gain of a phone that takes a held vowel for noise."""
@@ -105,7 +166,7 @@ class Scenes:
     def _pick(self, items: Sequence[Item]) -> Item:
         return items[int(self._rng.integers(len(items)))]
 
-    def _voices(self, held: bool) -> tuple[Samples, Samples]:
+    def _voices(self, held: bool, sung: bool) -> tuple[Samples, Samples]:
         rng = self._rng
         groups = self._unlabelled.held if held else self._unlabelled.spoken
         group = (
@@ -113,7 +174,9 @@ class Scenes:
             if groups and rng.random() > (NOTE_SHARE if held else REFERENCE_SHARE)
             else None
         )
-        if not held and not self._references:
+        if sung:
+            group = self._unlabelled.sung
+        elif not held and not self._references:
             group = self._pick(groups)
         pieces, frames = [], 0
         while frames < SCENE_FRAMES:
@@ -125,10 +188,18 @@ class Scenes:
             else:
                 voice = self._references[rng.choice(len(self._references), p=self._reference_shares)]
                 speed = log_uniform(rng, 0.75, 1.4)
-            pieces.append(self._excerpt(voice, speed))
+            piece = self._excerpt(voice, speed)
+            pieces.append(self._cut_into(*piece) if held and rng.random() < 0.35 else piece)
             frames += len(pieces[-1][1])
         sound, f0_hz = (np.concatenate(parts) for parts in zip(*pieces, strict=True))
         return sound[:SCENE_SAMPLES], f0_hz[:SCENE_FRAMES]
+
+    def _cut_into(self, sound: Samples, f0_hz: Samples) -> tuple[Samples, Samples]:
+        """A recording can begin in the middle of a vowel, as suddenly as an instrument's note."""
+        start, pause = int(np.argmax(f0_hz > 0)) + self._rng.integers(10, 50), self._rng.integers(1, 30)
+        return np.pad(sound[start * HOP_SAMPLES :], (pause * HOP_SAMPLES, 0)), np.pad(
+            f0_hz[start:], (pause, 0)
+        )
 
     def _excerpt(self, voice: Voice, speed: float) -> tuple[Samples, Samples]:
         count = min(len(voice.samples), int(SCENE_SAMPLES * speed) + HOP_SAMPLES)
@@ -148,15 +219,21 @@ class Scenes:
         pieces = []
         for count in (change, SCENE_SAMPLES - change) if rng.random() < 0.5 else (SCENE_SAMPLES,):
             if self._noises and rng.random() < RECORDED_NOISE_SHARE:
-                recording, speed = self._pick(self._noises), log_uniform(rng, 0.6, 1.6)
-                start, needed = rng.integers(len(recording)), int(count * speed) + 8
-                piece = np.take(recording, np.arange(start, start + needed), mode="wrap")
-                piece = soxr.resample(piece, AUDIO_RATE_HZ * speed, AUDIO_RATE_HZ, "LQ")
+                piece = looped(self._pick(self._noises), int(count), log_uniform(rng, 0.6, 1.6), rng)
             else:
                 piece = synthetic.noise(rng, int(count))
             piece = self._colour(piece[:: rng.choice([1, 1, -1])][:count])
             pieces.append(piece / _rms(piece))
         return np.concatenate(pieces)
+
+    def _music(self) -> Samples:
+        """Of unit power."""
+        rng = self._rng
+        sound = music_excerpt(self._pieces, SCENE_SAMPLES, rng)
+        if rng.random() < 0.5:
+            sound = self._pick(self._rooms).heard(sound, rng.uniform(-6, 15))
+        sound = self._colour(sound)
+        return sound / _rms(sound)
 
     def _design_filter(self) -> tuple[Samples, Samples]:
         """A neck sensor's low-pass, a small microphone's high-pass, a resonance, or a tilt."""
@@ -176,11 +253,3 @@ class Scenes:
         for _ in range(self._rng.integers(3)):
             sound = lfilter(*self._pick(self._filters), sound).astype(np.float32)
         return sound
-
-    def _reverberate(self, sound: Samples) -> Samples:
-        decay = np.exp(-np.arange(AUDIO_RATE_HZ // 4) / (AUDIO_RATE_HZ * self._rng.uniform(0.01, 0.06)))
-        response = (decay * self._rng.standard_normal(len(decay))).astype(np.float32)
-        response *= log_uniform(self._rng, 0.05, 0.5) / np.linalg.norm(response)
-        response[0] = 1
-        wet: Samples = fftconvolve(sound, response)[: len(sound)]
-        return wet

@@ -1,4 +1,4 @@
-"""How often a voicing model is wrong: against true pitch, in noise, and from neck to air."""
+"""How often a voicing model is wrong: on speech and singing, in noise and music, and from neck to air."""
 
 import math
 from collections import defaultdict
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from edge_monitor.model_folder import ModelFolder
 from edge_monitor.recordings import load_audio
 from edge_monitor.samples import AUDIO_RATE_HZ, Samples
-from edge_monitor.training.voicing.corpus import Voice, audio_files, nearest
+from edge_monitor.training.voicing.corpus import Voice, audio_files, nearest, read_references
 from edge_monitor.voice.stage import FRAME_S
 from edge_monitor.voice.voicing.tracker import track
 
@@ -90,6 +90,22 @@ class Scores:
 
     def _by_kind(self, condition: str) -> Figures:
         return {kind: self.share(condition, kind) for name, kind in sorted(self._frames) if name == condition}
+
+
+def never_trained_on(data_dir: Path, model: ModelFolder) -> dict[str, float | Figures]:
+    """The scores on neck/, singing/ and music/, each of which may be missing."""
+    figures: dict[str, float | Figures] = {**neck_agreement(data_dir / "neck", model)}
+    if audio_files(data_dir / "singing"):
+        scores = Scores()
+        scores.add(model, read_references(data_dir, "singing").values(), {})
+        figures["frame_error_singing"] = scores.share("clean")
+    if pieces := audio_files(data_dir / "music"):
+        voiced = {path.stem: _pitch_hz(load_audio(path), model) > 0 for path in pieces}
+        figures["music_called_voiced"] = round(float(np.concatenate([*voiced.values()]).mean()), 4)
+        figures["called_voiced_by_piece"] = {
+            name: round(float(each.mean()), 4) for name, each in voiced.items()
+        }
+    return figures
 
 
 def neck_agreement(folder: Path, model: ModelFolder) -> Figures:

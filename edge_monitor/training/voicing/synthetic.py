@@ -73,9 +73,30 @@ def note(rng: Generator) -> Voice:
     return Voice(np.pad(wave, pause).astype(np.float32), times_s, labels)
 
 
-def hum(rng: Generator, count: int) -> Values:
-    mains_hz = rng.choice([50, 60]) * (1 + rng.normal(0, 0.002))
-    order = np.arange(1, int(log_uniform(rng, 1.5, 60)) + 1)
+def struck_strings(rng: Generator, count: int) -> Samples:
+    """A made-up piano or guitar, so that the network does not learn one sound font's by heart."""
+    time_s = np.arange(2 * AUDIO_RATE_HZ, dtype=np.float32) / AUDIO_RATE_HZ
+    lowest_hz, stiffness = log_uniform(rng, 65, 500), log_uniform(rng, 2e-5, 1e-3)
+    slope, ring_s, beat_s = rng.uniform(0.5, 2.2), log_uniform(rng, 0.2, 1.2), log_uniform(rng, 0.12, 0.9)
+    notes = []
+    for semitones in rng.choice(19, 5, replace=False):
+        f0_hz = lowest_hz * 2 ** (semitones / 12)
+        order = np.arange(1, min(12, int(0.9 * NYQUIST_HZ / f0_hz)) + 1, dtype=np.float32)[:, None]
+        turns = (f0_hz * order * np.sqrt(1 + stiffness * order**2)).astype(np.float32) * time_s
+        decays = np.exp(-time_s * order**0.6 / ring_s)
+        strengths = order[:, 0] ** -slope * np.exp(0.6 * rng.standard_normal(len(order), np.float32))
+        notes.append(strengths @ (decays * np.sin(2 * np.pi * turns)) * np.minimum(1, time_s / 0.004))
+    sound, start = np.zeros(count + len(time_s), np.float32), 0
+    while start < count:
+        damper = np.exp(-np.maximum(time_s - min(1.7, beat_s * log_uniform(rng, 0.7, 4)), 0) / 0.06)
+        sound[start : start + len(time_s)] += rng.uniform(0.4, 1) * damper * notes[rng.integers(len(notes))]
+        start += int(beat_s * rng.choice([0, 1, 1, 1, 2]) * AUDIO_RATE_HZ)
+    return sound[:count]
+
+
+def hum(rng: Generator, count: int, multiple: int = 1) -> Values:
+    mains_hz = multiple * rng.choice([50, 60]) * (1 + rng.normal(0, 0.002))
+    order = np.arange(1, int(log_uniform(rng, 1.5, 60 / multiple**1.5)) + 1)
     amplitudes = order ** -max(0, rng.uniform(-0.4, 2)) * np.exp(
         rng.uniform(0, 1) * rng.standard_normal(len(order))
     )

@@ -8,6 +8,8 @@ from copy import deepcopy
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
+
 from edge_monitor.errors import InputError
 from edge_monitor.model_folder import ModelFolder, npz_bytes
 from edge_monitor.samples import Samples
@@ -15,13 +17,13 @@ from edge_monitor.training.credits import Provenance
 from edge_monitor.training.networks import seed_everything
 from edge_monitor.training.voicing.corpus import Voice, read_noises, read_references, read_unlabelled
 from edge_monitor.training.voicing.fit import Network, fit
-from edge_monitor.training.voicing.scenes import Scenes
-from edge_monitor.training.voicing.scores import Scores, neck_agreement
+from edge_monitor.training.voicing.scenes import Scenes, make_surroundings
+from edge_monitor.training.voicing.scores import Scores, never_trained_on
 from edge_monitor.voice.voicing.network import INPUTS, KIND, PITCH_BINS, WEIGHTS_FILE
 
 MOST_FOLDS = 6
 FIRST_RATE, SECOND_RATE = 6e-3, 3e-3
-FOLD_SHARE, FINAL_SHARE = 0.2, 0.6
+FOLD_SHARE, FINAL_SHARE = 0.15, 0.65
 """The length of a fold's second stage, and of the final one, as shares of the first stage."""
 THRESHOLDS = (0, 0.4, 0.8, 1.2)
 
@@ -45,8 +47,11 @@ class Trainer:
                 f"{data_dir} needs two speakers in pitch/ and two kinds in noise/, "
                 "so that some can be left out for the scores"
             )
-        self._unlabelled = read_unlabelled(data_dir)
-        self._data_dir, self._provenance, self._rng = data_dir, provenance, seed_everything(seed)
+        self._unlabelled = read_unlabelled(data_dir, np.random.default_rng([seed, 1]))
+        # A network this small that learns to drop a lone cello or flute drops held vowels too.
+        self._surroundings = make_surroundings(np.random.default_rng([seed, 2]), sustained_share=0)
+        self._data_dir, self._provenance, self._seed = data_dir, provenance, seed
+        self._rng = seed_everything(seed)
         self._start = Network()
 
     def train(self, batches: int, out: Path, progress: Callable[[float], None]) -> ModelFolder:
@@ -56,23 +61,25 @@ class Trainer:
         def step() -> None:
             progress((next(done) + 1) / total)
 
-        fit(self._start, Scenes([], self._unlabelled, [], self._rng), batches, FIRST_RATE, step)
+        fit(self._start, self._scenes({}, {}), batches, FIRST_RATE, step)
+        model = self._adapted(self._voices, self._noises, final_batches, step)
         held_out = Scores()
         for fold in range(self._folds):
             voices, new_voices = split(self._voices, fold, self._folds)
             noises, new_noises = split(self._noises, fold, self._folds)
             held_out.add(self._adapted(voices, noises, fold_batches, step), new_voices.values(), new_noises)
-        model = self._adapted(self._voices, self._noises, final_batches, step)
-        scores: dict[str, Any] = held_out.figures() | neck_agreement(self._data_dir / "neck", model)
+        scores: dict[str, Any] = held_out.figures() | never_trained_on(self._data_dir, model)
         return ModelFolder.write(out, model.manifest.model_copy(update={"scores": scores}), model.files)
+
+    def _scenes(self, voices: dict[str, Voice], noises: dict[str, Samples]) -> Scenes:
+        return Scenes([*voices.values()], self._unlabelled, [*noises.values()], self._surroundings, self._rng)
 
     def _adapted(
         self, voices: dict[str, Voice], noises: dict[str, Samples], batches: int, step: Callable[[], None]
     ) -> ModelFolder:
         """The second stage. Its threshold is chosen on its own training data."""
-        network = deepcopy(self._start)
-        scenes = Scenes(list(voices.values()), self._unlabelled, list(noises.values()), self._rng)
-        fit(network, scenes, batches, SECOND_RATE, step)
+        network, self._rng = deepcopy(self._start), seed_everything(self._seed + 1)
+        fit(network, self._scenes(voices, noises), batches, SECOND_RATE, step)
 
         def error(model: ModelFolder) -> float:
             scores = Scores()

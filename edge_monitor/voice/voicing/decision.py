@@ -1,7 +1,7 @@
 """One block of the tracker: skip what is silent, run the network, and turn its scores into frames.
 
-Two rules stand over the network. Mains hum is never voice. A clear, steady note always is, and is then
-followed by correlation for as long as it lasts, since a long note can look like an engine to the network.
+Two rules stand over the network. Mains hum is never voice. A clear, steady note is, unless the network hears
+an instrument begin it. Correlation then follows it, since a long note can look like an engine.
 """
 
 import numpy as np
@@ -10,6 +10,7 @@ from edge_monitor.samples import Samples
 from edge_monitor.voice.stage import BLOCK_FRAMES
 from edge_monitor.voice.voicing.correlation import is_hum, refine, vertex
 from edge_monitor.voice.voicing.features import (
+    BINS,
     FRONT,
     LAG_ROWS,
     LOW_HOP,
@@ -49,20 +50,25 @@ NOTE_BREAK_FRAMES = 30
 PITCH_STEP = 0.04
 ECHO_FALL_DB = 3
 """A sound this far under the level of the last 50 ms is dying away, as an echo does."""
+INSTRUMENT_LOG_ODDS = 2
 
 OPENING_FRAMES = 3
 """A stream's first frames have too little past to show hum, so they are judged this much later."""
 BUZZ_HZ = (100, 120)
-LOUDEST_BUZZ_DBFS = -35
+FAINT_BUZZ_DBFS = -35
+BUZZ_SPREAD_DB = 3
+"""A louder buzz is known by its level too, so that a voice at its pitch still counts."""
 BUZZ_FRAMES, MOST_BUZZ_FRAMES = 4000, 6000
-"""A faint tone at twice the mains is like a held note, until it has outlasted a breath."""
+"""A tone at twice the mains is like a held note, until it has outlasted a breath."""
 
 STATE = record_type(
     [
         ("front", FRONT),
         ("layers", LAYERS),
+        ("spectra", "f4", (BLOCK_FRAMES + DELAY_ROWS, BINS)),
         *((name, "f4", BLOCK_FRAMES) for name in ("f0_hz", "level_dbfs", "periodicity")),
-        *((name, "f4") for name in ("wake_power", "last_hz", "note_hz", "recent_dbfs", "buzz_frames")),
+        *((name, "f4") for name in ("wake_power", "last_hz", "note_hz", "recent_dbfs")),
+        *((name, "f4") for name in ("buzz_frames", "buzz_dbfs")),
         *(
             (name, "i4")
             for name in ("voiced_frames", "calm_frames", "clear_frames", "note_frames", "break_frames")
@@ -97,16 +103,17 @@ def _rough_pitch_hz(scores: Samples) -> float:
 
 
 @kernel
-def _decide_frame(state: Record, centre: int, scores: Samples, fading: bool) -> tuple[float, float]:
+def _decide_frame(state: Record, centre: int, scores: Samples, doubted: bool) -> tuple[float, float]:
+    """With `doubted`, a steady note is voiced only if the network says so."""
     low, voiced = state.front.low, scores[PITCH_BINS] > 0
     f0_hz, periodicity = refine(low, centre, _rough_pitch_hz(scores))
-    if state.note_hz and not fading and (not voiced or abs(f0_hz - state.note_hz) > PITCH_STEP * f0_hz):
+    if state.note_hz and not doubted and (not voiced or abs(f0_hz - state.note_hz) > PITCH_STEP * f0_hz):
         followed_hz, followed_periodicity = refine(low, centre, float(state.note_hz))
         # A note that leaps an octave up still repeats at its old period, so the network keeps a near tie.
         if followed_periodicity > max(FOLLOWED_PERIODICITY, periodicity + 0.1 if voiced else 0):
             voiced, f0_hz, periodicity = True, followed_hz, followed_periodicity
     clear = (
-        periodicity >= CLEAR_PERIODICITY and abs(f0_hz - state.last_hz) < PITCH_STEP * f0_hz and not fading
+        periodicity >= CLEAR_PERIODICITY and abs(f0_hz - state.last_hz) < PITCH_STEP * f0_hz and not doubted
     )
     state.clear_frames = min(state.clear_frames + 1, CLEAR_FRAMES) if clear else 0
     state.last_hz = f0_hz
@@ -117,7 +124,11 @@ def _decide_frame(state: Record, centre: int, scores: Samples, fading: bool) -> 
 @kernel
 def _is_buzz(state: Record, f0_hz: float, level_dbfs: float) -> bool:
     """Call it for each voiced frame."""
-    like_buzz = level_dbfs < LOUDEST_BUZZ_DBFS and min(abs(f0_hz - BUZZ_HZ[0]), abs(f0_hz - BUZZ_HZ[1])) < 1.5
+    like_buzz = min(abs(f0_hz - BUZZ_HZ[0]), abs(f0_hz - BUZZ_HZ[1])) < 1.5
+    if like_buzz:
+        excess_db = level_dbfs - state.buzz_dbfs
+        state.buzz_dbfs += excess_db / (state.buzz_frames + 1)
+        like_buzz = level_dbfs < FAINT_BUZZ_DBFS or abs(excess_db) < BUZZ_SPREAD_DB
     state.buzz_frames = min(max(state.buzz_frames + (1 if like_buzz else -0.5), 0), MOST_BUZZ_FRAMES)
     return like_buzz and state.buzz_frames >= BUZZ_FRAMES
 
@@ -136,6 +147,20 @@ def _remember(state: Record, f0_hz: float, periodicity: float) -> None:
         state.note_hz = 0
 
 
+@kernel
+def _delay_spectra(state: Record, first: int) -> None:
+    """Line the spectra up with the decided frames. The noise floor stands for those slept through."""
+    front = state.front
+    for row in range(DELAY_ROWS):
+        for band in range(BINS):
+            state.spectra[row, band] = state.spectra[BLOCK_FRAMES + row, band]
+    for row in range(BLOCK_FRAMES):
+        for band in range(BINS):
+            state.spectra[DELAY_ROWS + row, band] = (
+                front.floor[band] if row < first else front.spectra[row, band]
+            )
+
+
 def decide_block(models: Record, states: Record) -> None:
     """The entry point. Each argument is an array of one record, which numba takes faster than a record."""
     state = states[0]
@@ -146,6 +171,7 @@ def decide_block(models: Record, states: Record) -> None:
     if first < BLOCK_FRAMES:
         extract(front, first, state.voiced_frames == HELD_FRAMES or state.note_hz > 0)
         infer(models[0], layers, front.features[first:])
+    _delay_spectra(state, first)
     for row in range(BLOCK_FRAMES):
         level_dbfs = 10 * np.log10(frame_power(front, row - DELAY_ROWS))
         fading = level_dbfs < state.recent_dbfs - ECHO_FALL_DB
@@ -153,7 +179,9 @@ def decide_block(models: Record, states: Record) -> None:
         f0_hz = periodicity = 0.0
         if row >= first and level_dbfs > AUDIBLE_DBFS:
             centre = (PAST_ROWS + row - DELAY_ROWS) * LOW_HOP
-            f0_hz, periodicity = _decide_frame(state, centre, layers.output[row - first], fading)
+            played = layers.instrument[row - first] > INSTRUMENT_LOG_ODDS
+            doubted = fading or (played and state.voiced_frames < HELD_FRAMES)
+            f0_hz, periodicity = _decide_frame(state, centre, layers.output[row - first], doubted)
             if f0_hz and row < opening_rows:
                 later = centre + OPENING_FRAMES * LOW_HOP
                 f0_hz = 0.0 if is_hum(front.low, later, *refine(front.low, later, f0_hz)) else f0_hz

@@ -64,6 +64,7 @@ FRONT = record_type(
         ("high", "f4", (BLOCK_FRAMES * DECIMATION, 2 * len(HIGH_HZ))),
         ("high_power", "f4", len(HIGH_HZ)),
         ("spectrum", "f4", BINS),
+        ("spectra", "f4", (BLOCK_FRAMES, BINS)),
         ("floor", "f4", BINS),
         ("peak", "f4"),
         ("features", "f4", (BLOCK_FRAMES, FEATURES)),
@@ -203,6 +204,7 @@ def extract(front: Record, first: int, hold_floor: bool) -> None:
         _compress(front, row)
         _describe(front, row)
         for band in range(BINS):
+            front.spectra[row, band] = front.spectrum[band]
             excess = share * front.spectrum[band] - front.floor[band]
             front.floor[band] += excess * (rise if excess > 0 else FLOOR_FALL)
 

@@ -44,6 +44,7 @@ WEIGHTS = record_type(
         ("output", "f4", (UNITS, OUTPUTS)),
         ("output_bias", "f4", OUTPUTS),
         ("sieve_gain", "f4", (len(SIEVE_TAPS), OUTPUTS)),
+        ("instrument", "f4", UNITS + 1),  # the last is the bias
     ]
 )
 LAYERS = record_type(
@@ -58,6 +59,7 @@ LAYERS = record_type(
         ("context", "f4", (BLOCK_FRAMES, len(STATE_TAPS) * CELLS)),
         ("head", "f4", (BLOCK_FRAMES, UNITS)),
         ("output", "f4", (BLOCK_FRAMES, OUTPUTS)),
+        ("instrument", "f4", BLOCK_FRAMES),  # log odds that a note is an instrument's and not a voice's
     ]
 )
 _ZERO, _HALF = np.float32(0), np.float32(0.5)
@@ -68,7 +70,8 @@ _GATE_SCALES = np.repeat(np.array([0.5, 0.5, 1, 0.5], np.float32), CELLS)
 
 def load_weights(model: ModelFolder) -> Record:
     model.require_inputs(INPUTS)
-    arrays = model.arrays(WEIGHTS_FILE)
+    # A model from the first release has no opinion on instruments.
+    arrays = {"instrument": np.zeros(UNITS + 1)} | model.arrays(WEIGHTS_FILE)
     weights = new_record(WEIGHTS)
     for name in WEIGHTS.names or ():
         array, shape = arrays.get(name), WEIGHTS[name].shape
@@ -142,8 +145,11 @@ def _decide(weights: Record, layers: Record, count: int) -> None:
                 context[unit] = state[unit]
     multiply(layers.context[:count], weights.head, layers.head[:count])
     for row in range(count):
+        instrument = weights.instrument[UNITS]
         for unit in range(UNITS):
             layers.head[row, unit] = max(layers.head[row, unit] + weights.head_bias[unit], _ZERO)
+            instrument += layers.head[row, unit] * weights.instrument[unit]
+        layers.instrument[row] = instrument
     multiply(layers.head[:count], weights.output, layers.output[:count])
     for row in range(count):
         for column in range(OUTPUTS):

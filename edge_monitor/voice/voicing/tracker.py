@@ -1,6 +1,7 @@
 """The streaming voicing and pitch tracker."""
 
 from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,16 @@ from edge_monitor.voice.voicing.records import new_record
 
 DELAY_FRAMES = LAG_ROWS + DELAY_ROWS
 LARGEST_SAMPLE = 1e6
+
+
+class Block(NamedTuple):
+    """BLOCK_FRAMES rows. A stream's first block opens with DELAY_FRAMES of silence."""
+
+    f0_hz: Samples
+    level_dbfs: Samples
+    periodicity: Samples
+    spectra: Samples
+    """Fourth roots of the power in the tracker's bins."""
 
 
 def without_faults(samples: Samples) -> tuple[Samples, int]:
@@ -40,15 +51,17 @@ class VoicingTracker:
         self._weights = load_weights(model)
         self._decide_block = compiled_kernel()
         self._state = new_record(STATE)
-        self._block = self._state["front"]["block"][0]
+        self._input = self._state["front"]["block"][0]
         self._columns = [self._state[name][0] for name in ("f0_hz", "level_dbfs", "periodicity")]
+        self.block = Block._make([*self._columns, self._state["spectra"][0, :BLOCK_FRAMES]])
+        """The whole of the block whose frames were last yielded."""
         self._filled, self._next = 0, -DELAY_FRAMES
 
     def push(self, samples: Samples) -> Iterator[Frames]:
         at = 0
         while at < len(samples):
             piece = samples[at : at + BLOCK_SAMPLES - self._filled]
-            self._block[self._filled : self._filled + len(piece)] = piece
+            self._input[self._filled : self._filled + len(piece)] = piece
             self._filled += len(piece)
             at += len(piece)
             if self._filled == BLOCK_SAMPLES:
@@ -59,7 +72,7 @@ class VoicingTracker:
         end = self._next + DELAY_FRAMES + -(-self._filled // HOP_SAMPLES)
         while max(self._next, 0) < end:
             # Holding the last sample keeps a sensor's offset from ending in a step.
-            self._block[self._filled :] = self._block[self._filled - 1]
+            self._input[self._filled :] = self._input[self._filled - 1]
             yield self._step(min(BLOCK_FRAMES, end - self._next))
         self._state.view(np.uint8).fill(0)
         self._filled, self._next = 0, -DELAY_FRAMES

@@ -7,7 +7,7 @@ import soundfile
 from edge_monitor.errors import InputError
 from edge_monitor.model_folder import ModelFolder
 from edge_monitor.training.voicing.corpus import Voice, read_noises, read_references
-from edge_monitor.training.voicing.scores import Scores, neck_agreement
+from edge_monitor.training.voicing.scores import Scores, never_trained_on
 from edge_monitor.voice.voicing.tracker import track
 from tests.support.cli import run_cli
 from tests.support.voices import RATE_HZ, noise, silence, speech, vowel
@@ -65,7 +65,8 @@ def test_the_kernel_computes_what_was_trained():
     expected = network(features[:, None], None)[0][:, 0].detach().numpy()
     for start, stop in ((0, 25), (25, 30), (30, 40)):
         infer(weights[0], layers[0], features[start:stop].numpy())
-        assert layers["output"][0, : stop - start] == pytest.approx(expected[start:stop], abs=1e-3)
+        found = np.column_stack([layers["output"][0], layers["instrument"][0]])
+        assert found[: stop - start] == pytest.approx(expected[start:stop], abs=1e-3)
 
 
 def test_every_item_is_left_out_once_and_never_trained_on_then():
@@ -81,11 +82,13 @@ def test_training_writes_a_model_that_tracks_and_evaluates(data_dir, monkeypatch
     pytest.importorskip("torch")
     pytest.importorskip("parselmouth")
     from edge_monitor.training.credits import Provenance
-    from edge_monitor.training.voicing import fit
+    from edge_monitor.training.voicing import fit, scenes
     from edge_monitor.training.voicing.train import Trainer
 
     monkeypatch.setattr(fit, "BATCH_SCENES", 4)
     monkeypatch.setattr(fit, "FRESH_SCENES", 2)
+    monkeypatch.setattr(scenes, "PIECES", 2)
+    monkeypatch.setattr(scenes, "ROOMS", 2)
     shares = []
     model = Trainer(data_dir, Provenance.of("voicing", [data_dir], None), 0).train(
         12, data_dir / "m", shares.append
@@ -108,4 +111,9 @@ def test_the_shipped_model_keeps_its_accuracy_on_real_recordings(shared_data):
     scores.add(MODEL, read_references(shared_data).values(), read_noises(shared_data))
     assert max(scores.share("clean"), scores.share("quiet"), scores.share("noise")) < 0.05
     assert scores.share("noisy") < 0.17
-    assert neck_agreement(shared_data / "neck", MODEL)["neck_pitch_agrees"] > 0.97
+
+
+def test_the_shipped_model_keeps_singing_and_leaves_out_a_piano(shared_data):
+    figures = never_trained_on(shared_data, MODEL)
+    assert figures["neck_pitch_agrees"] > 0.97
+    assert figures["frame_error_singing"] < 0.045

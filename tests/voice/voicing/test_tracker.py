@@ -70,9 +70,10 @@ def test_mains_hum_is_unvoiced(mains_hz, level_dbfs, amplitudes):
 
 
 @pytest.mark.parametrize("buzz_hz", [100, 120])
-def test_a_faint_buzz_stops_counting_once_it_outlasts_a_breath(buzz_hz):
-    buzz = harmonics(90, buzz_hz, [1, 0.5, 0.3, 0.2], -42) + noise(90, -65)
-    buzz[70 * RATE_HZ : 71 * RATE_HZ] += vowel(1, buzz_hz)
+@pytest.mark.parametrize("level_dbfs", [-42, -22])
+def test_a_buzz_stops_counting_once_it_outlasts_a_breath(buzz_hz, level_dbfs):
+    buzz = harmonics(90, buzz_hz, [1, 0.5, 0.3, 0.2], level_dbfs) + noise(90, -65)
+    buzz[70 * RATE_HZ : 71 * RATE_HZ] += vowel(1, buzz_hz, -12)
     voiced_s = np.flatnonzero(pitch_hz(buzz)) * FRAME_S
     assert voiced_s[voiced_s > 41][[0, -1]] == pytest.approx([70, 71], abs=0.1)
 
@@ -121,6 +122,12 @@ def test_bad_samples_do_no_lasting_harm(bad):
     frames = track(samples, MODEL)
     assert np.isfinite([frames.f0_hz, frames.level_dbfs, frames.periodicity]).all()
     assert frames.f0_hz[60:-5].all()
+
+
+def test_a_model_of_the_first_release_still_tracks(tmp_path):
+    weights = {name: array for name, array in MODEL.arrays(WEIGHTS_FILE).items() if name != "instrument"}
+    older = ModelFolder.write(tmp_path, MODEL.manifest, {WEIGHTS_FILE: npz_bytes(**weights)})
+    assert track(vowel(10, 220), older).f0_hz[8:-8] == pytest.approx(220, rel=0.015)
 
 
 @pytest.mark.parametrize("broken", [np.zeros(3), np.full(96, np.nan)])

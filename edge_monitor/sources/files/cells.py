@@ -6,6 +6,8 @@ import unicodedata
 from collections.abc import Sequence
 from functools import lru_cache
 
+from edge_monitor.errors import InputError
+
 _MAX_SHOWN_CHARS = 40
 _QUANTITY = re.compile(r"([-+]?[.,]?\d[\d.,]*(?:[eE][-+]?\d+)?)([^\d]*)", re.ASCII)
 _GROUPED = re.compile(r"[-+]?\d{1,3}([.,])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
@@ -13,6 +15,16 @@ _THOUSANDS_SPACE = re.compile(r"(?<=\d)[ '](?=\d{3}(?!\d))")
 _COLOUR_CODE = re.compile(r"\x1b\[[\d;]*m")
 _ODD_SPACE = re.compile(r"[\x00-\x1f\x7f-\xa0\ud800-\udfff]+")
 _NO_VALUE = frozenset({"", "na", "nan", "none", "null"})
+
+
+class AmbiguousError(InputError):
+    """The file reads in several ways. The fields let a page ask what the message leaves to an option."""
+
+    def __init__(self, doubt: str, advice: str, hint: str, choices: Sequence[str]) -> None:
+        super().__init__(f"{doubt}; {advice}")
+        self.doubt, self.choices = doubt, list(choices)
+        self.hint = hint
+        """The field of `Hints` that takes one of the choices."""
 
 
 @lru_cache(maxsize=1024)

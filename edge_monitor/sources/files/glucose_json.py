@@ -13,9 +13,9 @@ from edge_monitor.sources.files.glucose_series import Sensor
 from edge_monitor.sources.files.glucose_values import Value, unit_in
 from edge_monitor.sources.files.rows import FINGER_STICK, Rows
 from edge_monitor.sources.files.scanner import Scanner
-from edge_monitor.sources.loose_json import as_list, as_number, as_text, dig
+from edge_monitor.sources.loose_json import LATEST_TIME_S, as_list, as_number, as_text, dig
 from edge_monitor.sources.nightscout.entries import parse_entries
-from edge_monitor.sources.nightscout.treatments import parse_entry
+from edge_monitor.sources.nightscout.treatments import parse_listed
 
 NIGHTSCOUT, TIDEPOOL = "nightscout", "tidepool"
 
@@ -30,7 +30,7 @@ Document = dict[str, Any]
 
 def gather_json(rows: Rows, text: Iterator[str]) -> str:
     """Return the format."""
-    name = NIGHTSCOUT
+    name, treatments = NIGHTSCOUT, []
     for number, document in enumerate(_objects(text), 1):
         if not isinstance(document, dict):
             rows.skipped[_DAMAGED] += 1
@@ -43,9 +43,10 @@ def gather_json(rows: Rows, text: Iterator[str]) -> str:
             name = TIDEPOOL
             _add_tidepool(rows, number, document)
         elif "sgv" not in document and ("carbs" in document or "eventType" in document):
-            _add_treatment(rows, number, document)
+            treatments.append(document)
         else:
             _add_entry(rows, number, document)
+    _add_treatments(rows, treatments)
     if not len(rows):
         expected = "expected Nightscout entries with date and sgv, or Tidepool's of type cbg"
         cause = f"the JSON is {_DAMAGED}" if rows.skipped[_DAMAGED] else expected
@@ -63,16 +64,13 @@ def _add_entry(rows: Rows, number: int, entry: Document) -> None:
         rows.add(reading.time_s, number, Value(reading.mg_dl, reading.bound, "mg/dL"), sensor)
 
 
-def _add_treatment(rows: Rows, number: int, treatment: Document) -> None:
-    try:
-        meal = parse_entry(treatment, NIGHTSCOUT)
-    except InputError:
-        rows.skipped["food with no usable time or grams"] += 1
-        return
-    rows.skipped["treatment with no food"] += meal is None
-    if meal:
-        food = Food(meal.name, meal.carbs_g, meal.protein_g, meal.fat_g, meal.id)
-        rows.add(meal.time_s, number, food=food)
+def _add_treatments(rows: Rows, treatments: list[Document]) -> None:
+    """Together, since some apps' entries are understood only beside their neighbours."""
+    found = parse_listed(treatments, NIGHTSCOUT, LATEST_TIME_S)
+    rows.skipped["food with no usable time or grams"] += found.unusable
+    rows.skipped["treatment with no food"] += len(treatments) - len(found.meals) - found.unusable
+    for number, meal in enumerate(found.meals, 1):
+        rows.add(meal.time_s, number, food=Food(meal.name, meal.carbs_g, meal.protein_g, meal.fat_g, meal.id))
 
 
 def _add_tidepool(rows: Rows, number: int, datum: Document) -> None:

@@ -3,14 +3,14 @@
 import re
 from collections.abc import Mapping
 from functools import lru_cache
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
 from edge_monitor.errors import InputError
 from edge_monitor.samples import MG_DL_PER_MMOL_L, Bound
-from edge_monitor.sources.files.cells import keyword, quantity
+from edge_monitor.sources.files.cells import AmbiguousError, keyword, quantity
 from edge_monitor.sources.files.time_column import Floats
 from edge_monitor.sources.nightscout.entries import HIGH_MG_DL, LOW_MG_DL, LOWEST_MG_DL
 
@@ -93,7 +93,9 @@ def settle_unit(where: str, numbers: Floats, stated: Unit | None, asked: Unit | 
     else:
         unit, doubt = stated or asked or evident, f"values near {typical:g} could be in either unit"
     if unit is None:
-        raise InputError(f"{where}: {doubt}; give --unit mg/dL or --unit mmol/L")
+        raise AmbiguousError(
+            f"{where}: {doubt}", "give --unit mg/dL or --unit mmol/L", "unit", get_args(Unit)
+        )
     return unit
 
 

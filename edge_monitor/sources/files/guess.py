@@ -11,7 +11,7 @@ import numpy as np
 
 from edge_monitor.errors import InputError
 from edge_monitor.samples import MG_DL_PER_MMOL_L
-from edge_monitor.sources.files.cells import is_blank, keyword, listed, quantity, shown
+from edge_monitor.sources.files.cells import AmbiguousError, is_blank, keyword, listed, quantity, shown
 from edge_monitor.sources.files.dates import Moment, joined, parse_moment
 from edge_monitor.sources.files.glucose_values import MAX_MG_DL, MIN_MG_DL, parse_value, unit_in
 from edge_monitor.sources.files.headings import NOT_GLUCOSE, SENSOR, SUGAR, UNIT
@@ -96,7 +96,7 @@ def guess_time(where: str, headings: Sequence[str], sample: Sequence[Line]) -> C
 
     choices = _narrowed(time_choices(sample, len(headings)), written_out, moves, has_offset)
     if any(not _agree(_moments(sample, choices[0]), _moments(sample, other)) for other in choices[1:]):
-        raise _ambiguous(where, "times", "--time-column", [headings[choice[-1]] for choice in choices])
+        raise _ambiguous(where, "time", [headings[choice[-1]] for choice in choices])
     return choices[0] if choices else None
 
 
@@ -123,7 +123,7 @@ def guess_glucose(where: str, headings: Sequence[str], sample: Sequence[Line], t
     tests = headed(f"{SUGAR}|{SENSOR}|{UNIT}|gl$"), is_no_counter, is_not_in_mmol_l_too
     choices = _narrowed(list(numbers), *tests)
     if len(choices) > 1:
-        raise _ambiguous(where, "glucose", "--glucose-column", [headings[column] for column in choices])
+        raise _ambiguous(where, "glucose", [headings[column] for column in choices])
     return choices[0] if choices else None
 
 
@@ -167,8 +167,8 @@ def _agree(one: Sequence[Moment], other: Sequence[Moment]) -> bool:
     return len(one) == len(other) and bool((np.abs(instants_s(one) - instants_s(other)) <= MINUTE_S).all())
 
 
-def _ambiguous(where: str, what: str, option: str, headings: Sequence[str]) -> InputError:
-    return InputError(
-        f"{where}: the {what} could be in any of {listed(headings)}; "
-        f"pick one, as in {option} {shown(headings[0])}"
+def _ambiguous(where: str, what: str, headings: Sequence[str]) -> AmbiguousError:
+    doubt = f"{where}: the column of {what} could be any of {listed(headings)}"
+    return AmbiguousError(
+        doubt, f"pick one, as in --{what}-column {shown(headings[0])}", f"{what}_column", headings
     )

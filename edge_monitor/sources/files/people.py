@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge_monitor.errors import InputError
-from edge_monitor.sources.files.cells import keyword, listed, shown
+from edge_monitor.sources.files.cells import AmbiguousError, keyword, listed, shown
 from edge_monitor.sources.files.sheet import Line
 from edge_monitor.sources.files.time_column import Floats
 from edge_monitor.timestamps import HOUR_S, MINUTE_S
@@ -83,8 +83,10 @@ def names_people(heading: str, names: Sequence[str], asked: str | None) -> bool:
     names = [name for name in names if name]
     if re.fullmatch(_PERSON, keyword(heading)):
         return len(names) > (0 if asked else 1)
+    # Any column of numbers may hold a 7.
+    was_asked = asked in names and (not str(asked).isdecimal() or hints_at_people(heading, names))
     return len(names) > 1 and (
-        asked in names or all(re.fullmatch(f"(?:{_WHO})\\d+", keyword(name)) for name in names)
+        was_asked or all(re.fullmatch(f"(?:{_WHO})\\d+", keyword(name)) for name in names)
     )
 
 
@@ -92,21 +94,19 @@ def people_column(
     labels: Sequence[Label], times_s: Floats, glucose: Floats, asked: str | None
 ) -> Label | None:
     """Times are NaN for the rows that are not readings. `asked` is the value of `--person`."""
+
+    def likelihood(label: Label) -> tuple[bool, bool, bool, int]:
+        """Age and sex divide the table too, but into fewer parts."""
+        headed_so = bool(re.fullmatch(_PERSON, keyword(label.heading)))
+        return headed_so, asked in label.names, hints_at_people(label.heading, label.names), len(label.names)
+
+    if named := [label for label in labels if names_people(label.heading, label.names, asked)]:
+        return max(named, key=likelihood)
     varied = [label for label in labels if sum(map(bool, label.names)) > 1]
-    for label in sorted(
-        labels, key=lambda label: (not re.fullmatch(_PERSON, keyword(label.heading)), len(label.names))
-    ):
-        if names_people(label.heading, label.names, asked):
-            return label
     if devices_column(varied, times_s):
         varied = [label for label in varied if hints_at_people(label.heading, label.names)]
     dividing = [label for label in varied if not _names_devices(label) and _divides(label, times_s, glucose)]
-    # Age and sex divide the table too, but into fewer parts.
-    return max(
-        dividing,
-        key=lambda label: (hints_at_people(label.heading, label.names), len(label.names)),
-        default=None,
-    )
+    return max(dividing, key=likelihood, default=None)
 
 
 def chosen(where: str, heading: str | None, names: Sequence[str], person: str | None) -> str:
@@ -118,9 +118,9 @@ def chosen(where: str, heading: str | None, names: Sequence[str], person: str | 
     found = f"{'it' if heading is None else f'the column {shown(heading)}'} has {listed(names, 4)}"
     if person:
         raise InputError(f"{where}: --person is {shown(person)}, but {found}")
-    raise InputError(
-        f"{where}: holds {len(names)} people, as {found}; pick one with --person {shown(names[0])}, "
-        f"or give --person {EVERYONE} if they are one wearer"
+    advice = f"pick one with --person {shown(names[0])}, or give --person {EVERYONE} if they are one wearer"
+    raise AmbiguousError(
+        f"{where}: holds {len(names)} people, as {found}", advice, "person", [*names, EVERYONE]
     )
 
 

@@ -2,13 +2,13 @@
 
 import math
 from array import array
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
 from edge_monitor.errors import InputError
-from edge_monitor.sources.files.cells import shown
+from edge_monitor.sources.files.cells import AmbiguousError, shown
 from edge_monitor.sources.files.dates import Moment, parse_moment
 from edge_monitor.timestamps import DAY_S, HOUR_S, MINUTE_S
 
@@ -71,15 +71,16 @@ class TimeColumn:
             )
         order = self._order_by_dates(day_first, month_first) or asked
         if order is None and {"dmy", "mdy"} <= self._examples.keys():
-            raise InputError(
-                f"{self._where}: the dates are mixed: {self._examples['dmy']} has the day first, and "
-                f"{self._examples['mdy']} the month; mend the file, or {_OPTION}"
-            )
+            doubt = f"{self._examples['dmy']} has the day first, and {self._examples['mdy']} the month"
+            raise self._ambiguous(f"the dates are mixed: {doubt}", f"mend the file, or {_OPTION}")
         order = order or _order_by_spacing(day_first, month_first)
         if order is None:
-            raise InputError(f"{self._where}: the date {self._examples['both']} is ambiguous; {_OPTION}")
+            raise self._ambiguous(f"the date {self._examples['both']} is ambiguous", _OPTION)
         self.order = order if self._examples else None
         return day_first if order == "dmy" else month_first
+
+    def _ambiguous(self, doubt: str, advice: str) -> AmbiguousError:
+        return AmbiguousError(f"{self._where}: {doubt}", advice, "date_order", get_args(DateOrder))
 
     def _order_by_dates(self, day_first: Floats, month_first: Floats) -> DateOrder | None:
         if not self._examples:

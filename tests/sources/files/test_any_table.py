@@ -49,8 +49,9 @@ def test_columns_that_are_not_read_are_named(read):
 
 def test_two_columns_of_glucose_name_the_option_that_settles_it(read):
     text = table("time,left,right", "{t},{v},{v}.5")
-    with pytest.raises(InputError, match=r"any of 'left', 'right'; .*--glucose-column 'left'"):
+    with pytest.raises(InputError, match=r"any of 'left', 'right'; .*--glucose-column 'left'") as refusal:
         read(text)
+    assert (refusal.value.hint, refusal.value.choices) == ("glucose_column", ["left", "right"])
     assert (
         pairs(read(text, glucose_column="Left")) == pairs(read(text, glucose_column="2")) == expected(POINTS)
     )
@@ -130,6 +131,10 @@ def test_several_people_are_refused_whatever_their_column_is_called(
 def test_other_columns_cost_no_readings(read, heading, cell):
     rows = "".join(f"{moment},{value},{cell(n, value)}\n" for n, (moment, value) in enumerate(POINTS))
     assert pairs(read(f"time,glucose,{heading}\n{rows}")) == expected(POINTS)
+
+
+def test_a_persons_number_picks_no_rows_from_one_wearers_table(read):
+    assert pairs(read(table("time,glucose,n", "{t},{v},{n}"), person="7")) == expected(POINTS)
 
 
 def test_sensors_are_told_apart_one_after_the_other_and_side_by_side(read):

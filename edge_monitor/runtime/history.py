@@ -41,23 +41,29 @@ class Added(NamedTuple):
 
 
 class Batch(NamedTuple):
-    """Readings, or else food entries of one time."""
+    """Readings, or food entries of one time, or the starts of sensors."""
 
     readings: list[Reading]
     entries: list[FoodEntry]
+    sensor_starts_s: Sequence[float] = ()
 
     @property
     def time_s(self) -> float:
+        if self.sensor_starts_s:
+            return min(self.sensor_starts_s)
         return self.readings[-1].time_s if self.readings else self.entries[0].time_s
 
     def as_json(self) -> list[list[Any]]:
-        return [list(map(astuple, self.readings)), list(map(astuple, self.entries))]
+        return [list(map(astuple, self.readings)), list(map(astuple, self.entries)), [*self.sensor_starts_s]]
 
     @classmethod
     def from_json(cls, parts: list[list[Any]]) -> Self:
-        return cls(list(starmap(Reading, parts[0])), list(starmap(FoodEntry, parts[1])))
+        return cls(list(starmap(Reading, parts[0])), list(starmap(FoodEntry, parts[1])), parts[2])
 
     def add_to(self, pipeline: GlucosePipeline) -> Added:
+        if self.sensor_starts_s:
+            pipeline.start_sensors(self.sensor_starts_s)
+            return Added(0, 0)
         if self.readings:
             return Added(pipeline.add_readings(self.readings), 0)
         events = pipeline.put_entries(self.entries, self.time_s)
@@ -71,6 +77,7 @@ class History:
     files: list[GlucoseFile] = field(default_factory=list)
     """Those that have readings."""
     entries: list[FoodEntry] = field(default_factory=list)
+    sensor_starts_s: list[float] = field(default_factory=list)
     taken: list[str] = field(default_factory=list)
     """Which columns were read, in sentences."""
     left_out: list[str] = field(default_factory=list)
@@ -79,6 +86,7 @@ class History:
     def add_export(self, path: Path, zone: ZoneInfo, hints: Hints) -> None:
         found = read_export(path, zone, hints)
         self.files += [found] if len(found) else []
+        self.sensor_starts_s += found.sensor_starts_s
         self.taken += found.taken
         self._add(path, found.meals, found.skipped, found.ignored)
 
@@ -108,6 +116,7 @@ class History:
 
     def batches(self, past: Past, most_readings: int) -> Iterator[Batch]:
         """In time order. Each entry comes at its own time, as a wearer would tell it."""
+        yield from [Batch([], [], self.sensor_starts_s)] if self.sensor_starts_s else []
         untold = deque(
             Batch([], together[first : first + BATCH_ENTRIES])
             for together in (list(group) for _, group in groupby(sorted(self.entries, key=_time), _time))

@@ -1,4 +1,5 @@
 import asyncio
+import json
 import time
 from collections import Counter
 
@@ -8,6 +9,7 @@ import soundfile
 from edge_monitor import read_events
 from edge_monitor.config import Config
 from edge_monitor.errors import InputError
+from edge_monitor.events.glucose import GlucoseReading
 from edge_monitor.runtime.history import IMPORT_BATCH_READINGS, import_files
 from edge_monitor.runtime.monitor import Monitor
 from edge_monitor.samples import Reading
@@ -16,7 +18,7 @@ from edge_monitor.store.log import EventLog
 from edge_monitor.store.log_reader import LogReader
 from tests.support.cli import run_cli
 from tests.support.daemon import UploadDaemon
-from tests.support.files import UTC, curve, libreview
+from tests.support.files import UTC, curve, libreview, nightscout_entries
 
 POINTS = curve("2025-03-14 00:00", 3 * 288)
 STEW = "Reader,AB-1,14-03-2025 12:30,5,,,,,,45,,,,\nReader,AB-1,14-03-2025 12:30,6,,,,,,,,,,stew\n"
@@ -119,6 +121,13 @@ async def test_an_import_keeps_to_the_brokers_pace(monitor, tmp_path):
     monitor.log.listeners.append(lambda _: backlogs.append(monitor.log.last_seq - sent_seq))
     await import_files(monitor, [write(tmp_path / "a.csv", libreview(POINTS))])
     assert max(backlogs) < 2.5 * IMPORT_BATCH_READINGS
+
+
+async def test_a_sites_export_tells_when_the_sensor_was_changed(monitor, tmp_path):
+    change = {"eventType": "Sensor Start", "created_at": POINTS[30][0].isoformat()}
+    path = write(tmp_path / "a.json", json.dumps([*nightscout_entries(POINTS[:60]), change]))
+    await import_files(monitor, [path])
+    assert monitor.log.latest(GlucoseReading).sensor_start == POINTS[30][0].timestamp()
 
 
 async def test_a_later_export_corrects_an_entry(monitor, tmp_path):

@@ -1,7 +1,7 @@
 """Food as files list it, and how it becomes entries that keep their identity from one export to the next."""
 
 import hashlib
-from bisect import bisect_left
+from bisect import bisect_left, insort
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple, Self
@@ -27,7 +27,7 @@ class Food(NamedTuple):
     fat_g: float | None = None
     id: str = ""
     role: Literal["entry", "note", "nutrient"] = "entry"
-    """A note names the entry at its time. Nutrients of one time and name add up to an entry."""
+    """A note names the entry at its time, or is one if it names food. Nutrients of one time add up."""
 
     @classmethod
     def of(cls, name: str | None, grams: Mapping[str, float | None]) -> Self:
@@ -43,7 +43,12 @@ def food_entries(origin: str, rows: Sequence[Dated], skipped: Counter[str]) -> l
     foods += _joined([row for row in rows if row[1].role == "nutrient"])
     foods.sort(key=lambda row: row[0])
     for time_s, note in dict.fromkeys(row for row in rows if row[1].role == "note"):
-        skipped["note with no food entry at its time"] += not _attach(time_s, note.name, foods)
+        if _attach(time_s, note.name, foods):
+            continue
+        if _names_food(note.name or ""):
+            insort(foods, (time_s, note), key=lambda row: row[0])
+        else:
+            skipped["note that names no food"] += 1
     uses = Counter(food.id for _, food in foods)
     seen: Counter[str] = Counter()
     entries = []
@@ -91,6 +96,12 @@ def _attach(time_s: float, note: str | None, foods: list[Dated]) -> bool:
         if note != food.name:
             foods[index] = food_s, food._replace(name="; ".join(filter(None, [food.name, note])))
     return bool(close)
+
+
+def _names_food(note: str) -> bool:
+    from edge_monitor.foods.reader import names_food
+
+    return names_food(note)
 
 
 def _digest(name: str | None) -> str:

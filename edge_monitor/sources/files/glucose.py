@@ -226,6 +226,7 @@ def _together(tables: Sequence[GlucoseFile], skipped: Counter[str]) -> GlucoseFi
         skipped + Counter(repeats),
         sorted(meals.values(), key=lambda entry: entry.time_s),
         max(tables, key=len).unit,
+        [start_s for table in tables for start_s in table.sensor_starts_s],
         [sentence for table in tables if len(table) or table.meals for sentence in table.taken],
         [sentence for table in tables if len(table) or table.meals for sentence in table.ignored],
     )

@@ -15,12 +15,14 @@ from edge_monitor.sources.files.rows import FINGER_STICK, Rows
 from edge_monitor.sources.files.scanner import Scanner
 from edge_monitor.sources.loose_json import LATEST_TIME_S, as_list, as_number, as_text, dig
 from edge_monitor.sources.nightscout.entries import parse_entries
-from edge_monitor.sources.nightscout.treatments import parse_listed
+from edge_monitor.sources.nightscout.treatments import SENSOR_TYPES, parse_listed
 
 NIGHTSCOUT, TIDEPOOL = "nightscout", "tidepool"
 
 _DAMAGED = "damaged or cut short"
 _DAMAGE_ALLOWED = 1000
+_NO_FOOD = "treatment with no food"
+_FOOD_FIELDS = ("carbs", "protein", "fat", "notes", "foodType")
 _TIDEPOOL_TYPES = ("cbg", "smbg", "food", "wizard")
 _NEXT_OBJECT = re.compile(r'\{\s*"(?!\$)')
 _WRAPPER = re.compile(r'\{[^\[\]{}]*"(?:result|entries|treatments|data)"\s*:\s*\[')
@@ -43,7 +45,11 @@ def gather_json(rows: Rows, text: Iterator[str]) -> str:
             name = TIDEPOOL
             _add_tidepool(rows, number, document)
         elif "sgv" not in document and ("carbs" in document or "eventType" in document):
-            treatments.append(document)
+            # Most are insulin, and years of those would fill the memory.
+            if document.get("eventType") in SENSOR_TYPES or any(map(document.get, _FOOD_FIELDS)):
+                treatments.append(document)
+            else:
+                rows.skipped[_NO_FOOD] += 1
         else:
             _add_entry(rows, number, document)
     _add_treatments(rows, treatments)
@@ -68,7 +74,8 @@ def _add_treatments(rows: Rows, treatments: list[Document]) -> None:
     """Together, since some apps' entries are understood only beside their neighbours."""
     found = parse_listed(treatments, NIGHTSCOUT, LATEST_TIME_S)
     rows.skipped["food with no usable time or grams"] += found.unusable
-    rows.skipped["treatment with no food"] += len(treatments) - len(found.meals) - found.unusable
+    rows.skipped[_NO_FOOD] += len(found.other_ids) - len(found.sensor_starts_s)
+    rows.sensor_starts_s = found.sensor_starts_s
     for number, meal in enumerate(found.meals, 1):
         rows.add(meal.time_s, number, food=Food(meal.name, meal.carbs_g, meal.protein_g, meal.fat_g, meal.id))
 

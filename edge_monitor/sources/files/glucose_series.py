@@ -78,6 +78,8 @@ class GlucoseFile:
     """Oldest first."""
     unit: Unit
     """As the file was written. The readings are in mg/dL either way."""
+    sensor_starts_s: list[float] = field(default_factory=list)
+    """Those that are listed apart from the readings."""
     taken: list[str] = field(default_factory=list)
     """Which columns were read, in sentences, where the layout left a choice."""
     ignored: list[str] = field(default_factory=list)

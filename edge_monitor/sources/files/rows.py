@@ -39,6 +39,7 @@ class Rows:
         self.where = where
         self.times = TimeColumn(where)
         self.skipped: Counter[str] = Counter()
+        self.sensor_starts_s: list[float] = []
         self._is_reading, self._bounds, self._units = array("B"), array("B"), array("B")
         self._numbers, self._sensor_indexes = array("d"), array("I")
         self._sensors = {NO_SENSOR: 0}
@@ -130,9 +131,8 @@ class Rows:
         indexes = np.frombuffer(self._sensor_indexes, np.uint32)[rows]
         readings = Readings(source, times_s, mg_dl[rows], bounds[rows], indexes, list(self._sensors))
         foods: list[Dated] = [(float(self._first[row]), food) for row, food in self._foods.items()]
-        return GlucoseFile(
-            readings, self.skipped, food_entries(origin or source, foods, self.skipped), written_in
-        )
+        meals = food_entries(origin or source, foods, self.skipped)
+        return GlucoseFile(readings, self.skipped, meals, written_in, self.sensor_starts_s)
 
     def drop_repeated_food(self) -> None:
         """An export lists an entry again for each phone or reader that has it."""

@@ -53,12 +53,18 @@ def test_libreviews_entries_come_with_their_notes_even_without_grams(read, heade
         libre_row(5, "23:01", mark=1),
         libre_row(6, "23:02", note="pear"),
         libre_row(5, "23:31", servings=2.5),
+        libre_row(6, "23:41", note="two bananas"),
         libre_row(6, "23:50", note="a walk"),
     ]
     found = read(libreview(POINTS, header=header) + "".join(rows))
-    assert eaten(found) == [(0, "bean stew", 45), (3600, "pear", None), (5400, None, None)]
+    assert eaten(found) == [
+        (0, "bean stew", 45),
+        (3600, "pear", None),
+        (5400, None, None),
+        (6000, "two bananas", None),
+    ]
     assert found.skipped == {
-        "note with no food entry at its time": 1,
+        "note that names no food": 1,
         "amount in servings; its entry is kept, without grams": 1,
     }
 

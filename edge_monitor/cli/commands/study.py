@@ -101,7 +101,7 @@ def table(
     from edge_monitor.clock import Clock
     from edge_monitor.outputs.report.render import check_report_path, save_report
     from edge_monitor.outputs.spreadsheet import write_csv
-    from edge_monitor.sources.files.glucose_layouts import unit_named
+    from edge_monitor.sources.files.glucose_values import unit_named
     from edge_monitor.study.database import Database
     from edge_monitor.study.render import as_html, as_text, csv_rows
     from edge_monitor.study.table import study_table

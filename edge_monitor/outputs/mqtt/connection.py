@@ -202,7 +202,7 @@ def _forward_subscriptions(client: paho.Client, inbox: Inbox) -> None:
 
 
 def _persistent_session() -> dict[str, Any]:
-    properties = Properties(PacketTypes.CONNECT)
+    properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
     properties.SessionExpiryInterval = _NEVER_EXPIRES
     properties.ReceiveMaximum = MAX_UNACKNOWLEDGED
     return {"clean_start": False, "properties": properties}

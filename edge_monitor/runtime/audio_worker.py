@@ -58,12 +58,10 @@ class AudioWorker:
         return feed
 
     def pipeline(self) -> "VoicePipeline":
-        """Built on first use, so that a glucose-only daemon never loads numba or onnxruntime."""
+        """Built on first use, so that a glucose-only daemon never loads the voice models."""
         if self.loaded_pipeline is None:
-            from edge_monitor.runtime.precompile import fill_kernel_cache
             from edge_monitor.runtime.voice_pipeline import VoicePipeline
 
-            fill_kernel_cache()
             self.loaded_pipeline = VoicePipeline(self._config, self._log)
         return self.loaded_pipeline
 

@@ -10,6 +10,7 @@ import pytest
 import soundfile
 
 import edge_monitor
+from edge_monitor.voice.voicing.jit import find_kernel
 from tests.support import voices
 from tests.support.cli import json_lines
 from tests.support.days import glucose_days, write_glucose
@@ -21,7 +22,7 @@ READ_ONLY = ["unshare", "--map-root-user", "--mount", "sh", "-c", 'mount --bind 
 
 
 def replay_from(site, *files, prefix=()):
-    """With its home inside the install, so that a read-only one leaves numba nowhere to cache."""
+    """With its home inside the install, so that a read-only one leaves nowhere to keep a compiled kernel."""
     places = {"PYTHONPATH": site, "HOME": site, "XDG_CACHE_HOME": site}
     command = [*prefix, site / "bin" / "edge-monitor", "replay", *files, "--json", "--profile", "microphone"]
     done = subprocess.run(command, env=os.environ | places, cwd=site.parent, capture_output=True, text=True)
@@ -35,6 +36,7 @@ def test_a_wheel_gives_the_same_events_even_from_a_read_only_install(tmp_path):
     subprocess.run([*PIP, "wheel", *OFFLINE, "--wheel-dir", tmp_path, CHECKOUT], check=True)
     site = tmp_path / "site"
     subprocess.run([*PIP, "install", *OFFLINE, "--target", site, *tmp_path.glob("*.whl")], check=True)
+    assert find_kernel(site / "edge_monitor" / "voice" / "voicing")
     soundfile.write(tmp_path / "talk.wav", voices.speech(5), voices.RATE_HZ)
     files = write_glucose(tmp_path / "day.csv", glucose_days(1)), tmp_path / "talk.wav"
     expected = list(edge_monitor.replay(*files, profile="microphone"))

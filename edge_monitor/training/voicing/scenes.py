@@ -17,6 +17,7 @@ from edge_monitor.training.voicing import synthetic
 from edge_monitor.training.voicing.corpus import UNKNOWN, Unlabelled, Voice, nearest
 from edge_monitor.training.voicing.synthetic import log_uniform
 from edge_monitor.voice.stage import BLOCK_FRAMES, BLOCK_SAMPLES, FRAME_S, HOP_SAMPLES
+from edge_monitor.voice.voicing.compiler import compiled
 from edge_monitor.voice.voicing.decision import HELD_FRAMES
 from edge_monitor.voice.voicing.features import FEATURES, FRONT, LAG_ROWS, extract, load_block
 from edge_monitor.voice.voicing.network import DELAY_ROWS
@@ -61,14 +62,17 @@ def make_surroundings(rng: Generator, sustained_share: float) -> Surroundings:
     return Surroundings([], rooms)
 
 
+_load_block, _extract = compiled(load_block), compiled(extract)
+
+
 def features_of(samples: Samples, holds: Sequence[bool]) -> Samples:
     """The tracker's own features for whole blocks, with the noise floor held in those that `holds` marks."""
     front = new_record(FRONT)[0]
     features = np.empty((len(holds), BLOCK_FRAMES, FEATURES), np.float32)
     for index, hold in enumerate(holds):
         front["block"] = samples[index * BLOCK_SAMPLES : (index + 1) * BLOCK_SAMPLES]
-        load_block(front)
-        extract(front, 0, hold)
+        _load_block(front)
+        _extract(front, 0, hold)
         features[index] = front["features"]
     return features.reshape(-1, FEATURES)
 

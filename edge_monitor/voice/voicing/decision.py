@@ -161,16 +161,16 @@ def _delay_spectra(state: Record, first: int) -> None:
             )
 
 
-def decide_block(models: Record, states: Record) -> None:
-    """The entry point. Each argument is an array of one record, which numba takes faster than a record."""
-    state = states[0]
+@kernel
+def decide_block(weights: Record, state: Record) -> None:
+    """The entry point."""
     front, layers = state.front, state.layers
     opening_rows = 0 if front.started else LAG_ROWS + DELAY_ROWS + OPENING_FRAMES
     load_block(front)
     first = _first_awake_row(state)
     if first < BLOCK_FRAMES:
         extract(front, first, state.voiced_frames == HELD_FRAMES or state.note_hz > 0)
-        infer(models[0], layers, front.features[first:])
+        infer(weights, layers, front.features[first:])
     _delay_spectra(state, first)
     for row in range(BLOCK_FRAMES):
         level_dbfs = 10 * np.log10(frame_power(front, row - DELAY_ROWS))

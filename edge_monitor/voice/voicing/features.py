@@ -11,7 +11,7 @@ import numpy as np
 from edge_monitor.samples import AUDIO_RATE_HZ
 from edge_monitor.voice.stage import BLOCK_FRAMES, BLOCK_SAMPLES, HOP_SAMPLES
 from edge_monitor.voice.voicing.jit import kernel
-from edge_monitor.voice.voicing.products import multiply
+from edge_monitor.voice.voicing.products import as_rows, multiply
 from edge_monitor.voice.voicing.records import Record, record_type
 
 DECIMATION = 3
@@ -152,7 +152,7 @@ def _transform(front: Record, first: int) -> None:
     multiply(front.odd[first:], _SINES, front.imaginary[first:])
     # Above the decimated band only the envelope matters, so each third of a hop is transformed alone.
     start = ROW_0 - HOP_SAMPLES // 2
-    thirds = front.audio[start : start + BLOCK_SAMPLES].reshape(DECIMATION * BLOCK_FRAMES, LOW_HOP)
+    thirds = as_rows(front.audio[start : start + BLOCK_SAMPLES], LOW_HOP)
     multiply(thirds, _HIGH_BASIS, front.high)
 
 

@@ -1,54 +1,133 @@
-"""How the kernels are compiled and cached."""
+"""Where the compiled kernel is kept, and how it is loaded.
 
+numba and LLVM take 120 MB, and compiling takes twice that. So `compiler.py` runs in a process of its own,
+normally while the package is built, and leaves a small shared library.
+"""
+
+import atexit
+import ctypes
 import hashlib
+import logging
+import os
+import platform
+import shutil
+import subprocess
+import sys
+import tempfile
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
-import numba
 import numpy as np
+import platformdirs
 
-Kernel = TypeVar("Kernel", bound=Callable[..., Any])
+from edge_monitor.errors import EdgeMonitorError
 
-_OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "numpy"}
-_FOLDER = Path(__file__).parent
-# Part of the cache's name: numba watches one file, and would miss a change to a step or a constant.
-_SOURCES = [_FOLDER.parent / "stage.py", *sorted(_FOLDER.glob("*.py"))]
-_SOURCES_DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:12]
+Step = TypeVar("Step", bound=Callable[..., Any])
 
+FOLDER = Path(__file__).parent
+SYMBOL = "decide_block"
+STEPS: list[Callable[..., Any]] = []
+# numba's own convention: where to put a result and an exception, then the weights and the state.
+_SIGNATURE = ctypes.CFUNCTYPE(ctypes.c_int, *[ctypes.c_void_p] * 4)
 
-def kernel(function: Kernel) -> Kernel:
-    """A step that is compiled into the entry points that call it."""
-    return cast(Kernel, numba.njit(**_OPTIONS)(function))
-
-
-def _cached(function: Kernel) -> Any:
-    """None if there is nowhere to write."""
-    function.__qualname__ = f"{function.__name__}_{_SOURCES_DIGEST}"
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:
-        return None
+logger = logging.getLogger(__name__)
 
 
-def cache_is_empty(function: Kernel) -> bool:
-    """Whether an entry point could be cached, and is not yet."""
-    dispatcher = _cached(function)
-    return bool(dispatcher) and not any(Path(dispatcher.stats.cache_path).glob(f"*{_SOURCES_DIGEST}*.nbc"))
+def kernel(function: Step) -> Step:
+    """Marks a function that numba compiles into the kernel."""
+    STEPS.append(function)
+    return function
+
+
+def processor() -> str:
+    """LLVM's name for a family of processors that this one belongs to."""
+    features = np._core._multiarray_umath.__cpu_features__  # type: ignore[attr-defined]
+    if platform.machine() != "x86_64":
+        return "generic"
+    if features["AVX512_SKX"]:
+        return "x86-64-v4"
+    return "x86-64-v3" if features["AVX2"] and features["FMA3"] else "x86-64"
 
 
 @cache
-def entry_point(function: Kernel, *array_types: np.dtype[Any]) -> Kernel:
-    """Compile for arrays of these types, or load that from beside the source or from the user's cache."""
-    signature = tuple(numba.from_dtype(array_type)[::1] for array_type in array_types)
-    dispatcher: Any = _cached(function) or kernel(function)
+def file_stem() -> str:
+    sources = [FOLDER.parent / "stage.py", *sorted(FOLDER.glob("*.py"))]
+    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
+    return f"kernel-{digest}-{platform.machine()}-{processor()}"
+
+
+def find_kernel(*folders: Path) -> Path | None:
+    """A shared library or, from a machine without a linker, an object file."""
+    paths = (folder / (file_stem() + suffix) for folder in folders for suffix in (".so", ".o"))
+    return next((path for path in paths if os.access(path, os.R_OK)), None)
+
+
+def build_kernel(folder: Path) -> Path:
+    logger.info("compiling the voice analysis; this happens once")
+    target = {"NUMBA_CPU_NAME": processor(), "NUMBA_CPU_FEATURES": ""}
+    search_path = os.pathsep.join([str(FOLDER.parents[2]), *sys.path])
+    command = [sys.executable, "-P", "-m", f"{__package__}.compiler", str(folder / file_stem())]
+    environment = os.environ | target | {"PYTHONPATH": search_path}
+    done = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
+    if not (path := find_kernel(folder)):
+        cause = done.stderr.strip().rpartition("\n")[2] or "it was killed, perhaps for want of memory"
+        raise EdgeMonitorError(f"the voice analysis could not be compiled: {cause}")
+    for earlier in set(folder.glob(f"kernel-*-{platform.machine()}-{processor()}.*")) - {path}:
+        earlier.unlink(missing_ok=True)
+    return path
+
+
+def kernel_path() -> Path:
+    """It is compiled now if the package came without one for this machine."""
+    folders = FOLDER, platformdirs.user_cache_path("edge-monitor")
+    return find_kernel(*folders) or build_kernel(_writable(folders))
+
+
+@cache
+def compiled_kernel() -> Callable[[int, int], None]:
+    """It takes the addresses of the weights and the state, and releases the GIL."""
+    path = kernel_path()
     try:
-        dispatcher.compile(signature)
-    except Exception:  # a full disk, or a cache that a power cut spoiled, which can raise anything
-        if not dispatcher.signatures:
-            with suppress(OSError):
-                dispatcher.recompile()  # empties the cache
-                dispatcher.compile(signature)
-    return cast(Kernel, dispatcher) if dispatcher.signatures else kernel(function)
+        function = _load(path)
+    except (OSError, AttributeError, RuntimeError) as error:
+        logger.warning("the compiled voice analysis cannot be loaded: %s", error)
+        with suppress(OSError):
+            path.unlink()
+        function = _load(build_kernel(_writable((FOLDER,))))
+    result, exception = ctypes.c_void_p(), ctypes.c_void_p()
+
+    def run(weights: int, state: int) -> None:
+        if function(ctypes.addressof(result), ctypes.addressof(exception), weights, state) > 0:
+            raise RuntimeError("the voicing kernel raised an exception")
+
+    return run
+
+
+def _writable(folders: tuple[Path, ...]) -> Path:
+    for folder in folders:
+        with suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            return folder
+    temporary = tempfile.mkdtemp()
+    atexit.register(shutil.rmtree, temporary, ignore_errors=True)
+    return Path(temporary)
+
+
+def _load(path: Path) -> Any:
+    if path.suffix == ".so":
+        return _SIGNATURE((SYMBOL, ctypes.CDLL(str(path))))
+    from llvmlite import binding as llvm
+
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    machine = llvm.Target.from_default_triple().create_target_machine(jit=True)
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
+    engine.add_object_file(str(path))
+    engine.finalize_object()
+    function: Any = _SIGNATURE(engine.get_function_address(SYMBOL))
+    function.engine = engine  # it owns the code
+    return function

@@ -1,6 +1,7 @@
 """The streaming voicing and pitch tracker."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -8,10 +9,10 @@ import numpy as np
 from edge_monitor.model_folder import ModelFolder
 from edge_monitor.samples import Samples
 from edge_monitor.voice.stage import BLOCK_FRAMES, BLOCK_SAMPLES, HOP_SAMPLES, Frames
-from edge_monitor.voice.voicing.decision import STATE, decide_block
+from edge_monitor.voice.voicing.decision import STATE
 from edge_monitor.voice.voicing.features import LAG_ROWS
-from edge_monitor.voice.voicing.jit import cache_is_empty, entry_point
-from edge_monitor.voice.voicing.network import DELAY_ROWS, WEIGHTS, load_weights
+from edge_monitor.voice.voicing.jit import compiled_kernel
+from edge_monitor.voice.voicing.network import DELAY_ROWS, load_weights
 from edge_monitor.voice.voicing.records import new_record
 
 DELAY_FRAMES = LAG_ROWS + DELAY_ROWS
@@ -35,22 +36,13 @@ def without_faults(samples: Samples) -> tuple[Samples, int]:
     return np.where(usable, samples, np.float32(0)) if faults else samples, faults
 
 
-def compiled_kernel() -> Callable[..., None]:
-    compiled: Callable[..., None] = entry_point(decide_block, WEIGHTS, STATE)
-    return compiled
-
-
-def kernel_cache_is_empty() -> bool:
-    return cache_is_empty(decide_block)
-
-
 class VoicingTracker:
     """Yields frames a block at a time. Their arrays are reused for the next block."""
 
     def __init__(self, model: ModelFolder) -> None:
         self._weights = load_weights(model)
-        self._decide_block = compiled_kernel()
         self._state = new_record(STATE)
+        self._decide_block = partial(compiled_kernel(), self._weights.ctypes.data, self._state.ctypes.data)
         self._input = self._state["front"]["block"][0]
         self._columns = [self._state[name][0] for name in ("f0_hz", "level_dbfs", "periodicity")]
         self.block = Block._make([*self._columns, self._state["spectra"][0, :BLOCK_FRAMES]])
@@ -78,7 +70,7 @@ class VoicingTracker:
         self._filled, self._next = 0, -DELAY_FRAMES
 
     def _step(self, count: int) -> Frames:
-        self._decide_block(self._weights, self._state)
+        self._decide_block()
         first = max(0, self._next)
         if first == self._next and count == BLOCK_FRAMES:
             frames = Frames(first, *self._columns)

@@ -53,9 +53,12 @@ def test_frame_error_counts_wrong_voicing_and_gross_pitch(change, error):
 def test_the_kernel_computes_what_was_trained():
     torch = pytest.importorskip("torch")
     from edge_monitor.training.voicing.fit import Network
+    from edge_monitor.voice.voicing.compiler import compiled
     from edge_monitor.voice.voicing.features import FEATURES
     from edge_monitor.voice.voicing.network import LAYERS, WEIGHTS, infer
     from edge_monitor.voice.voicing.records import new_record
+
+    step = compiled(infer)
 
     torch.manual_seed(0)
     network, features = Network(), 2 * torch.rand(40, FEATURES)
@@ -64,7 +67,7 @@ def test_the_kernel_computes_what_was_trained():
         weights[name][0] = array
     expected = network(features[:, None], None)[0][:, 0].detach().numpy()
     for start, stop in ((0, 25), (25, 30), (30, 40)):
-        infer(weights[0], layers[0], features[start:stop].numpy())
+        step(weights[0], layers[0], features[start:stop].numpy())
         found = np.column_stack([layers["output"][0], layers["instrument"][0]])
         assert found[: stop - start] == pytest.approx(expected[start:stop], abs=1e-3)
 

@@ -1,0 +1,58 @@
+"""The compiled kernel: with no numba in the process, with no linker, and on an unreliable disk."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import edge_monitor
+from edge_monitor.model_folder import ModelFolder
+from edge_monitor.resources import MODELS_DIR
+from edge_monitor.voice.voicing import jit
+from edge_monitor.voice.voicing.tracker import track
+from tests.support import voices
+
+PROGRAM = """
+import sys
+from pathlib import Path
+import numpy as np
+from edge_monitor.model_folder import ModelFolder
+from edge_monitor.voice.voicing.tracker import track
+np.save("f0.npy", track(np.load("speech.npy"), ModelFolder.open("voicing", Path(sys.argv[1]))).f0_hz)
+print(*(name for name in ("numba", "llvmlite", "scipy") if name in sys.modules))
+"""
+
+
+@pytest.fixture
+def install(tmp_path):
+    """A copy of the package, with its kernel."""
+    shutil.copytree(Path(edge_monitor.__file__).parent, tmp_path / "edge_monitor")
+    return Path(shutil.copy(jit.kernel_path(), tmp_path / "edge_monitor" / "voice" / "voicing"))
+
+
+def loaded_libraries(folder, **environment):
+    """Track pitch from that copy, and check that it gives what this one does."""
+    np.save(folder / "speech.npy", speech := voices.speech(2))
+    command = [sys.executable, "-c", PROGRAM, MODELS_DIR / "voicing"]
+    printed = subprocess.check_output(command, cwd=folder, env=os.environ | environment, text=True)
+    assert np.array_equal(np.load(folder / "f0.npy"), track(speech, ModelFolder.open("voicing")).f0_hz)
+    return printed.split()
+
+
+def test_tracking_loads_no_compiler(tmp_path, install):
+    assert loaded_libraries(tmp_path) == []
+
+
+def test_a_damaged_kernel_is_compiled_again_even_with_no_linker(tmp_path, install):
+    install.write_bytes(b"")
+    assert loaded_libraries(tmp_path, PATH="") == ["llvmlite"]
+    assert [path.suffix for path in install.parent.glob("kernel-*")] == [".o"]
+
+
+def test_with_nowhere_to_keep_it_a_temporary_folder_serves(tmp_path):
+    (tmp_path / "file").write_text("so that not even root can make a folder below it")
+    assert os.access(jit._writable((tmp_path / "file" / "cache",)), os.W_OK)

@@ -26,7 +26,7 @@ class GlucoseReading(Event):
     stray: bool = False
     """It is dated ahead of the readings that keep arriving, as by a phone with a wrong clock."""
     via: str | None = None
-    """The label of the route that brought it, where that shares its sensor with another route."""
+    """The label of the route that brought it, where `sensor` differs: it is shared, or was started anew."""
     revision: int = 0
     """Later readings may change `sensor`, `primary` or `stray`. It is then sent again with a higher one."""
 

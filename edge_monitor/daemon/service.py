@@ -69,6 +69,8 @@ async def serving(
                     raise
                 logger.warning("there is no device, and no page on which to add one: %s", error)
         work = [housekeeping.run(), *(keep_running(source, monitor) for source in sources)]
+        if "voice" in config.tracking:
+            work.append(monitor.prepare_voice())  # for the phone's microphone, without holding up the page
         await stack.enter_async_context(_in_background(work))
         yield Service(publisher, site)
 

@@ -10,10 +10,9 @@ FEEDS_PER_TIMEOUT = 4
 PROGRESS_PATIENCE_S = 180
 
 
-async def report_life(respond: Callable[[], Awaitable[None]], until: asyncio.Event | None = None) -> None:
+async def report_life(respond: Callable[[], Awaitable[None]], until: asyncio.Event) -> None:
     """Feed the watchdog each time that `respond` shows that work is getting through."""
     notify("READY=1")
-    until = until or asyncio.Event()
     timeout_s = int(os.environ.get("WATCHDOG_USEC") or 0) / 1e6
     try:
         while not until.is_set():

@@ -4,8 +4,8 @@ from aiohttp import web
 
 from edge_monitor import __version__
 from edge_monitor.config import Tracked
-from edge_monitor.events.glucose import GlucoseReading
 from edge_monitor.events.voice import VoiceMinute
+from edge_monitor.glucose.now import current_reading
 from edge_monitor.runtime.monitor import Monitor
 from edge_monitor.sources.settings import GlucoseDevice
 from edge_monitor.timestamps import MINUTE_S
@@ -19,7 +19,7 @@ def _tracking(monitor: Monitor) -> tuple[Tracked, ...]:
     config, log = monitor.config, monitor.log
     is_glucose = [isinstance(device, GlucoseDevice) for device in config.devices]
     in_use: dict[Tracked, object] = {
-        "glucose": any(is_glucose) or log.latest(GlucoseReading),
+        "glucose": any(is_glucose) or current_reading(log),
         "voice": not all(is_glucose) or log.latest(VoiceMinute),
     }
     return config.tracking or tuple(topic for topic, found in in_use.items() if found)

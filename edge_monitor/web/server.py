@@ -51,7 +51,7 @@ async def serve(
         clock = Clock()  # the monitor's may be simulated, but browsers live in real time
         guard = Guard(secret, clock, apps_may_read=settings.upload_listen is None)
         live = LiveUpdates(monitor)
-        settings_api = SettingsApi(monitor.config, config_file, secret)
+        settings_api = SettingsApi(monitor, config_file, secret)
         routes = [
             *static_routes(),
             about_route(monitor, settings_api, simulated),

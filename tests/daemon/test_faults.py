@@ -125,8 +125,8 @@ def test_commands_over_mqtt_are_answered_and_a_retained_one_is_ignored(tmp_path,
         assert error in (result["error"] or "")
 
 
-def test_run_without_a_configuration_points_to_init():
-    assert "edge-monitor init" in run_cli("run", expect=2).stderr
+def test_a_configuration_that_is_named_must_exist(tmp_path):
+    assert "No such file" in run_cli("run", "--config", tmp_path / "typo.toml", expect=2).stderr
 
 
 def test_a_flipped_bit_is_reported_and_a_lost_log_comes_back_from_the_backup(tmp_path, broker):

@@ -67,7 +67,7 @@ async def test_the_watchdog_is_not_fed_while_a_worker_is_stuck(monitor, monkeypa
         monkeypatch.setenv("NOTIFY_SOCKET", "@" + manager.getsockname()[1:].decode())
         monkeypatch.setenv("WATCHDOG_USEC", "1000")
         stuck = asyncio.create_task(getattr(monitor, worker)(freed.wait))
-        life = asyncio.create_task(systemd.report_life(monitor.respond))
+        life = asyncio.create_task(systemd.report_life(monitor.respond, asyncio.Event()))
         try:
             assert await loop.sock_recv(manager, 99) == b"READY=1"
             with pytest.raises(TimeoutError):

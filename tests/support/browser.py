@@ -6,6 +6,7 @@ from contextlib import asynccontextmanager
 from playwright.async_api import async_playwright, expect
 
 PATIENCE_MS = 60_000
+NETWORK_ERRORS = ("Failed to load", "WebSocket conn", "An SSL certificate error")
 PHONE = {
     "viewport": {"width": 390, "height": 844},
     "is_mobile": True,
@@ -37,7 +38,7 @@ async def phone(browser, **options):
     faults = []
 
     def check_message(message):
-        if message.type == "error" and not message.text.startswith(("Failed to load", "WebSocket conn")):
+        if message.type == "error" and not message.text.startswith(NETWORK_ERRORS):
             faults.append(message.text)
 
     async with await browser.new_context(**PHONE | options) as context:

@@ -23,6 +23,7 @@ from edge_monitor.sources.build import build_source
 from edge_monitor.store.log import EventLog
 from edge_monitor.store.log_reader import LogReader
 from edge_monitor.validation import check
+from edge_monitor.web.secret import find_secret, page_key
 from edge_monitor.web.server import Site, serve
 from edge_monitor.web.settings.config_file import ConfigFile
 from tests.support.daemon import SECRET
@@ -113,18 +114,24 @@ class Installed:
         return await self.about((await reply.json())["run_id"])
 
 
-@asynccontextmanager
-async def installed(folder, toml="", top="", port=None):
+def installed(folder, toml="", top="", port=None):
     """The whole daemon in this process, as the installer leaves it. `toml` goes on from within [web]."""
     port, file = port or free_port(), ConfigFile(folder / "config.toml")
     if not file.path.exists():
         web = f'[web]\nlisten = "127.0.0.1:{port}"\nsecret = "{SECRET}"\n'
         file.path.write_text(f'data_dir = "data"\n{top}\n{web}{toml}')
+    return running(file, port)
+
+
+@asynccontextmanager
+async def running(file, port):
     daemon, url = asyncio.create_task(run_daemon(file)), f"http://127.0.0.1:{port}"
     try:
-        async with aiohttp.ClientSession(url, headers={"api-secret": KEY}) as client:
-            await (running := Installed(file, url, client)).about()
-            yield running
+        config = file.parse(file.text())
+        key = page_key(await eventually(lambda: find_secret(config.web_or_default, config.data_dir)))
+        async with aiohttp.ClientSession(url, headers={"api-secret": key}) as client:
+            await (pi := Installed(file, url, client)).about()
+            yield pi
     finally:
         daemon.cancel()
         with suppress(asyncio.CancelledError):

@@ -15,10 +15,12 @@ from edge_monitor.events.status import SourceStatus
 from edge_monitor.timestamps import DAY_S, iso_utc
 from edge_monitor.web.settings import changes
 from edge_monitor.web.settings.config_file import ConfigFile
+from edge_monitor.web_settings import Address, WebSettings
 from tests.support.daemon import Daemon
+from tests.support.files import curve, libreview
 from tests.support.mosquitto import Mosquitto, free_port, wait_until
 from tests.support.phone import api_secret, xdrip_entry
-from tests.web.site import APP_KEY, KEY, SECRET, eventually, installed, served
+from tests.web.site import APP_KEY, KEY, SECRET, eventually, installed, running, served
 
 UPLOAD = '[[device]]\nprofile = "nightscout-upload"\n'
 COMMENTED = """# The kitchen's Pi
@@ -49,6 +51,7 @@ ALTERING = [
     ("POST", "/devices", {"profile": "microphone"}),
     ("PATCH", "/devices/nightscout-upload", {"log_meals": False}),
     ("DELETE", "/devices/nightscout-upload", None),
+    ("POST", "/files/import", "a"),
     ("POST", "/erase", {"everything": True}),
 ]
 
@@ -233,6 +236,7 @@ async def test_the_keys_of_apps_open_no_setting(tmp_path):
     reading = [
         ("GET", "", None),
         ("GET", "/files/export", None),
+        ("GET", "/files/backup", None),
         ("POST", "/qr", "a"),
         ("POST", "/restart", None),
     ]
@@ -282,6 +286,40 @@ async def test_export_and_erase(tmp_path):
         ):
             assert (await pi.client.post("/api/settings/erase", json=days)).status == status
             assert len(pi.logged(GlucoseReading)) == left
+
+
+async def test_a_file_is_imported_once_and_comes_back_from_a_backup(tmp_path):
+    async def send(content, name="../../my export.csv", **answers):
+        reply = await pi.client.post(
+            "/api/settings/files/import", data=content, params={"name": name, **answers}
+        )
+        return await reply.json()
+
+    export = libreview(curve("2025-03-04 08:00", 20)).encode()
+    async with installed(tmp_path, top='time_zone = "UTC"') as pi:
+        assert (await send(b"", "empty.csv"))["message"] == "empty.csv: the file is empty"
+        assert (await send(export))["question"]["choices"] == ["dmy", "mdy"]
+        assert (await send(export, date_order="dmy"))["added"]["reading"] == 20
+        assert (await send(export, date_order="dmy"))["added"]["reading"] == 0
+        backup = await (await pi.client.get("/api/settings/files/backup")).read()
+        await pi.client.post("/api/settings/erase", json={"everything": True})
+        assert not pi.logged(GlucoseReading)
+        await send(backup, "backup.zip")
+        assert len(pi.logged(GlucoseReading)) == 20
+
+
+async def test_with_no_configuration_the_page_is_served_and_the_first_change_writes_one(
+    tmp_path, monkeypatch
+):
+    monkeypatch.setattr(WebSettings, "address", Address("127.0.0.1", port := free_port()))
+    file = ConfigFile(tmp_path / "new" / "config.toml", tmp_path / "data")
+    async with running(file, port) as pi:
+        assert (await pi.about())["tracking"] == []
+        await pi.change(
+            "POST", "/devices", {"profile": "phone-poll", "url": f"http://127.0.0.1:{free_port()}"}
+        )
+        assert (await pi.about())["tracking"] == ["glucose"]
+        assert set(pi.tables) == {"format", "web", "device"}
 
 
 def test_a_restart_does_not_tell_systemd_that_the_daemon_stops(tmp_path):

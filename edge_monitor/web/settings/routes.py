@@ -14,7 +14,9 @@ from pydantic_core import to_json
 
 from edge_monitor.config import Config
 from edge_monitor.errors import InputError
+from edge_monitor.glucose.now import current_reading
 from edge_monitor.outputs.mqtt.connection import BrokerError, check_broker
+from edge_monitor.runtime.monitor import Monitor
 from edge_monitor.validation import check
 from edge_monitor.web.addresses import base_url, reachable_hosts
 from edge_monitor.web.guard import SETTINGS_PREFIX
@@ -39,8 +41,9 @@ async def json_body(request: web.Request) -> Any:
 
 
 class SettingsApi:
-    def __init__(self, config: Config, file: ConfigFile | None, secret: str) -> None:
-        self._config, self._web, self._file = config, config.web_or_default, file
+    def __init__(self, monitor: Monitor, file: ConfigFile | None, secret: str) -> None:
+        self._config, self._web = monitor.config, monitor.config.web_or_default
+        self._log, self._file = monitor.log, file
         self._upload_secret = upload_secret(secret)
         self._working = asyncio.Lock()
         self.run_id = secrets.token_hex(4)
@@ -83,6 +86,7 @@ class SettingsApi:
 
     async def _show(self, _request: web.Request) -> web.Response:
         page, plain = self._web.address, self._web.upload_address
+        reading = await asyncio.to_thread(current_reading, self._log)
         addresses = {
             "page_urls": [
                 base_url(host, page.port, https=self._web.uses_https) for host in reachable_hosts(page)
@@ -93,7 +97,7 @@ class SettingsApi:
             else [],
             "upload_secret": self._upload_secret,
         }
-        return json_reply(changes.shown(self._config) | addresses)
+        return json_reply(changes.shown(self._config) | addresses | {"reading": reading})
 
     async def _change(self, request: web.Request) -> web.Response:
         return await self._save(partial(changes.change_settings, changes=await json_body(request)))
@@ -112,8 +116,8 @@ class SettingsApi:
         if self.locked or not self._file:
             raise RefusalError(HTTPStatus.FORBIDDEN, self.locked or "")
         async with self.turn(alters=True):
-            await asyncio.to_thread(_rewrite, self._file, edit)
-        return self._restart_soon(self._file)
+            name = await asyncio.to_thread(_rewrite, self._file, edit)
+        return self._restart_soon(self._file, name)
 
     async def _restart(self, _request: web.Request) -> web.Response:
         """Every device is then tried afresh, which is how the page tests one."""
@@ -123,9 +127,9 @@ class SettingsApi:
             self._file.tables()  # a faulty edit by hand is refused here, and not taken back
             return self._restart_soon(self._file)
 
-    def _restart_soon(self, file: ConfigFile) -> web.Response:
+    def _restart_soon(self, file: ConfigFile, name: str | None = None) -> web.Response:
         file.restart_wanted.set()
-        return json_reply({"run_id": self.run_id})
+        return json_reply({"run_id": self.run_id, "name": name})
 
     async def _test_broker(self, _request: web.Request) -> web.Response:
         if not self._config.mqtt:
@@ -146,7 +150,8 @@ class SettingsApi:
         return json_reply([list(row) for row in segno.make(link, error="L", micro=False).matrix])
 
 
-def _rewrite(file: ConfigFile, edit: Callable[[Tables, Config], None]) -> None:
+def _rewrite(file: ConfigFile, edit: Callable[[Tables, Config], None]) -> str | None:
+    """Return the name of the last device, which is the one that was added if any was."""
     # The file may have been edited by hand since the start, and even locked.
     config = file.parse(file.text())
     if config.web_or_default.lock_settings:
@@ -157,4 +162,5 @@ def _rewrite(file: ConfigFile, edit: Callable[[Tables, Config], None]) -> None:
         edit(tables, config)
         check(Config, tables, "nothing was changed", file.path.absolute().parent)
 
-    file.write(file.edited(edit_and_check))
+    file.write(text := file.edited(edit_and_check))
+    return next((device.name for device in reversed(file.parse(text).devices)), None)

@@ -3,33 +3,45 @@
 import { update } from "./core/dom.js";
 import { follow } from "./core/live.js";
 import { load, reload, reloadSoon } from "./core/loader.js";
+import { keepPage } from "./core/offline.js";
 import { prefer, preferences } from "./core/preferences.js";
 import { route } from "./core/route.js";
+import { saved } from "./core/saved.js";
 import { change, on, state } from "./core/state.js";
 import { isMicrophoneOn } from "./microphone/microphone.js";
 import { pairingScreen, takeKeyFromAddress } from "./pairing.js";
 import { closeSheet, drawSheet } from "./parts/sheet.js";
-import { shell, waitingScreen } from "./shell.js";
-import { statusView } from "./status/view.js";
+import { settingsView, setupPage } from "./settings/view.js";
+import { isTracked, shell, waitingScreen } from "./shell.js";
 import { VIEWS as WEARER_VIEWS } from "./views.js";
 
 // Ages go on rising while nothing arrives.
 const TICK_MS = 10_000;
 
-const VIEWS = [...WEARER_VIEWS, statusView];
+const VIEWS = [...WEARER_VIEWS, settingsView];
 
 const page = document.getElementById("page");
-const openView = () => VIEWS.find((view) => view.name === route().view) ?? VIEWS[0];
+const openView = () =>
+  setupPage(location.hash) ?? VIEWS.find((view) => view.name === route().view) ?? VIEWS.find(isTracked);
 let isDrawDue = false;
+
+function home() {
+  const { tracking, locked } = state.about;
+  if (!tracking.length && !locked) return "welcome";
+  const tracked = VIEWS.filter(isTracked);
+  return (tracked.find((view) => view.name === preferences.home) ?? tracked[0]).name;
+}
 
 function draw() {
   isDrawDue = false;
   if (!preferences.key) update(page, pairingScreen());
   else if (!state.about) update(page, waitingScreen());
   else {
+    if (!location.hash) history.replaceState(null, "", `#${home()}`);
     const view = openView();
     load(view.path?.(route().day) ?? null);
     document.body.dataset.view = view.name;
+    page.className = view.isBare ? "narrow bare" : view.isNarrow ? "narrow" : "";
     document.title = `${view.title} · edge-monitor`;
     update(page, shell(VIEWS, view, route().day));
   }
@@ -68,5 +80,6 @@ document.addEventListener("visibilitychange", () => {
 });
 setInterval(refresh, TICK_MS);
 takeKeyFromAddress();
-if (!location.hash) history.replaceState(null, "", `#${preferences.home}`);
+if (preferences.key) state.about = saved("about")?.data ?? null;
+keepPage();
 refresh();

@@ -41,9 +41,9 @@ export function pairingScreen() {
     "Pair this phone",
     html(
       "p",
-      "On the monitor, run ",
+      "Scan the code that the installer showed, or the one under Settings on a paired phone. On the monitor, ",
       html("code", "edge-monitor pair"),
-      " and scan the code with the camera.",
+      " shows it again.",
     ),
     html(
       "form.card",

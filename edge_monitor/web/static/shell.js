@@ -12,6 +12,7 @@ import { button } from "./parts/controls.js";
 import { icon } from "./parts/icons.js";
 import { toast } from "./parts/toast.js";
 import { needsAttention } from "./status/sources.js";
+import { oldDataNotice, waitingNotice } from "./status/waiting.js";
 import { alertCue } from "./voice/biofeedback.js";
 
 const CLOCK_TOLERANCE_S = 5 * MINUTE_S;
@@ -23,9 +24,9 @@ export function waitingScreen() {
 
 export function shell(views, view, day) {
   return [
-    html("header.top", html("h1", view.title), view.hasDays && dayStepper(view, day)),
+    html("header.top", view.back && backLink(view.back), html("h1", view.title), view.hasDays && dayStepper(view, day)),
     html("main", { id: `view-${view.name}` }, html("div.banners", banners(view)), content(view, day)),
-    html(
+    !view.isBare && html(
       "nav.tabs",
       { "aria-label": "Views" },
       views.filter((each) => hasTab(each, view)).map((each) => tab(each, view, day)),
@@ -34,6 +35,8 @@ export function shell(views, view, day) {
   ];
 }
 
+const backLink = (href) => html("a.step.back", { href, "aria-label": "Back" }, icon("back"));
+
 function content(view, day) {
   if (loaded.data || !view.path) return view.draw(loaded.data, day);
   if (!loaded.error) return html("p.loading", "Loading…");
@@ -41,16 +44,13 @@ function content(view, day) {
 }
 
 function banners(view) {
-  const { about, link, clockAheadS } = state;
+  const { about, clockAheadS } = state;
   const isClockWrong = !about.simulated && Math.abs(clockAheadS) > CLOCK_TOLERANCE_S;
   const difference = `${duration(Math.abs(clockAheadS))} ${clockAheadS > 0 ? "ahead of" : "behind"}`;
   return [
     about.simulated && html("p.simulated", "Simulated wearer: nothing here is a real person's data"),
-    link === "lost" && !state.isRestarting && notice("bad", html("strong", "Cannot reach the monitor. "), LOST),
-    link === "live" &&
-      loaded.data &&
-      loaded.error &&
-      notice("warn", "This may be out of date. ", loaded.error),
+    oldDataNotice(),
+    waitingNotice(),
     isClockWrong &&
       notice("warn", `The monitor's clock is ${difference} this phone's, so times may be wrong.`),
     view.name !== "voice" && microphoneBanner(),
@@ -72,11 +72,11 @@ function dayStepper(view, day) {
 }
 
 const isWithin = (view, current) => view.name === (current.under ?? current.name);
-const isTracked = ({ topic }) => !topic || !state.about.tracking.length || state.about.tracking.includes(topic);
+export const isTracked = ({ topic }) => !topic || !state.about.tracking.length || state.about.tracking.includes(topic);
 const hasTab = (view, current) => !view.under && (isTracked(view) || isWithin(view, current));
 
 function tab(view, current, day) {
-  const hasTrouble = view.name === "status" && state.sources.some(needsAttention);
+  const hasTrouble = view.name === "settings" && state.sources.some(needsAttention);
   return html(
     "a",
     { href: linkTo(view.name, view.hasDays ? day : today()), "aria-current": isWithin(view, current) && "page" },

@@ -22,7 +22,7 @@ async def browser(microphone_wav):
 
 @pytest_asyncio.fixture(loop_scope="session")
 async def page(browser):
-    async with phone(browser, permissions=["microphone"]) as opened:
+    async with phone(browser, permissions=["microphone"], service_workers="block") as opened:
         yield opened
 
 

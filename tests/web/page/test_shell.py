@@ -23,7 +23,7 @@ EMPTY_STATES = {
     "Voice": "Nothing is listening",
     "Lungs": "Take your deepest breath",
     "Days": "No days yet",
-    "Status": "No sources yet",
+    "Settings": "No devices yet",
 }
 SET_HIDDEN = """(hidden) => {
   Object.defineProperty(document, "hidden", {value: hidden, configurable: true});
@@ -59,7 +59,7 @@ async def test_full_views_fit_the_narrowest_phone(page, visit):
 
 
 async def test_pairing_by_link_and_by_secret_and_unpairing(page, visit):
-    await visit("Status", events=readings(time.time(), 1, 123))
+    await visit("Settings", events=readings(time.time(), 1, 123))
     await page.go_back()
     assert "key" not in page.url
     await page.go_forward()
@@ -78,9 +78,9 @@ async def test_pairing_by_link_and_by_secret_and_unpairing(page, visit):
 async def test_a_failing_source_shows_its_cause_and_remedy(page, visit):
     web = await visit()
     web.monitor.report("libre", "glucose", "failing", "the password was refused", "check the password")
-    await page.get_by_role("link", name="Status needs attention").tap()
-    source = page.locator(".source")
-    for text in ("Failing", "The password was refused.", "Check the password."):
+    await page.get_by_role("link", name="Settings needs attention").tap()
+    source = page.locator(".health")
+    for text in ("Not working", "The password was refused.", "Check the password."):
         await expect(source).to_contain_text(text)
     web.monitor.report("libre", "glucose", "live")
     await expect(source).to_contain_text("Live")

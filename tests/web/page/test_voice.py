@@ -71,7 +71,7 @@ async def test_the_phones_microphone_gives_voice_events_at_a_subscriber(
     toml = (
         f'[mqtt]\nurl = "{broker.url}"\n[web]\nlisten = "127.0.0.1:{port}"\nsecret = "{SECRET}"\nhttps = true'
     )
-    with Daemon(tmp_path, toml) as daemon:
+    with Daemon(tmp_path, f'tracking = ["voice"]\n{toml}') as daemon:
         async with phone(browser, permissions=["microphone"], ignore_https_errors=True) as page:
             await page.add_init_script(WATCH_PHONE)
             await page.goto(f"https://127.0.0.1:{port}/#key={KEY}")
@@ -158,8 +158,8 @@ async def test_the_dose_stands_against_the_usual_day(page, visit):
 
 async def test_an_alert_buzzes_and_shows_on_any_view(page, visit):
     await page.add_init_script(WATCH_PHONE)
-    _, hear = await with_sensor(visit, "Status", voice={"loud_dbfs": -25})
-    await expect(page.locator(".source")).to_contain_text("Live")
+    _, hear = await with_sensor(visit, "Settings", voice={"loud_dbfs": -25})
+    await expect(page.locator(".health")).to_contain_text("Live")
     await hear(voices.vowel(4, level_dbfs=-18))
     await expect(page.get_by_role("alert")).to_contain_text("Too loud")
     assert await page.evaluate("buzzes.length") == 1

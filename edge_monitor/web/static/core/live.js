@@ -1,6 +1,7 @@
 // Follows the monitor's stream of JSON lines, and connects again when it breaks or falls silent.
 
 import { read, request } from "./api.js";
+import { save } from "./saved.js";
 import { change, emit, state } from "./state.js";
 
 // The monitor writes at least every 10 s.
@@ -39,6 +40,7 @@ async function keepReading(path, cancelled) {
 
 async function introduce() {
   const about = await read("about");
+  save("about", { data: about, readS: about.now_s });
   if (state.about && state.about.version !== about.version) location.reload();
   change(state, { about, clockAheadS: about.now_s - Date.now() / 1000 });
 }

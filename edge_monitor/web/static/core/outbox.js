@@ -2,7 +2,7 @@
 // Meal commands wait here, in order, until the monitor has answered them.
 
 import { command } from "./api.js";
-import { emit, on } from "./state.js";
+import { emit, on, state } from "./state.js";
 import { nowS } from "./time.js";
 
 /**
@@ -14,6 +14,9 @@ import { nowS } from "./time.js";
 // One item a command, so that two open tabs cannot overwrite each other's.
 const PREFIX = "edge-monitor.outbox.1.";
 const BAD_REQUEST = 400;
+const RETRY_MS = 30_000;
+/** @type {Record<string, number>} */
+const PATIENCE_MS = { live: 8000, connecting: 2000 };
 
 /** @type {Map<string, Answer>} */
 const answers = new Map();
@@ -53,7 +56,9 @@ export async function sendMeal(given) {
   } catch {
     return command("meal", fields);
   }
-  await sendWaiting();
+  const sent = sendWaiting();
+  // A monitor that is out of reach takes many seconds to say so.
+  await Promise.race([sent, new Promise((resume) => setTimeout(resume, PATIENCE_MS[state.link] ?? 0))]);
   const answer = answers.get(id);
   answers.delete(id);
   if (!answer?.refusal) return answer?.events ?? null;
@@ -81,3 +86,5 @@ async function sendInOrder() {
 }
 
 on("reconnect", sendWaiting);
+// The monitor can also be in reach and unable to store, as when its card is full.
+setInterval(() => state.link === "live" && waitingMeals().length && sendWaiting(), RETRY_MS);

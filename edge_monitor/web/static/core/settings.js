@@ -20,19 +20,21 @@ export const saveSettings = (changes) => reconfigure("PATCH", "settings", change
  * @param {string} method
  * @param {string} path
  * @param {unknown} [content]
+ * @returns {Promise<Record<string, string>>} The monitor's reply.
  */
 export async function reconfigure(method, path, content) {
-  const { run_id } = await (await request(path, { method, body: JSON.stringify(content) })).json();
+  const reply = await (await request(path, { method, body: JSON.stringify(content) })).json();
   change(state, { isRestarting: true });
   try {
     // The statuses are of the earlier run until the live stream is back.
-    change(state, { about: await nextRun(run_id), sources: [] });
+    change(state, { about: await nextRun(reply.run_id), sources: [] });
     emit("restarted");
     await reload();
   } finally {
     change(state, { isRestarting: false });
   }
   if (state.about.undone) throw new Error(`The change was taken back: ${state.about.undone}.`);
+  return reply;
 }
 
 /** @param {string} endingId */

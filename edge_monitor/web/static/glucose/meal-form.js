@@ -1,8 +1,8 @@
 // The form that adds or corrects a meal.
 
-import { command } from "../core/api.js";
 import { html } from "../core/dom.js";
 import { reload } from "../core/loader.js";
+import { sendMeal } from "../core/outbox.js";
 import { fromWallClock, MINUTE_S, nowS, seconds, today, wallClock } from "../core/time.js";
 import { number } from "../core/words.js";
 import { note } from "../parts/cards.js";
@@ -34,10 +34,10 @@ export function correctMeal(meal) {
 }
 
 async function send(fields, thanks) {
-  await command("meal", fields);
-  await reload();
+  const isSent = await sendMeal(fields);
+  if (isSent) await reload();
   closeSheet();
-  say(thanks);
+  say(isSent ? thanks : "Kept until the monitor is back");
 }
 
 function form(meal, timeS, save) {

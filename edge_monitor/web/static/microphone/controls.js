@@ -41,7 +41,7 @@ export function microphoneControls() {
     processing.length > 0 &&
       notice("warn", `The browser kept ${processing.join(" and ")} on, so levels are unreliable.`),
     isUnreachable &&
-      notice("warn", "If this lasts, the browser distrusts the monitor's certificate. See Status."),
+      notice("warn", "If this lasts, the browser distrusts the monitor's certificate. See Settings, Away from home."),
     note(
       keepsAwake
         ? "Keep this page in front. The screen stays on."

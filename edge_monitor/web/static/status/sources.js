@@ -4,15 +4,15 @@ import { html } from "../core/dom.js";
 import { state } from "../core/state.js";
 import { moment, seconds } from "../core/time.js";
 import { sentence } from "../core/words.js";
-import { card, chip, empty, note, notice, rows } from "../parts/cards.js";
+import { chip, note, notice } from "../parts/cards.js";
+import { sourceTitle } from "../settings/profiles.js";
 
 const CHIPS = {
   connecting: ["plain", "Connecting"],
   live: ["good", "Live"],
-  stale: ["warn", "Stale"],
-  failing: ["bad", "Failing"],
+  stale: ["warn", "Silent"],
+  failing: ["bad", "Not working"],
 };
-const KINDS = { glucose: "Glucose", audio: "Audio", system: "System" };
 
 // A microphone that the wearer switched off leaves nothing to mend.
 const isSwitchedOff = (status) => status.source === "phone" && status.state === "stale" && !status.remedy;
@@ -23,41 +23,27 @@ export const needsAttention = (status) =>
 /** Notices for the sources of one kind that have something to mend. */
 export function troubles(kind) {
   return state.sources
-    .filter((status) => status.kind === kind && (needsAttention(status) || status.remedy))
+    .filter((status) => status.kind === kind && (needsAttention(status) || (status.remedy && status.state === "live")))
     .map(({ source, state, reason, remedy }) =>
       notice(
         state === "failing" ? "bad" : "warn",
-        html("strong", `${source}: `),
+        html("strong", `${sourceTitle(source)}: `),
         [reason ?? state, remedy].filter(Boolean).map(sentence).join(" "),
       ),
     );
 }
 
-export function sourcesCard() {
-  if (!state.sources.length) {
-    const how = [
-      "Add a sensor as a ",
-      html("code", "[[device]]"),
-      " in the configuration, or use this phone's microphone under Voice.",
-    ];
-    return card(null, empty("status", "No sources yet", how));
-  }
-  const worstFirst = [...state.sources].sort((a, b) => needsAttention(b) - needsAttention(a));
-  return card("Sources", rows(worstFirst.map(sourceRow)));
+export function statusChip(status) {
+  if (state.link === "lost") return chip("plain", "Unknown");
+  return chip(...(status && isSwitchedOff(status) ? ["plain", "Off"] : CHIPS[status?.state ?? "connecting"]));
 }
 
-function sourceRow(status) {
-  const { source, kind, reason, remedy, dropped, time } = status;
-  const shown = isSwitchedOff(status) ? ["plain", "Off"] : CHIPS[status.state];
+export function explanation({ state, reason, remedy, dropped, time }) {
+  if (!reason && !dropped) return null;
   return html(
-    "div.source",
-    html(
-      "div.heading",
-      html("strong", source),
-      state.link === "live" ? chip(...shown) : chip("plain", "Unknown"),
-    ),
-    note(`${KINDS[kind]} · ${moment(seconds(time))}`, dropped > 0 && ` · ${dropped} dropped`),
+    "div.explanation",
     reason && html("p", sentence(reason)),
-    remedy && html("p.remedy", sentence(remedy)),
+    remedy && state !== "connecting" && html("p", sentence(remedy)),
+    note(moment(seconds(time)), dropped > 0 && ` · ${dropped} dropped`),
   );
 }

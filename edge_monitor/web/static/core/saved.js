@@ -1,0 +1,51 @@
+// @ts-check
+// The monitor's last answers, kept on the phone for when it is out of reach.
+
+import { on } from "./state.js";
+
+/** @typedef {{data: any, readS: number}} Saved */
+
+const PREFIX = "edge-monitor.saved.1.";
+const MOST_KEPT = 16;
+
+const names = () => Object.keys(localStorage).filter((name) => name.startsWith(PREFIX));
+
+/**
+ * @param {string} path
+ * @returns {Saved | null}
+ */
+export function saved(path) {
+  try {
+    return JSON.parse(localStorage.getItem(PREFIX + path) ?? "null");
+  } catch {
+    return null;
+  }
+}
+
+/**
+ * @param {string} path
+ * @param {Saved} answer
+ */
+export function save(path, answer) {
+  try {
+    localStorage.setItem(PREFIX + path, JSON.stringify(answer));
+    const others = names().filter((name) => name !== `${PREFIX}about`);
+    if (others.length <= MOST_KEPT) return;
+    /** @param {string} name */
+    const readS = (name) => saved(name.slice(PREFIX.length))?.readS ?? 0;
+    localStorage.removeItem(others.reduce((oldest, name) => (readS(name) < readS(oldest) ? name : oldest)));
+  } catch {
+    // The room is needed more by meals that wait.
+    forgetSaved();
+  }
+}
+
+export function forgetSaved() {
+  try {
+    for (const name of names()) localStorage.removeItem(name);
+  } catch {
+    // A browser that forbids storage has kept nothing.
+  }
+}
+
+on("unpair", forgetSaved);

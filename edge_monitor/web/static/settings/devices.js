@@ -1,0 +1,210 @@
+// @ts-check
+// Choosing a device, adding it, and seeing whether it works.
+
+import { html } from "../core/dom.js";
+import { reconfigure } from "../core/settings.js";
+import { state } from "../core/state.js";
+import { ageS, seconds } from "../core/time.js";
+import { ago } from "../core/words.js";
+import { glucose, units } from "../glucose/units.js";
+import { isMicrophoneOn, startMicrophone } from "../microphone/microphone.js";
+import { card, empty, heading, large, note, steps } from "../parts/cards.js";
+import { button, field } from "../parts/controls.js";
+import { closeSheet, openSheet, sheetForm } from "../parts/sheet.js";
+import { explanation, statusChip } from "../status/sources.js";
+import {
+  attempt,
+  inFormWords,
+  isDoing,
+  jobButton,
+  line,
+  lines,
+  menu,
+  problemWith,
+  VERBATIM,
+} from "./parts.js";
+import { PROFILES, profileOf, sourceTitle } from "./profiles.js";
+import { uploadCard } from "./uploads.js";
+
+/**
+ * @typedef {import("./parts.js").Settings} Settings
+ * @typedef {import("./parts.js").Device} Device
+ * @typedef {import("./parts.js").Inputs} Inputs
+ * @typedef {import("./profiles.js").Field} Field
+ */
+
+const TEST = "Test now";
+
+/**
+ * @param {string} title
+ * @param {string} summary
+ * @param {string | (() => unknown)} target
+ */
+export const option = (title, summary, target) => line([html("strong", title), note(summary)], null, target);
+
+/**
+ * @param {import("../core/state.js").Tracked} topic
+ * @param {Settings} settings
+ * @param {string} base "#settings" or "#welcome".
+ */
+export function deviceOptions(topic, settings, base) {
+  // One such device serves every app.
+  const uploads = settings.devices.find(({ kind }) => kind === "nightscout-upload");
+  return Object.entries(PROFILES)
+    .filter(([, profile]) => profile.topic === topic)
+    .map(([name, { title, summary }]) =>
+      option(
+        title,
+        summary,
+        name === uploads?.kind ? `${base}/device/${uploads.name}` : `${base}/add/${name}`,
+      ),
+    );
+}
+
+export const phoneOption = () =>
+  option("This phone", "Nothing to buy. It listens while this page is open", () => {
+    if (!isMicrophoneOn()) startMicrophone();
+    location.hash = "#voice";
+  });
+
+/** @param {Settings} settings */
+export const chooseDevice = (settings) => [
+  card("Glucose", lines(deviceOptions("glucose", settings, "#settings"))),
+  card("Voice", lines(phoneOption(), deviceOptions("voice", settings, "#settings"))),
+];
+
+/**
+ * @param {Field[]} fields
+ * @param {Device} [device] The one being changed. Its secrets stay unless new ones are typed.
+ */
+function inputsFor(fields, device) {
+  /** @param {Field} each */
+  function input({ key, label, type, options, value, isRequired }) {
+    if (options) return menu(label, key, options, value);
+    const isKept = device && type === "password";
+    return field(label, {
+      ...VERBATIM,
+      name: key,
+      type,
+      value: device?.[key] ?? value,
+      required: isRequired && !isKept,
+      placeholder: isKept && "Unchanged",
+    });
+  }
+  const rare = fields.filter((each) => each.isRare && !device);
+  return [
+    fields.filter((each) => !rare.includes(each)).map(input),
+    rare.length > 0 && html("details", html("summary", "More"), rare.map(input)),
+  ];
+}
+
+/**
+ * @param {Field[]} fields
+ * @param {Inputs} inputs
+ */
+function typed(fields, inputs) {
+  const entries = fields.flatMap(({ key, type }) => {
+    const { value } = inputs[key];
+    if (type === "password") return value ? [[key, value]] : [];
+    return [[key, (type === "number" ? Number(value) : value.trim()) || null]];
+  });
+  return Object.fromEntries(entries);
+}
+
+/**
+ * @param {string} profile
+ * @param {string} base
+ */
+export function addDevice(profile, base) {
+  const { steps: first, fields } = PROFILES[profile];
+  /** @param {SubmitEvent & {target: {elements: Inputs}}} event */
+  function onsubmit(event) {
+    event.preventDefault();
+    const inputs = event.target.elements;
+    attempt("add", async () => {
+      const adding = reconfigure("POST", "settings/devices", { profile, ...typed(fields, inputs) });
+      await inFormWords(inputs, adding);
+      location.replace(`${base}/device/${(await adding).name}`);
+    });
+  }
+  return html(
+    "form.card",
+    { onsubmit },
+    steps(...first),
+    inputsFor(fields),
+    problemWith("add"),
+    html(
+      "button.primary",
+      { id: "add", "aria-busy": `${isDoing("add")}` },
+      isDoing("add") ? "Adding…" : "Add",
+    ),
+  );
+}
+
+/**
+ * @param {Settings} settings
+ * @param {string} name
+ * @param {string} base
+ * @param {unknown} onward The way on from a device that works.
+ */
+export function showDevice(settings, name, base, onward) {
+  const device = settings.devices.find((each) => each.name === name);
+  if (!device) return card(null, empty("status", "No such device", "It may have been removed."));
+  const status = state.sources.find(({ source }) => source === name);
+  const reading = settings.reading?.source === name && settings.reading;
+  const changeable = profileOf(device).fields.filter((each) => !each.isFixed);
+  const account = device.email ?? device.username ?? device.url;
+  const mayChange = !state.about.locked;
+  return [
+    card(
+      heading(reading ? "Last reading" : "State", statusChip(status)),
+      reading && html("div", large(glucose(reading.mg_dl), units()), note(ago(ageS(seconds(reading.time))))),
+      status && explanation(status),
+      account && note(account),
+      status?.state === "live" && onward,
+      html(
+        "div.actions",
+        device.kind !== "nightscout-upload" && jobButton(TEST, () => reconfigure("POST", "settings/restart")),
+        mayChange && changeable.length > 0 && button("Change", () => changeDevice(device, changeable)),
+        mayChange && button("Remove", () => removeDevice(name, base)),
+      ),
+      problemWith(TEST),
+    ),
+    device.kind === "nightscout-upload" && uploadCard(settings),
+  ];
+}
+
+/**
+ * @param {Device} device
+ * @param {Field[]} fields
+ */
+function changeDevice(device, fields) {
+  /** @param {Inputs} inputs */
+  async function save(inputs) {
+    await inFormWords(inputs, reconfigure("PATCH", `settings/devices/${device.name}`, typed(fields, inputs)));
+    closeSheet();
+  }
+  const isBound = profileOf(device).fields.some((each) => each.isFixed);
+  openSheet(sourceTitle(device.name), () =>
+    sheetForm(
+      "Save",
+      save,
+      inputsFor(fields, device),
+      isBound && note("For another address or country, remove this device and add it again."),
+    ),
+  );
+}
+
+/**
+ * @param {string} name
+ * @param {string} base
+ */
+function removeDevice(name, base) {
+  async function remove() {
+    await reconfigure("DELETE", `settings/devices/${name}`);
+    location.replace(base);
+  }
+  openSheet("Remove this device?", () =>
+    sheetForm("Remove", remove, html("p", "What it has recorded stays.")),
+  );
+}

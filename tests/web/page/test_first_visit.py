@@ -1,0 +1,177 @@
+"""From an empty install, with no terminal."""
+
+import re
+import time
+import zipfile
+
+import pytest
+import soundfile
+from playwright.async_api import expect
+
+from edge_monitor.events.glucose import GlucoseReading
+from edge_monitor.sources.profiles import shipped_profiles
+from edge_monitor.sources.settings import DEVICE_KINDS
+from edge_monitor.web.settings.changes import DESTINATION_KEYS, DEVICE_KEYS, SECRET_KEYS
+from tests.support import voices
+from tests.support.browser import phone
+from tests.support.files import BERLIN, curve, libreview
+from tests.support.mosquitto import free_port
+from tests.support.phone import api_secret, xdrip_entry
+from tests.web.site import SECRET, installed
+
+pytestmark = pytest.mark.asyncio(loop_scope="session")
+
+BERLINER = {"timezone_id": "Europe/Berlin", "service_workers": "block"}
+
+
+def tap(page, name):
+    return page.get_by_role("button", name=name).or_(page.get_by_role("link", name=name)).last.tap()
+
+
+async def save(page):
+    await page.get_by_role("dialog").get_by_role("button", name="Save").tap()
+    await expect(page.get_by_role("dialog")).to_be_hidden()
+
+
+async def test_a_libre_wearer_goes_from_an_export_to_a_first_reading(browser, tmp_path):
+    points = curve("2025-03-04 08:00", 30, zone=BERLIN)
+    (export := tmp_path / "libre.csv").write_text(libreview(points))
+    async with installed(tmp_path) as pi, phone(browser, **BERLINER) as page:
+        await page.goto(pi.pairing_url)
+        await tap(page, "Meals and glucose")
+        await tap(page, "A file")
+        await page.get_by_label("Choose a file").set_input_files(export)
+        await page.get_by_label("Its dates have").select_option("The day first")
+        await expect(page.locator("main")).not_to_contain_text("--")
+        await tap(page, "Import")
+        await expect(page.get_by_text("30 readings")).to_be_visible()
+        await tap(page, "See my glucose")
+        await expect(page.get_by_role("img", name="Glucose chart: from")).to_be_visible()
+        await expect(page.get_by_role("navigation", name="Views")).not_to_contain_text("Voice")
+        assert pi.logged(GlucoseReading)[0].time == points[0][0].timestamp()
+
+
+async def test_a_teacher_with_only_a_phone_gets_to_a_live_voice(page, microphone_wav, tmp_path):
+    soundfile.write(microphone_wav, voices.vowel(10, 200, -20, rate_hz=48000), 48000)
+    async with installed(tmp_path) as pi:
+        await page.goto(pi.pairing_url)
+        await tap(page, "See how hard your voice works")
+        await tap(page, "This phone")
+        pitch = page.get_by_text(re.compile(r"(19[7-9]|20[0-3]) Hz")).first
+        await expect(pitch).to_be_visible()
+        await expect(page.get_by_role("navigation", name="Views")).not_to_contain_text(
+            re.compile("Glucose|Meals")
+        )
+        async with page.expect_websocket():
+            await pi.change("PATCH", body={"voice": {"talk_limit_min": 20}})
+        await expect(pitch).to_be_visible()
+        await page.goto(pi.url)
+        await expect(page.get_by_role("heading", name="Voice", level=1)).to_be_visible()
+
+
+async def test_the_address_shown_for_an_app_brings_its_first_reading(page, tmp_path):
+    async with installed(tmp_path) as pi:
+        await page.goto(pi.pairing_url)
+        for name in ("Both", "mmol/L", "on Wi-Fi"):
+            await tap(page, name)
+        await tap(page, "Add")
+        shown = await page.get_by_role("status", name="Base URL").inner_text()
+        secret, address = shown.removeprefix("http://").split("@")
+        assert (secret != SECRET, address) == (True, f"{pi.url.removeprefix('http://')}/api/v1/")
+        entries, key = [xdrip_entry(time.time(), 180)], {"api-secret": api_secret(secret)}
+        await pi.client.post("/api/v1/entries", json=entries, headers=key)
+        await expect(page.get_by_text("10.0 mmol/L")).to_be_visible()
+        await tap(page, "Set up voice")
+        await expect(page.get_by_text("Neck sensor")).to_be_visible()
+        assert pi.tables["units"] == "mmol/L"
+
+
+async def test_a_device_is_added_tested_changed_and_removed(page, tmp_path):
+    async with installed(tmp_path, top='tracking = ["glucose"]') as pi:
+        await page.goto(pi.pairing_url)
+        for name in ("Settings", "Add", "on my hotspot"):
+            await tap(page, name)
+        await page.get_by_text("More").tap()
+        await page.get_by_label("Phone's address").fill("nowhere")
+        await tap(page, "Add")
+        await expect(page.get_by_text("Phone's address: expected an address")).to_be_visible()
+        await page.get_by_label("Phone's address").fill(f"http://127.0.0.1:{free_port()}")
+        await tap(page, "Add")
+        await expect(page.get_by_text("Not working")).to_be_visible()
+        run_id = (await pi.about())["run_id"]
+        await tap(page, "Test now")
+        await pi.about(run_id)
+        await expect(page.get_by_role("button", name="Test now")).to_have_attribute("aria-busy", "false")
+        await expect(page.get_by_text("The phone cannot be reached")).to_be_visible()
+        await tap(page, "Change")
+        await page.get_by_label("The app's secret").fill("typed-on-the-page")
+        await save(page)
+        assert pi.tables["device"][0]["secret"] == "typed-on-the-page"
+        await tap(page, "Remove")
+        await page.get_by_role("dialog").get_by_role("button", name="Remove").tap()
+        await expect(page.get_by_text("No devices yet")).to_be_visible()
+        assert "device" not in pi.tables
+
+
+async def test_the_page_has_a_form_for_every_shipped_profile(page, visit):
+    await visit()
+    profiles = await page.evaluate("import('./settings/profiles.js').then((module) => module.PROFILES)")
+    assert set(profiles) == set(shipped_profiles())
+    for name, profile in profiles.items():
+        kind = DEVICE_KINDS.get(name, DEVICE_KINDS["audio"]).model_fields
+        keys = {field["key"] for field in profile["fields"]}
+        assert keys <= {*SECRET_KEYS, *DESTINATION_KEYS, *DEVICE_KEYS} & set(kind)
+        assert keys >= {key for key in kind if kind[key].is_required()} - {"kind", "name", "sensor"}
+
+
+async def test_the_small_forms_reach_the_file(page, broker, tmp_path):
+    async with installed(tmp_path, top='tracking = ["glucose", "voice"]\nunits = "mmol/L"') as pi:
+        await page.goto(pi.pairing_url)
+        for name in ("Settings", "Target range", "Tight"):
+            await tap(page, name)
+        await save(page)
+        await tap(page, "About you")
+        await page.get_by_label("Height").fill("171,5")
+        await save(page)
+        await tap(page, "Time zone")
+        await page.get_by_role("combobox").select_option("Asia/Tokyo")
+        await save(page)
+        await tap(page, "MQTT")
+        await page.get_by_label("Address").fill(f"127.0.0.1:{broker.port}")
+        await save(page)
+        wanted = {
+            "target_mg_dl": [70, 140],
+            "person": {"height_cm": 171.5},
+            "time_zone": "Asia/Tokyo",
+            "mqtt": {"url": broker.url, "home_assistant": True},
+        }
+        assert {key: pi.tables[key] for key in wanted} == wanted
+
+
+async def test_a_wearer_backs_up_erases_and_pairs_another_phone(page, tmp_path):
+    async with installed(tmp_path, '[[device]]\nprofile = "nightscout-upload"') as pi:
+        await pi.client.post("/api/v1/entries", json=[xdrip_entry(time.time(), 120)])
+        await page.goto(pi.pairing_url)
+        await tap(page, "Settings")
+        async with page.expect_download() as download:
+            await tap(page, "Back up")
+        assert "log.sqlite3" in zipfile.ZipFile(await (await download.value).path()).namelist()
+        await tap(page, "Erase")
+        await page.get_by_label("Everything").check()
+        await page.get_by_label("to confirm").fill("Erase")
+        await page.keyboard.press("Enter")
+        await expect(page.get_by_text("Erased")).to_be_visible()
+        assert not pi.logged(GlucoseReading)
+        await tap(page, "Pair another phone")
+        await expect(page.get_by_role("img", name="Pairing code")).to_be_visible()
+        assert await page.locator("output").text_content() == pi.pairing_url
+
+
+async def test_a_locked_page_skips_the_questions_and_offers_no_change(page, tmp_path):
+    async with installed(tmp_path, "lock_settings = true") as pi:
+        await page.goto(pi.pairing_url)
+        await tap(page, "Settings")
+        await expect(page.get_by_text("locked by whoever set up")).to_be_visible()
+        offered = page.locator("main").locator("a, button")
+        await expect(offered.filter(has_text="Export")).to_be_visible()
+        await expect(offered.filter(has_text=re.compile("Add|Erase|Import|Time zone|MQTT"))).to_have_count(0)

@@ -1,0 +1,107 @@
+import shutil
+import time
+
+import pytest
+from playwright.async_api import expect
+
+from edge_monitor.store.diary import diary
+from edge_monitor.timestamps import DAY_S
+from edge_monitor.web import static_files
+from tests.support.browser import phone
+from tests.support.mosquitto import free_port
+from tests.web.site import eventually, readings, served
+
+pytestmark = pytest.mark.asyncio(loop_scope="session")
+
+SEND = "(fields) => import('./core/outbox.js').then((outbox) => outbox.sendMeal(fields))"
+IS_KEPT = "navigator.serviceWorker.ready.then(() => true)"
+
+
+async def log_meal(page, name):
+    await page.get_by_role("button", name="Add meal").tap()
+    await page.get_by_label("What it was").fill(name)
+    await page.get_by_role("button", name="Save").tap()
+
+
+def entries(web):
+    return [entry.name for row in diary(web.monitor.log, 0, time.time() + DAY_S) for entry in row.entries]
+
+
+async def test_the_page_opens_without_the_monitor_and_a_meal_waits_for_it(browser, tmp_path):
+    address = {"listen": f"127.0.0.1:{free_port()}"}
+    async with phone(browser) as page:
+        async with served(tmp_path, web=address, events=readings(time.time(), 1, 123)) as web:
+            await page.goto(web.site.pairing_url)
+            await expect(page.locator(".latest")).to_contain_text("123")
+            await page.evaluate(IS_KEPT)
+            devtools = await page.context.new_cdp_session(page)
+            assert (await devtools.send("Page.getAppManifest"))["manifest"]["display"] == "kStandalone"
+        await page.close()
+        page = await page.context.new_page()
+        await page.goto(web.site.url)
+        await expect(page.get_by_text("Old data")).to_be_visible()
+        await expect(page.locator(".latest")).to_contain_text("123")
+        await log_meal(page, "porridge")
+        logged_s = time.time()
+        await expect(page.get_by_text("1 meal waiting")).to_be_visible()
+        await page.reload()
+        await expect(page.get_by_text("1 meal waiting")).to_be_visible()
+        async with served(tmp_path, web=address) as web:
+            await expect(page.get_by_text("1 meal waiting")).to_have_count(0)
+            await expect(page.get_by_text("Old data")).to_have_count(0)
+            assert entries(web) == ["porridge"]
+            assert diary(web.monitor.log, 0, time.time() + DAY_S)[0].meal_time <= logged_s
+
+
+async def test_a_meal_whose_answer_is_lost_counts_once(page, visit):
+    async def lose_the_answer(route):
+        await route.fetch()
+        await route.abort()
+
+    web = await visit()
+    await page.get_by_role("link", name="Settings").wait_for()
+    await page.route("**/api/commands/meal", lose_the_answer, times=1)
+    assert await page.evaluate(SEND, {"name": "toast"}) is None
+    await eventually(lambda: entries(web))
+    async with page.expect_response("**/api/commands/meal"):
+        await page.reload()
+    assert entries(web) == ["toast"]
+
+
+async def test_a_waiting_meal_that_is_refused_is_shown_and_holds_up_no_other(page, visit):
+    web = await visit()
+    await page.get_by_role("link", name="Settings").wait_for()
+    await page.route("**/api/commands/meal", lambda route: route.abort())
+    for fields in ({"name": "cake", "carbs_g": -1}, {"name": "tea"}):
+        await page.evaluate(SEND, fields)
+    await page.unroute_all()
+    await page.reload()
+    await expect(page.get_by_text("1 meal could not be saved")).to_be_visible()
+    assert await eventually(lambda: entries(web)) == ["tea"]
+    await page.get_by_role("button", name="Show", exact=True).tap()
+    await page.get_by_role("button", name="Discard").tap()
+    await expect(page.get_by_text("could not be saved")).to_have_count(0)
+
+
+async def test_an_upgrade_replaces_the_kept_page(browser, tmp_path, monkeypatch):
+    address, upgraded = {"listen": f"127.0.0.1:{free_port()}"}, tmp_path / "static"
+    shutil.copytree(static_files.STATIC_DIR, upgraded)
+    (upgraded / "main.js").write_text("document.title = 'upgraded';")
+    async with phone(browser) as page:
+        async with served(tmp_path, web=address) as web:
+            await page.goto(web.site.pairing_url)
+            await page.evaluate(IS_KEPT)
+        monkeypatch.setattr(static_files, "STATIC_DIR", upgraded)
+        async with served(tmp_path, web=address):
+            await page.reload()
+            await expect(page).to_have_title("upgraded")
+
+
+async def test_a_browser_that_distrusts_the_certificate_is_told_what_to_do(browser, tmp_path):
+    past_the_warning = phone(browser, ignore_https_errors=True)
+    async with served(tmp_path, web={"https": True}) as web, past_the_warning as page:
+        await page.goto(web.site.pairing_url)
+        await page.get_by_role("link", name="Settings").tap()
+        await page.get_by_role("link", name="Away from home").tap()
+        await expect(page.get_by_text("Accepting the warning is not enough")).to_be_visible()
+        await expect(page.get_by_role("link", name="Download")).to_have_attribute("href", "authority.crt")

@@ -37,7 +37,7 @@ def can_play() -> bool:
     return bool(shutil.which("fluidsynth")) and SOUND_FONT.exists()
 
 
-def _part(
+def part(
     rng: Generator, channel: int, program: int, keys: list[int], beat_s: float, chord: int
 ) -> Iterator[Timed]:
     """A random walk over `keys`, with up to `chord` notes at a time."""
@@ -72,10 +72,10 @@ def any_piece(rng: Generator, sustained_share: float = 0.3) -> Iterator[Timed]:
         parts.append((int(rng.choice(BASSES)), rng.integers(28, 40), 1))
         parts.append((int(rng.choice(PIANOS + STRUCK + SUSTAINED)), rng.integers(45, 60), 3))
         if rng.random() < 0.5:
-            yield from _part(rng, DRUM_CHANNEL, 0, [36, 42, 38, 42, 36, 46, 45, 51], beat_s, 2)
+            yield from part(rng, DRUM_CHANNEL, 0, [36, 42, 38, 42, 36, 46, 45, 51], beat_s, 2)
     for channel, (program, lowest, chord) in enumerate(parts):
         keys = [key for key in range(lowest, lowest + 20) if (key - tonic) % 12 in scale]
-        yield from _part(rng, channel, program, keys, beat_s * rng.choice([1, 1, 2]), chord)
+        yield from part(rng, channel, program, keys, beat_s * rng.choice([1, 1, 2]), chord)
 
 
 def play_pieces(

@@ -10,7 +10,6 @@ import numpy as np
 import parselmouth
 from numpy.random import Generator
 from numpy.typing import NDArray
-from parselmouth.praat import call
 from scipy.signal import butter, istft, lfilter, stft
 
 from edge_monitor.errors import InputError
@@ -22,6 +21,8 @@ SUNG_STRETCH = 3
 HELD_S = 0.08
 BREATH_WINDOW = 64
 """Too short to resolve harmonics, so noise with this spectrum has the formants and no pitch."""
+
+call = parselmouth.praat.call
 
 
 def _like(changed: NDArray[Any], original: Samples) -> Samples:

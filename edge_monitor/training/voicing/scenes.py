@@ -200,7 +200,10 @@ class Scenes:
 
     def _cut_into(self, sound: Samples, f0_hz: Samples) -> tuple[Samples, Samples]:
         """A recording can begin in the middle of a vowel, as suddenly as an instrument's note."""
-        start, pause = int(np.argmax(f0_hz > 0)) + self._rng.integers(10, 50), self._rng.integers(1, 30)
+        start, pause = (
+            int(np.argmax(f0_hz > 0)) + int(self._rng.integers(10, 50)),
+            int(self._rng.integers(1, 30)),
+        )
         return np.pad(sound[start * HOP_SAMPLES :], (pause * HOP_SAMPLES, 0)), np.pad(
             f0_hz[start:], (pause, 0)
         )

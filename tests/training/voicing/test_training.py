@@ -120,3 +120,4 @@ def test_the_shipped_model_keeps_singing_and_leaves_out_a_piano(shared_data):
     figures = never_trained_on(shared_data, MODEL)
     assert figures["neck_pitch_agrees"] > 0.97
     assert figures["frame_error_singing"] < 0.045
+    assert max(figures["called_voiced_by_piece"][name] for name in ("ragtime", "piano_phrase")) < 0.08

@@ -32,6 +32,7 @@ Floats = NDArray[np.float32]
 _SILENCE_POWER = 1e-20
 # The bands end well below a quarter of the rate, so half of the samples give the same bins in half the time.
 _DECIMATION = 2
+_FILTER_GROUPS = 4
 # Slaney's mel scale is linear up to the knee, and logarithmic above it.
 _KNEE_HZ, _KNEE_MEL, _LOG_HZ_PER_MEL = 1000, 15, np.log(6.4) / 27
 
@@ -51,20 +52,26 @@ def mel_filters(bands: int, fft_samples: int, highest_hz: float) -> Floats:
 
 
 @cache
-def _window_and_filters() -> tuple[Floats, Floats]:
+def _window_and_filters() -> tuple[Floats, list[tuple[slice, Floats]]]:
+    """The filters are mostly zeros, so they come in groups, each with the bins that it covers."""
     window = np.hanning(FFT_SAMPLES + 1)[:-1:_DECIMATION].astype(np.float32)
-    return window, mel_filters(MEL_BANDS, FFT_SAMPLES, HIGHEST_HZ)
+    groups = []
+    for filters in np.split(mel_filters(MEL_BANDS, FFT_SAMPLES, HIGHEST_HZ), _FILTER_GROUPS):
+        first, *_, last = np.flatnonzero(filters.any(axis=0))
+        groups.append((slice(first, last + 1), filters[:, first : last + 1].copy()))
+    return window, groups
 
 
 def mel_db(segment: Samples) -> Floats:
     """Power in dB, as (bands, frames). Frames are centred, with silence around the segment."""
-    window, filters = _window_and_filters()
+    window, groups = _window_and_filters()
     padded = np.zeros(SEGMENT_SAMPLES + FFT_SAMPLES, np.float32)
     padded[FFT_SAMPLES // 2 : -FFT_SAMPLES // 2] = segment
     low = fft.irfft(fft.rfft(padded), len(padded) // _DECIMATION)
-    frames = sliding_window_view(low, len(window))[:: MEL_HOP_SAMPLES // _DECIMATION][:MEL_FRAMES]
-    spectra = fft.rfft(frames * window)[:, : filters.shape[1]]
-    power = filters @ np.square(np.abs(spectra)).T
+    strides = MEL_HOP_SAMPLES // _DECIMATION * low.itemsize, low.itemsize
+    frames: Floats = np.ndarray((MEL_FRAMES, len(window)), low.dtype, low, strides=strides)
+    spectra = np.square(np.abs(fft.rfft(frames * window)[:, : groups[-1][0].stop])).T
+    power = np.concatenate([filters @ spectra[bins] for bins, filters in groups])
     decibels: Floats = 10 * np.log10(power + np.float32(_SILENCE_POWER))
     return decibels
 

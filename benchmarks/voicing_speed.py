@@ -1,9 +1,9 @@
 """The speed of the voicing kernel and of the whole voice path, beside Praat and RAPT in the same run.
 
 Usage: python -m benchmarks.voicing_speed SPEECH_FOLDER
-It joins the folder's recordings into five minutes of continuous speech. Times are CPU time on one thread,
-the best of several turns. Our code gets the audio a quarter second at a time, as in the daemon; the peers
-get it whole. All look for 60 to 1000 Hz every 10 ms.
+It repeats the folder's first recording for five minutes. That speaker is the enrolled wearer, so every stage
+has all its work to do. Times are CPU time on one thread, the best of several turns. Our code gets the audio
+a quarter second at a time, as in the daemon; the peers get it whole. All look for 60 to 1000 Hz every 10 ms.
 """
 
 import json
@@ -24,6 +24,8 @@ from edge_monitor.runtime.voice_pipeline import VoicePipeline
 from edge_monitor.samples import AUDIO_RATE_HZ, Samples
 from edge_monitor.store.log import EventLog
 from edge_monitor.training.voicing.corpus import audio_files
+from edge_monitor.voice.analyser import enrol_from
+from edge_monitor.voice.own_voice.voiceprint import STORED
 from edge_monitor.voice.stage import FRAME_S, HOP_SAMPLES
 from edge_monitor.voice.voicing.tracker import VoicingTracker
 from tests.support.voices import noise
@@ -35,12 +37,7 @@ START_S = 1_800_000_000
 
 
 def continuous_speech(folder: Path) -> Samples:
-    samples = np.zeros(0, np.float32)
-    for path in audio_files(folder):
-        samples = np.append(samples, load_audio(path))
-        if len(samples) >= SECONDS * AUDIO_RATE_HZ:
-            break
-    return np.resize(samples, SECONDS * AUDIO_RATE_HZ)
+    return np.resize(load_audio(audio_files(folder)[0]), SECONDS * AUDIO_RATE_HZ)
 
 
 def live_pieces(samples: Samples) -> list[Samples]:
@@ -52,9 +49,15 @@ def kernel(samples: Samples) -> Callable[[], object]:
     return lambda: sum(1 for piece in pieces for _ in tracker.push(piece))
 
 
-def whole_path(samples: Samples) -> Callable[[], object]:
-    """Voicing, doses, encodings and vocal load, written to the log."""
-    pipeline, pieces = VoicePipeline(Config(time_zone="UTC"), EventLog.open(None, None)), live_pieces(samples)
+def whole_path(samples: Samples, sample: Samples | None = None) -> Callable[[], object]:
+    """Voicing, doses, encodings and vocal load, written to the log. The speaker of `sample` enrols."""
+    config, log = Config(time_zone="UTC"), EventLog.open(None, None)
+    if sample is not None:
+        event, voiceprint = enrol_from([sample], config.model("voicing"), config.model("own-voice"), 0)
+        if voiceprint is None:
+            sys.exit(f"the first recording cannot be enrolled: {event.reason}")
+        log.append([], STORED.change(voiceprint.model_dump()))
+    pipeline, pieces = VoicePipeline(config, log), live_pieces(samples)
     starts_s = iter(range(START_S, 2 * START_S, SECONDS))
 
     def run() -> None:
@@ -88,7 +91,8 @@ def main(folder: str) -> None:
         "kernel": kernel(speech),
         "kernel_in_quiet": kernel(quiet_room),
         "whole_path": whole_path(speech),
-        "whole_path_in_quiet": whole_path(quiet_room),
+        "whole_path_enrolled": whole_path(speech, speech),
+        "whole_path_in_quiet": whole_path(quiet_room, speech),
     }
     best_s = dict.fromkeys(runs, np.inf)
     with threadpool_limits(1):
@@ -102,6 +106,7 @@ def main(folder: str) -> None:
         "kernel_times_praat": round(best_s["praat"] / best_s["kernel"], 1),
         "kernel_times_rapt": round(best_s["rapt"] / best_s["kernel"], 1),
         "whole_path_times_praat": round(best_s["praat"] / best_s["whole_path"], 1),
+        "whole_path_enrolled_times_praat": round(best_s["praat"] / best_s["whole_path_enrolled"], 1),
     }
     print(json.dumps(results, indent=2))
 

@@ -94,6 +94,17 @@ class CalibrateCommand(Command):
     distance_cm: float = Field(default=30, ge=2, le=200)
 
 
+class EnrolCommand(Command):
+    """Listen to 25 s of the wearer's speech, stop listening, or remove the voiceprint.
+
+    Each gives a `voice.enrolment` event.
+    """
+
+    NAME: ClassVar[str] = "enrol"
+
+    action: Literal["start", "cancel", "forget"] = "start"
+
+
 class EraseCommand(Command):
     """Erase what is stored for `start <= time < end`. Only the command line may send it."""
 
@@ -111,6 +122,7 @@ REMOTE_COMMANDS: tuple[type[Command], ...] = (
     VoiceCheckCommand,
     VoiceRatingCommand,
     CalibrateCommand,
+    EnrolCommand,
 )
 
 

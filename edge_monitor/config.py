@@ -80,6 +80,7 @@ class ModelPaths(Checked):
     meal_forecast: ConfiguredPath | None = None
     foods: ConfiguredPath | None = None
     voicing: ConfiguredPath | None = None
+    own_voice: ConfiguredPath | None = None
     voice_encoder: ConfiguredPath | None = None
     voice_score: ConfiguredPath | None = None
     fvc: ConfiguredPath | None = None

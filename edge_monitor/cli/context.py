@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from edge_monitor.commands import Command
 from edge_monitor.config import Config, default_config_path, load_config
@@ -52,8 +53,8 @@ def send(
     return _request(config, request)
 
 
-def store(config: Config, events: Sequence[Event]) -> None:
-    _request(config, {"store": [to_record(event, config.wearer).json for event in events]})
+def store(config: Config, events: Sequence[Event], state: dict[str, Any] | None = None) -> None:
+    _request(config, {"store": [to_record(event, config.wearer).json for event in events], "state": state})
 
 
 def restore_unpacked(config: Config) -> int:

@@ -20,6 +20,8 @@ class VoiceDose(Event):
     monitored_s: float
     phonation_s: float
     """The time dose."""
+    other_voicing_s: float | None = None
+    """Voicing that was left out as not the wearer's. Null with nobody enrolled, or with a neck sensor."""
     cycles: float
     """The cycle dose."""
     distance_m: float | None
@@ -65,6 +67,9 @@ class VoiceMinute(VoiceDose):
     TYPE: ClassVar[str] = "voice.minute"
     POLICY: ClassVar[Policy] = Policy(retained="own_clock", kept="until_full", about="start")
 
+    source: str | None = None
+    """The audio device. Null in minutes that the first release logged."""
+
     def identity(self) -> tuple[object, ...]:
         # After the clock steps back, another minute of audio can end at the very same time.
         return (self.time, self.start, self.phonation_s, self.cycles, self.level_dbfs)
@@ -88,7 +93,7 @@ class VoiceDay(VoiceDose):
 
 
 class VoiceAlert(Event):
-    """The wearer passed a limit that they set."""
+    """The wearer passed a limit that they set, or stayed much louder than usual."""
 
     TYPE: ClassVar[str] = "voice.alert"
     POLICY: ClassVar[Policy] = Policy(retained="no", kept="until_full", about="time")
@@ -115,3 +120,24 @@ class VoiceCalibration(Event):
     """dB SPL at 50 cm = slope * dBFS + intercept_db."""
     error_db: float | None = None
     """RMS error of the fit. Null for two meter readings, which a line always fits."""
+
+
+class VoiceEnrolment(Event):
+    """An attempt to learn the wearer's voice, or its removal. The voiceprint itself is never published."""
+
+    TYPE: ClassVar[str] = "voice.enrolment"
+    POLICY: ClassVar[Policy] = Policy(retained="no", kept="until_erased", about="time")
+
+    accepted: bool
+    enrolled: bool
+    """Whether a voiceprint applies from now on. A refused sample leaves the earlier one."""
+    reason: str | None = None
+    """Why there is no new voiceprint, and how to do better."""
+    source: str | None = None
+    speech_s: float = 0
+    """The speech in the sample, with its short pauses."""
+    level_dbfs: float | None = None
+    """The mean over voiced frames."""
+    f0_hz: float | None = None
+    """The median."""
+    model: str | None = None

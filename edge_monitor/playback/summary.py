@@ -56,3 +56,5 @@ def _voice(log: LogReader, period: Period) -> Iterator[str]:
         yield f"Voice: {monitored} monitored, {voiced} voiced ({share})"
     if phonation_s:
         yield f"  {cycles:,.0f} vocal fold cycles, mean pitch {cycles / phonation_s:.0f} Hz"
+    if other_s := sum(day.other_voicing_s or 0 for day in days):
+        yield f"  {wording.duration(other_s)} of other voices and music left out"

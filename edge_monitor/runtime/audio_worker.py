@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 from edge_monitor.clock import Clock
-from edge_monitor.commands import CalibrateCommand, LungCheckCommand, VoiceCheckCommand
+from edge_monitor.commands import CalibrateCommand, EnrolCommand, LungCheckCommand, VoiceCheckCommand
 from edge_monitor.config import Config
 from edge_monitor.errors import InputError
 from edge_monitor.runtime.audio_feed import Piece, RingFeed
@@ -16,9 +16,11 @@ from edge_monitor.stored import Values
 if TYPE_CHECKING:
     from edge_monitor.runtime.voice_pipeline import VoicePipeline
     from edge_monitor.voice.check.stage import VoiceCheckProgress
+    from edge_monitor.voice.dose.alerts import AlertState
     from edge_monitor.voice.lung.check import LungProgress
+    from edge_monitor.voice.own_voice.recognition import OwnVoiceState
 
-ListenCommand = LungCheckCommand | VoiceCheckCommand | CalibrateCommand
+ListenCommand = LungCheckCommand | VoiceCheckCommand | CalibrateCommand | EnrolCommand
 
 
 class LiveVoice(NamedTuple):
@@ -29,6 +31,8 @@ class LiveVoice(NamedTuple):
     lung: "LungProgress"
     voice_check: "VoiceCheckProgress"
     calibrating: bool
+    own_voice: "OwnVoiceState"
+    alerts: "AlertState"
 
 
 @dataclass(eq=False)
@@ -95,6 +99,8 @@ class AudioWorker:
             self.pipeline().lung.request(command)
         elif isinstance(command, VoiceCheckCommand):
             self.pipeline().voice_check.request(command)
+        elif isinstance(command, EnrolCommand):
+            self.pipeline().recognition.request(command)
         else:
             self.pipeline().dosimeter.request(command)
 
@@ -140,7 +146,10 @@ class AudioWorker:
         if heard := pipeline.analyser.live:
             level_db_spl = pipeline.dosimeter.level_db_spl(heard.level_dbfs)
             listening = pipeline.lung.progress, pipeline.voice_check.progress, pipeline.dosimeter.calibrating
-            self.live = LiveVoice(feed.source, heard.f0_hz, heard.level_dbfs, level_db_spl, *listening)
+            states = pipeline.recognition.state, pipeline.dosimeter.alerts.state
+            self.live = LiveVoice(
+                feed.source, heard.f0_hz, heard.level_dbfs, level_db_spl, *listening, *states
+            )
 
     @staticmethod
     def _health(each: _Input, chosen: _Input | None, now_s: float) -> Health:

@@ -22,14 +22,14 @@ LONGEST_SOCKET_PATH = 100
 MAX_REQUEST_BYTES = 8_000_000
 
 Request = dict[str, Any]
-"""`statuses`, `restore`, `store` with events, `history` with a batch of an import, or `command` with its
-`data` and a type to `wait_for`."""
+"""`statuses`, `restore`, `store` with events and `state`, `history` with a batch of an import, or `command`
+with its `data` and a type to `wait_for`."""
 
 
 async def answer(monitor: "Monitor", request: Request) -> list[str]:
     """Carry out a request, and return its events in their wire form or, for a restore or history, counts."""
     if "store" in request:
-        await monitor.store([parse_event(text) for text in request["store"]])
+        await monitor.store([parse_event(text) for text in request["store"]], request.get("state"))
         return []
     if "restore" in request:
         return [str(await monitor.restore())]

@@ -12,9 +12,11 @@ from edge_monitor.sources.nightscout import juggluco
 from edge_monitor.store.log import EventLog
 from edge_monitor.stored import Stored
 from edge_monitor.voice.load import stored as load
+from edge_monitor.voice.own_voice import voiceprint
 
 DATED_STATE: tuple[Stored, ...] = (
     load.STORED,
+    voiceprint.STORED,
     personal.STORED,
     sensors.STORED,
     sensors.STARTS,

@@ -16,7 +16,7 @@ from edge_monitor.config import Config
 from edge_monitor.errors import EdgeMonitorError, StorageError
 from edge_monitor.events.base import Event, Record
 from edge_monitor.events.status import SourceKind, SourceState, SourceStatus
-from edge_monitor.events.voice import VoiceCalibration, VoiceDay
+from edge_monitor.events.voice import VoiceCalibration, VoiceDay, VoiceEnrolment
 from edge_monitor.events.voice_check import VoiceRating
 from edge_monitor.runtime.archive import add_unpacked
 from edge_monitor.runtime.audio_worker import AudioWorker, ListenCommand, LiveVoice
@@ -30,6 +30,7 @@ from edge_monitor.store.diary import sent_entries
 from edge_monitor.store.log import EventLog
 from edge_monitor.timestamps import DAY_S
 from edge_monitor.voice.lung.spirometry import attach_spirometry
+from edge_monitor.voice.own_voice import voiceprint
 
 if TYPE_CHECKING:
     from edge_monitor.runtime.history import Added, Batch
@@ -141,21 +142,28 @@ class Monitor:
                 rating = VoiceRating(time=now_s, effort=command.effort)
                 await self.store([rating])
                 return [rating]
-            case commands.LungCheckCommand() | commands.VoiceCheckCommand() | commands.CalibrateCommand():
+            case commands.EnrolCommand(action="forget"):
+                removal = VoiceEnrolment(
+                    time=now_s, accepted=False, enrolled=False, reason="the voiceprint was removed"
+                )
+                await self.store([removal], voiceprint.STORED.change(None))
+                return [removal]
+            case _ if isinstance(command, ListenCommand):
                 await self.drain_audio()
                 await self._on_voice_thread(self._audio.request, command)
             case commands.EraseCommand():
                 await self._on_voice_thread(self._erase_with_voice_paused, command)
         return []
 
-    async def store(self, events: Sequence[Event]) -> None:
+    async def store(self, events: Sequence[Event], state: dict[str, Any] | None = None) -> None:
         """Log events that were made elsewhere, such as a calibration from a recording."""
-        await self._on_glucose_thread(self.log.append, events)
-        # The live analysis holds the calibration and today's total in memory.
+        await self._on_glucose_thread(self.log.append, events, state)
+        # The live analysis holds the calibration, the voiceprint and today's total in memory.
         since_s = self.clock.now_s() - DAY_S
         today = any(isinstance(event, VoiceDay) and event.time > since_s for event in events)
-        if today or any(isinstance(event, VoiceCalibration) for event in events):
+        if today or any(isinstance(event, VoiceCalibration | VoiceEnrolment) for event in events):
             await self._on_voice_thread(self._audio.restart)
+            self._show_recognition()
 
     async def restore(self) -> int:
         """Add the backup that `unpack_backup` has laid out, and return the number of new events."""
@@ -264,10 +272,19 @@ class Monitor:
             return False
         if self.live_voice:
             self.report_fault("voice-analysis")
+        self._show_recognition()
         for feed, health in states:
             if not feed.closed:
                 self.report(feed.source, "audio", *health, dropped=feed.drops)
         return True
+
+    def _show_recognition(self) -> None:
+        """The analysis logs this status itself, so that a replay has it too."""
+        pipeline = self._audio.loaded_pipeline
+        if not (status := pipeline.recognition.status if pipeline else None):
+            self.report_fault(voiceprint.STATUS_SOURCE)
+        elif self._board.update(status):
+            self.on_status_change()
 
     async def _on_glucose_thread(self, call: Callable[..., T], *arguments: object) -> T:
         return await self._loop.run_in_executor(self._glucose_thread, call, *arguments)

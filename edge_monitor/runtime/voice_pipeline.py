@@ -9,7 +9,7 @@ from edge_monitor.errors import StorageError
 from edge_monitor.events.base import Event
 from edge_monitor.events.encodings import VoiceEncoding, VoiceLoad
 from edge_monitor.events.lung import LungCheck
-from edge_monitor.events.voice import VoiceDay
+from edge_monitor.events.voice import VoiceDay, VoiceEnrolment
 from edge_monitor.outputs.lung_audio import keep_audio
 from edge_monitor.samples import AudioSensor, Samples
 from edge_monitor.store.log import EventLog
@@ -21,8 +21,9 @@ from edge_monitor.voice.hyperfunction.live import score_day
 from edge_monitor.voice.load.retraining import retrain
 from edge_monitor.voice.load.stored import STATE_KEY as LOAD_STATE_KEY
 from edge_monitor.voice.lung.check import LungStage
+from edge_monitor.voice.own_voice import voiceprint
+from edge_monitor.voice.own_voice.recognition import Recognition
 from edge_monitor.voice.resample import Resampler
-from edge_monitor.voice.stage import Stage
 
 # Encodings come about once a second in speech. Writing them together spares the SD card.
 LONGEST_BATCH_S = 20
@@ -42,11 +43,17 @@ class VoicePipeline:
         self.encoding = EncodingStage(config.model("voice-encoder"), self._score_model, log)
         self.lung = LungStage(config.lung, config.person, config.fvc_model(), log)
         self.voice_check = VoiceCheckStage(log)
-        stages: list[Stage] = [self.encoding, self.dosimeter, self.lung, self.voice_check]
-        self.analyser = VoiceAnalyser(config.model("voicing"), stages)
+        self.recognition = Recognition(config.model("own-voice"), log)
+        self.analyser = VoiceAnalyser(
+            config.model("voicing"),
+            [self.lung, self.voice_check],
+            self.recognition,
+            [self.encoding, self.dosimeter],
+        )
         self.dropped_events = 0
         self._resampler: Resampler | None = None
         self._unwritten: deque[Event] = deque()
+        self._unwritten_state: dict[str, Any] = {}
         self._waited_s = 0.0
         self._rate_hz = 0.0
 
@@ -94,8 +101,9 @@ class VoicePipeline:
         """Write what is waiting. If that fails, it waits on, and the log tells why."""
         self._waited_s = 0
         try:
-            self._log.append(self._unwritten)
+            self._log.append(self._unwritten, self._unwritten_state)
             self._unwritten.clear()
+            self._unwritten_state = {}
         except StorageError:
             while len(self._unwritten) > MAX_UNWRITTEN_EVENTS:
                 self._unwritten.popleft()
@@ -105,6 +113,8 @@ class VoicePipeline:
         for event in events:
             if isinstance(event, LungCheck):
                 self._keep_audio(event)
+            elif isinstance(event, VoiceEnrolment) and event.accepted and self.recognition.voiceprint:
+                self._unwritten_state = voiceprint.STORED.change(self.recognition.voiceprint.model_dump())
             self._unwritten.append(self._scored(event) if isinstance(event, VoiceDay) else event)
         urgent = any(not isinstance(event, VoiceEncoding | VoiceLoad) for event in events)
         if urgent or self._waited_s >= LONGEST_BATCH_S:

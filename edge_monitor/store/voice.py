@@ -9,8 +9,8 @@ from edge_monitor.store.log_reader import LogReader
 from edge_monitor.timestamps import MINUTE_S, midnight_s
 from edge_monitor.voice.dose.day import OVERHANG_S, add_up, minutes_between
 
-# A minute is stamped a moment after its end.
-_STAMP_DELAY_S = 0.5
+# A minute is stamped a moment after its end, once it is known whose voice it holds.
+_STAMP_DELAY_S = 1
 
 
 def voice_days(log: LogReader, start_s: float, end_s: float, zone: ZoneInfo) -> list[VoiceDay]:

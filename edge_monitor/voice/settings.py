@@ -6,12 +6,14 @@ from edge_monitor.validation import Checked
 
 
 class VoiceSettings(Checked):
-    """An alert stays off until its limit is set."""
+    """An alert stays off until its limit is set, or the wearer enrols."""
 
     loud_db_spl: float | None = Field(default=None, ge=40, le=130)
     """Alert above this level at 50 cm. It needs a calibration."""
     loud_dbfs: float | None = Field(default=None, ge=-100, le=0)
     """The same limit in the sensor's own level, for use without a calibration."""
+    loud_above_usual_db: float | None = Field(default=None, ge=0, le=40)
+    """Alert this far above your usual level; 0 is off. Unset: 8 once you enrol, if no other limit applies."""
     loud_for_s: float = Field(default=2, ge=0.1, le=600)
     """Seconds of voicing above the limit that count as staying too loud."""
     talk_limit_min: float | None = Field(default=None, gt=0, le=1440)

@@ -27,6 +27,22 @@ class Frames(NamedTuple):
     level_dbfs: NDArray[np.float32]
     periodicity: NDArray[np.float32]
     """From 0 to 1, at the likeliest pitch even where unvoiced. It is 0 in steady quiet."""
+    other_hz: NDArray[np.float32] | None = None
+    """The pitch of voicing that was taken out of `f0_hz` as not the wearer's. None if nothing tells."""
+
+    def part(self, start: int, stop: int) -> "Frames":
+        """Counted from the first of these frames."""
+        if start == 0 and stop >= len(self.f0_hz):
+            return self
+        span = slice(start, stop)
+        other_hz = None if self.other_hz is None else self.other_hz[span]
+        return Frames(
+            self.first + start, self.f0_hz[span], self.level_dbfs[span], self.periodicity[span], other_hz
+        )
+
+    @property
+    def other_frames(self) -> int:
+        return 0 if self.other_hz is None else int(np.count_nonzero(self.other_hz))
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,13 +56,20 @@ class Run:
     """At least the last four seconds, which reach a little past the newest frame."""
     resumes: bool = False
     """Set for `Stage.finish` when the run ends at a dropout, and the same source carries on at once."""
+    wait_samples: int = 0
+    """How much more audio was heard to tell whose voice a frame holds."""
+
+    @property
+    def is_gated(self) -> bool:
+        """Whether the frames' voicing is the enrolled wearer's alone."""
+        return self.wait_samples > 0
 
     def time_s(self, sample: int) -> float:
         return self.start_s + sample / AUDIO_RATE_HZ
 
     def known_at_s(self, frame: int) -> float:
         """The time of the newest sample that a frame used."""
-        return self.time_s(min(frame * HOP_SAMPLES + LOOK_AHEAD_SAMPLES, self.audio.end))
+        return self.time_s(min(frame * HOP_SAMPLES + LOOK_AHEAD_SAMPLES + self.wait_samples, self.audio.end))
 
 
 class Stage(Protocol):

@@ -15,13 +15,13 @@ from pydantic_core import to_json
 from edge_monitor.events.base import Record
 from edge_monitor.events.encodings import VoiceEncoding
 from edge_monitor.events.lung import LungCheck
-from edge_monitor.events.voice import VoiceAlert, VoiceCalibration
+from edge_monitor.events.voice import VoiceAlert, VoiceCalibration, VoiceEnrolment
 from edge_monitor.events.voice_check import VoiceCheck
 from edge_monitor.runtime.monitor import DRAIN_EVERY_S, Monitor
 
 HEARTBEAT_S = 10
 MAX_VIEWERS = 32
-_SENT_WHOLE = {VoiceAlert.TYPE, VoiceCalibration.TYPE, LungCheck.TYPE, VoiceCheck.TYPE}
+_SENT_WHOLE = {VoiceAlert.TYPE, VoiceCalibration.TYPE, VoiceEnrolment.TYPE, LungCheck.TYPE, VoiceCheck.TYPE}
 
 
 @dataclass(eq=False)

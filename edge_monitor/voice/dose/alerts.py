@@ -1,17 +1,23 @@
 """Biofeedback: notices a voice that stays too loud, or has gone on too long without a rest."""
 
 import math
+from dataclasses import dataclass
 from typing import Literal
+from zoneinfo import ZoneInfo
 
 from edge_monitor.events.base import Event, Past
 from edge_monitor.events.voice import VoiceAlert, VoiceMinute
 from edge_monitor.timestamps import DAY_S, HOUR_S, MINUTE_S
 from edge_monitor.voice.dose.calibration import Line
+from edge_monitor.voice.dose.usual import UsualLevel
 from edge_monitor.voice.settings import VoiceSettings
-from edge_monitor.voice.stage import FRAME_S, Frames, Run
+from edge_monitor.voice.stage import FRAME_S, HOP_SAMPLES, Frames, Run
 
 LOUD_PAUSE_S = 3
 """This long with nothing too loud ends a loud spell."""
+ENROLLED_ABOVE_USUAL_DB = 8
+LOUD_THIRD_DB = 3
+"""Speech is too loud once a third of its voicing passes the limit, which is with its mean this far below."""
 WORD_S = 0.2
 """Less voicing than this, such as a cough or a knock taken for voice, does not end a rest."""
 WORD_FADE = 0.25
@@ -19,13 +25,37 @@ NIGHT_S = 6 * HOUR_S
 """A gap in the audio only pauses the talking time, unless it is as long as this."""
 
 
+@dataclass(frozen=True)
+class AlertState:
+    """What the page shows live."""
+
+    loud_dbfs: float | None
+    """The lowest of the limits that apply."""
+    usual_dbfs: float | None
+    """None unless a limit rests on it."""
+    rest_due_s: float | None
+    """The talking time that is left. None with no limit."""
+
+
 class Alerts:
-    def __init__(self, settings: VoiceSettings, past: Past | None) -> None:
+    def __init__(self, settings: VoiceSettings, zone: ZoneInfo, past: Past | None) -> None:
         self._settings, self._past = settings, past
+        self._usual = UsualLevel(zone, past)
+        self._limits_for: tuple[float, str, bool, Line | None] | None = None
+        self._limit_dbfs = self._set_limit_dbfs = math.inf
+        self._usual_dbfs: float | None = None
         self._alerted_s: dict[str, float] = {}
         self._heard_s: float | None = None
         self._loud_s = self._since_loud_s = self._word_s = self._talk_s = 0.0
         self._quiet_s = math.inf
+
+    @property
+    def state(self) -> AlertState:
+        limit_min = self._settings.talk_limit_min
+        rest_due_s = None if limit_min is None else round(max(0, limit_min * MINUTE_S - self._talk_s), 1)
+        return AlertState(
+            self._limit_dbfs if self._limit_dbfs < math.inf else None, self._usual_dbfs, rest_due_s
+        )
 
     def begin(self, start_s: float) -> None:
         """Call at the start of each run."""
@@ -40,24 +70,40 @@ class Alerts:
         self._alerted_s = {kind: min(time_s, start_s) for kind, time_s in self._alerted_s.items()}
 
     def process(self, run: Run, frames: Frames, line: Line | None) -> list[Event]:
-        settings = self._settings
-        limit_dbfs = settings.loud_dbfs
-        if line and settings.loud_db_spl is not None:
-            limit_dbfs = line.dbfs(settings.loud_db_spl)
-        if limit_dbfs is None and settings.talk_limit_min is None:
+        now_s = run.time_s(frames.first * HOP_SAMPLES)
+        if (wanted := (now_s // MINUTE_S, run.source, run.is_gated, line)) != self._limits_for:
+            self._limits_for = wanted
+            self._set_limits(run, now_s, line)
+        self._heard_s = run.known_at_s(frames.first + len(frames.f0_hz) - 1)
+        levels_dbfs = frames.level_dbfs.tolist()
+        if (
+            not self._loud_s
+            and max(levels_dbfs) <= self._limit_dbfs
+            and self._settings.talk_limit_min is None
+        ):
             return []
         events: list[Event] = []
-        pairs = zip(frames.f0_hz.tolist(), frames.level_dbfs.tolist(), strict=True)
+        pairs = zip(frames.f0_hz.tolist(), levels_dbfs, strict=True)
         for frame, (f0_hz, level_dbfs) in enumerate(pairs, frames.first):
-            too_loud = limit_dbfs is not None and self._stays_loud(f0_hz > 0, level_dbfs > limit_dbfs)
+            too_loud = self._stays_loud(f0_hz > 0, level_dbfs > self._limit_dbfs)
             if too_loud and (alert := self._alert("too_loud", run.known_at_s(frame))):
                 events.append(alert)
                 self._loud_s = 0
             if self._talks_on(f0_hz > 0) and (alert := self._alert("needs_rest", run.known_at_s(frame))):
                 events.append(alert)
                 self._talk_s = 0
-        self._heard_s = run.known_at_s(frame)
         return events
+
+    def _set_limits(self, run: Run, now_s: float, line: Line | None) -> None:
+        settings = self._settings
+        set_dbfs = line.dbfs(settings.loud_db_spl) if line and settings.loud_db_spl else settings.loud_dbfs
+        above_db = settings.loud_above_usual_db
+        if above_db is None and set_dbfs is None and run.is_gated:
+            above_db = ENROLLED_ABOVE_USUAL_DB
+        self._usual_dbfs = self._usual.dbfs(run, now_s) if above_db else None
+        self._limit_dbfs = self._set_limit_dbfs = math.inf if set_dbfs is None else set_dbfs
+        if above_db and self._usual_dbfs is not None:
+            self._limit_dbfs = min(self._limit_dbfs, self._usual_dbfs + above_db + LOUD_THIRD_DB)
 
     def _stays_loud(self, voiced: bool, loud: bool) -> bool:
         """Voicing above the limit counts up, and voicing below it counts down at half the rate."""
@@ -82,7 +128,9 @@ class Alerts:
         if time_s - self._alerted_s.get(kind, -math.inf) < self._settings.alert_gap_min * MINUTE_S:
             return None
         self._alerted_s[kind] = time_s
-        if kind == "too_loud":
+        if kind == "too_loud" and self._limit_dbfs < self._set_limit_dbfs:
+            message = "Your voice has stayed much louder than your usual voice."
+        elif kind == "too_loud":
             message = "Your voice has stayed above the level that you set."
         else:
             message = f"You have talked for {self._settings.talk_limit_min:g} min or more without a rest."

@@ -84,6 +84,7 @@ def add_up(minutes: Sequence[VoiceMinute], day: date, *, final: bool = False) ->
     h1h2 = Spread.pooled((each.phonation_s, Spread(each.h1h2_db, each.h1h2_sd_db)) for each in voiced)
     distances_m = [each.distance_m for each in voiced or minutes[-1:] if each.distance_m is not None]
     calibrated = len(distances_m) == max(len(voiced), 1)
+    others_s = [each.other_voicing_s for each in minutes if each.other_voicing_s is not None]
     deciles_hz = _pooled_deciles_hz(voiced)
     reasons = {
         NO_VOICE: not voiced,
@@ -98,6 +99,7 @@ def add_up(minutes: Sequence[VoiceMinute], day: date, *, final: bool = False) ->
         final=final,
         monitored_s=round(sum(each.monitored_s for each in minutes), 3),
         phonation_s=round(sum(each.phonation_s for each in voiced), 3),
+        other_voicing_s=round(sum(others_s), 3) if others_s else None,
         cycles=round(sum(each.cycles for each in voiced), 1),
         distance_m=round(sum(distances_m), 3) if calibrated else None,
         f0_hz=deciles_hz[5] if deciles_hz else None,

@@ -28,7 +28,7 @@ class Dosimeter:
     ) -> None:
         self._minute = OpenMinute(person)
         self._day = OpenDay(zone, past)
-        self._alerts = Alerts(settings, past)
+        self.alerts = Alerts(settings, zone, past)
         self._lines: dict[str, Line] = {}
         self._source = ""
         self._listening: Listening | None = None
@@ -59,7 +59,7 @@ class Dosimeter:
         count = len(frames.f0_hz)
         if self._listening and self._listening.hear(run, frames):
             events.append(self._conclude(self._listening, run, run.known_at_s(frames.first + count - 1)))
-        events += self._alerts.process(run, frames, self._lines.get(run.source))
+        events += self.alerts.process(run, frames, self._lines.get(run.source))
         at = 0
         while at < count:
             first = frames.first + at
@@ -67,7 +67,7 @@ class Dosimeter:
             if start_s >= self._minute_end_s or self._minute.frames + count > CAPACITY_FRAMES:
                 events += self._turn_minute(start_s)
             stop = min(count, at + max(1, math.ceil((self._minute_end_s - start_s) / FRAME_S - 1e-3)))
-            self._minute.add(run, first, frames.f0_hz[at:stop], frames.level_dbfs[at:stop])
+            self._minute.add(run, frames.part(at, stop))
             at = stop
         return events
 
@@ -84,7 +84,7 @@ class Dosimeter:
         if not self._minute.frames or run.source != self._source or run.start_s < self._minute.end_s - 1:
             events = self._turn_minute(run.start_s)
         self._source = run.source
-        self._alerts.begin(run.start_s)
+        self.alerts.begin(run.start_s)
         return events
 
     def _turn_minute(self, start_s: float) -> list[Event]:
@@ -100,7 +100,7 @@ class Dosimeter:
     def _close_minute(self) -> list[Event]:
         if not self._minute.frames:
             return []
-        minute = self._minute.close(self._lines.get(self._source))
+        minute = self._minute.close(self._source, self._lines.get(self._source))
         self._day.add(minute)
         self._closed_s = minute.time
         return [minute]

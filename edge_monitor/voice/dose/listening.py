@@ -23,9 +23,11 @@ class Listening:
         """Return whether the vowel has ended, or the time is up."""
         count = len(frames.f0_hz)
         samples = run.audio.read(frames.first * HOP_SAMPLES, (frames.first + count) * HOP_SAMPLES)
-        self._blocks.append(np.stack([frames.f0_hz, frames.level_dbfs, hop_peaks(samples)]))
+        # A vowel that fades to almost nothing must be heard whether or not it is recognised.
+        f0_hz = frames.f0_hz if frames.other_hz is None else frames.f0_hz + frames.other_hz
+        self._blocks.append(np.stack([f0_hz, frames.level_dbfs, hop_peaks(samples)]))
         self._frames += count
-        voiced = int(np.count_nonzero(frames.f0_hz))
+        voiced = int(np.count_nonzero(f0_hz))
         self._voiced_frames += voiced
         self._pause_frames = 0 if voiced else self._pause_frames + count
         if self._pause_frames < BREAK_FRAMES:

@@ -15,7 +15,7 @@ from edge_monitor.voice.dose.distance import fold_speed_m_s, likely_sex
 from edge_monitor.voice.dose.quality import WINDOW_FRAMES, WINDOW_SAMPLES, measure_quality
 from edge_monitor.voice.dose.spread import Spread
 from edge_monitor.voice.dose.stretches import Stretches
-from edge_monitor.voice.stage import FRAME_S, HOP_SAMPLES, Run
+from edge_monitor.voice.stage import FRAME_S, HOP_SAMPLES, Frames, Run
 
 # With room for the frame that each dropout adds.
 CAPACITY_FRAMES = round(1.05 * MINUTE_S / FRAME_S)
@@ -32,9 +32,13 @@ class OpenMinute:
         self._f0_hz, self._level_dbfs = np.zeros((2, CAPACITY_FRAMES), np.float32)
         self._audio = np.zeros(CAPACITY_FRAMES * HOP_SAMPLES, np.float32)
         self._gaps: list[int] = []
+        self._other_frames: int | None = None
         self._stretches = Stretches()
 
-    def add(self, run: Run, first: int, f0_hz: Samples, level_dbfs: Samples) -> None:
+    def add(self, run: Run, frames: Frames) -> None:
+        first, f0_hz, level_dbfs = frames.first, frames.f0_hz, frames.level_dbfs
+        if run.is_gated:
+            self._other_frames = (self._other_frames or 0) + frames.other_frames
         at, end = self.frames, first + len(f0_hz)
         self.frames += len(f0_hz)
         self._f0_hz[at : self.frames], self._level_dbfs[at : self.frames] = f0_hz, level_dbfs
@@ -53,7 +57,7 @@ class OpenMinute:
         self._monitored_s += self.end_s - start_s
         self.known_at_s = run.known_at_s(end - 1)
 
-    def close(self, line: Line | None) -> VoiceMinute:
+    def close(self, source: str, line: Line | None) -> VoiceMinute:
         voiced = self._f0_hz[: self.frames] > 0
         for index, (start, stop) in enumerate(pairwise([0, *self._gaps, self.frames])):
             if index:
@@ -68,12 +72,15 @@ class OpenMinute:
             TOO_BRIEF: deciles_hz and cpp.mean is None,
             SEX_ASSUMED: deciles_hz and line and not self._sex,
         }
-        self.frames, self._gaps = 0, []
+        other_s = None if self._other_frames is None else round(self._other_frames * FRAME_S, 3)
+        self.frames, self._gaps, self._other_frames = 0, [], None
         return VoiceMinute(
             time=self.known_at_s,
             start=self.start_s,
             monitored_s=round(self._monitored_s, 3),
             phonation_s=round(min(len(f0_hz) * FRAME_S, self._monitored_s), 3),
+            other_voicing_s=other_s,
+            source=source,
             cycles=round(f0_hz.sum(dtype=float) * FRAME_S, 1),
             f0_hz=deciles_hz[5] if deciles_hz else None,
             f0_deciles_hz=deciles_hz,

@@ -24,22 +24,25 @@ def _is_voiced_enough(voiced: bytes | bytearray, onset: int) -> bool:
 class Segmenter:
     """Takes one run's voicing decisions, and gives the first sample of each segment once it is whole.
 
-    Segments do not overlap, and one with under 0.15 s of voicing is passed over.
+    Segments do not overlap. One with under 0.15 s of voicing is passed over, and so is one with that much
+    of someone else's.
     """
 
     def __init__(self) -> None:
         # Starts one frame before the earliest possible onset. A run that opens voiced opens with one.
         self._voiced = bytearray([False])
+        self._other = bytearray([False])
         self._first_frame = -1
 
-    def push(self, voiced: NDArray[np.bool_]) -> list[int]:
+    def push(self, voiced: NDArray[np.bool_], other: NDArray[np.bool_] | None = None) -> list[int]:
         self._voiced += voiced.tobytes()
+        self._other += bytes(len(voiced)) if other is None else other.tobytes()
         starts: list[int] = []
         while (before := self._voiced.find(_ONSET)) >= 0:
             self._drop(before)
             if len(self._voiced) <= SEGMENT_FRAMES + 1:
                 return starts
-            if _is_voiced_enough(self._voiced, 1):
+            if _is_voiced_enough(self._voiced, 1) and not _is_voiced_enough(self._other, 1):
                 starts.append((self._first_frame + 1) * HOP_SAMPLES)
                 self._drop(SEGMENT_FRAMES)
             else:
@@ -52,7 +55,7 @@ class Segmenter:
         return self.push(np.zeros(SEGMENT_FRAMES, np.bool_))
 
     def _drop(self, frames: int) -> None:
-        del self._voiced[:frames]
+        del self._voiced[:frames], self._other[:frames]
         self._first_frame += frames
 
 

@@ -32,6 +32,7 @@ class EncodingStage:
         self._load = LoadReporter(self._encoder.name, self._encoder.units, past)
         self._segmenter = Segmenter()
         self._unreported_minute: float | None = None
+        self._encoded_s: float | None = None
 
     def adopt(self, state: Any) -> None:
         """Use the regressor that `retrain` returned. Any thread may call this."""
@@ -41,7 +42,8 @@ class EncodingStage:
         if self._scorer:
             self._scorer.hear(frames)
         voiced = frames.f0_hz > 0
-        events = self._encode(run, self._segmenter.push(voiced))
+        other = None if frames.other_hz is None else frames.other_hz > 0
+        events = self._encode(run, self._segmenter.push(voiced, other))
         end = frames.first + len(voiced)
         start_s, end_s = run.time_s(frames.first * HOP_SAMPLES), run.time_s(end * HOP_SAMPLES)
         self._load.meter.add(Span(start_s, end_s, len(voiced) * FRAME_S, np.count_nonzero(voiced) * FRAME_S))
@@ -67,12 +69,17 @@ class EncodingStage:
     def _encode(self, run: Run, starts: list[int]) -> list[Event]:
         events: list[Event] = []
         for start in starts:
+            time_s = run.time_s(min(start + SEGMENT_SAMPLES + run.wait_samples, run.audio.end))
+            # The end of a gated run can settle a last scrap of a segment together with the one before.
+            if time_s == self._encoded_s:
+                continue
+            self._encoded_s = time_s
             segment = run.audio.read(start, start + SEGMENT_SAMPLES)
             event = VoiceEncoding(
-                time=run.time_s(min(start + SEGMENT_SAMPLES, run.audio.end)),
+                time=time_s,
                 encoding=self._encoder.encode(segment).astype(float).round(DECIMALS).tolist(),
                 model=self._encoder.name,
-                research=self._scorer.score(start, segment) if self._scorer else None,
+                research=self._scorer.score(start, segment, run.sensor) if self._scorer else None,
             )
             self._load.hear(event)
             events.append(event)

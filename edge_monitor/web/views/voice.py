@@ -11,6 +11,7 @@ from edge_monitor.store.log_reader import LogReader
 from edge_monitor.store.voice import voice_days
 from edge_monitor.timestamps import HOUR_S, midnight_s
 from edge_monitor.voice.dose.day import add_up, minutes_between
+from edge_monitor.voice.own_voice.voiceprint import read_voiceprint
 from edge_monitor.web.views.calendar import View
 
 USUAL_DAYS = 28
@@ -24,11 +25,11 @@ def voice_view(log: LogReader, day: Period) -> View:
     by_hour: dict[int, list[VoiceMinute]] = {}
     for minute in minutes_between(log, day.start_s, day.end_s):
         by_hour.setdefault(int((minute.start - day.start_s) // HOUR_S), []).append(minute)
-    load = log.latest(VoiceLoad, day.end_s)
+    load, voiceprint = log.latest(VoiceLoad, day.end_s), read_voiceprint(log)
     return {
         "start_s": day.start_s,
         "end_s": day.end_s,
-        "dose": _figures(dose, (*_DOSES, "mean_f0_hz", "level_db_spl")) if dose else None,
+        "dose": _figures(dose, (*_DOSES, "mean_f0_hz", "level_db_spl", "other_voicing_s")) if dose else None,
         "usual": _usual_day(log, day),
         "hours": [
             {"start_s": day.start_s + hour * HOUR_S} | _figures(add_up(within, day.days[0]), _DOSES[:2])
@@ -37,6 +38,7 @@ def voice_view(log: LogReader, day: Period) -> View:
         "load": load if load and load.time >= day.start_s else None,
         "alerts": list(log.read(VoiceAlert, day.start_s, day.end_s)),
         "calibration": log.latest(VoiceCalibration),
+        "enrolment": voiceprint and voiceprint.model_dump(include={"time_s", "level_dbfs", "f0_hz"}),
         "research_score": dose and dose.research_score,
     }
 

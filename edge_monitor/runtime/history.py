@@ -17,6 +17,7 @@ from edge_monitor.events.meals import MealNote
 from edge_monitor.glucose.sensors import FileSenders
 from edge_monitor.runtime.glucose_pipeline import BATCH_ENTRIES, GlucosePipeline
 from edge_monitor.samples import FoodEntry, Reading
+from edge_monitor.sources.files.food import MEAL_LOG
 from edge_monitor.sources.files.glucose import read_export
 from edge_monitor.sources.files.glucose_layouts import Hints
 from edge_monitor.sources.files.glucose_series import GlucoseFile
@@ -85,6 +86,10 @@ class History:
 
     def add_export(self, path: Path, zone: ZoneInfo, hints: Hints) -> None:
         found = read_export(path, zone, hints)
+        if not len(found) and len(found.taken) == 1 and found.meals[0].origin == MEAL_LOG:
+            # So that a log gives the same entries however it is named.
+            self.add_meal_log(path, zone, hints)
+            return
         self.files += [found] if len(found) else []
         self.sensor_starts_s += found.sensor_starts_s
         self.taken += found.taken

@@ -123,6 +123,13 @@ async def test_an_import_keeps_to_the_brokers_pace(monitor, tmp_path):
     assert max(backlogs) < 2.5 * IMPORT_BATCH_READINGS
 
 
+async def test_a_meal_log_as_a_plain_file_keeps_its_amounts(monitor, tmp_path):
+    imported = await import_files(
+        monitor, [write(tmp_path / "a.csv", "time,name,amount\n2025-03-14 08:00,eggs,2\n")]
+    )
+    assert (imported.history.readings, [entry.name for entry in imported.history.entries]) == (0, ["2 eggs"])
+
+
 async def test_a_sites_export_tells_when_the_sensor_was_changed(monitor, tmp_path):
     change = {"eventType": "Sensor Start", "created_at": POINTS[30][0].isoformat()}
     path = write(tmp_path / "a.json", json.dumps([*nightscout_entries(POINTS[:60]), change]))

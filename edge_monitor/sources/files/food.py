@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple, Self
 
 from edge_monitor.samples import FoodEntry
+from edge_monitor.text import SAVE_AS_UTF8, UNREADABLE
 from edge_monitor.timestamps import MINUTE_S
 
 MEAL_LOG = "meal-log"
@@ -39,10 +40,11 @@ Dated = tuple[float, Food]
 
 def food_entries(origin: str, rows: Sequence[Dated], skipped: Counter[str]) -> list[FoodEntry]:
     """Oldest first. What gives no entry is counted in `skipped`."""
+    rows = [(time_s, _legible(food, skipped)) for time_s, food in rows]
     foods = [row for row in rows if row[1].role == "entry"]
     foods += _joined([row for row in rows if row[1].role == "nutrient"])
     foods.sort(key=lambda row: row[0])
-    for time_s, note in dict.fromkeys(row for row in rows if row[1].role == "note"):
+    for time_s, note in dict.fromkeys(row for row in rows if row[1].role == "note" and row[1].name):
         if _attach(time_s, note.name, foods):
             continue
         if _names_food(note.name or ""):
@@ -65,6 +67,13 @@ def food_entries(origin: str, rows: Sequence[Dated], skipped: Counter[str]) -> l
         name = food.name and food.name[:MAX_NAME_CHARS]
         entries.append(FoodEntry(origin, key, time_s, name, food.carbs_g, food.protein_g, food.fat_g))
     return entries
+
+
+def _legible(food: Food, skipped: Counter[str]) -> Food:
+    if UNREADABLE not in (food.name or ""):
+        return food
+    skipped[f"name that {SAVE_AS_UTF8}"] += 1
+    return food._replace(name=None)
 
 
 def _joined(nutrients: Sequence[Dated]) -> list[Dated]:

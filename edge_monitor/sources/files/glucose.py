@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path, PurePosixPath
@@ -20,10 +20,10 @@ from edge_monitor.sources.files.glucose_json import gather_json
 from edge_monitor.sources.files.glucose_layouts import Hints, Trust, is_known, layout_of, starts_table
 from edge_monitor.sources.files.glucose_series import GlucoseFile, in_order
 from edge_monitor.sources.files.glucose_values import Scale, unit_named
-from edge_monitor.sources.files.guess import headed
+from edge_monitor.sources.files.guess import SAMPLE_ROWS, headed, time_choices
 from edge_monitor.sources.files.parts import Part, open_parts
 from edge_monitor.sources.files.rows import Rows, is_a_sensors_curve
-from edge_monitor.sources.files.sheet import holds_only_words, split_tables, unknown_columns
+from edge_monitor.sources.files.sheet import Line, holds_only_words, split_tables, unknown_columns
 from edge_monitor.sources.files.time_column import date_order_named
 from edge_monitor.text import MEGABYTE, NotTextError
 
@@ -134,19 +134,28 @@ class _Reader:
             trust = Trust.GUESSED
             try:
                 if (layout := layout_of(part.where, headings, sample, self._hints)) is None:
-                    top = [headings] if headings[:1] != ["column 1"] else [line.cells for line in sample]
-                    self.unknown = self.unknown or unknown_columns(part.where, top, _EXPECTED)
-                    if count := sum(not holds_only_words(line.cells) for line in lines):
-                        self.ignored.append(
-                            f"{part.where}: ignored {count:,} rows under {listed(headings, 4)}"
-                        )
-                    continue
+                    if self._pass_over(part, headings, sample, lines):
+                        continue
+                    return
                 trust, reader = layout.trust, TableReader(part.where, headings, layout)
                 for line in lines:
                     reader.add(line)
                 self._tables.append((part, reader))
             except InputError as error:
                 self._fail(part, trust, error)
+
+    def _pass_over(self, part: Part, headings: list[str], sample: list[Line], lines: Iterator[Line]) -> bool:
+        """Count the rows of a table of something else. Return whether another table may follow."""
+        top = [headings] if headings[:1] != ["column 1"] else [line.cells for line in sample]
+        self.unknown = self.unknown or unknown_columns(part.where, top, _EXPECTED)
+        if len(sample) > SAMPLE_ROWS / 2 and not time_choices(sample, len(headings)):
+            self.ignored.append(
+                f"{part.where}: ignored from line {sample[0].number} on, where it has no times"
+            )
+            return False
+        if count := sum(not holds_only_words(line.cells) for line in lines):
+            self.ignored.append(f"{part.where}: ignored {count:,} rows under {listed(headings, 4)}")
+        return True
 
     def _fail(self, part: Part, trust: Trust, error: InputError) -> None:
         """A table that may not be of glucose at all refuses the file only if there is no surer one."""

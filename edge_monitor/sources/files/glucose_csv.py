@@ -22,7 +22,6 @@ from edge_monitor.sources.files.row_types import (
 from edge_monitor.sources.files.rows import Rows
 from edge_monitor.sources.files.sheet import Line
 from edge_monitor.sources.files.time_column import DateOrder
-from edge_monitor.text import SAVE_AS_UTF8, UNREADABLE
 
 _LIBRE_FOOD = "5"
 _MARKED_MEAL = re.compile(r"Meal: *(\d[\d.,]*)", re.IGNORECASE)
@@ -116,7 +115,10 @@ class TableReader:
         grams = {macro: self._grams(line.cell(getattr(layout.food, macro))) for macro in MACROS}
         if event := _MARKED_MEAL.match(line.cell(layout.marker)):
             grams["carbs_g"] = self._grams(event[1])
-        food = Food.of(self._name(line.cell(layout.food.name)), grams)._replace(id=line.cell(layout.food.id))
+        name = line.cell(layout.food.name)
+        food = Food.of(None if is_blank(name) else one_line(name), grams)._replace(
+            id=line.cell(layout.food.id)
+        )
         if kind is RowType.NUTRIENT and not any(grams.values()):
             amount = {macro_named(line.cell(layout.kind)): self._grams(line.cell(layout.glucose))}
             return Food.of(food.name, amount)._replace(role="nutrient")
@@ -134,12 +136,6 @@ class TableReader:
             return amount[0]
         self.rows.skipped["unreadable grams"] += not is_blank(cell)
         return None
-
-    def _name(self, cell: str) -> str | None:
-        if UNREADABLE in cell:
-            self.rows.skipped[f"note that {SAVE_AS_UTF8}"] += 1
-            return None
-        return None if is_blank(cell) else one_line(cell)
 
     def finish(
         self, zone: ZoneInfo, date_order: DateOrder | None, unit: Unit | None, person: str | None

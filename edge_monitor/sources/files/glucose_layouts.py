@@ -135,7 +135,8 @@ def _lists_food(headings: list[str]) -> bool:
         return True
     # With more columns, names could be of exercise or medicine.
     times = {column for choice in time_columns(headings) for column in choice}
-    return find(headings, "name|meal") is not None and sum(map(bool, headings)) == len(times) + 1
+    eaten = food.protein_g is not None or find(headings, "calories|kcal|amount|quantity") is not None
+    return find(headings, "name|meal") is not None and (eaten or sum(map(bool, headings)) == len(times) + 1)
 
 
 def _is_all_food(headings: list[str], sample: Sequence[Line]) -> bool:

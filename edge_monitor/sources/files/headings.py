@@ -39,7 +39,7 @@ _GLUCOSE = (
 NOT_GLUCOSE = (
     ".*(?:cholest|triglyc|k?etone|lactat|insulin|bolus|basal|heart|pulse|bpm|step|weight|bodymass|pressure|systol"
     "|diastol|temperat|oxygen|spo2|calori|energy|distance|duration|sleep|carb|protein|isig|battery|price"
-    "|target|input).*|hr|iob|cob|age|index|rate|hba1c"
+    "|target|input|kcal).*|amount|quantity|fat|hr|iob|cob|age|index|rate|hba1c"
 )
 """Fits headings, and the cells of a column that says what each row is."""
 

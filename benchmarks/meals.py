@@ -19,7 +19,7 @@ from sklearn.linear_model import Lasso
 from benchmarks.scaling import replay_cost
 from edge_monitor.glucose.ring import Floats
 from edge_monitor.glucose.sparse import nonnegative_lasso
-from edge_monitor.training.meals.cohort import Recording, read_cohort
+from edge_monitor.training.meals.cohort import Recording, read_cohorts
 from edge_monitor.training.meals.papers.responses import responses_of
 from tests.support.days import MIDNIGHT_S, write_glucose
 
@@ -69,7 +69,7 @@ def compare_solvers(atoms: Floats, targets: Floats, penalty: float) -> None:
 
 
 def main(folder: Path) -> None:
-    recordings = [each for each in read_cohort(folder, ZoneInfo("UTC")) if each.sensor == "dexcom"]
+    recordings = [each for each in read_cohorts([folder], ZoneInfo("UTC")) if each.sensor == "dexcom"]
     responses = responses_of(recordings, 180)
     assert responses is not None
     curves = responses.raw_mg_dl - responses.baselines_mg_dl[:, None]

@@ -1,6 +1,7 @@
 """What the `meal` commands do, and how they word it."""
 
 import math
+import sys
 import time
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
@@ -9,6 +10,7 @@ from datetime import time as clock_time
 from zoneinfo import ZoneInfo
 
 from edge_monitor.cli.context import has_log, send
+from edge_monitor.cli.rises import RISE_HEADINGS, columns, forecast_text, printable, rise_cells
 from edge_monitor.commands import MealCommand
 from edge_monitor.config import Config
 from edge_monitor.errors import InputError
@@ -18,13 +20,15 @@ from edge_monitor.glucose.diary import Diary, grams_of, time_in_id_s
 from edge_monitor.glucose.entries import POINTING_REACH_S
 from edge_monitor.glucose.now import current_reading
 from edge_monitor.store.diary import Amount, DiaryRow, diary, last_meal
+from edge_monitor.store.foods import suggestions
 from edge_monitor.store.log_reader import LogReader
 from edge_monitor.timestamps import DAY_S, HOUR_S
 from edge_monitor.validation import check
 
 _AHEAD_S = HOUR_S
 """A meal may be logged this long before it begins."""
-_HEADINGS = ("id", "start", "status", "carbohydrate", "protein", "fat", "name")
+_MOST_SUGGESTED = 3
+_HEADINGS = ("id", "start", "status", "carbohydrate", "protein", "fat", *RISE_HEADINGS, "name")
 
 
 def listing(config: Config, days: int) -> str:
@@ -33,7 +37,15 @@ def listing(config: Config, days: int) -> str:
         reading, meal = current_reading(log), last_meal(log, now.now_s(log, time.time()))
         end_s = max(reading.time if reading else 0, meal.meal_time if meal else 0)
         meals = diary(log, end_s - days * DAY_S, math.inf, with_rejected=True)
-    return _table(meals, config.zone) if meals else "No meals."
+        suggested = suggestions(config, log, meals[-_MOST_SUGGESTED:])
+    hints = [
+        f"Meal {meal_id} may have been: {'; '.join(printable(each.name) for each in found)}"
+        for meal_id, found in suggested.items()
+        if found
+    ]
+    if hints:
+        print(*hints, sep="\n", file=sys.stderr)
+    return _table(meals, config) if meals else "No meals."
 
 
 def tell(
@@ -60,7 +72,11 @@ def tell(
         return f"Meal {note.meal_id} is deleted."
     with LogReader.open(config.data_dir) as log:
         meals = diary(log, note.meal_time, note.meal_time + 1, with_rejected=True)
-    return _table([meal for meal in meals if meal.meal_id == note.meal_id], config.zone)
+    told = [meal for meal in meals if meal.meal_id == note.meal_id]
+    forecasts = [
+        forecast_text(meal.forecast, config.units) for meal in told if meal.forecast and not meal.rise
+    ]
+    return "\n".join([_table(told, config), *forecasts])
 
 
 def _target(config: Config, meal_id: str, number: int | None) -> dict[str, object]:
@@ -110,31 +126,29 @@ def _id_of(config: Config, which: str | None, now_s: float) -> str:
     return meals[0].meal_id
 
 
-def _table(meals: list[DiaryRow], zone: ZoneInfo) -> str:
-    rows = [_HEADINGS, *(row for meal in meals for row in _rows(meal, zone))]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+def _table(meals: list[DiaryRow], config: Config) -> str:
+    return columns([_HEADINGS, *(row for meal in meals for row in _rows(meal, config))])
 
 
-def _rows(meal: DiaryRow, zone: ZoneInfo) -> Iterator[tuple[str, ...]]:
+def _rows(meal: DiaryRow, config: Config) -> Iterator[tuple[str, ...]]:
     """The meal and then, if it has several, its entries."""
 
     def row(
-        label: str, time_s: float, status: str, grams: Iterable[str], name: str | None
+        label: str, time_s: float, status: str, figures: Iterable[str], name: str | None
     ) -> tuple[str, ...]:
-        printable = "".join(letter if letter.isprintable() else " " for letter in name or "")
-        return (label, f"{datetime.fromtimestamp(time_s, zone):%Y-%m-%d %H:%M}", status, *grams, printable)
+        return (
+            label,
+            f"{datetime.fromtimestamp(time_s, config.zone):%Y-%m-%d %H:%M}",
+            status,
+            *figures,
+            printable(name),
+        )
 
-    yield row(
-        meal.meal_id,
-        meal.meal_time,
-        meal.status,
-        map(_grams, (meal.carbs, meal.protein, meal.fat)),
-        meal.name,
-    )
+    figures = (*map(_grams, (meal.carbs, meal.protein, meal.fat)), *rise_cells(meal.rise, config.units))
+    yield row(meal.meal_id, meal.meal_time, meal.status, figures, meal.name)
     for number, entry in enumerate(meal.entries if len(meal.entries) > 1 else [], 1):
-        grams = ("" if each is None else f"{each:.0f} g" for each in grams_of(entry))
-        yield row(f"  entry {number}", entry.time, "", grams, entry.name)
+        own = ("" if each is None else f"{each:.0f} g" for each in grams_of(entry))
+        yield row(f"  entry {number}", entry.time, "", (*own, *rise_cells(None, config.units)), entry.name)
 
 
 def _grams(amount: Amount | None) -> str:

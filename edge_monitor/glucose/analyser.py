@@ -6,37 +6,39 @@ from functools import cached_property
 from operator import attrgetter
 from typing import Any
 
-from edge_monitor.commands import MealCommand
+from edge_monitor.commands import MealCommand, WhatIfCommand
 from edge_monitor.events.base import Event, Past
 from edge_monitor.events.glucose import GlucoseReading
-from edge_monitor.events.meals import MealEstimate, MealNote, MealOnset
+from edge_monitor.events.meals import MealEstimate, MealNote, MealOnset, MealWhatIf
 from edge_monitor.glucose.cleaning import WARM_UP_S
 from edge_monitor.glucose.diary import Meal, time_in_id_s
 from edge_monitor.glucose.entries import Editor, EntryIndex, as_sent
 from edge_monitor.glucose.estimates import MealEstimates
 from edge_monitor.glucose.estimator import MacroEstimator
+from edge_monitor.glucose.forecast import Forecaster
+from edge_monitor.glucose.models import MealModels
 from edge_monitor.glucose.onset import SAME_RISE_S, OnsetDetector
 from edge_monitor.glucose.personal import PersonalMeals
 from edge_monitor.glucose.response import RESPONSE_REACH_S
 from edge_monitor.glucose.ring import MAX_SPACING_S, Trace
 from edge_monitor.glucose.settings import MealSettings
 from edge_monitor.glucose.window import Window
-from edge_monitor.model_folder import ModelFolder
+from edge_monitor.glucose.words import NOTHING_TOLD, Told, WordReader
 from edge_monitor.samples import FoodEntry
 
 
 class GlucoseAnalyser:
     """It resumes from `past`, where the caller stores each call's readings, events and state."""
 
-    def __init__(
-        self, settings: MealSettings, onset_model: ModelFolder, macros_model: ModelFolder, past: Past
-    ) -> None:
-        self._detector = OnsetDetector(onset_model, settings.sensitivity)
+    def __init__(self, settings: MealSettings, models: MealModels, past: Past) -> None:
+        self._detector = OnsetDetector(models.onset, settings.sensitivity)
         self._past = past
         self._window = Window(past)
         self._personal = PersonalMeals(past)
-        estimator = MacroEstimator(macros_model, settings.estimator)
-        self._estimates = MealEstimates(estimator, self._personal, self._window)
+        self._words = WordReader(models.reader, past)
+        self._forecaster = Forecaster(models.forecast, self._words)
+        estimator = MacroEstimator(models.macros, settings.estimator)
+        self._estimates = MealEstimates(estimator, self._words, self._personal, self._window)
 
     def add_readings(self, readings: Iterable[GlucoseReading]) -> list[Event]:
         """The readings are of one curve. They may be older than those of earlier calls."""
@@ -94,6 +96,9 @@ class GlucoseAnalyser:
             for event in self.apply(MealCommand(action="reject", meal_id=each), now_s)
         ]
 
+    def what_if(self, command: WhatIfCommand, now_s: float) -> MealWhatIf:
+        return self._forecaster.what_if(self._window, command, now_s)
+
     def reload_readings(self) -> None:
         """The caller has revised some in the log."""
         self._window.reload()
@@ -112,20 +117,28 @@ class GlucoseAnalyser:
         return Editor(self._window.diary, self._index, now_s)
 
     def _record(self, notes: Sequence[MealNote], now_s: float) -> list[Event]:
-        """The notes, then the estimates that are due."""
+        """The notes, then the forecasts and estimates that they change or that are due."""
         window = self._window
         if notes:
             window.move_to(min(*(note.meal_time for note in notes), window.newest_s))
+        earlier = filter(None, (window.diary.get(note.meal_id) for note in notes))
+        before = {meal.id: (meal.start_s, Told.of(meal)) for meal in earlier}
         meals = [window.diary.record(note) for note in notes]
         events: list[Event] = [*notes]
-        for note in notes:
+        for note, meal in zip(notes, meals, strict=True):
             self._index.record(note)
+            self._words.learn_from(meal)
         for meal in sorted(meals, key=attrgetter("start_s")):
             window.move_to(min(meal.start_s, window.newest_s))
             self._estimates.learn_from(meal)
             # A replay tells each meal at its own time, and its readings are still to come.
             awaited = now_s < meal.start_s + RESPONSE_REACH_S
-            events += self._estimates.advance(meal, window.newest_s, readings_awaited=awaited)
+            estimates = self._estimates.advance(meal, window.newest_s, readings_awaited=awaited)
+            told = Told.of(meal)
+            if before.get(meal.id, (meal.start_s, NOTHING_TOLD)) != (meal.start_s, told):
+                events += self._forecaster.forecast(window, meal)
+                estimates = estimates or self._estimates.revise(meal)
+            events += estimates
         return events
 
     def _examine(self, index: int) -> Iterator[MealOnset | MealEstimate]:

@@ -13,7 +13,7 @@ JUMP_MG_DL_PER_MIN = 1.6
 """A step is large from JUMP_MG_DL plus this for each minute that it took: 18 in 5 minutes, 34 in 15."""
 JUMP_ISOLATION = 3
 DIP_DEPTH_MG_DL = 18
-OVERSHOOT_MG_DL = 15
+OVERSHOOT_MG_DL = 18
 CALM_RANGE_MG_DL = 15
 
 # In steps of five minutes.

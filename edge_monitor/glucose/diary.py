@@ -15,6 +15,7 @@ from edge_monitor.events.meals import (
     Entry,
     Macros,
     MealEstimate,
+    MealForecast,
     MealNote,
     MealOnset,
     SentEntry,
@@ -24,7 +25,7 @@ from edge_monitor.glucose.response import LENGTHS_MIN, STEP_MIN
 from edge_monitor.samples import FORMAT_1_ORIGIN
 from edge_monitor.timestamps import DAY_S, MINUTE_S
 
-MealEvent = MealOnset | MealEstimate | MealNote
+MealEvent = MealOnset | MealEstimate | MealNote | MealForecast
 Grams = tuple[float | None, ...]
 
 EARLIEST_START_S = 60 * MINUTE_S
@@ -88,6 +89,7 @@ class Meal:
     onset: MealOnset | None = None
     estimate: MealEstimate | None = None
     note: MealNote | None = None
+    forecast: MealForecast | None = None
     due_s: float = math.inf
     """When readings will allow its next estimate."""
 
@@ -148,7 +150,10 @@ class Diary:
         span_s = start_s - _MARGIN_S, end_s + _MARGIN_S
         # A note may be written any time later.
         events = chain[MealEvent](
-            past.read(MealOnset, *span_s), past.read(MealEstimate, *span_s), past.read(MealNote, span_s[0])
+            past.read(MealOnset, *span_s),
+            past.read(MealEstimate, *span_s),
+            past.read(MealForecast, *span_s),
+            past.read(MealNote, span_s[0]),
         )
         diary = cls(events, with_atoms=with_atoms)
         diary.forget_before(start_s)
@@ -174,6 +179,9 @@ class Diary:
             meal.onset = event
         elif isinstance(event, MealEstimate):
             meal.estimate = event if self._with_atoms else event.model_copy(update={"atoms": []})
+        elif isinstance(event, MealForecast):
+            if meal.forecast is None or event.note_time >= meal.forecast.note_time:
+                meal.forecast = event
         else:
             meal.note = event
             if meal.start_s != event.meal_time:

@@ -1,23 +1,32 @@
-"""A meal's provisional, final and mended estimates, and its entry in the personal dictionary."""
+"""A meal's estimates, from the words alone to the final one, and its entry in the personal dictionary."""
+
+from contextlib import suppress
 
 from edge_monitor.events.meals import MACROS, MealEstimate
+from edge_monitor.foods.description import Description
+from edge_monitor.glucose.blend import blend
 from edge_monitor.glucose.diary import Meal, grams_of
 from edge_monitor.glucose.estimator import MacroEstimator
+from edge_monitor.glucose.excursion import measure_excursion
 from edge_monitor.glucose.meal_features import DescribedMeal, describe_meal
 from edge_monitor.glucose.personal import PersonalMeal, PersonalMeals
 from edge_monitor.glucose.response import LENGTHS_MIN, STEP_MIN, NoResponseError
 from edge_monitor.glucose.window import Window
+from edge_monitor.glucose.words import Told, WordReader
 from edge_monitor.timestamps import MINUTE_S
 
-_NUMBERS = (*MACROS, *(f"{macro}_interval" for macro in MACROS), "baseline_mg_dl")
+_UNKNOWN = dict.fromkeys((*MACROS, *(f"{macro}_interval" for macro in MACROS), "baseline_mg_dl"))
 _FINAL_MIN = LENGTHS_MIN[-1]
+_TOO_SOON = "it is too soon for glucose to show the meal"
 
 
 class MealEstimates:
-    """`advance` and `mend` return the new estimate, if there is one, and enter it in the diary."""
+    """`advance`, `revise` and `mend` return the new estimate, if there is one, and enter it in the diary."""
 
-    def __init__(self, estimator: MacroEstimator, personal: PersonalMeals, window: Window) -> None:
-        self._estimator, self._personal, self._window = estimator, personal, window
+    def __init__(
+        self, estimator: MacroEstimator, words: WordReader, personal: PersonalMeals, window: Window
+    ) -> None:
+        self._estimator, self._words, self._personal, self._window = estimator, words, personal, window
 
     def advance(self, meal: Meal, now_s: float, *, readings_awaited: bool = False) -> list[MealEstimate]:
         """The fullest estimate that readings up to `now_s` allow, if one is due."""
@@ -25,9 +34,21 @@ class MealEstimates:
             return []
         length_min = max(length for length in LENGTHS_MIN if meal.start_s + length * MINUTE_S <= now_s)
         estimate = self._estimate(meal, length_min)
-        # A null estimate is worth an event only when no better one can follow.
+        # One without a response is worth an event only when no better one can follow.
         is_last = estimate.final and not readings_awaited
-        return self._enter(meal, estimate) if is_last or estimate.reason is None else []
+        return self._enter(meal, estimate) if is_last or estimate.response_mg_dl else []
+
+    def revise(self, meal: Meal) -> list[MealEstimate]:
+        """The estimate for what the wearer now says of the meal, from the same readings as the last."""
+        last = meal.current_estimate
+        if meal.rejected or not (last or Told.of(meal).name):
+            return []
+        seen_min = STEP_MIN * max(len(last.response_mg_dl) - 1, 0) if last else 0
+        estimate = self._estimate(meal, _FINAL_MIN if last and last.final else seen_min)
+        changed = grams_of(estimate) != grams_of(last) or estimate.explanation != (
+            last.explanation if last else []
+        )
+        return self._enter(meal, estimate) if changed else []
 
     def mend(self, meal: Meal) -> list[MealEstimate]:
         """A better final estimate, now that late readings have come."""
@@ -55,8 +76,9 @@ class MealEstimates:
             name=note.name,
             grams=grams_of(note),
             expected_g=self._estimator.expected_g(described).clip(0).round(1).tolist(),
-            doubt_g=self._estimator.doubt_g(described).round(1).tolist(),
+            doubt_g=self._estimator.expected_error_g(described).round(1).tolist(),
             shape=described.shape.round(3).tolist(),
+            model_version=self._estimator.version,
         )
         self._personal.learn(learned)
 
@@ -66,9 +88,13 @@ class MealEstimates:
         return [estimate]
 
     def _estimate(self, meal: Meal, length_min: int) -> MealEstimate:
-        end_s = meal.start_s + length_min * MINUTE_S
-        times_s = [end_s, *self._window.ring.trace.reaching(end_s).time_s[-1:].tolist()]
-        times_s += [meal.onset.time] if meal.onset else []
+        """At length 0 it is from the words alone."""
+        trace, end_s = self._window.ring.trace, meal.start_s + length_min * MINUTE_S
+        if length_min:
+            times_s = [end_s, *trace.reaching(end_s).time_s[-1:].tolist()]
+            times_s += [meal.onset.time] if meal.onset else []
+        else:
+            times_s = [min(meal.note.time if meal.note else end_s, end_s + LENGTHS_MIN[0] * MINUTE_S)]
         # The newest estimate wins, and a mended one may rest on no newer reading than the one it replaces.
         times_s += [meal.estimate.time + 0.001] if meal.estimate else []
         head = {
@@ -77,31 +103,53 @@ class MealEstimates:
             "meal_time": meal.start_s,
             "final": length_min == _FINAL_MIN,
             "response_step_min": STEP_MIN,
-            "model": self._estimator.model_name,
         }
-        return MealEstimate.model_validate(head | self._findings(meal, length_min))
+        excursion = measure_excursion(trace, meal.start_s, end_s)
+        rise = excursion._asdict() if excursion else {}
+        return MealEstimate.model_validate(head | rise | self._findings(meal, length_min))
 
     def _findings(self, meal: Meal, length_min: int) -> dict[str, object]:
-        """Where the end of the response is missing, a final estimate makes do with its beginning."""
-        for tried_min in reversed(LENGTHS_MIN) if length_min == _FINAL_MIN else [length_min]:
-            try:
-                described = self._describe(meal, tried_min)
-            except NoResponseError as error:
-                reason = str(error)
-                continue
-            grams, intervals, atoms = self._estimator.estimate(described, self._personal.before(meal.start_s))
-            numbers = [*grams, *intervals, round(described.response.baseline_mg_dl, 1)]
-            cut_short = tried_min < length_min and "gap" not in described.caveats
-            return dict(zip(_NUMBERS, numbers, strict=True)) | {
-                "response_mg_dl": described.response.curve_mg_dl.round(1).tolist(),
-                "atoms": atoms,
-                "caveats": ["gap", *described.caveats] if cut_short else described.caveats,
+        told = Told.of(meal)
+        words = self._words.read(told.name, meal.id) if told.name else None
+        try:
+            described = self._describe_most(meal, length_min)
+        except NoResponseError as error:
+            figures = blend(words, None, told.grams[0])
+            found = figures.as_fields() | {"caveats": ["gap"] * bool(length_min)} if figures else {}
+            empty: dict[str, object] = {
+                "response_mg_dl": [],
+                "atoms": [],
+                "reason": None if figures else str(error),
             }
-        return dict.fromkeys(_NUMBERS) | {"response_mg_dl": [], "atoms": [], "reason": reason}
+            return _UNKNOWN | empty | found | {"model": self._model_name(words)}
+        own = self._personal.before(meal.start_s)
+        figures = blend(words, self._estimator.estimate(described, own), told.grams[0])
+        assert figures is not None
+        cut_short = described.length_min < length_min and "gap" not in described.caveats
+        return figures.as_fields() | {
+            "baseline_mg_dl": round(described.response.baseline_mg_dl, 1),
+            "response_mg_dl": described.response.curve_mg_dl.round(1).tolist(),
+            "atoms": self._estimator.atoms(described, own, figures.grams[0]),
+            "caveats": ["gap", *described.caveats] if cut_short else described.caveats,
+            "model": self._model_name(words),
+        }
+
+    def _model_name(self, words: Description | None) -> str:
+        name = self._estimator.model_name
+        return name if words is None else f"{self._words.model_name} {name}"
+
+    def _describe_most(self, meal: Meal, length_min: int) -> DescribedMeal:
+        """Where the end of the response is missing, a final estimate makes do with its beginning."""
+        if not length_min:
+            raise NoResponseError(_TOO_SOON)
+        for tried_min in LENGTHS_MIN[:0:-1] if length_min == _FINAL_MIN else ():
+            with suppress(NoResponseError):
+                return self._describe(meal, tried_min)
+        return self._describe(meal, LENGTHS_MIN[0] if length_min == _FINAL_MIN else length_min)
 
     def _describe(self, meal: Meal, length_min: int) -> DescribedMeal:
         return describe_meal(self._window.ring.trace, self._window.diary, meal, length_min)
 
 
-def _completeness(estimate: MealEstimate) -> tuple[int, bool]:
-    return len(estimate.response_mg_dl), "gap" not in estimate.caveats
+def _completeness(estimate: MealEstimate) -> tuple[int, bool, bool]:
+    return len(estimate.response_mg_dl), "gap" not in estimate.caveats, estimate.rise_mg_dl is not None

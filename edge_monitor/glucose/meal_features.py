@@ -5,8 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from edge_monitor.events.meals import Caveat
-from edge_monitor.glucose.book import Meal, MealBook
-from edge_monitor.glucose.norms import HISTORY_S, Norms, sample, time_of_day_apart_s, wearer_norms
+from edge_monitor.glucose.diary import Diary, Meal
+from edge_monitor.glucose.norms import (
+    HISTORY_S,
+    Norms,
+    rhythm_features,
+    sample,
+    time_of_day_apart_s,
+    wearer_norms,
+)
 from edge_monitor.glucose.response import (
     BASELINE_MIN,
     GAUC_FAMILIES,
@@ -20,13 +27,13 @@ from edge_monitor.glucose.response import (
 from edge_monitor.glucose.ring import Floats, Trace
 from edge_monitor.timestamps import DAY_S, HOUR_S, MINUTE_S
 
-MEAL_INPUTS = {"features": 1, "step_min": STEP_MIN, "gauc_families": GAUC_FAMILIES}
+MEAL_INPUTS = {"features": 2, "step_min": STEP_MIN, "gauc_families": GAUC_FAMILIES}
 GAUC_COUNT = sum(GAUC_FAMILIES)
 """The features begin with this many gAUCs, z-scored over the wearer's meals so far."""
 
 _BEFORE_S = np.arange(0, 8 * HOUR_S + 1, 15 * MINUTE_S, dtype=float)
 _SAME_TIME_S = 150 * MINUTE_S
-_TAIL_S = 150 * MINUTE_S
+TAIL_S = 150 * MINUTE_S
 _LONGEST_FAST_S = 12 * HOUR_S
 _PRIOR_SPREAD = 0.3
 
@@ -46,13 +53,13 @@ class DescribedMeal:
         return self.response.curve_mg_dl / self.spread_mg_dl
 
 
-def describe_meal(trace: Trace, book: MealBook, meal: Meal, length_min: int) -> DescribedMeal:
+def describe_meal(trace: Trace, diary: Diary, meal: Meal, length_min: int) -> DescribedMeal:
     """Describe a meal by what was known at the first reading `length_min` after its start."""
     start_s, end_s = meal.start_s, meal.start_s + length_min * MINUTE_S
     trace = trace.reaching(end_s)
     others = [
         other
-        for other in book.between(start_s - HISTORY_S, end_s)
+        for other in diary.between(start_s - HISTORY_S, end_s)
         if not other.rejected and (other.note or (other.onset and other.onset.time <= end_s))
     ]
     earlier_s = np.array([other.start_s for other in others if other.start_s < start_s])
@@ -62,23 +69,27 @@ def describe_meal(trace: Trace, book: MealBook, meal: Meal, length_min: int) -> 
     response = meal_response(trace, start_s, length_min, next_s)
 
     caveats = list(response.caveats)
-    if len(earlier_s) and start_s - earlier_s[-1] < _TAIL_S:
+    if len(earlier_s) and start_s - earlier_s[-1] < TAIL_S:
         caveats.append("previous_meal")
     if later and later[0].start_s + NEXT_MEAL_LAG_MIN * MINUTE_S < end_s:
         caveats.append("next_meal")
 
+    alike_s = [other.start_s for other in others if other.start_known or not meal.start_known]
     norms = wearer_norms(trace)
     features: list[Floats | list[float]] = [
         _against_earlier_meals(trace, start_s, length_min, earlier_s, response.curve_mg_dl, norms),
         _curve_features(response, norms),
         _lead_in(trace, start_s, response.baseline_mg_dl, norms),
-        _spacing(start_s, earlier_s),
+        meal_spacing(start_s, earlier_s),
         [
             (next_s - start_s) / HOUR_S,
             meal.start_known,
             np.log(norms.spread_mg_dl),
             np.log(norms.swing_mg_dl),
         ],
+        _routine(start_s, np.array([start for start in alike_s if start < start_s])),
+        [sum(start > start_s for start in alike_s), meal.onset is not None and meal.onset.time <= end_s],
+        rhythm_features(trace, norms),
     ]
     return DescribedMeal(start_s, length_min, response, caveats, norms.spread_mg_dl, np.concatenate(features))
 
@@ -120,13 +131,36 @@ def _lead_in(trace: Trace, start_s: float, baseline_mg_dl: float, norms: Norms) 
     return np.concatenate([before[[1, 2, 4, 8, 12, 16, 24]], ranges[8::8], [roughness]])
 
 
-def _spacing(start_s: float, earlier_s: Floats) -> Floats:
+def meal_spacing(start_s: float, earlier_s: Floats) -> Floats:
     """Hours fasted; then the hours and the meals since the longest fast of the last day."""
     day_s = np.array([start_s - DAY_S, *earlier_s[earlier_s > start_s - DAY_S], start_s])
     fasts_s = day_s[1:] - day_s[:-1]
     broken = int(fasts_s.argmax()) + 1
     return np.array(
         [min(fasts_s[-1], _LONGEST_FAST_S) / HOUR_S, (start_s - day_s[broken]) / HOUR_S, len(day_s) - broken]
+    )
+
+
+def _routine(start_s: float, earlier_s: Floats) -> Floats:
+    """How often the wearer eats, and where this meal falls among their usual times: a snack keeps none."""
+    ago_s = start_s - earlier_s
+    days = max(ago_s.max(initial=0) / DAY_S, 1)
+    fasts_h = np.diff([-DAY_S, 0, *earlier_s, start_s]).clip(0, _LONGEST_FAST_S) / HOUR_S
+    turns = np.exp(-2j * np.pi * ago_s / DAY_S)
+    # Meals that end a long fast mark the wearer's morning.
+    breakfasts = (fasts_h[1:-1] * HOUR_S / _LONGEST_FAST_S) ** 2
+    usual, morning = turns.sum() / (len(turns) + 2), turns @ breakfasts / (breakfasts.sum() + 0.5)
+    return np.array(
+        [
+            fasts_h[-2],
+            fasts_h[-2:].sum(),
+            fasts_h[-1] - np.median(fasts_h),
+            (len(ago_s) + 4) / (days + 1),
+            ((time_of_day_apart_s(ago_s) < HOUR_S) & (ago_s > DAY_S / 2)).sum() / days,
+            (ago_s < 6 * HOUR_S).sum(),
+            *(usual.real, usual.imag, morning.real, morning.imag),
+            (3 - np.angle(morning) * 12 / np.pi) % 24,
+        ]
     )
 
 

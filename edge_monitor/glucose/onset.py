@@ -6,11 +6,11 @@ from collections.abc import Iterable
 import numpy as np
 
 from edge_monitor.events.meals import MealOnset
-from edge_monitor.glucose.book import MealBook
+from edge_monitor.glucose.diary import Diary
 from edge_monitor.glucose.norms import HISTORY_S, time_of_day_apart_s
-from edge_monitor.glucose.ring import Trace
+from edge_monitor.glucose.ring import Floats, Trace
 from edge_monitor.glucose.rise import RISE_INPUTS, Rise, find_rise
-from edge_monitor.glucose.trees import Trees, tables
+from edge_monitor.glucose.trees import Trees, require_features, tables
 from edge_monitor.model_folder import ModelFolder
 from edge_monitor.timestamps import MINUTE_S
 
@@ -18,14 +18,22 @@ KIND = "meal-onset"
 SCORE_FILE, AGE_FILE, THRESHOLDS_FILE = "score.onnx", "age.onnx", "thresholds.npz"
 
 QUIET_S = 75 * MINUTE_S
-SAME_RISE_S = 150 * MINUTE_S
+SAME_RISE_S = 120 * MINUTE_S
 TAIL_MARGIN = 0.2
-TALL_ALLOWANCE = 0.08
+TALL_ALLOWANCE = 0.1
 TALL_FROM_MG_DL = 25
 AGE_RANGE_MIN = (5, 90)
 REJECTION_REACH_S = 45 * MINUTE_S
 REJECTION_MARGIN = 0.1
 MAX_REJECTIONS = 3
+WEARER_KINDS = 4
+_LOW_MEAN_MG_DL, _HIGH_MEAN_MG_DL = 110, 130
+
+
+def wearer_kind(rise: Rise) -> Floats:
+    """The share of each threshold: for dense and 15-minute sensors on low glucose, then the same on high."""
+    high = min(max((rise.mean_mg_dl - _LOW_MEAN_MG_DL) / (_HIGH_MEAN_MG_DL - _LOW_MEAN_MG_DL), 0), 1)
+    return np.array([0, 1 - high, 0, high] if rise.sparse else [1 - high, 0, high, 0], dtype=float)
 
 
 def required_margin(rise: Rise, onsets_s: Iterable[float]) -> float:
@@ -49,31 +57,34 @@ def meal_start_s(rise: Rise, age_min: float) -> float:
 
 class OnsetDetector:
     def __init__(self, model: ModelFolder, sensitivity: float) -> None:
-        model.require_inputs(RISE_INPUTS)
+        require_features(model, RISE_INPUTS)
         self._model_name = model.name
         self._score = Trees(model, SCORE_FILE)
         self._age_min = Trees(model, AGE_FILE)
         sensitivities, thresholds = tables(model, THRESHOLDS_FILE, "sensitivities", "thresholds")
-        self._thresholds = [np.interp(sensitivity, sensitivities, row) for row in thresholds]
+        # Models of version 1 have only the first two, which then serve for high glucose too.
+        self._thresholds = np.resize(
+            [np.interp(sensitivity, sensitivities, row) for row in thresholds], WEARER_KINDS
+        )
 
-    def detect(self, trace: Trace, book: MealBook) -> MealOnset | None:
-        """If the newest reading shows a new meal, enter it in the book."""
+    def detect(self, trace: Trace, diary: Diary) -> MealOnset | None:
+        """If the newest reading shows a new meal, enter it in the diary."""
         now_s = float(trace.time_s[-1])
-        nearby = book.between(now_s - 2 * SAME_RISE_S, now_s + 2 * SAME_RISE_S)
+        nearby = diary.between(now_s - 2 * SAME_RISE_S, now_s + 2 * SAME_RISE_S)
         onsets_s = [meal.onset.time for meal in nearby if meal.onset]
         if any(abs(now_s - onset_s) < QUIET_S for onset_s in onsets_s) or not (rise := find_rise(trace)):
             return None
-        margin = self._score.predict(rise.features)[0] - self._thresholds[rise.sparse]
+        margin = self._score.predict(rise.features)[0] - wearer_kind(rise) @ self._thresholds
         margin -= required_margin(rise, onsets_s)
-        if margin < 0 or margin < _rejection_margin(now_s, book):
+        if margin < 0 or margin < _rejection_margin(now_s, diary):
             return None
         start_s = meal_start_s(rise, float(self._age_min.predict(rise.features)[0]))
-        return book.record_onset(now_s, start_s, self._model_name)
+        return diary.record_onset(now_s, start_s, self._model_name)
 
 
-def _rejection_margin(now_s: float, book: MealBook) -> float:
+def _rejection_margin(now_s: float, diary: Diary) -> float:
     """More evidence is asked where the wearer rejected onsets: a dawn rise or a daily run keeps its time."""
-    recent = book.between(now_s - HISTORY_S, now_s)
+    recent = diary.between(now_s - HISTORY_S, now_s)
     rejected_s = np.array([meal.onset.time for meal in recent if meal.onset and meal.rejected])
     rejections = int((time_of_day_apart_s(now_s - rejected_s) <= REJECTION_REACH_S).sum())
     return REJECTION_MARGIN * min(rejections, MAX_REJECTIONS)

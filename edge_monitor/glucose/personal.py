@@ -24,6 +24,12 @@ class PersonalMeal(BaseModel):
     doubt_g: tuple[float, ...]
     """The size of error that the model expected."""
     shape: list[float]
+    model_version: int = 1
+    """Of the features of the model that expected that."""
+
+    @property
+    def label(self) -> str:
+        return self.name or "one of your earlier meals"
 
 
 def _without(values: Values, start_s: float, end_s: float) -> Values:
@@ -66,5 +72,4 @@ def as_dictionary(meals: list[PersonalMeal]) -> Dictionary:
     return Dictionary(
         np.array([meal.shape for meal in meals]),
         np.where(np.isnan(grams), [meal.expected_g for meal in meals], grams),
-        [meal.name or f"your meal {meal.meal_id}" for meal in meals],
     )

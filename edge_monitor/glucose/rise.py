@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edge_monitor.glucose.cleaning import WARM_UP_S, rebounding, warming_up, without_jumps
-from edge_monitor.glucose.norms import HISTORY_DAYS, TYPICAL, Norms, sample, wearer_norms
+from edge_monitor.glucose.norms import HISTORY_DAYS, TYPICAL, Norms, rhythm_features, sample, wearer_norms
 from edge_monitor.glucose.ring import MAX_SPACING_S, Floats, Trace
 from edge_monitor.timestamps import DAY_S, MINUTE_S
 
@@ -15,7 +15,8 @@ LOOK_BACK_MIN = 360
 LAGS_MIN = (5, 10, 15, 20, 25, 30, 40, 50, 60, 75, 90, 105, 120, 150, 180, 240, 300, 360)
 HABIT_OFFSETS_MIN = (-180, -90, -30, 0, 30, 60, 120)
 MIN_RISE_MG_DL = 10
-RISE_INPUTS = {"features": 1, "lags_min": LAGS_MIN, "habit_offsets_min": HABIT_OFFSETS_MIN}
+RISE_INPUTS = {"features": 2, "lags_min": LAGS_MIN, "habit_offsets_min": HABIT_OFFSETS_MIN}
+FEATURE_COUNT = 102
 CLIMB_FEATURES = (*range(9), *(2 * len(LAGS_MIN) - 1 + index for index in (0, 1, 3)))
 """The features that say how far glucose has climbed. More of one never makes a meal less likely."""
 
@@ -36,6 +37,8 @@ class Rise(NamedTuple):
     """Above the last hour's lowest level."""
     sparse: bool
     """Whether readings come about every 15 minutes, rather than every 5 or less."""
+    mean_mg_dl: float
+    """Of the wearer's last week."""
     features: Floats
 
 
@@ -78,8 +81,9 @@ def find_rise(trace: Trace) -> Rise | None:
         sparse,
     ]
     habits = _habits(trace, now_s, norms.mean_mg_dl) / scale
-    features = np.concatenate([lagged[0] - lagged[1:], lagged[1:-1] - lagged[2:], summary, habits])
-    return Rise(now_s, now_s - rising_s, float(height), sparse, features)
+    differences = [lagged[0] - lagged[1:], lagged[1:-1] - lagged[2:]]
+    features = np.concatenate([*differences, summary, habits, rhythm_features(trace, norms)])
+    return Rise(now_s, now_s - rising_s, float(height), sparse, norms.mean_mg_dl, features)
 
 
 def _is_artefact(unbroken: Trace, levels: Floats, norms: Norms) -> bool:

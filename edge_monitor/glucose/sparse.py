@@ -66,19 +66,17 @@ class Dictionary:
 
     shapes: Floats
     grams: Floats
-    names: list[str]
 
     def __add__(self, other: "Dictionary") -> "Dictionary":
-        return Dictionary(
-            np.vstack([self.shapes, other.shapes]),
-            np.vstack([self.grams, other.grams]),
-            self.names + other.names,
-        )
+        return Dictionary(np.vstack([self.shapes, other.shapes]), np.vstack([self.grams, other.grams]))
 
-    def code(self, shape: Floats, penalty: float) -> Floats:
-        """Code a response, which may be only the beginning of one."""
+    def code(self, shape: Floats, penalty: float, carbs_g: float | None = None) -> Floats:
+        """Code a response, or the beginning of one. Given carbohydrate, the blend has that too."""
         atoms = np.column_stack([self.shapes[:, : len(shape)], np.full(len(self.shapes), _ANCHOR)])
-        return sparse_code(atoms, np.append(shape, _ANCHOR), penalty)
+        target = np.append(shape, _ANCHOR)
+        if carbs_g is not None:
+            atoms, target = np.column_stack([atoms, self.grams[:, 0] - carbs_g]), np.append(target, 0)
+        return sparse_code(atoms, target, penalty)
 
     def estimate(self, shape: Floats, penalties: Floats) -> Floats:
         """Each macronutrient from the code of its own penalty."""

@@ -1,5 +1,6 @@
 """What the meal models' folders hold: tree ensembles, run through ONNX, and tables."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -12,15 +13,24 @@ from edge_monitor.model_folder import ModelFolder
 INPUT_NAME = "features"
 
 
+def require_features(model: ModelFolder, inputs: Mapping[str, Any]) -> None:
+    """Each version of the features only appends to the last, so the models of earlier ones still run."""
+    older = model.manifest.inputs.get("features") in range(1, inputs["features"])
+    model.require_inputs({key: value for key, value in inputs.items() if key != "features" or not older})
+
+
 class Trees:
     def __init__(self, model: ModelFolder, file_name: str) -> None:
         self._session = model.onnx_session(file_name)
-        if [given.name for given in self._session.get_inputs()] != [INPUT_NAME]:
+        inputs = self._session.get_inputs()
+        if [given.name for given in inputs] != [INPUT_NAME]:
             raise InputError(f"model {model.path}: {file_name} must have one input, named {INPUT_NAME}")
+        self._width: int = inputs[0].shape[-1]
 
     def predict(self, features: Floats) -> Floats:
         """The outputs for one row of features."""
-        outputs: Floats = self._session.run(None, {INPUT_NAME: features.astype(np.float32)[None]})[0][0]
+        row = features[None, : self._width].astype(np.float32)
+        outputs: Floats = self._session.run(None, {INPUT_NAME: row})[0][0]
         return outputs.astype(float)
 
 

@@ -12,6 +12,7 @@ from zoneinfo import ZoneInfo
 from edge_monitor.errors import InputError
 from edge_monitor.events.catalog import EVENT_TYPES
 from edge_monitor.events.lung import LungCheck
+from edge_monitor.glucose.excursion import Excursion
 from edge_monitor.outputs.lung_audio import write_training_layout
 from edge_monitor.outputs.spreadsheet import write_csv
 from edge_monitor.store.diary import diary
@@ -108,7 +109,8 @@ def _diary_rows(log: LogReader, selection: Selection) -> Iterator[Row]:
             row[f"{name}_g"] = amount and amount.grams
             row |= _interval_cells(f"{name}_g", amount.interval if amount else None)
             row[f"{name}_from"] = amount and ("wearer" if amount.from_wearer else "estimate")
-        yield row | {"meal_id": meal.meal_id}
+        row["meal_id"] = meal.meal_id
+        yield row | {name: getattr(meal.rise, name, None) for name in Excursion._fields}
 
 
 def _interval_cells(name: str, interval: Sequence[float] | None) -> Row:

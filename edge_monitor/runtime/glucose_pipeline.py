@@ -3,18 +3,20 @@
 import logging
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import groupby
 from operator import attrgetter
 
 from edge_monitor.clock import Clock
-from edge_monitor.commands import MealCommand
+from edge_monitor.commands import MealCommand, WhatIfCommand
 from edge_monitor.config import Config
 from edge_monitor.errors import InputError
 from edge_monitor.events.base import Event
+from edge_monitor.foods.reader import FoodReader
 from edge_monitor.glucose import now
 from edge_monitor.glucose.analyser import GlucoseAnalyser
 from edge_monitor.glucose.merge import Merged, ReadingMerger
+from edge_monitor.glucose.models import MealModels
 from edge_monitor.samples import FoodEntry, Reading
 from edge_monitor.store.log import EventLog
 from edge_monitor.timestamps import HOUR_S, iso_utc
@@ -32,7 +34,14 @@ class GlucosePipeline:
 
     def __init__(self, config: Config, log: EventLog, clock: Clock | None = None) -> None:
         self._config, self._log, self._clock = config, log, clock or Clock()
-        self._models = config.model("meal-onset"), config.model("meal-macros")
+        self._models = MealModels(
+            config.model("meal-onset"),
+            config.model("meal-macros"),
+            config.model("meal-forecast"),
+            partial(FoodReader.load, config.models.foods),
+        )
+        if config.models.foods:
+            self._models.reader()  # so that a broken one is refused now, and not with the first meal
         self._stray: tuple[str, float] | None = None
         # So that a mismatched model, or state from a later release, is refused before any data comes.
         self._analyser, self._merger  # noqa: B018
@@ -74,6 +83,11 @@ class GlucosePipeline:
         with self._in_step_with_log():
             return self._store(self._analyser.apply(command, self._now_s(now_s)))
 
+    def what_if(self, command: WhatIfCommand) -> list[Event]:
+        """The answer is logged, since that is how it reaches MQTT."""
+        with self._in_step_with_log():
+            return self._store([self._analyser.what_if(command, self._now_s(None))])
+
     def put_entries(self, entries: Iterable[FoodEntry], now_s: float | None = None) -> list[Event]:
         events: list[Event] = []
         # One origin at a time, so that the next finds in the diary the entries that they share.
@@ -112,7 +126,7 @@ class GlucosePipeline:
 
     @cached_property
     def _analyser(self) -> GlucoseAnalyser:
-        return GlucoseAnalyser(self._config.meals, *self._models, self._log)
+        return GlucoseAnalyser(self._config.meals, self._models, self._log)
 
     @cached_property
     def _merger(self) -> ReadingMerger:

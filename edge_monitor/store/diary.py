@@ -4,10 +4,15 @@ from dataclasses import dataclass
 from typing import Literal
 
 from edge_monitor.events.base import Past
-from edge_monitor.events.meals import MACROS, Entry, Interval, MealEstimate, MealNote, MealOnset
+from edge_monitor.events.glucose import GlucoseReading
+from edge_monitor.events.meals import MACROS, Entry, Interval, MealEstimate, MealForecast, MealNote, MealOnset
 from edge_monitor.glucose.diary import Diary, Meal, entries_of, grams_of, told_grams
 from edge_monitor.glucose.entries import as_food_entry
+from edge_monitor.glucose.excursion import BASELINE_S, Excursion, measure_excursion
 from edge_monitor.glucose.now import AHEAD_S
+from edge_monitor.glucose.response import FINAL_S
+from edge_monitor.glucose.ring import GlucoseRing
+from edge_monitor.glucose.words import Told
 from edge_monitor.samples import FoodEntry
 from edge_monitor.timestamps import DAY_S, HOUR_S
 
@@ -41,20 +46,23 @@ class DiaryRow:
     estimate: MealEstimate | None
     """The newest, even where the wearer's figures have replaced it. None if the start has moved since."""
     entries: list[Entry]
+    rise: Excursion | None
+    """None until two hours have passed, or if the sensor missed them."""
+    forecast: MealForecast | None
 
 
 def diary(past: Past, start_s: float, end_s: float, *, with_rejected: bool = False) -> list[DiaryRow]:
     """The meals with `start_s <= meal_time < end_s`, oldest first."""
     meals = Diary.read(past, start_s, end_s, with_atoms=True).between(start_s, end_s)
     shown = (meal for meal in meals if not (meal.deleted if with_rejected else meal.rejected))
-    return [_row(meal) for meal in shown if meal.start_s < end_s]
+    return [diary_row(past, meal) for meal in shown if meal.start_s < end_s]
 
 
 def last_meal(past: Past, now_s: float) -> DiaryRow | None:
     """A meal may be logged as it is served. One that is dated further ahead waits for its time."""
     until_s = now_s + HOUR_S
     events = (past.latest(kind, until_s + AHEAD_S) for kind in (MealOnset, MealEstimate, MealNote))
-    newest_s = max((event.time for event in events if event), default=0)
+    newest_s = max((event.meal_time for event in events if event and event.meal_time < until_s), default=now_s)
     return next(reversed(diary(past, newest_s - 2 * DAY_S, until_s)), None)
 
 
@@ -66,7 +74,7 @@ def sent_entries(past: Past, origin: str, start_s: float, end_s: float) -> list[
     return [as_food_entry(each) for each in sent if each.origin == origin and start_s <= each.time < end_s]
 
 
-def _row(meal: Meal) -> DiaryRow:
+def diary_row(past: Past, meal: Meal) -> DiaryRow:
     note, estimate, entries, verdict = meal.note, meal.current_estimate, meal.entries, meal.verdict
 
     def amount(macro: str, told_g: float | None, accepted_g: float | None) -> Amount | None:
@@ -81,4 +89,22 @@ def _row(meal: Meal) -> DiaryRow:
     accepted = verdict.accepted if verdict else None
     carbs, protein, fat = map(amount, MACROS, told_grams(entries, verdict), grams_of(accepted))
     name = note.name if note else None
-    return DiaryRow(meal.id, meal.start_s, status, name, carbs, protein, fat, estimate, entries)
+    forecast, told = meal.forecast, Told.of(meal)
+    if forecast and not (forecast.meal_time == meal.start_s and (told.name or told.has_grams)):
+        forecast = None
+    rise = _rise(past, estimate) if estimate else None
+    return DiaryRow(
+        meal.id, meal.start_s, status, name, carbs, protein, fat, estimate, entries, rise, forecast
+    )
+
+
+def _rise(past: Past, estimate: MealEstimate) -> Excursion | None:
+    """Release 0.1 stored no rise, so for its meals that is measured now."""
+    if "rise_mg_dl" in estimate.model_fields_set:
+        measured = [getattr(estimate, name) for name in Excursion._fields]
+        return None if estimate.rise_mg_dl is None else Excursion(*measured)
+    start_s, ring = estimate.meal_time, GlucoseRing(capacity=64)
+    for reading in past.read(GlucoseReading, start_s - BASELINE_S, start_s + FINAL_S + 1):
+        if reading.primary:
+            ring.insert(reading)
+    return measure_excursion(ring.trace, start_s, start_s + FINAL_S) if estimate.final else None

@@ -4,6 +4,7 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from edge_monitor.cli.meals import listing, parse_time, tell
+from edge_monitor.cli.rises import ranking, trial
 from edge_monitor.config import Config
 from edge_monitor.errors import InputError
 from edge_monitor.model_folder import ModelFolder
@@ -43,6 +44,23 @@ def test_a_meal_is_logged_with_no_daemon_and_no_readings(tmp_path):
         tell(config, "reject", "2020-01-01 12:00", None, {})
 
 
+def test_a_wearer_sees_rises_ranks_foods_and_tries_a_meal(tmp_path):
+    config = Config(data_dir=tmp_path / "data", time_zone="UTC", units="mmol/L")
+    assert "for a typical person" in trial(config, {"name": "rice and xqzzv"}, as_json=False)
+    assert not config.data_dir.exists()
+    run_cli("replay", write_glucose(tmp_path / "day.csv", glucose_days(1)), "--data-dir", config.data_dir)
+    tell(config, "correct", "2026-03-01 07:30", None, {"name": "2 bagels"})
+    assert listing(config, 1).splitlines()[1].count("mmol/L") == 2
+    assert ranking(config, 365, None).splitlines()[1].lower().split()[-3:] == ["1", "1", "bagel"]
+    assert ranking(config, 365, "Bagel").splitlines()[1].endswith("2 bagels")
+    with pytest.raises(InputError, match="is mainly 'rice'"):
+        ranking(config, 365, "rice")
+    (tried,) = json_lines(
+        run_cli("meal", "what-if", "a", "bagel", "--json", "--data-dir", config.data_dir).stdout
+    )
+    assert tried["rise_mg_dl_interval"][0] < tried["rise_mg_dl"] < tried["rise_mg_dl_interval"][1]
+
+
 @pytest.mark.parametrize(
     ("text", "hour"),
     [
@@ -68,7 +86,7 @@ def test_a_researcher_trains_on_their_cohort_and_replays_with_it(tmp_path):
     cohort = write_cohort(tmp_path / "study")
     printed = run_cli("train", "meals", cohort, "--out", tmp_path / "models").stdout
     section = printed[printed.index("[models]") :]
-    assert set(tomllib.loads(section)["models"]) == {"meal_onset", "meal_macros"}
+    assert set(tomllib.loads(section)["models"]) == {"meal_onset", "meal_macros", "meal_forecast"}
     (tmp_path / "config.toml").write_text(section)
     done = run_cli("replay", cohort / "p0" / "libre.csv", "--json", "--config", tmp_path / "config.toml")
     model = ModelFolder.open("meal-macros", tmp_path / "models" / "meal-macros")

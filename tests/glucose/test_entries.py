@@ -113,7 +113,7 @@ def test_a_name_and_grams_can_be_cleared_but_a_null_changes_nothing(wearer, entr
     wearer.say(4, "correct", name="risotto", carbs_g=80)
     wearer.say(4, "correct", name=None, carbs_g=None, protein_g=9)
     assert told(wearer) == [("risotto", 80)]
-    (note,) = wearer.say(4, "correct", clear=["name", "carbs_g"])
+    note, *_ = wearer.say(4, "correct", clear=["name", "carbs_g"])
     assert (note.name, note.carbs_g, note.protein_g, note.fat_g) == (None, None, 9, 2 * entries)
 
 
@@ -128,7 +128,7 @@ def test_a_corrected_total_follows_what_the_entries_gain_and_lose(wearer):
 def test_two_corrected_meals_that_join_lose_nothing(wearer):
     for hour, carbs_g in ((3, 50), (5, 70)):
         wearer.send(food(f"a{hour}", hour, None, 10), food(f"b{hour}", hour, None, 10))
-        (note,) = wearer.say(6, "correct", meal_time=at(hour), name=f"at {hour}", carbs_g=carbs_g)
+        note, *_ = wearer.say(6, "correct", meal_time=at(hour), name=f"at {hour}", carbs_g=carbs_g)
     wearer.say(6, "correct", meal_id=note.meal_id, meal_time=at(3.25))
     assert told(wearer) == [("at 3, at 5", 120)]
 
@@ -165,7 +165,7 @@ def test_a_rise_is_a_noticed_meal_again_when_its_entry_has_gone(fed, moved):
 
 def test_saying_what_a_noticed_meal_was_does_not_say_when_it_began(fed):
     lunch = onsets(fed.events)[1]
-    (note,) = fed.say(24, meal_id=lunch.meal_id, entry_id="a", name="pasta")
+    note, *_ = fed.say(24, meal_id=lunch.meal_id, entry_id="a", name="pasta")
     assert (note.meal_id, note.meal_time, note.start_known) == (lunch.meal_id, lunch.meal_time, False)
 
 

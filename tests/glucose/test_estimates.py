@@ -73,7 +73,8 @@ def test_an_early_next_meal_is_cut_out_of_the_response():
     assert followed.caveats == ["next_meal"]
     assert max(followed.response_mg_dl) < 45
     counted_in = final_for(day_two(35, (33.75, 100)))
-    assert abs(followed.carbs_g - alone.carbs_g) < counted_in.carbs_g - alone.carbs_g - 5
+    assert max(counted_in.response_mg_dl) > 90
+    assert followed.response_mg_dl[:11] == pytest.approx(alone.response_mg_dl[:11], abs=3)
 
 
 def test_a_meal_on_a_tail_says_so():
@@ -131,18 +132,18 @@ def test_extreme_values_still_give_finite_estimates():
 
 
 def test_a_model_for_other_features_is_refused(tmp_path):
-    onset, macros = shipped_models()
+    macros = shipped_models().macros
     manifest = shutil.copytree(macros.path, tmp_path / "model") / "manifest.json"
     fields = json.loads(manifest.read_text())
     manifest.write_text(json.dumps(fields | {"inputs": fields["inputs"] | {"step_min": 15}}))
     with pytest.raises(InputError, match="step_min = 15"):
-        Wearer((onset, ModelFolder.open("meal-macros", manifest.parent)))
+        Wearer(shipped_models()._replace(macros=ModelFolder.open("meal-macros", manifest.parent)))
 
 
 def test_a_model_without_its_tables_is_refused(tmp_path):
-    onset, macros = shipped_models()
+    onset = shipped_models().onset
     broken = ModelFolder.write(
         tmp_path, onset.manifest, {**onset.files, "thresholds.npz": npz_bytes(other=[1])}
     )
     with pytest.raises(InputError, match=r"thresholds\.npz lacks"):
-        Wearer((ModelFolder.open("meal-onset", broken.path), macros))
+        Wearer(shipped_models()._replace(onset=ModelFolder.open("meal-onset", broken.path)))

@@ -35,7 +35,7 @@ def test_a_known_start_and_its_rise_are_one_meal():
 
 
 def test_a_meal_logged_afterwards_takes_over_the_detected_one(wearer):
-    note, estimate = wearer.say(24, meal_time=at(12.8), carbs_g=70)
+    note, _, estimate = wearer.say(24, meal_time=at(12.8), carbs_g=70)
     assert note.meal_id == onsets(wearer.events)[1].meal_id
     assert (estimate.meal_time, estimate.final) == (at(12.8), True)
     assert [meal.status for meal in meals(wearer)] == ["detected", "logged", "detected"]
@@ -46,7 +46,7 @@ def test_a_meal_logged_afterwards_takes_over_the_detected_one(wearer):
 def test_a_resent_entry_is_one_meal_with_the_same_grams(fields):
     wearer = Wearer()
     first = wearer.say(3, carbs_g=40, **fields)
-    assert wearer.restart().say(3.01, carbs_g=40, **fields) == first
+    assert wearer.restart().say(3.01, carbs_g=40, **fields) == first[:1]
     assert [meal.carbs.grams for meal in meals(wearer)] == [40]
 
 
@@ -54,7 +54,7 @@ def test_courses_add_up_and_an_entry_at_the_same_time_is_an_edit():
     wearer = Wearer()
     wearer.say(3, meal_time=at(3), carbs_g=40, fat_g=5)
     wearer.say(3.3, meal_time=at(3.25), carbs_g=20)
-    (note,) = wearer.say(3.4, meal_time=at(3), carbs_g=30)
+    note, *_ = wearer.say(3.4, meal_time=at(3), carbs_g=30)
     assert (note.meal_time, note.carbs_g, note.protein_g, note.fat_g) == (at(3), 50, None, 5)
 
 

@@ -9,6 +9,7 @@ from edge_monitor.config import Config
 from edge_monitor.events.glucose import GlucoseReading
 from edge_monitor.events.meals import MealEstimate, MealOnset
 from edge_monitor.glucose.analyser import GlucoseAnalyser
+from edge_monitor.glucose.models import MealModels
 from edge_monitor.glucose.settings import MealSettings
 from edge_monitor.model_folder import ModelFolder
 from edge_monitor.runtime.glucose_pipeline import GlucosePipeline
@@ -76,7 +77,7 @@ def shipped_models():
             )
 
     sessions = {}
-    return Kept.open("meal-onset"), Kept.open("meal-macros")
+    return MealModels(*map(Kept.open, ("meal-onset", "meal-macros", "meal-forecast")))
 
 
 def pipeline(log, clock=None):
@@ -84,7 +85,7 @@ def pipeline(log, clock=None):
         def model(self, kind):
             return kept.get(kind) or super().model(kind)
 
-    kept = dict(zip(("meal-onset", "meal-macros"), shipped_models(), strict=True))
+    kept = {model.manifest.kind: model for model in shipped_models()[:3]}
     return GlucosePipeline(Shipped(), log, clock)
 
 
@@ -96,7 +97,7 @@ class Wearer:
         self.restart()
 
     def restart(self):
-        self.analyser = GlucoseAnalyser(self._settings, *self._models, self.log)
+        self.analyser = GlucoseAnalyser(self._settings, self._models, self.log)
         return self
 
     def feed(self, given):

@@ -1,4 +1,4 @@
-"""`edge-monitor meal`: list meals, and log, confirm, correct, reject or delete one."""
+"""`edge-monitor meal`: the diary, the foods in it, and forecasts."""
 
 from typing import Annotated
 
@@ -7,7 +7,7 @@ import typer
 from edge_monitor.cli.app import ConfigOption, DataDirOption, ZoneOption, app
 
 meal_app = typer.Typer(
-    help="List meals, and log, confirm, correct, reject or delete one.", no_args_is_help=True
+    help="List, log and correct meals; rank your foods; forecast a rise.", no_args_is_help=True
 )
 app.add_typer(meal_app, name="meal")
 
@@ -47,6 +47,44 @@ def list_meals(
 
 
 @meal_app.command()
+def foods(
+    food: Annotated[str | None, typer.Argument(help="List the meals of this food.")] = None,
+    days: Annotated[int, typer.Option(min=1, max=3660, help="How many days, up to the last meal.")] = 365,
+    config: ConfigOption = None,
+    data_dir: DataDirOption = None,
+    tz: ZoneOption = None,
+) -> None:
+    """Rank your foods by their usual rise."""
+    from edge_monitor.cli import rises
+    from edge_monitor.cli.context import settings
+
+    print(rises.ranking(settings(config, data_dir, tz), days, food))
+
+
+@meal_app.command("what-if")
+def what_if(
+    words: Annotated[
+        list[str] | None, typer.Argument(help='What you might eat, such as "a bowl of rice".')
+    ] = None,
+    name: Name = None,
+    carbs_g: Carbs = None,
+    protein_g: Protein = None,
+    fat_g: Fat = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    config: ConfigOption = None,
+    data_dir: DataDirOption = None,
+) -> None:
+    """Forecast the rise if you ate this now. Nothing is logged. It is never dosing advice."""
+    from edge_monitor.cli import rises
+    from edge_monitor.cli.context import settings
+
+    # Bytes that are not UTF-8 reach us as lone surrogates, which JSON cannot carry.
+    text = " ".join([*(words or []), name or ""]).strip().encode(errors="replace").decode()
+    fields = {"name": text or None, "carbs_g": carbs_g, "protein_g": protein_g, "fat_g": fat_g}
+    print(rises.trial(settings(config, data_dir), fields, as_json))
+
+
+@meal_app.command()
 def log(
     at: At = None,
     name: Name = None,
@@ -57,7 +95,7 @@ def log(
     data_dir: DataDirOption = None,
     tz: ZoneOption = None,
 ) -> None:
-    """Log a meal, by default as starting now. Without grams, it only marks the start."""
+    """Log a meal, by default as starting now. Without words or grams, it only marks the start."""
     from edge_monitor.cli import meals
     from edge_monitor.cli.context import settings
 

@@ -14,9 +14,9 @@ from edge_monitor.errors import InputError
 if TYPE_CHECKING:
     from edge_monitor.training.meals.cohort import Recording
 
-Cohort = Annotated[
-    Path,
-    typer.Argument(help="A folder for each person, with meals.csv and a glucose file for each sensor."),
+Cohorts = Annotated[
+    list[Path],
+    typer.Argument(help="Cohorts: a folder for each person, with meals.csv and glucose files."),
 ]
 CohortZone = Annotated[str, typer.Option("--tz", help="The time zone of times that have no offset.")]
 DateOrder = Annotated[str | None, typer.Option(help="dmy or mdy, if a file's dates can be either.")]
@@ -35,49 +35,58 @@ class Part(StrEnum):
     PAPERS = "papers"
 
 
-def _read(folder: Path, tz: str, date_order: str | None, weighed: list[str] | None) -> list["Recording"]:
+def _read(
+    folders: list[Path], tz: str, date_order: str | None, weighed: list[str] | None
+) -> list["Recording"]:
     from edge_monitor.timestamps import time_zone
-    from edge_monitor.training.meals.cohort import read_cohort
+    from edge_monitor.training.meals.cohort import read_cohorts
 
-    return read_cohort(folder, time_zone(tz), date_order, weighed or ())
+    return read_cohorts(folders, time_zone(tz), date_order, weighed or ())
 
 
 @train_app.command("meals")
 def train_meals(
-    folder: Cohort,
-    out: Annotated[Path, typer.Option(help="The folder in which to write meal-onset and meal-macros.")],
+    folders: Cohorts,
+    out: Annotated[Path, typer.Option(help="The folder in which to write the three models.")],
     weighed: Weighed = None,
     tz: CohortZone = "UTC",
     date_order: DateOrder = None,
     credits: CreditsOption = None,
 ) -> None:
-    """Fit the meal detector and the macronutrient estimators."""
+    """Fit the meal detector, the macronutrient estimators and the forecast."""
     import shlex
 
-    from edge_monitor.glucose import estimator, onset
+    from edge_monitor.glucose import estimator, forecast, onset
     from edge_monitor.training.credits import read_credits
     from edge_monitor.training.installing import require_free
     from edge_monitor.training.meals.train import train_models
 
-    for kind in (onset.KIND, estimator.KIND):
+    for kind in (onset.KIND, estimator.KIND, forecast.KIND):
         require_free(out / kind, kind)
-    datasets = read_credits(credits, [folder])
-    recordings = _read(folder, tz, date_order, weighed)
-    words = ["edge-monitor", "train", "meals", f"DATA_DIR/{folder.resolve().name}", "--out", "MODELS_DIR"]
+    datasets = read_credits(credits, folders)
+    recordings = _read(folders, tz, date_order, weighed)
+    words = [
+        "edge-monitor",
+        "train",
+        "meals",
+        *(f"DATA_DIR/{each.resolve().name}" for each in folders),
+        "--out",
+        "MODELS_DIR",
+    ]
     words += [word for kind in weighed or () for word in ("--weighed", kind)]
     words += ["--tz", tz] + (["--date-order", date_order] if date_order else [])
     words += ["--credits", f"MODELS_DIR/{estimator.KIND}/{credits.name}"] if credits else []
     with progress_bar("Training") as progress:
         models = train_models(recordings, out, datasets, shlex.join(words), progress)
     print("Trained. To use the models, put this in the configuration:\n\n[models]")
-    for model in models:
+    for model in (models.onset, models.macros, models.forecast):
         quoted_path = json.dumps(str(model.path.resolve()), ensure_ascii=False)
         print(f"{model.manifest.kind.replace('-', '_')} = {quoted_path}")
 
 
 @evaluate_app.command("meals")
 def evaluate_meals(
-    folder: Cohort,
+    folders: Cohorts,
     only: Annotated[
         Part | None, typer.Option(help="Only the product's own path, or only the published methods.")
     ] = None,
@@ -90,23 +99,23 @@ def evaluate_meals(
     tz: CohortZone = "UTC",
     date_order: DateOrder = None,
 ) -> None:
-    """Compare meal detectors and estimators on unseen people."""
+    """Score detection, grams and forecasts on unseen people. The first cohort also gets the other methods."""
     from edge_monitor.training.meals.evaluate import evaluate_papers, evaluate_streaming
     from edge_monitor.training.meals.figure import draw_scatters
     from edge_monitor.training.meals.tables import LEGEND, Findings
 
     if plot and (plot.is_dir() or not plot.absolute().parent.is_dir()):
         raise InputError(f"--plot {plot}: expected a file in a folder that exists")
-    recordings = _read(folder, tz, date_order, weighed)
+    recordings = _read(folders, tz, date_order, weighed)
     findings: list[Findings] = []
     if only != Part.PAPERS:
         with progress_bar("Training and replaying") as progress:
-            findings += evaluate_streaming(recordings, folds, progress)
+            findings.append(evaluate_streaming(recordings, folds, progress))
     if only != Part.STREAMING:
         with progress_bar("Published methods") as progress:
             findings += evaluate_papers(recordings, window_min, progress)
     if not findings:
-        raise InputError(f"{folder}: no sensor has enough meals to compare the published methods on")
+        raise InputError(f"{folders[0]}: no sensor has enough meals to compare the published methods on")
     print("\n\n".join([*(table.markdown() for each in findings for table in each.tables), LEGEND]))
     if plot:
         draw_scatters([scatter for each in findings for scatter in each.scatters], plot)

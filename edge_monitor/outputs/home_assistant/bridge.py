@@ -7,6 +7,7 @@ from edge_monitor.clock import Clock
 from edge_monitor.events.base import Record
 from edge_monitor.events.meals import MealOnset
 from edge_monitor.events.status import SourceStatus
+from edge_monitor.glucose.now import now_s
 from edge_monitor.outputs.home_assistant.discovery import (
     MEAL_EVENT,
     availability_topic,
@@ -68,7 +69,9 @@ class HomeAssistant:
         changed = {self._changed_types.pop() for _ in range(len(self._changed_types))}
         for state in LOGGED_STATES:
             if everything or any(kind.TYPE in changed for kind in state.changed_by):
-                payloads[topics.state(state.name)] = json.dumps(state.read(self._log))
+                payloads[topics.state(state.name)] = json.dumps(
+                    state.read(self._log, now_s(self._log, self._clock.now_s()))
+                )
         statuses = self._statuses()
         if everything or statuses is not self._shown_statuses:
             self._shown_statuses = statuses

@@ -58,6 +58,13 @@ def discovery_config(topics: Topics) -> dict[str, Any]:
             icon="mdi:food-apple",
             json_attributes_topic=topics.state("last-meal"),
         ),
+        "last_meal_rise": sensor(
+            *("Last meal rise", "glucose", "last-meal", "rise_mg_dl"),
+            device_class="blood_glucose_concentration",
+            unit_of_measurement="mg/dL",
+            icon="mdi:chart-bell-curve",
+            json_attributes_topic=topics.state("last-meal"),
+        ),
         # Always available: an event entity that comes back from unavailable sets off automations again.
         "meal": {
             "platform": "event",

@@ -1,6 +1,5 @@
 """The entities' states. Each is the newest in the log, so a backlog or a backfill cannot set one back."""
 
-import math
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, get_args
 
@@ -8,14 +7,16 @@ from edge_monitor.events.base import Event, Past
 from edge_monitor.events.encodings import VoiceLoad
 from edge_monitor.events.glucose import GlucoseReading
 from edge_monitor.events.lung import LungCheck
-from edge_monitor.events.meals import MealEstimate, MealNote, MealOnset
+from edge_monitor.events.meals import MealEstimate, MealForecast, MealNote, MealOnset
 from edge_monitor.events.status import SourceState, SourceStatus
 from edge_monitor.events.voice import VoiceDay
-from edge_monitor.store.diary import diary
-from edge_monitor.timestamps import DAY_S, MINUTE_S, iso_utc
+from edge_monitor.glucose.excursion import Excursion
+from edge_monitor.glucose.now import current_reading
+from edge_monitor.store.diary import last_meal
+from edge_monitor.timestamps import MINUTE_S, iso_utc
 
 State = dict[str, Any]
-_MEAL_EVENTS = (MealOnset, MealEstimate, MealNote)
+_MEAL_EVENTS = (MealOnset, MealEstimate, MealForecast, MealNote)
 
 
 def _fields(event: Event | None, *names: str) -> State:
@@ -23,41 +24,41 @@ def _fields(event: Event | None, *names: str) -> State:
     return {name: known.get(name) for name in names}
 
 
-def _glucose(past: Past) -> State:
-    return _fields(past.latest(GlucoseReading, primary=True), "mg_dl", "bound", "time")
+def _glucose(past: Past, now_s: float) -> State:
+    return _fields(current_reading(past), "mg_dl", "bound", "time")
 
 
-def _last_meal(past: Past) -> State:
-    newest_s = max((event.time for kind in _MEAL_EVENTS if (event := past.latest(kind))), default=0)
-    meals = diary(past, newest_s - 2 * DAY_S, math.inf)
-    if not meals:
-        return {"meal_time": None, "carbs_g": None}
-    meal = meals[-1]
+def _last_meal(past: Past, now_s: float) -> State:
+    meal = last_meal(past, now_s)
+    if meal is None:
+        return {"meal_time": None, "carbs_g": None, "rise_mg_dl": None}
     state: State = {"meal_time": iso_utc(meal.meal_time), "status": meal.status}
     for name, amount in (("carbs_g", meal.carbs), ("protein_g", meal.protein), ("fat_g", meal.fat)):
         state |= {name: amount and amount.grams, f"{name}_interval": amount and amount.interval}
-    return state
+    state |= {name: getattr(meal.rise, name, None) for name in Excursion._fields}
+    forecast = _fields(meal.forecast, "rise_mg_dl", "rise_mg_dl_interval")
+    return state | {f"forecast_{name}": value for name, value in forecast.items()}
 
 
-def _voice_dose(past: Past) -> State:
+def _voice_dose(past: Past, now_s: float) -> State:
     day = past.latest(VoiceDay)
     minutes = day and round(day.phonation_s / MINUTE_S, 1)
     return {"phonation_min": minutes, **_fields(day, "date", "monitored_s", "cycles", "distance_m")}
 
 
-def _vocal_load(past: Past) -> State:
+def _vocal_load(past: Past, now_s: float) -> State:
     load = past.latest(VoiceLoad)
     return {"measured_percent": load and round(100 * load.measured_fraction)}
 
 
-def _lung_check(past: Past) -> State:
+def _lung_check(past: Past, now_s: float) -> State:
     return _fields(past.latest(LungCheck), "phonation_s", "accepted", "reason", "time")
 
 
 class LoggedState(NamedTuple):
     name: str
     changed_by: tuple[type[Event], ...]
-    read: Callable[[Past], State]
+    read: Callable[[Past, float], State]
 
 
 LOGGED_STATES = (

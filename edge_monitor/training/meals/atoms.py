@@ -1,6 +1,5 @@
 """The dictionary that ships: averages of like meals, so that no atom is one person's record."""
 
-from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -8,8 +7,7 @@ import numpy as np
 from sklearn.cluster import KMeans
 
 from edge_monitor.errors import InputError
-from edge_monitor.glucose.response import LENGTHS_MIN, STEP_MIN
-from edge_monitor.glucose.ring import Floats
+from edge_monitor.glucose.response import LENGTHS_MIN
 from edge_monitor.glucose.sparse import Dictionary
 from edge_monitor.training.meals.examples import Example
 
@@ -28,8 +26,8 @@ class Atoms(NamedTuple):
 
 
 def fit_atoms(examples: Sequence[Example]) -> Atoms:
-    """From the weighed meals whose start is known."""
-    examples = [example for example in examples if example.scored]
+    """From the meals whose start and grams are all known."""
+    examples = [e for e in examples if e.start_known and e.as_worn and np.isfinite(e.logged.grams).all()]
     shapes = np.array([example.described[LENGTHS_MIN[-1]].shape for example in examples])
     grams = np.array([example.logged.grams for example in examples])
     groups = []
@@ -43,24 +41,15 @@ def fit_atoms(examples: Sequence[Example]) -> Atoms:
         index for index, (meals, people) in enumerate(sizes) if meals >= MIN_MEALS and people >= MIN_PEOPLE
     ]
     if not kept:
-        raise InputError(f"too few weighed meals: no atom would average {MIN_MEALS} from {MIN_PEOPLE} people")
+        raise InputError(
+            f"too few meals with grams: no atom would average {MIN_MEALS} from {MIN_PEOPLE} people"
+        )
     means = np.array([shapes[groups[index]].mean(axis=0) for index in kept])
     mean_grams = np.array([grams[groups[index]].mean(axis=0) for index in kept])
-    dictionary = Dictionary(means.round(3), mean_grams.round(1), _names(means))
+    dictionary = Dictionary(means.round(3), mean_grams.round(1))
     return Atoms(dictionary, [sizes[index][0] for index in kept], [sizes[index][1] for index in kept])
 
 
 def _size(members: Sequence[Example]) -> tuple[int, int]:
     meals = {(member.person, member.logged.start_s) for member in members}
     return len(meals), len({person for person, _ in meals})
-
-
-def _names(shapes: Floats) -> list[str]:
-    """Such as "tall peak at 50 min", numbered where that is not enough."""
-    names, seen = [], Counter[str]()
-    for shape in shapes:
-        height = "low" if shape.max() < 1.2 else "medium" if shape.max() < 2.5 else "tall"
-        name = f"{height} peak at {shape.argmax() * STEP_MIN} min"
-        seen[name] += 1
-        names.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
-    return names

@@ -1,15 +1,36 @@
-"""Gradient-boosted trees, with the settings that every meal model shares."""
+"""What the meal models share: boosted trees, and their checking on people left out."""
 
-from dataclasses import dataclass
-from typing import Any, Self
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from xgboost import XGBRegressor
 
 from edge_monitor.glucose.ring import Floats
+from edge_monitor.training.meals.cohort import person_folds
 from edge_monitor.training.meals.export import Tree, boosted_trees, to_onnx
 
+INNER_FOLDS = 3
+_INTERVAL_QUANTILES = (0.09, 0.91)
+"""A little beyond 80%, since an interval holds less often in a cohort that it has never seen."""
 _SHARED = {"max_bin": 32, "subsample": 0.7, "min_child_weight": 10, "n_jobs": 1, "random_state": 0}
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """The contents of a model's folder."""
+
+    files: dict[str, bytes]
+    scores: dict[str, Any]
+    parameters: dict[str, Any] = field(default_factory=dict)
+
+
+class Regressor(Protocol):
+    def predict(self, features: Floats) -> Floats: ...
+
+    def onnx(self, features: int) -> bytes: ...
 
 
 @dataclass(frozen=True)
@@ -34,9 +55,47 @@ class Boosted:
         predictions: Floats = outputs.reshape(len(features), len(self.base)) + self.base
         return predictions
 
-    def trees(self, weight: float = 1) -> list[Tree]:
-        return boosted_trees(self.model, len(self.base), weight)
+    def trees(self) -> list[Tree]:
+        return boosted_trees(self.model, len(self.base))
 
     def onnx(self, features: int) -> bytes:
         """The model takes rows of that many features, of which it was fitted to the first."""
         return to_onnx(self.trees(), features, self.base, logistic=self.logistic)
+
+
+def inner_folds(people: Sequence[str]) -> list[NDArray[np.bool_]]:
+    """For each fold, which rows are its people's. Of four people, one is left out at a time."""
+    count = INNER_FOLDS if len(set(people)) > INNER_FOLDS + 1 else INNER_FOLDS + 1
+    return [np.isin(people, list(fold)) for fold in person_folds(people, count)]
+
+
+def cross_fit(
+    fit: Callable[[Floats, Floats, Floats], Regressor],
+    features: Floats,
+    targets: Floats,
+    weights: Floats,
+    folds: Sequence[NDArray[np.bool_]],
+) -> tuple[Floats, bytes]:
+    """Each row's outputs from a model of other people, and the model of everyone."""
+    outputs = np.empty_like(targets)
+    used = weights > 0
+    for fold in folds:
+        others = used & ~fold if (used & ~fold).any() else used
+        outputs[fold] = fit(features[others], targets[others], weights[others]).predict(features[fold])
+    return outputs, fit(features[used], targets[used], weights[used]).onnx(features.shape[1])
+
+
+def weighted_quantiles(values: Floats, weights: Floats, shares: Sequence[float]) -> Floats:
+    """A row for each share, and a column for each of `values`. NaN is left out."""
+    return np.column_stack(
+        [
+            np.quantile(column[known], shares, weights=weights[known], method="inverted_cdf")
+            for column, known in zip(values.T, np.isfinite(values.T), strict=True)
+        ]
+    )
+
+
+def interval_reach(errors: Floats, weights: Floats) -> Floats:
+    """How far an interval must reach down and up, given each truth less its estimate."""
+    reach: Floats = (weighted_quantiles(errors, weights, _INTERVAL_QUANTILES) * [[-1], [1]]).clip(0)
+    return reach

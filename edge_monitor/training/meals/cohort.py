@@ -1,6 +1,7 @@
 """A study on disk: a folder for each person, with `meals.csv` and a glucose file for each sensor."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,15 +12,16 @@ import numpy as np
 
 from edge_monitor.errors import InputError
 from edge_monitor.events.glucose import GlucoseReading
-from edge_monitor.glucose.book import grams_of
+from edge_monitor.glucose.diary import grams_of
 from edge_monitor.glucose.grouping import ONE_MEAL_S
 from edge_monitor.glucose.response import FINAL_S
 from edge_monitor.glucose.ring import MAX_SPACING_S, Floats, GlucoseRing, Trace
 from edge_monitor.glucose.rise import Rise, find_rise
 from edge_monitor.sources.files.glucose import read_glucose
-from edge_monitor.sources.files.meal_log import read_meals
+from edge_monitor.sources.files.meal_log import read_meal_log, read_meals
+from edge_monitor.sources.files.people import EVERYONE
 from edge_monitor.sources.files.table import Row, read_table
-from edge_monitor.timestamps import MINUTE_S
+from edge_monitor.timestamps import DAY_S, MINUTE_S
 
 MEALS_FILE, PEOPLE_FILE = "meals.csv", "people.csv"
 MIN_PEOPLE = 8
@@ -28,7 +30,12 @@ MIN_WEIGHED_G = 5
 """Of each macronutrient, since a relative error of nearly nothing means nothing."""
 LEAD_IN_S = 30 * MINUTE_S
 
+MOST_CARBS_G = 200
+"""Logs hold slips of a whole order of magnitude."""
+
 _MERGED = "merged"
+_RECIPE_PEOPLE = 3
+_COMPLETE_LOG_MEALS_A_DAY = 1.2
 
 
 @dataclass(frozen=True)
@@ -38,13 +45,19 @@ class LoggedMeal:
     grams: Floats
     """NaN where the log does not say."""
     weighed: bool = False
-    """Whether the study vouches for the grams. Only such meals are scored."""
+    """Whether the study vouches for the grams. The published methods are compared on such meals."""
+    name: str = ""
+    recipe: bool = False
+    """Whether it is of a kind that the study served from a few fixed recipes."""
+    trusted: bool = True
+    """False if the user named the kinds whose grams can be trusted, and this is none of them."""
 
 
 @dataclass(frozen=True)
 class Body:
     bmi: float = math.nan
     lean_mass_kg: float = math.nan
+    type_1: bool = False
 
 
 @dataclass(frozen=True)
@@ -56,6 +69,9 @@ class Recording:
     readings: list[GlucoseReading]
     meals: list[LoggedMeal]
     body: Body
+    cohort: str = ""
+    fully_logged: bool = True
+    """False in a study that logged only its test meals, where other rises are no false alarms."""
 
     @cached_property
     def trace(self) -> Trace:
@@ -82,41 +98,93 @@ class Recording:
         """Those with all their grams and a response of that length."""
         return [meal for meal in self.meals if np.isfinite(meal.grams).all() and self.covers(meal, length_s)]
 
+    def plausible_meals(self, length_s: float = FINAL_S) -> list[LoggedMeal]:
+        """Those with a believable amount of carbohydrate and a response of that length."""
+        return [meal for meal in self.meals if meal.grams[0] <= MOST_CARBS_G and self.covers(meal, length_s)]
 
-def read_cohort(
-    folder: Path, zone: ZoneInfo, date_order: str | None = None, weighed_kinds: Sequence[str] = ()
+
+def read_cohorts(
+    folders: Sequence[Path], zone: ZoneInfo, date_order: str | None = None, weighed_kinds: Sequence[str] = ()
 ) -> list[Recording]:
     """By default, the weighed meals are breakfasts and lunches or, if there are none, all meals."""
-    if not folder.is_dir():
-        raise InputError(f"{folder}: there is no such folder")
-    bodies = _read_bodies(folder / PEOPLE_FILE)
-    logs = {path: _read_log(path, zone, date_order) for path in sorted(folder.glob(f"*/{MEALS_FILE}"))}
-    kinds = _weighed_kinds(folder, {meal.kind for meals in logs.values() for meal in meals}, weighed_kinds)
-    recordings = []
-    for log, entries in logs.items():
-        person = log.parent.name
-        meals = [
-            replace(meal, weighed=meal.kind in kinds and bool((meal.grams >= MIN_WEIGHED_G).all()))
-            for meal in entries
-        ]
-        for path in sorted(log.parent.iterdir()):
-            if path != log and path.suffix.lower() in (".csv", ".json") and not path.name.startswith("."):
-                readings = _read_readings(path, zone, date_order)
-                recordings.append(Recording(person, path.stem, readings, meals, bodies.get(person, Body())))
-    usable = {r.person for r in recordings if any(meal.weighed for meal in r.measured_meals())}
+    names = [folder.resolve().name for folder in folders]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"two cohorts are called {twice[0]}; give each folder its own name")
+    asked = {kind.lower() for kind in weighed_kinds}
+    recordings = [each for folder in folders for each in _read_cohort(folder, zone, date_order, asked)]
+    where = ", ".join(map(str, folders))
+    if unknown := sorted(asked - {meal.kind for recording in recordings for meal in recording.meals}):
+        raise InputError(f"--weighed {unknown[0]}: no meal in {where} is of that kind")
+    usable = {recording.person for recording in recordings if recording.measured_meals()}
     if len(usable) < MIN_PEOPLE:
         raise InputError(
-            f"{folder}: found {len(usable)} people, and it takes {MIN_PEOPLE}. Each needs a folder with a "
+            f"{where}: found {len(usable)} people, and it takes {MIN_PEOPLE}. Each needs a folder with a "
             f"{MEALS_FILE} that gives carbs_g, protein_g and fat_g, and a glucose file that covers them"
         )
     return recordings
 
 
-def _weighed_kinds(folder: Path, found: set[str], asked: Sequence[str]) -> set[str]:
-    kinds = {kind.lower() for kind in asked}
-    if unknown := sorted(kinds - found):
-        raise InputError(f"--weighed {unknown[0]}: no meal in {folder} is of that kind")
-    return kinds or found.intersection(USUALLY_WEIGHED) or found - {_MERGED}
+def _read_cohort(folder: Path, zone: ZoneInfo, date_order: str | None, asked: set[str]) -> list[Recording]:
+    if not folder.is_dir():
+        raise InputError(f"{folder}: there is no such folder")
+    cohort, bodies = folder.resolve().name, _read_bodies(folder / PEOPLE_FILE)
+    logs = {path: _read_log(path, zone, date_order) for path in sorted(folder.glob(f"*/{MEALS_FILE}"))}
+    if not logs:
+        raise InputError(f"{folder}: found 0 people; each needs a folder with a {MEALS_FILE}")
+    found = {entry.kind for entries in logs.values() for entry in entries}
+    weighed_kinds = asked or found.intersection(USUALLY_WEIGHED) or found
+    recipe_kinds = _recipe_kinds(logs.values())
+    recordings = []
+    for log, entries in logs.items():
+        meals = [
+            replace(
+                meal,
+                weighed=meal.kind in weighed_kinds and bool((meal.grams >= MIN_WEIGHED_G).all()),
+                trusted=not asked or meal.kind in asked,
+            )
+            for meal in _joined(replace(entry, recipe=entry.kind in recipe_kinds) for entry in entries)
+        ]
+        person, body = f"{cohort}/{log.parent.name}", bodies.get(log.parent.name, Body())
+        for path in sorted(log.parent.iterdir()):
+            if path != log and path.suffix.lower() in (".csv", ".json") and not path.name.startswith("."):
+                readings = _read_readings(path, zone, date_order)
+                recordings.append(Recording(person, path.stem, readings, meals, body, cohort))
+    days = sum(len(np.unique(each.trace.time_s // DAY_S)) for each in recordings)
+    fully_logged = sum(len(each.meals) for each in recordings) >= _COMPLETE_LOG_MEALS_A_DAY * days
+    return [replace(recording, fully_logged=fully_logged) for recording in recordings if recording.meals]
+
+
+def _recipe_kinds(logs: Iterable[list[LoggedMeal]]) -> set[str]:
+    """The kinds of meal for which most entries have the very grams that several people logged."""
+    eaters: defaultdict[str, defaultdict[bytes, list[int]]] = defaultdict(lambda: defaultdict(list))
+    for person, entries in enumerate(logs):
+        for entry in entries:
+            if np.isfinite(entry.grams).all():
+                eaters[entry.kind][entry.grams.tobytes()].append(person)
+    return {
+        kind
+        for kind, by_grams in eaters.items()
+        if sum(len(each) * (1 if len(set(each)) >= _RECIPE_PEOPLE else -1) for each in by_grams.values()) > 0
+    }
+
+
+def _joined(entries: Iterable[LoggedMeal]) -> list[LoggedMeal]:
+    """Entries close together are one meal. One unknown amount makes the sum unknown."""
+    meals: list[LoggedMeal] = []
+    for entry in entries:
+        if meals and entry.start_s - meals[-1].start_s < ONE_MEAL_S:
+            name = "; ".join(filter(None, [meals[-1].name, entry.name]))
+            meals[-1] = replace(meals[-1], kind=_MERGED, grams=meals[-1].grams + entry.grams, name=name)
+        else:
+            meals.append(entry)
+    return meals
+
+
+def by_cohort(recordings: Iterable[Recording]) -> dict[str, list[Recording]]:
+    cohorts: dict[str, list[Recording]] = {}
+    for recording in recordings:
+        cohorts.setdefault(recording.cohort, []).append(recording)
+    return cohorts
 
 
 def sensors_of(recordings: Iterable[Recording]) -> list[str]:
@@ -144,21 +212,22 @@ def _read_readings(path: Path, zone: ZoneInfo, date_order: str | None) -> list[G
 
 
 def _read_log(path: Path, zone: ZoneInfo, date_order: str | None) -> list[LoggedMeal]:
-    """Entries close together are one meal."""
-    meals: list[LoggedMeal] = []
-    for entry in read_meals(path, zone, date_order):
-        start_s, grams = entry.meal_time or 0, np.array(grams_of(entry), dtype=float)
-        if meals and start_s - meals[-1].start_s < ONE_MEAL_S:
-            meals[-1] = LoggedMeal(meals[-1].start_s, _MERGED, meals[-1].grams + grams)
-        else:
-            meals.append(LoggedMeal(start_s, (entry.name or "").lower(), grams))
-    return meals
+    """A log without kinds may give them as names, and a name that is only the kind is no description."""
+    entries = []
+    kinds = read_meal_log(path, zone, date_order, EVERYONE, name_column="kind").meals
+    for entry, of_kind in zip(read_meals(path, zone, date_order), kinds, strict=True):
+        kind = of_kind.name or entry.name or ""
+        name = "" if entry.name == of_kind.name else entry.name or ""
+        entries.append(
+            LoggedMeal(entry.time_s, kind.lower(), np.array(grams_of(entry), dtype=float), name=name)
+        )
+    return entries
 
 
 def _read_bodies(path: Path) -> dict[str, Body]:
     if not path.exists():
         return {}
-    rows = read_table(path, ["person"], ["sex", "bmi", "weight_kg", "height_cm", "lean_mass_kg"])
+    rows = read_table(path, ["person"], ["sex", "bmi", "weight_kg", "height_cm", "lean_mass_kg", "diabetes"])
     return {row.text("person"): _body(row) for row in rows}
 
 
@@ -176,4 +245,4 @@ def _body(row: Row) -> Body:
         # Janmahasatian's formula, which still holds in obesity.
         base, slope = {"F": (8780, 244), "M": (6680, 216)}[row.choice("sex", ("F", "M"))]
         lean_mass_kg = 9270 * weight_kg / (base + slope * bmi)
-    return Body(bmi, lean_mass_kg)
+    return Body(bmi, lean_mass_kg, row.text("diabetes").lower().replace(" ", "") == "type1")

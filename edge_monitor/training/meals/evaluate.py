@@ -1,4 +1,4 @@
-"""Every comparison, for each sensor of a cohort."""
+"""Every comparison, on people who were left out."""
 
 import logging
 from collections.abc import Callable, Iterator, Sequence
@@ -16,15 +16,15 @@ logger = logging.getLogger(__name__)
 
 def evaluate_streaming(
     recordings: Sequence[Recording], folds: int, progress: Callable[[float], None]
-) -> Iterator[Findings]:
-    trials = run_trials(recordings, folds, progress)
-    for sensor in sensors_of(recordings):
-        yield streaming_findings(sensor, [trial for trial in trials if trial.recording.sensor == sensor])
+) -> Findings:
+    return streaming_findings(run_trials(recordings, folds, progress))
 
 
 def evaluate_papers(
     recordings: Sequence[Recording], window_min: int, progress: Callable[[float], None]
 ) -> Iterator[Findings]:
+    """On the first cohort."""
+    recordings = [each for each in recordings if each.cohort == recordings[0].cohort]
     sensors = sensors_of(recordings)
     for done, sensor in enumerate(sensors):
         responses = responses_of([each for each in recordings if each.sensor == sensor], window_min)

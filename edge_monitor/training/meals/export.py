@@ -34,7 +34,7 @@ class Tree:
     """What each leaf adds to each output."""
 
 
-def boosted_trees(model: Any, outputs: int, weight: float = 1) -> list[Tree]:
+def boosted_trees(model: Any, outputs: int) -> list[Tree]:
     """The trees of an XGBoost model, without its base score."""
     stored = json.loads(model.get_booster().save_raw("json"))["learner"]["gradient_booster"]["model"]
     trees = []
@@ -47,25 +47,14 @@ def boosted_trees(model: Any, outputs: int, weight: float = 1) -> list[Tree]:
                 tree["split_indices"],
                 np.nextafter(conditions, -np.inf),  # XGBoost goes left strictly below
                 tree["default_left"],
-                np.outer(weight * conditions, np.eye(outputs)[output]),
+                np.outer(conditions, np.eye(outputs)[output]),
             )
         )
     return trees
 
 
-def forest_trees(model: Any, weight: float = 1) -> list[Tree]:
-    """The trees of a scikit-learn forest."""
-    return [
-        Tree(
-            tree.children_left.tolist(),
-            tree.children_right.tolist(),
-            tree.feature.clip(0).tolist(),
-            tree.threshold.astype(np.float32),
-            tree.missing_go_to_left.tolist(),
-            tree.value[:, :, 0] * weight / len(model.estimators_),
-        )
-        for tree in (estimator.tree_ for estimator in model.estimators_)
-    ]
+def constant_tree(values: Floats) -> Tree:
+    return Tree([_LEAF], [_LEAF], [0], np.zeros(1, np.float32), [0], values[None])
 
 
 def to_onnx(trees: Sequence[Tree], features: int, base: Floats, *, logistic: bool = False) -> bytes:

@@ -1,73 +1,76 @@
 """Fitting the macronutrient estimators, and calibrating their intervals on people they have not seen."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol, Self
+from functools import partial
+from typing import Any, Self
 
 import numpy as np
-from sklearn.ensemble import ExtraTreesRegressor
 
-from edge_monitor.glucose.estimator import DOUBT, MIN_DOUBT_G, TABLES_FILE, reach_table, trees_file
+from edge_monitor.glucose.estimator import (
+    ERROR_TREES,
+    MIN_ERROR_G,
+    TABLES_FILE,
+    curve_share,
+    reach_table,
+    trees_file,
+)
 from edge_monitor.glucose.meal_features import GAUC_COUNT
 from edge_monitor.glucose.response import LENGTHS_MIN
 from edge_monitor.glucose.ring import Floats
 from edge_monitor.glucose.settings import EstimatorName
 from edge_monitor.model_folder import npz_bytes
-from edge_monitor.training.meals.atoms import Atoms, fit_atoms
-from edge_monitor.training.meals.boosting import Boosted
-from edge_monitor.training.meals.cohort import person_folds
+from edge_monitor.training.meals.atoms import fit_atoms
+from edge_monitor.training.meals.boosting import (
+    Boosted,
+    Fitted,
+    cross_fit,
+    inner_folds,
+    interval_reach,
+    weighted_quantiles,
+)
 from edge_monitor.training.meals.examples import Example
-from edge_monitor.training.meals.export import forest_trees, to_onnx
-from edge_monitor.training.meals.onset_model import INNER_FOLDS
-from edge_monitor.training.meals.scores import Figures, macro_figures
+from edge_monitor.training.meals.export import boosted_trees, constant_tree, to_onnx
+from edge_monitor.training.meals.scores import Figures, skill_figures
 
 PENALTIES = (0.01, 0.03, 0.1, 0.3, 1.0)
-INTERVAL_QUANTILES = (0.1, 0.9)
-DETECTED_START_WEIGHT = 0.5
-SHORT_HISTORY_WEIGHT = 0.4
-SELF_REPORTED_WEIGHT = 0.05
-"""Such logs are too noisy to count for more, but they are the only examples of snacks."""
 
-_BOOSTED_SHARE = 0.7
-_BOOSTED_SETTINGS = {
-    "objective": "reg:pseudohubererror",
-    "huber_slope": 20,
-    "n_estimators": 200,
-    "max_depth": 4,
-    "learning_rate": 0.035,
-    "colsample_bytree": 0.2,
-    "min_child_weight": 5,
+_CARBS_SETTINGS = {
+    "objective": "reg:absoluteerror",
+    "n_estimators": 280,
+    "max_depth": 5,
+    "learning_rate": 0.03,
+    "colsample_bytree": 0.3,
+    "min_child_weight": 10,
 }
-_FOREST_SETTINGS = {"n_estimators": 30, "max_leaf_nodes": 120, "max_features": 0.4, "min_samples_leaf": 5}
-_GAUC_SETTINGS = {"n_estimators": 60, "max_depth": 3, "learning_rate": 0.1}
-_DOUBT_SETTINGS = {"n_estimators": 30, "max_depth": 4, "learning_rate": 0.12, "min_child_weight": 30}
-
-
-class Regressor(Protocol):
-    def predict(self, features: Floats) -> Floats: ...
-
-    def onnx(self, features: int) -> bytes: ...
+_GAUC_SETTINGS = {"objective": "reg:absoluteerror", "n_estimators": 30, "max_depth": 3, "learning_rate": 0.1}
+_ERROR_SETTINGS = {"n_estimators": 20, "max_depth": 3, "learning_rate": 0.1, "min_child_weight": 30}
+_OWN_SCALE_SHARE = 0.7
+_OWN_SCALE_PRIOR_MEALS = 10
+_MOST_CODED = 600
 
 
 @dataclass(frozen=True)
-class Ensemble:
-    """Boosted and extremely randomised trees, on every feature."""
+class CarbsTrees:
+    """Boosted trees for the carbohydrate. The curve says nothing of protein and fat, so they are constant."""
 
     boosted: Boosted
-    forest: Any
+    constants: Floats
 
     @classmethod
-    def fit(cls, features: Floats, grams: Floats, weights: Floats) -> Self:
-        forest = ExtraTreesRegressor(**_FOREST_SETTINGS, random_state=0).fit(features, grams, weights)
-        return cls(Boosted.fit(features, grams, weights, _BOOSTED_SETTINGS), forest)
+    def fit(
+        cls, features: Floats, targets: Floats, weights: Floats, settings: dict[str, Any], constants: Floats
+    ) -> Self:
+        return cls(Boosted.fit(features, targets[:, :1], weights, settings), constants)
 
     def predict(self, features: Floats) -> Floats:
-        forest_g: Floats = self.forest.predict(features)
-        return _BOOSTED_SHARE * self.boosted.predict(features) + (1 - _BOOSTED_SHARE) * forest_g
+        return np.hstack([self.boosted.predict(features), np.tile(self.constants, (len(features), 1))])
 
     def onnx(self, features: int) -> bytes:
-        trees = self.boosted.trees(_BOOSTED_SHARE) + forest_trees(self.forest, 1 - _BOOSTED_SHARE)
-        return to_onnx(trees, features, _BOOSTED_SHARE * self.boosted.base)
+        base = np.append(self.boosted.base, self.constants)
+        # As a tree, since onnxruntime leaves out the base of an output that no leaf adds to.
+        trees = [*boosted_trees(self.boosted.model, len(base)), constant_tree(base)]
+        return to_onnx(trees, features, np.zeros(len(base)))
 
 
 @dataclass(frozen=True)
@@ -78,7 +81,8 @@ class GaucTrees:
 
     @classmethod
     def fit(cls, features: Floats, grams: Floats, weights: Floats) -> Self:
-        return cls(Boosted.fit(features[:, :GAUC_COUNT], grams, weights, _GAUC_SETTINGS))
+        known = np.isfinite(grams).all(axis=1)
+        return cls(Boosted.fit(features[known, :GAUC_COUNT], grams[known], weights[known], _GAUC_SETTINGS))
 
     def predict(self, features: Floats) -> Floats:
         return self.boosted.predict(features[:, :GAUC_COUNT])
@@ -87,77 +91,96 @@ class GaucTrees:
         return self.boosted.onnx(features)
 
 
-_REGRESSORS: dict[EstimatorName, Callable[[Floats, Floats, Floats], Regressor]] = {
-    "ensemble": Ensemble.fit,
-    "boosted-trees": GaucTrees.fit,
-}
-
-
-@dataclass(frozen=True)
-class FittedMacros:
-    files: dict[str, bytes]
-    parameters: dict[str, Any]
-    scores: dict[str, Figures]
-
-
-def fit_macros(examples: Sequence[Example]) -> FittedMacros:
+def fit_macros(examples: Sequence[Example]) -> Fitted:
     return _Fitting(examples).run()
 
 
 class _Fitting:
     def __init__(self, examples: Sequence[Example]) -> None:
         self._examples = examples
-        weighed = np.array([example.logged.weighed for example in examples])
-        self._scored = np.array([example.scored for example in examples])
-        self._weights = np.array([_weight(example) for example in examples])
-        grams = np.array([example.logged.grams for example in examples])
-        # Self-reported logs hold slips of a whole order of magnitude.
-        self._grams = np.minimum(grams, 1.4 * grams[weighed].max(axis=0))
-        people = [example.person for example in examples]
-        self._folds = [np.isin(people, list(fold)) for fold in person_folds(people, INNER_FOLDS)]
+        self._grams = np.array([example.logged.grams for example in examples])
+        self._weights = np.array([example.weight for example in examples])
+        self._folds = inner_folds([example.person for example in examples])
+        as_worn = np.array([example.as_worn for example in examples])
+        own_choice = as_worn & [not example.logged.recipe for example in examples]
+        # The typical meal and the intervals are those of the meals that people choose, if there are any.
+        self._everyday = own_choice if np.isfinite(self._grams[own_choice].sum(axis=1)).any() else as_worn
+        self._typical_g = weighted_quantiles(self._grams, self._weights * self._everyday, [0.5])[0]
         self._fold_atoms = [
             fit_atoms([example for example, held in zip(examples, fold, strict=True) if not held])
             for fold in self._folds
         ]
 
-    def run(self) -> FittedMacros:
+    def run(self) -> Fitted:
         penalties = self._penalties()
         files: dict[str, bytes] = {}
         reaches: dict[str, list[Floats]] = {}
+        grams, weights, folds = self._grams, self._weights, self._folds
+        fit_carbs = partial(CarbsTrees.fit, settings=_CARBS_SETTINGS, constants=self._typical_g[1:])
+        usual_errors_g = weighted_quantiles(np.abs(grams - self._typical_g), weights * self._everyday, [0.6])[
+            0
+        ]
+        fit_errors = partial(CarbsTrees.fit, settings=_ERROR_SETTINGS, constants=usual_errors_g[1:])
         for length_min in LENGTHS_MIN:
             features = np.array([example.described[length_min].features for example in self._examples])
             held_out: dict[EstimatorName, Floats] = {"sparse-coding": self._coded(length_min, penalties)}
-            for name, fit in _REGRESSORS.items():
-                held_out[name], files[trees_file(name, length_min)] = self._cross_fit(
-                    fit, features, self._grams
-                )
-            errors_g = np.abs(held_out["ensemble"] - self._grams)
-            doubt_g, files[trees_file(DOUBT, length_min)] = self._cross_fit(_fit_doubt, features, errors_g)
+            held_out["ensemble"], files[trees_file("ensemble", length_min)] = cross_fit(
+                fit_carbs, features, self._on_one_scale(), weights, folds
+            )
+            spreads = np.array([example.described[length_min].spread_mg_dl for example in self._examples])
+            held_out["ensemble"] += (self._typical_g - held_out["ensemble"]) * (1 - curve_share(spreads))[
+                :, None
+            ]
+            held_out["boosted-trees"], files[trees_file("boosted-trees", length_min)] = cross_fit(
+                GaucTrees.fit, features, grams, weights, folds
+            )
+            expected_g, files[trees_file(ERROR_TREES, length_min)] = cross_fit(
+                fit_errors, features, np.abs(held_out["ensemble"] - grams), weights * self._everyday, folds
+            )
             for name, estimates in held_out.items():
-                errors = ((self._grams - estimates) / np.maximum(doubt_g, MIN_DOUBT_G))[self._scored]
-                reach = np.quantile(errors, INTERVAL_QUANTILES, axis=0) * [[-1], [1]]
-                reaches.setdefault(reach_table(name), []).append(reach.clip(0))
+                errors = (grams - estimates) / np.maximum(expected_g, MIN_ERROR_G)
+                reaches.setdefault(reach_table(name), []).append(
+                    interval_reach(errors, weights * self._everyday)
+                )
         atoms = fit_atoms(self._examples)
-        shapes, grams, names = atoms.dictionary.shapes, atoms.dictionary.grams, atoms.dictionary.names
         files[TABLES_FILE] = npz_bytes(
-            shapes=shapes, grams=grams, names=names, penalties=penalties, **reaches
+            typical=self._typical_g,
+            shapes=atoms.dictionary.shapes,
+            grams=atoms.dictionary.grams,
+            penalties=penalties,
+            **reaches,
         )
-        return FittedMacros(files, _parameters(atoms, penalties), self._scores(held_out["ensemble"]))
+        parameters = {
+            "typical_g": self._typical_g.round(1).tolist(),
+            "atoms": len(atoms.meals),
+            "fewest_meals_in_an_atom": min(atoms.meals),
+            "fewest_people_in_an_atom": min(atoms.people),
+            "penalties": penalties.tolist(),
+        }
+        return Fitted(files, self._scores(held_out["ensemble"]), parameters)
 
-    def _cross_fit(
-        self, fit: Callable[[Floats, Floats, Floats], Regressor], features: Floats, targets: Floats
-    ) -> tuple[Floats, bytes]:
-        """Each example's outputs from a model of other people, and the model of everyone."""
-        outputs = np.empty_like(targets)
-        for fold in self._folds:
-            outputs[fold] = fit(features[~fold], targets[~fold], self._weights[~fold]).predict(features[fold])
-        return outputs, fit(features, targets, self._weights).onnx(features.shape[1])
+    def _on_one_scale(self) -> Floats:
+        """The grams, less most of each person's habit of logging high or low, which no curve can show."""
+        roots = np.sqrt(self._grams)
+        people = np.array([example.person for example in self._examples])
+        cohorts = np.array([example.cohort for example in self._examples])
+        own_choice = np.array([not example.logged.recipe for example in self._examples])
+        offsets = np.zeros(len(roots))
+        for person in np.unique(people[own_choice]):
+            own = own_choice & (people == person)
+            meals = len({self._examples[index].logged.start_s for index in np.flatnonzero(own).tolist()})
+            apart = roots[own, 0].mean() - roots[own_choice & (cohorts == cohorts[own][0]), 0].mean()
+            offsets[own] = _OWN_SCALE_SHARE * apart * meals / (meals + _OWN_SCALE_PRIOR_MEALS)
+        grams: Floats = np.maximum(roots - offsets[:, None], 0) ** 2
+        return grams
 
     def _coded(self, length_min: int, penalties: Floats) -> Floats:
-        """Sparse coding of the scored examples by the atoms of other people. The other rows are NaN."""
+        """Sparse coding of a sample of the examples by the atoms of other people. The other rows are NaN."""
         estimates = np.full(self._grams.shape, np.nan)
+        sampled = np.flatnonzero(self._everyday & np.isfinite(self._grams).all(axis=1))
+        sampled = sampled[:: 1 + len(sampled) // _MOST_CODED]
         for fold, atoms in zip(self._folds, self._fold_atoms, strict=True):
-            for index in np.flatnonzero(fold & self._scored).tolist():
+            for index in sampled[fold[sampled]].tolist():
                 shape = self._examples[index].described[length_min].shape
                 estimates[index] = atoms.dictionary.estimate(shape, penalties)
         return estimates
@@ -169,29 +192,11 @@ class _Fitting:
         return penalties
 
     def _scores(self, estimates: Floats) -> dict[str, Figures]:
-        sensors = np.array([example.sensor for example in self._examples])
-        rows = {sensor: self._scored & (sensors == sensor) for sensor in sorted(set(sensors.tolist()))}
-        return {sensor: macro_figures(self._grams[mask], estimates[mask]) for sensor, mask in rows.items()}
-
-
-def _weight(example: Example) -> float:
-    return (
-        example.teaches
-        * (1 if example.logged.weighed else SELF_REPORTED_WEIGHT)
-        * (1 if example.start_known else DETECTED_START_WEIGHT)
-        * (1 if example.as_worn else SHORT_HISTORY_WEIGHT)
-    )
-
-
-def _fit_doubt(features: Floats, errors_g: Floats, weights: Floats) -> Boosted:
-    """Every meal counts alike here, so that intervals widen for the sorts that the estimators know little."""
-    return Boosted.fit(features, errors_g, np.sign(weights), _DOUBT_SETTINGS)
-
-
-def _parameters(atoms: Atoms, penalties: Floats) -> dict[str, Any]:
-    return {
-        "atoms": len(atoms.meals),
-        "fewest_meals_in_an_atom": min(atoms.meals),
-        "fewest_people_in_an_atom": min(atoms.people),
-        "penalties": penalties.tolist(),
-    }
+        groups: dict[str, list[int]] = {}
+        for index, example in enumerate(self._examples):
+            if example.as_worn and example.start_known:
+                kind = "fixed recipes" if example.logged.recipe else "own meals"
+                groups.setdefault(f"{example.cohort}, {kind}: carbs_g", []).append(index)
+        return {
+            name: skill_figures(self._grams[rows, 0], estimates[rows, 0]) for name, rows in groups.items()
+        }

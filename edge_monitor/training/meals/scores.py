@@ -27,16 +27,15 @@ class Tally:
 class Referee:
     """Judges onsets for one recording, over the span of its meal log.
 
-    A meal counts if it is large enough and the sensor covered it. The first onset from EARLY_S before to
-    LATE_S after its start finds it. The first for a smaller meal is let pass; any other is a false alarm.
+    A meal counts if it is not known to be small and the sensor covered it. The first onset from EARLY_S
+    before to LATE_S after its start finds it. The first for a smaller meal is let pass; any other is false.
     """
 
     def __init__(self, recording: Recording) -> None:
         self._starts_s = recording.starts_s
         self.span_s = (self._starts_s[0] - EARLY_S, self._starts_s[-1] + LATE_S)
         self._counts = [
-            bool(meal.grams[0] >= COUNTED_CARBS_G) and recording.covers(meal, LATE_S)
-            for meal in recording.meals
+            not meal.grams[0] < COUNTED_CARBS_G and recording.covers(meal, LATE_S) for meal in recording.meals
         ]
         spacings_s = np.diff(recording.trace.between(*self.span_s).time_s)
         self._days = float(spacings_s[spacings_s <= MAX_SPACING_S].sum() / DAY_S)
@@ -71,6 +70,16 @@ def detection_figures(tallies: Sequence[Tally]) -> Figures:
     }
 
 
+def skill_figures(truth: Floats, estimates: Floats, yardstick: Floats | None = None) -> Figures:
+    """The yardstick is by default the median of these same meals. It stands in for a NaN estimate."""
+    if yardstick is None:
+        yardstick = np.full(len(truth), np.median(truth))
+    error = float(np.abs(np.where(np.isnan(estimates), yardstick, estimates) - truth).mean())
+    to_beat = float(np.abs(yardstick - truth).mean())
+    skill = round(1 - error / to_beat, 3) if to_beat else None
+    return {"meals": len(truth), "mae": round(error, 1), "yardstick_mae": round(to_beat, 1), "skill": skill}
+
+
 def nrmse(truth: Floats, estimates: Floats) -> Floats:
     """The root mean square relative error over meals, which are the last axis but one."""
     errors: Floats = np.sqrt((((estimates - truth) / truth) ** 2).mean(axis=-2))
@@ -97,5 +106,5 @@ def macro_figures(truth: Floats, estimates: Floats) -> Figures:
 
 
 def constant_figures(truth: Floats, constants: Floats) -> Figures:
-    """Without r, since a mean that only shifts from fold to fold has a spurious negative one."""
+    """Without r, since a median that only shifts from fold to fold has a spurious negative one."""
     return {name: value for name, value in macro_figures(truth, constants).items() if not name.endswith("_r")}

@@ -1,148 +1,158 @@
 """The figures of the streaming trials."""
 
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import get_args
 
 import numpy as np
 
 from edge_monitor.events.meals import MACROS, MealEstimate
-from edge_monitor.glucose.book import grams_of
-from edge_monitor.glucose.response import LENGTHS_MIN, curve_minutes
+from edge_monitor.glucose.diary import Diary, grams_of, nearest
+from edge_monitor.glucose.excursion import RISE_S, measure_excursion
 from edge_monitor.glucose.ring import Floats
-from edge_monitor.glucose.settings import MealSettings
-from edge_monitor.training.meals.cohort import LoggedMeal
+from edge_monitor.glucose.settings import EstimatorName
+from edge_monitor.glucose.suggestions import SUGGESTING_S, Earlier, likeliest, main_food
+from edge_monitor.training.meals.cohort import MOST_CARBS_G, LoggedMeal
 from edge_monitor.training.meals.examples import MATCH_S
-from edge_monitor.training.meals.scores import (
-    Figures,
-    Referee,
-    constant_figures,
-    detection_figures,
-    macro_figures,
-)
-from edge_monitor.training.meals.streaming import LOGGED_COUNTS, Trial
+from edge_monitor.training.meals.scores import Figures, Referee, detection_figures, skill_figures
+from edge_monitor.training.meals.streaming import Trial, onset_times_s
 from edge_monitor.training.meals.tables import Findings, Scatter, Table
 
-_DEFAULT = MealSettings().estimator
-_MOST_KINDS = 4
+_MODES = {
+    "auto": "start detected",
+    "timed": "start given",
+    "described": "with words",
+    "weighed": "start given, earlier meals weighed",
+} | {name: f"start given, {name}" for name in get_args(EstimatorName)}
+_NAMES = ("carbohydrate", "protein", "fat")
+_FEWEST_EARLIER_RISES = 3
+_TOP = 3
+
+_Pair = tuple[LoggedMeal, MealEstimate | None]
 
 
-class Case(NamedTuple):
-    trial: Trial
-    meal: LoggedMeal
-
-
-Finder = Callable[[Case], MealEstimate | None]
-
-
-def streaming_findings(sensor: str, trials: Sequence[Trial]) -> Findings:
-    referees = [Referee(trial.recording) for trial in trials]
-    detection = {
-        name: detection_figures(
-            [referee.tally(t.onsets_s[name]) for referee, t in zip(referees, trials, strict=True)]
-        )
-        for name in trials[0].onsets_s
-    }
-    cases = [Case(trial, meal) for trial in trials for meal in trial.recording.measured_meals()]
-    weighed = [case for case in cases if case.meal.weighed]
+def streaming_findings(trials: Sequence[Trial]) -> Findings:
+    cohorts: dict[str, list[Trial]] = {}
+    for trial in trials:
+        cohorts.setdefault(trial.recording.cohort, []).append(trial)
+    found, own, recipes, forecasts, suggested = (dict[str, Figures]() for _ in range(5))
+    scatters = []
+    for cohort, members in cohorts.items():
+        found |= _detection_rows(cohort, members)
+        for mode, words in _MODES.items():
+            pairs = [pair for trial in members if mode in trial.diaries for pair in _pairs(trial, mode)]
+            chosen = [(meal, estimate) for meal, estimate in pairs if not meal.recipe]
+            own |= _gram_rows(f"{cohort}, {words}", chosen)
+            recipes |= _gram_rows(f"{cohort}, {words}", [p for p in pairs if p[0].recipe and p[0].weighed])
+            if mode in ("timed", "described") and not all(np.isnan(meal.grams).any() for meal, _ in chosen):
+                scatters.append(_scatter(f"{cohort}, {words}", chosen))
+        for mode, words in (("weighed", "from grams"), ("described", "from words")):
+            if rows := [row for trial in members if mode in trial.diaries for row in _forecasts(trial, mode)]:
+                forecasts[f"{cohort}, {words}"] = _figures(np.array(rows))
+        if hits := [hit for trial in members if "described" in trial.diaries for hit in _suggestions(trial)]:
+            shares = np.mean(hits, axis=0).tolist()
+            keys = ("eaten_before", "suggested", "most_frequent")
+            suggested[cohort] = {"meals": len(hits), **dict(zip(keys, shares, strict=True))}
     tables = [
-        Table(f"{sensor}: meals found", detection),
-        Table(f"{sensor}: macronutrients", _macro_rows(weighed, [c for c in cases if not c.meal.weighed])),
-        Table(f"{sensor}: carbohydrate MAE in g, by the number of meals logged", _learning_rows(trials)),
+        Table("Meals found", found),
+        Table("Grams of the meals that people chose", own),
+        Table("Grams of a study's fixed recipes", recipes),
+        Table("Forecast of the rise, mg/dL", forecasts),
+        Table("Which food a noticed meal was", suggested),
     ]
-    truth, estimates = _matched(weighed, _timed(_DEFAULT))
-    return Findings(
-        tables, [Scatter(f"{sensor}: {_DEFAULT}, streaming, start given", truth, _grams(estimates))]
-    )
+    return Findings([table for table in tables if table.rows], scatters)
 
 
-def _macro_rows(weighed: list[Case], reported: list[Case]) -> dict[str, Figures]:
-    def automatic(case: Case) -> MealEstimate | None:
-        return _nearest(case.trial.automatic, case.meal, MATCH_S, LENGTHS_MIN[-1])
+def _detection_rows(cohort: str, trials: Sequence[Trial]) -> dict[str, Figures]:
+    judged = [
+        (Referee(trial.recording), {"": onset_times_s(trial.diaries["auto"])} | trial.onsets_s)
+        for trial in trials
+        if trial.recording.fully_logged
+    ]
+    return {
+        ", ".join(filter(None, [cohort, name])): detection_figures(
+            [ref.tally(each[name]) for ref, each in judged]
+        )
+        for name in (judged[0][1] if judged else ())
+    }
 
-    default = _timed(_DEFAULT)
-    rows = {"constant": _constant(weighed)}
-    rows |= {name: _figures(weighed, _timed(name)) for name in (weighed[0].trial.timed if weighed else ())}
-    rows |= {f"{_DEFAULT} after {n} min": _figures(weighed, _timed(_DEFAULT, n)) for n in LENGTHS_MIN[:-1]}
-    rows["start detected"] = _figures(weighed, automatic)
-    rows["the same meals, start given"] = _figures([case for case in weighed if automatic(case)], default)
-    if 1 < len(kinds := sorted({case.meal.kind for case in weighed})) <= _MOST_KINDS:
-        rows |= {
-            f"{kind} only": _figures([c for c in weighed if c.meal.kind == kind], default) for kind in kinds
-        }
-    if reported:
-        rows |= {
-            "self-reported meals": _figures(reported, default),
-            "their own constant": _constant(reported),
-        }
+
+def _final(diary: Diary, start_s: float, reach_s: float) -> MealEstimate | None:
+    near = [m for m in diary.between(start_s - reach_s, start_s + reach_s) if m.estimate and m.estimate.final]
+    meal = nearest(near, start_s)
+    return meal.estimate if meal else None
+
+
+def _pairs(trial: Trial, mode: str) -> Iterator[_Pair]:
+    """Without a start given, only the meals that were found are scored."""
+    for meal in trial.recording.plausible_meals():
+        estimate = _final(trial.diaries[mode], meal.start_s, MATCH_S if mode == "auto" else 1)
+        if np.nansum(meal.grams) > 0 and (meal.name or mode != "described") and (estimate or mode != "auto"):
+            yield meal, estimate
+
+
+def _gram_rows(title: str, pairs: Sequence[_Pair]) -> dict[str, Figures]:
+    rows = {}
+    for index, (macro, name) in enumerate(zip(MACROS, _NAMES, strict=True)):
+        table = [
+            (
+                meal.grams[index],
+                getattr(estimate, macro, None),
+                *(getattr(estimate, f"{macro}_interval", None) or (None, None)),
+            )
+            for meal, estimate in pairs
+            if not np.isnan(meal.grams[index])
+        ]
+        if table:
+            rows[f"{title}: {name}"] = _figures(np.array(table, dtype=float))
     return rows
 
 
-def _learning_rows(trials: Sequence[Trial]) -> dict[str, Figures]:
-    """Always on the meals after the most that are logged, so that the columns compare."""
-    groups: dict[str, list[Case]] = {
-        "weighed": [],
-        "weighed, recipe not logged before": [],
-        "self-reported": [],
-    }
-    for trial in trials:
-        meals = trial.recording.measured_meals()
-        logged = {tuple(meal.grams) for meal in meals[: LOGGED_COUNTS[-1]]}
-        for meal in meals[LOGGED_COUNTS[-1] :]:
-            groups["weighed" if meal.weighed else "self-reported"].append(Case(trial, meal))
-            if meal.weighed and tuple(meal.grams) not in logged:
-                groups["weighed, recipe not logged before"].append(Case(trial, meal))
-    return {
-        name: {"meals": len(cases), "constant": _constant(cases)["carbs_mae_g"]}
-        | {str(count): _figures(cases, _taught(count)).get("carbs_mae_g") for count in LOGGED_COUNTS}
-        for name, cases in groups.items()
-        if cases
+def _figures(table: Floats) -> Figures:
+    """The columns are the truth, the estimate, its interval and, if it is not the median, the yardstick."""
+    truth, estimates, low, high, *yardstick = table.T
+    given = ~np.isnan(estimates)
+    return skill_figures(truth, estimates, *yardstick) | {
+        "given": float(given.mean()),
+        "held": float(((low <= truth) & (truth <= high)).mean()),
+        "width": float((high - low)[given].mean()) if given.any() else None,
     }
 
 
-def _timed(estimator: str, length_min: int = LENGTHS_MIN[-1]) -> Finder:
-    return lambda case: _nearest(case.trial.timed[estimator], case.meal, 1, length_min)
+def _scatter(title: str, pairs: Sequence[_Pair]) -> Scatter:
+    table = np.array([[meal.grams, grams_of(estimate)] for meal, estimate in pairs], dtype=float)
+    whole = table[np.isfinite(table).all(axis=(1, 2))]
+    return Scatter(title, whole[:, 0], whole[:, 1])
 
 
-def _taught(count: int) -> Finder:
-    return lambda case: _nearest(case.trial.taught[count], case.meal, 1, LENGTHS_MIN[-1])
+def _forecasts(trial: Trial, mode: str) -> Iterator[tuple[float, ...]]:
+    recording, earlier = trial.recording, list[tuple[float, float]]()
+    for meal in recording.meals:
+        excursion = measure_excursion(recording.trace, meal.start_s, meal.start_s + RISE_S)
+        if not (excursion and recording.covers(meal, RISE_S)):
+            continue
+        known = [rise for start_s, rise in earlier if start_s + RISE_S <= meal.start_s]
+        earlier.append((meal.start_s, excursion.rise_mg_dl))
+        was_told = meal.name if mode == "described" else meal.grams[0] <= MOST_CARBS_G
+        if len(known) >= _FEWEST_EARLIER_RISES and was_told and not meal.recipe:
+            logged = nearest(trial.diaries[mode].between(meal.start_s - 1, meal.start_s + 1), meal.start_s)
+            forecast = logged and logged.forecast
+            figures = (forecast.rise_mg_dl, *forecast.rise_mg_dl_interval) if forecast else (np.nan,) * 3
+            yield excursion.rise_mg_dl, *figures, float(np.mean(known))
 
 
-def _nearest(
-    estimates: list[MealEstimate], meal: LoggedMeal, reach_s: float, length_min: int
-) -> MealEstimate | None:
-    near = [
-        estimate
-        for estimate in estimates
-        if abs(estimate.meal_time - meal.start_s) <= reach_s
-        and (estimate.final if length_min == LENGTHS_MIN[-1] else _is_provisional(estimate, length_min))
+def _suggestions(trial: Trial) -> Iterator[tuple[bool, bool, bool]]:
+    """For each noticed meal, with the earlier ones named: whether its food was eaten before, is among the
+    suggestions, and is among the most frequent."""
+    reader, noticed = trial.reader(), trial.diaries["auto"]
+    named = [
+        Earlier.of(meal, food.key)
+        for meal in trial.diaries["described"].between(0, np.inf)
+        if meal.note and meal.note.name and (food := main_food(reader.read(meal.note.name)))
     ]
-    return min(near, key=lambda estimate: abs(estimate.meal_time - meal.start_s), default=None)
-
-
-def _is_provisional(estimate: MealEstimate, length_min: int) -> bool:
-    return not estimate.final and len(estimate.response_mg_dl) == len(curve_minutes(length_min))
-
-
-def _matched(cases: Sequence[Case], find: Finder) -> tuple[Floats, list[MealEstimate]]:
-    pairs = [(case.meal.grams, estimate) for case in cases if (estimate := find(case))]
-    return np.reshape([grams for grams, _ in pairs], (-1, len(MACROS))), [estimate for _, estimate in pairs]
-
-
-def _grams(estimates: Sequence[MealEstimate]) -> Floats:
-    return np.array([grams_of(estimate) for estimate in estimates], dtype=float).reshape(-1, len(MACROS))
-
-
-def _figures(cases: Sequence[Case], find: Finder) -> Figures:
-    truth, estimates = _matched(cases, find)
-    figures = macro_figures(truth, _grams(estimates))
-    if estimates:
-        figures["estimated"] = len(estimates) / len(cases)
-        for macro, grams in zip(MACROS, truth.T, strict=True):
-            low, high = np.array([getattr(estimate, f"{macro}_interval") for estimate in estimates]).T
-            figures[macro.replace("_g", "_held")] = float(((low <= grams) & (grams <= high)).mean())
-    return figures
-
-
-def _constant(cases: Sequence[Case]) -> Figures:
-    constants = [case.trial.constant_g[case.meal.weighed] for case in cases]
-    return constant_figures(np.array([case.meal.grams for case in cases]), np.array(constants))
+    for index, meal in enumerate(named):
+        earlier = [each for each in named[:index] if meal.start_s - each.start_s <= SUGGESTING_S]
+        if len(earlier) >= _TOP and (estimate := _final(noticed, meal.start_s, MATCH_S)):
+            counts = Counter(each.food for each in earlier[::-1])
+            suggested = dict(likeliest(estimate.meal_time, estimate, earlier)[:_TOP])
+            yield meal.food in counts, meal.food in suggested, meal.food in dict(counts.most_common(_TOP))

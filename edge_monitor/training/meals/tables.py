@@ -7,7 +7,15 @@ from edge_monitor.training.meals.scores import Figures
 
 _COLUMNS = {
     "meals": ("meals", "d"),
-    "estimated": ("estimated", ".1%"),
+    "given": ("given", ".0%"),
+    "mae": ("MAE", ".1f"),
+    "yardstick_mae": ("yardstick's MAE", ".1f"),
+    "skill": ("skill", ".3f"),
+    "held": ("held", ".0%"),
+    "width": ("width", ".0f"),
+    "eaten_before": ("eaten before", ".0%"),
+    "suggested": ("in the top three", ".1%"),
+    "most_frequent": ("among the three most frequent", ".1%"),
     "found": ("found", ".1%"),
     "false_per_day": ("false a day", ".2f"),
     "median_delay_min": ("median delay, min", ".0f"),
@@ -18,13 +26,12 @@ _COLUMNS = {
     "protein_nrmse": ("NRMSE P", ".2f"),
     "fat_nrmse": ("NRMSE F", ".2f"),
     "carbs_mae_g": ("MAE C, g", ".1f"),
-    "carbs_held": ("held C", ".0%"),
-    "protein_held": ("held P", ".0%"),
-    "fat_held": ("held F", ".0%"),
 }
 LEGEND = (
-    "C, P and F are carbohydrate, protein and fat. r is pooled over people. NRMSE is the root mean square\n"
-    "relative error. 'held' is the share of true values inside the 80% interval."
+    "Skill is the share by which the mean absolute error (MAE) is below the yardstick's: the median of the\n"
+    "same meals for grams, and the mean of the wearer's earlier rises for a forecast. 'held' is the share\n"
+    "of true values inside the 80% interval. C, P and F are carbohydrate, protein and fat. r is pooled over\n"
+    "people. NRMSE is the root mean square relative error."
 )
 
 

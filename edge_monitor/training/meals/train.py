@@ -1,25 +1,23 @@
-"""Both meal models from one cohort."""
+"""The three meal models, from one cohort or several."""
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-from edge_monitor.glucose import estimator, onset
+from edge_monitor.glucose import estimator, forecast, onset
 from edge_monitor.glucose.meal_features import MEAL_INPUTS
+from edge_monitor.glucose.models import MealModels
 from edge_monitor.glucose.rise import RISE_INPUTS
 from edge_monitor.model_folder import Dataset, Manifest, ModelFolder
 from edge_monitor.training.credits import model_licence
+from edge_monitor.training.meals.boosting import INNER_FOLDS, Fitted
 from edge_monitor.training.meals.cohort import Recording
-from edge_monitor.training.meals.examples import Example, examples_of
+from edge_monitor.training.meals.examples import Example, examples_of, meal_weights
+from edge_monitor.training.meals.forecast_model import fit_forecast
 from edge_monitor.training.meals.macros_model import fit_macros
-from edge_monitor.training.meals.onset_model import INNER_FOLDS, fit_onsets
+from edge_monitor.training.meals.onset_model import fit_onsets
 
-VERSION = "1"
-
-
-class MealModels(NamedTuple):
-    onset: ModelFolder
-    macros: ModelFolder
+VERSION = "2"
 
 
 def train_models(
@@ -31,26 +29,29 @@ def train_models(
 ) -> MealModels:
     """Write a folder for each model into `out`."""
 
-    def write(kind: str, files: dict[str, bytes], scores: dict[str, Any], **fields: Any) -> ModelFolder:
+    def write(kind: str, fitted: Fitted, inputs: dict[str, Any]) -> ModelFolder:
         manifest = Manifest(
             kind=kind,
             version=VERSION,
             licence=model_licence(datasets),
+            inputs=inputs,
+            parameters=fitted.parameters,
             training_data=list(datasets),
             command=command,
-            scores={"method": f"{INNER_FOLDS} folds by person, during training", **scores},
-            **fields,
+            scores={"method": f"{INNER_FOLDS} folds by person, during training", **fitted.scores},
         )
-        return ModelFolder.open(kind, ModelFolder.write(out / kind, manifest, files).path)
+        return ModelFolder.open(kind, ModelFolder.write(out / kind, manifest, fitted.files).path)
 
-    onsets = fit_onsets(recordings)
+    detector, held_out = fit_onsets(recordings)
+    weights = meal_weights(recordings)
     examples: list[Example] = []
-    for done, (recording, held_out) in enumerate(zip(recordings, onsets.held_out, strict=True)):
+    for done, (recording, onsets) in enumerate(zip(recordings, held_out, strict=True)):
         progress(0.3 + 0.3 * done / len(recordings))
-        examples += examples_of(recording, held_out)
-    macros = fit_macros(examples)
+        examples += examples_of(recording, onsets, weights[recording.person])
+    macros, rise = fit_macros(examples), fit_forecast(recordings)
     progress(1)
     return MealModels(
-        write(onset.KIND, onsets.files, onsets.scores, inputs=RISE_INPUTS),
-        write(estimator.KIND, macros.files, macros.scores, inputs=MEAL_INPUTS, parameters=macros.parameters),
+        write(onset.KIND, detector, RISE_INPUTS),
+        write(estimator.KIND, macros, MEAL_INPUTS),
+        write(forecast.KIND, rise, forecast.FORECAST_INPUTS),
     )

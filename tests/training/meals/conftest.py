@@ -2,7 +2,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from edge_monitor.training.meals.cohort import read_cohort
+from edge_monitor.training.meals.cohort import read_cohorts
 from tests.support.meals import write_cohort
 
 
@@ -13,23 +13,23 @@ def cohort_folder(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def recordings(cohort_folder):
-    return read_cohort(cohort_folder, ZoneInfo("UTC"))
+    return read_cohorts([cohort_folder], ZoneInfo("UTC"))
 
 
 @pytest.fixture
 def few_trees(monkeypatch):
     """The same code with a tenth of the trees."""
-    from edge_monitor.training.meals import macros_model, onset_model
+    from edge_monitor.training.meals import forecast_model, macros_model, onset_model
     from edge_monitor.training.meals.papers import inverse_models
 
     for settings in (
         onset_model._SCORE_SETTINGS,
-        macros_model._BOOSTED_SETTINGS,
+        macros_model._CARBS_SETTINGS,
+        forecast_model._RISE_SETTINGS,
         macros_model._GAUC_SETTINGS,
     ):
         monkeypatch.setitem(settings, "n_estimators", settings["n_estimators"] // 10)
         monkeypatch.setitem(settings, "learning_rate", min(0.5, settings["learning_rate"] * 10))
-    monkeypatch.setitem(macros_model._FOREST_SETTINGS, "n_estimators", 3)
-    monkeypatch.setitem(macros_model._DOUBT_SETTINGS, "n_estimators", 3)
+    monkeypatch.setitem(macros_model._ERROR_SETTINGS, "n_estimators", 3)
     monkeypatch.setattr(inverse_models, "ROUNDS", (5, 20))
     monkeypatch.setattr(inverse_models, "DEPTHS", (2,))

@@ -11,12 +11,12 @@ from edge_monitor.glucose.meal_features import describe_meal
 from edge_monitor.training.meals import streaming
 from edge_monitor.training.meals.atoms import fit_atoms
 from edge_monitor.training.meals.boosting import Boosted
-from edge_monitor.training.meals.cohort import Body, LoggedMeal, Recording, read_cohort
-from edge_monitor.training.meals.examples import examples_of
+from edge_monitor.training.meals.cohort import Body, LoggedMeal, Recording, read_cohorts
+from edge_monitor.training.meals.examples import examples_of, meal_weights
 from edge_monitor.training.meals.grid import PUBLISHED, Grid
-from edge_monitor.training.meals.macros_model import Ensemble, GaucTrees
+from edge_monitor.training.meals.macros_model import CarbsTrees, GaucTrees
 from edge_monitor.training.meals.onset_model import Onset
-from edge_monitor.training.meals.scores import Referee, detection_figures, macro_figures
+from edge_monitor.training.meals.scores import Referee, detection_figures, macro_figures, skill_figures
 from edge_monitor.training.meals.streaming_tables import streaming_findings
 from tests.support.meals import Wearer, at, curve, finals, onsets, readings
 
@@ -26,13 +26,21 @@ def recording_of(meals, given):
     return Recording("p", "sensor", given, logged, Body())
 
 
+def examples_in(recording, found=()):
+    return examples_of(recording, found, meal_weights([recording])[recording.person])
+
+
+def fit_carbs(features, targets, weights):
+    return CarbsTrees.fit(features, targets, weights, {"n_estimators": 10}, np.array([13.0, 12]))
+
+
 def fit_logistic(features, targets, weights):
     return Boosted.fit(
         features, targets[:, :1] > 50, weights, {"objective": "reg:logistic", "n_estimators": 10}
     )
 
 
-@pytest.mark.parametrize("fit", [Ensemble.fit, GaucTrees.fit, fit_logistic])
+@pytest.mark.parametrize("fit", [fit_carbs, GaucTrees.fit, fit_logistic])
 def test_onnx_gives_what_the_fitted_trees_do(fit, few_trees):
     rng = np.random.default_rng(0)
     features = rng.normal(size=(300, 12)).round(1).astype(np.float32)  # so that some fall on a threshold
@@ -40,7 +48,7 @@ def test_onnx_gives_what_the_fitted_trees_do(fit, few_trees):
     features[::7, 1] = np.nan
     model = fit(features, targets, np.ones(300))
     (outputs,) = onnxruntime.InferenceSession(model.onnx(12)).run(None, {"features": features})
-    assert outputs.std(axis=0).min() > 0.1
+    assert outputs[:, 0].std() > 0.1
     assert outputs == pytest.approx(model.predict(features), abs=1e-3)
 
 
@@ -58,7 +66,7 @@ def test_training_sees_the_features_that_the_analyser_does(recordings, monkeypat
         wearer.say(0, meal_time=start_s)
     found = [Onset(onset.time, onset.meal_time) for onset in onsets(wearer.feed(recording.readings))]
     Wearer().feed(recording.readings)
-    examples = [example for example in examples_of(recording, found) if example.as_worn]
+    examples = [example for example in examples_in(recording, found) if example.as_worn]
     assert {example.start_known for example in examples} == {True, False}
     for described in (each for example in examples for each in example.described.values()):
         if sum(e.described[60].start_s == described.start_s for e in examples) == 1:
@@ -66,18 +74,18 @@ def test_training_sees_the_features_that_the_analyser_does(recordings, monkeypat
 
 
 def test_a_short_history_does_not_give_the_recipe_away(recordings):
-    examples = [example for example in examples_of(recordings[0], []) if example.teaches]
+    examples = [example for example in examples_in(recordings[0]) if example.weight]
     assert min(example.logged.start_s for example in examples if example.as_worn) > at(20)
     assert max(example.logged.start_s for example in examples if not example.as_worn) > at(48)
 
 
 def test_no_atom_comes_from_fewer_than_three_people(recordings):
-    examples = [example for recording in recordings for example in examples_of(recording, [])]
+    examples = [example for recording in recordings for example in examples_in(recording)]
     atoms = fit_atoms(examples)
     assert min(atoms.meals) >= 5
     assert min(atoms.people) >= 3
-    with pytest.raises(InputError, match="too few weighed meals"):
-        fit_atoms([replace(example, person=example.person < "p4") for example in examples])
+    with pytest.raises(InputError, match="too few meals with grams"):
+        fit_atoms([replace(example, person=example.person[-1] < "4") for example in examples])
 
 
 def test_the_referee_counts_hits_small_meals_and_repeats():
@@ -94,6 +102,11 @@ def test_nrmse_is_relative_to_each_meal():
     assert (figures["carbs_nrmse"], figures["carbs_mae_g"]) == (0.5, 26.7)
 
 
+def test_skill_is_against_the_median_which_stands_in_for_a_missing_estimate():
+    figures = skill_figures(np.array([10.0, 20, 90]), np.array([10, np.nan, 50]))
+    assert (figures["yardstick_mae"], figures["skill"]) == (26.7, 0.5)
+
+
 def test_grid_needs_a_steep_rise_above_its_level():
     trace = recording_of([(8, 60)], readings(*curve(24, [(8, 110), (14, 28)]))).trace
     assert Grid(trace).onsets_s(PUBLISHED) == pytest.approx([at(8.5)], abs=600)
@@ -108,20 +121,20 @@ def test_streaming_trials_hold_people_out_and_learn_the_planted_effect(recording
 
     monkeypatch.setattr(streaming, "train_models", watched)
     trials = streaming.run_trials(recordings, 2, lambda share: None)
-    assert [{trial.recording.person for trial in half} for half in (trials[4:], trials[:4])] == trained_on
-    detection, macros, learning = (table.rows for table in streaming_findings("libre", trials).tables)
-    assert detection["Learned, sensitivity 0.5"]["found"] > 0.8
-    assert macros["ensemble"]["estimated"] == 1
-    assert macros["ensemble"]["carbs_mae_g"] < macros["constant"]["carbs_mae_g"]
-    assert list(learning["weighed"]) == ["meals", "constant", "0", "2", "5", "10"]
+    assert [{trial.recording.person for trial in half} for half in (trials[1::2], trials[::2])] == trained_on
+    detection, grams = (table.rows for table in streaming_findings(trials).tables)
+    cohort = recordings[0].cohort
+    assert detection[cohort]["found"] > 0.8
+    assert grams[f"{cohort}, start given: carbohydrate"]["given"] == 1
+    assert grams[f"{cohort}, start given: carbohydrate"]["skill"] > 0
 
 
 def test_our_measure_is_the_reference_scorers(shared_data):
     spec = importlib.util.spec_from_file_location("scorer", shared_data.parent / "score" / "meals.py")
     spec.loader.exec_module(scorer := importlib.util.module_from_spec(spec))
     ours, theirs = [], []
-    for recording in read_cohort(shared_data / "cgmacros", ZoneInfo("UTC"))[:6]:
-        folder = shared_data / "cgmacros" / recording.person
+    for recording in read_cohorts([shared_data / "cgmacros"], ZoneInfo("UTC"))[:6]:
+        folder = shared_data / recording.person
         minutes, meals = (
             scorer.read_glucose(folder / f"{recording.sensor}.csv")[0],
             scorer.read_meals(folder / "meals.csv"),

@@ -12,7 +12,7 @@ from edge_monitor.glucose.response import gauc_kernels
 from edge_monitor.glucose.ring import Floats
 from edge_monitor.training.meals.boosting import Boosted
 from edge_monitor.training.meals.cohort import person_folds
-from edge_monitor.training.meals.papers.responses import Responses, held_out_means
+from edge_monitor.training.meals.papers.responses import Responses, held_out_medians
 from edge_monitor.training.meals.scores import constant_figures, macro_figures
 from edge_monitor.training.meals.tables import Findings, Scatter, Table
 
@@ -51,7 +51,7 @@ def inverse_model_findings(sensor: str, responses: Responses, progress: Callable
     for meals in people:
         model = LinearRegression().fit(np.delete(plain, meals, axis=0), np.delete(grams, meals, axis=0))
         linear[meals] = model.predict(plain[meals])
-    constants = held_out_means(grams, people)
+    constants = held_out_medians(grams, people)
     rows = {"constant": constant_figures(grams, constants), "linear regression": macro_figures(grams, linear)}
 
     estimates: dict[str, Floats] = {}

@@ -51,12 +51,12 @@ def responses_of(recordings: Sequence[Recording], window_min: int) -> Responses 
     return Responses(*map(np.array, zip(*rows, strict=True))) if rows else None
 
 
-def held_out_means(grams: Floats, groups: Sequence[Indexes]) -> Floats:
-    """The constant predictor: for each group, the mean of the others."""
-    means = np.empty_like(grams)
+def held_out_medians(grams: Floats, groups: Sequence[Indexes]) -> Floats:
+    """The constant predictor: for each group, the median of the others."""
+    medians = np.empty_like(grams)
     for group in groups:
-        means[group] = np.delete(grams, group, axis=0).mean(axis=0)
-    return means
+        medians[group] = np.median(np.delete(grams, group, axis=0), axis=0)
+    return medians
 
 
 def _curves(recording: Recording, meal: LoggedMeal, minutes: Floats) -> tuple[float, Floats, Floats]:

@@ -7,7 +7,7 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 from edge_monitor.glucose.ring import Floats
 from edge_monitor.glucose.sparse import sparse_code
-from edge_monitor.training.meals.papers.responses import Indexes, Responses, held_out_means
+from edge_monitor.training.meals.papers.responses import Indexes, Responses, held_out_medians
 from edge_monitor.training.meals.scores import constant_figures, macro_figures, nrmse
 from edge_monitor.training.meals.tables import Findings, Scatter, Table
 
@@ -104,7 +104,7 @@ def sparse_coding_findings(sensor: str, responses: Responses) -> Findings:
     people = responses.by_person()
     coded = nested_estimates(sparse_coding(curves, grams, people), grams, people)
     rows = {
-        "constant": constant_figures(grams, held_out_means(grams, people)),
+        "constant": constant_figures(grams, held_out_medians(grams, people)),
         "sparse coding": macro_figures(grams, coded),
         "ridge regression": macro_figures(grams, nested_estimates(ridge(curves, grams), grams, people)),
         "LDA-kNN": macro_figures(grams, nested_estimates(lda_knn(curves, grams), grams, people)),
@@ -124,4 +124,4 @@ def _leave_one_meal_out(curves: Floats, grams: Floats) -> Floats:
     """The truth, the constant and the estimates, from one person's own meals."""
     meals = list(np.arange(len(grams))[:, None])
     estimates = nested_estimates(sparse_coding(curves, grams, meals), grams, meals)
-    return np.array([grams, held_out_means(grams, meals), estimates])
+    return np.array([grams, held_out_medians(grams, meals), estimates])

@@ -1,0 +1,15 @@
+"""The models that meal analysis runs."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from edge_monitor.foods.reader import FoodReader
+from edge_monitor.model_folder import ModelFolder
+
+
+class MealModels(NamedTuple):
+    onset: ModelFolder
+    macros: ModelFolder
+    forecast: ModelFolder
+    reader: Callable[[], FoodReader] = FoodReader.load
+    """Called only once the wearer uses words."""

@@ -24,6 +24,13 @@ def test_the_table_needs_no_quotes_and_passes_on_no_control_characters():
     assert lines[2].split() == ["took", "aspirin", "not", "counted"]
 
 
+def test_the_wearers_own_grams_are_used(tmp_path):
+    where = ("--data-dir", tmp_path / "data")
+    run_cli("meal", "log", "--name", "Porridge", "--carbs-g", 61, *where)
+    found = json.loads(run_cli("food", "2 bowls of porrige", "--json", *where).stdout)
+    assert (found["carbs_g"], found["items"][0]["remembered"]) == (122, True)
+
+
 @pytest.mark.parametrize(("text", "cause"), [(" ", "is empty"), ("egg " * 501, "limit is 2,000")])
 def test_bad_text_is_refused(text, cause):
     assert cause in run_cli("food", text, expect=2).stderr

@@ -27,8 +27,10 @@ def food(
     data_dir: DataDirOption = None,
 ) -> None:
     """Estimate a meal's grams from a few words. Nothing is logged."""
-    from edge_monitor.cli.context import settings
+    from edge_monitor.cli.context import has_log, settings
     from edge_monitor.foods.reader import MAX_TEXT_CHARS, FoodReader
+    from edge_monitor.store.foods import word_reader
+    from edge_monitor.store.log_reader import LogReader
 
     # Bytes that are not UTF-8 reach us as lone surrogates, which JSON cannot carry.
     words = " ".join(text).encode(errors="replace").decode()
@@ -36,8 +38,13 @@ def food(
         raise InputError('TEXT is empty; say what was eaten, such as "2 eggs and a slice of toast"')
     if len(words) > MAX_TEXT_CHARS:
         raise InputError(f"TEXT has {len(words):,} characters, and the limit is {MAX_TEXT_CHARS:,}")
-    reader = FoodReader.load(settings(config, data_dir).models.foods)
-    description = reader.read(words)
+    configured = settings(config, data_dir)
+    reader = FoodReader.load(configured.models.foods)
+    if has_log(configured):
+        with LogReader.open(configured.data_dir) as log:
+            description = word_reader(configured, log).read(words)
+    else:
+        description = reader.read(words)
     if as_json:
         print(json.dumps(description.as_json() | {"model": reader.name}, ensure_ascii=False))
     else:

@@ -28,10 +28,8 @@ class MealLog(NamedTuple):
     """Names the columns that were not read."""
 
 
-def read_meals(
-    path: Path, zone: ZoneInfo, date_order: str | None = None, name_column: str | None = None
-) -> list[FoodEntry]:
-    return read_meal_log(path, zone, date_order, name_column=name_column).meals
+def read_meals(path: Path, zone: ZoneInfo, date_order: str | None = None) -> list[FoodEntry]:
+    return read_meal_log(path, zone, date_order).meals
 
 
 def read_meal_log(

@@ -132,6 +132,8 @@ class Monitor:
         match command:
             case commands.MealCommand():
                 return await self._on_glucose_thread(self._glucose.apply, command)
+            case commands.WhatIfCommand():
+                return await self._on_glucose_thread(self._glucose.what_if, command)
             case commands.SpirometryCommand():
                 event = await self._on_glucose_thread(
                     attach_spirometry, command, self.log, self.log.wearer, now_s

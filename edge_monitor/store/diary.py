@@ -62,7 +62,9 @@ def last_meal(past: Past, now_s: float) -> DiaryRow | None:
     """A meal may be logged as it is served. One that is dated further ahead waits for its time."""
     until_s = now_s + HOUR_S
     events = (past.latest(kind, until_s + AHEAD_S) for kind in (MealOnset, MealEstimate, MealNote))
-    newest_s = max((event.meal_time for event in events if event and event.meal_time < until_s), default=now_s)
+    newest_s = max(
+        (event.meal_time for event in events if event and event.meal_time < until_s), default=now_s
+    )
     return next(reversed(diary(past, newest_s - 2 * DAY_S, until_s)), None)
 
 

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from edge_monitor.commands import EraseCommand, LungCheckCommand, MealCommand
+from edge_monitor.commands import EraseCommand, LungCheckCommand, MealCommand, parse_command
 from edge_monitor.config import Config
 from edge_monitor.errors import InputError, StorageError
 from edge_monitor.events.glucose import GlucoseReading
-from edge_monitor.events.meals import MealOnset
+from edge_monitor.events.meals import MealNote, MealOnset, MealWhatIf
 from edge_monitor.events.status import SourceStatus
 from edge_monitor.events.voice import VoiceMinute
 from edge_monitor.runtime.monitor import Monitor
@@ -141,3 +141,9 @@ async def test_erasing_everything_takes_what_was_learned_and_what_was_under_way(
     await monitor.write_pending()
     assert {record.type for record in monitor.log.records()} <= {SourceStatus.TYPE}
     assert sorted(monitor.log.state_keys()) == ["log.cursors", "log.wearer"]
+
+
+async def test_a_what_if_is_logged_for_mqtt_and_is_no_meal(monitor):
+    (answer,) = await monitor.execute(parse_command("what-if", {"name": "a bowl of rice"}))
+    assert answer.rise_mg_dl > 20
+    assert (list(monitor.log.read(MealWhatIf)), list(monitor.log.read(MealNote))) == ([answer], [])

@@ -103,7 +103,7 @@ class Alerts:
         self._usual_dbfs = self._usual.dbfs(run, now_s) if above_db else None
         self._limit_dbfs = self._set_limit_dbfs = math.inf if set_dbfs is None else set_dbfs
         if above_db and self._usual_dbfs is not None:
-            self._limit_dbfs = min(self._limit_dbfs, self._usual_dbfs + above_db + LOUD_THIRD_DB)
+            self._limit_dbfs = min(self._limit_dbfs, round(self._usual_dbfs + above_db + LOUD_THIRD_DB, 2))
 
     def _stays_loud(self, voiced: bool, loud: bool) -> bool:
         """Voicing above the limit counts up, and voicing below it counts down at half the rate."""

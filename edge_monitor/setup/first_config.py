@@ -16,6 +16,7 @@ from edge_monitor.setup.service import HIDDEN_REMEDY, SERVICE_DATA_DIR, hidden_f
 from edge_monitor.sources.profiles import profile_path, read_profile, shipped_profiles
 from edge_monitor.validation import check
 
+NONE = "none"
 HEADING = "# edge-monitor's configuration. It holds secrets, so keep it private.\n"
 
 
@@ -29,6 +30,7 @@ class Choices:
     units: str = "mg/dL"
     data_dir: Path | None = None
     devices: list[dict[str, Any]] = field(default_factory=list)
+    tracking: list[str] = field(default_factory=list)
 
 
 def check_destination(path: Path, may_replace: bool) -> None:
@@ -48,7 +50,7 @@ def secret_path(file: Path | None) -> str | None:
 def device_tables(profiles: list[str], device_keys: dict[str, dict[str, Any]]) -> list[dict[str, Any]]:
     """A table for each profile, with the keys that were given for its kind."""
     tables, kinds = [], set()
-    for profile in profiles:
+    for profile in (each for each in profiles if each != NONE):
         path = profile_path(profile, Path.cwd())
         kinds.add(kind := str(read_profile(path).get("kind")))
         named = profile if profile in shipped_profiles() else str(path)
@@ -97,6 +99,7 @@ def _table(path: Path, choices: Choices) -> dict[str, Any]:
             "data_dir": str(data_dir.absolute()),
             "time_zone": choices.time_zone,
             "units": choices.units,
+            "tracking": choices.tracking or None,
             "mqtt": {"url": choices.broker} if choices.broker else None,
             "web": given(web),
             "device": [given(device) for device in choices.devices] or None,

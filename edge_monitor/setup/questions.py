@@ -9,14 +9,14 @@ import typer
 
 from edge_monitor.config import Config
 from edge_monitor.errors import InputError
-from edge_monitor.setup.first_config import Choices
+from edge_monitor.setup.first_config import NONE, Choices
 from edge_monitor.setup.hardware import sound_cards
 from edge_monitor.sources.fault import SourceError
 from edge_monitor.sources.profiles import load_device, read_profile, shipped_profiles
 from edge_monitor.validation import check
 from edge_monitor.web_settings import Address
 
-NONE = "none"
+MY_PHONE = "my phone"
 GLUCOSE_PROFILES = (
     "nightscout-upload",
     "phone-poll",
@@ -37,21 +37,22 @@ _confirm = partial(typer.confirm, err=True)
 def ask(choices: Choices, device_keys: dict[str, dict[str, Any]]) -> None:
     """Fill in `choices`, whose values are the defaults. `device_keys` has those for each kind of device."""
     choices.wearer = _ask_setting("A label for the wearer, used in MQTT topics", choices.wearer, "wearer")
-    for title, names, default in (("Glucose", GLUCOSE_PROFILES, 1), ("Voice", VOICE_PROFILES, 0)):
-        profiles = {name: read_profile(shipped_profiles()[name]) for name in names}
-        options = [f"{name}: {profile['description']}" for name, profile in profiles.items()]
-        if number := _pick(title, [NONE, *options], default):
-            name = names[number - 1]
-            choices.devices.append(_ask_device(name, profiles[name]["kind"], device_keys))
-            if title == "Glucose":
-                choices.units = _ask_setting("Show glucose in mg/dL or mmol/L", choices.units, "units")
+    glucose = _pick_profile("Glucose", GLUCOSE_PROFILES, GLUCOSE_PROFILES[0])
+    if glucose != NONE:
+        choices.devices.append(_ask_device(glucose, device_keys))
+        choices.units = _ask_setting("Show glucose in mg/dL or mmol/L", choices.units, "units")
+    voice = _pick_profile("Voice", (*VOICE_PROFILES, MY_PHONE), MY_PHONE if glucose == NONE else NONE)
+    if voice == MY_PHONE:
+        choices.tracking = ["voice"] if glucose == NONE else ["glucose", "voice"]
+    elif voice != NONE:
+        choices.devices.append(_ask_device(voice, device_keys))
     broker = _ask_setting(
         "MQTT broker, such as mqtt://127.0.0.1:1883",
         choices.broker or NONE,
         "mqtt",
-        lambda url: None if url == NONE else {"url": url},
+        lambda url: None if url.lower() == NONE else {"url": url},
     )
-    choices.broker = None if broker == NONE else broker
+    choices.broker = None if broker.lower() == NONE else broker
     _ask_network(choices)
 
 
@@ -65,18 +66,28 @@ def _ask_setting(question: str, default: str, key: str, as_value: Callable[[str]
             _say(str(error))
 
 
+def _pick_profile(title: str, names: tuple[str, ...], default: str) -> str:
+    described = {name: read_profile(path)["description"] for name, path in shipped_profiles().items()}
+    described[MY_PHONE] = "Its microphone, while the page is open"
+    options = [NONE, *(f"{name}: {described[name]}" for name in names)]
+    names = (NONE, *names)
+    return names[_pick(title, options, names.index(default))]
+
+
 def _pick(title: str, options: list[str], default: int) -> int:
+    """The answer is an option's number, or its name: what stands before its colon."""
     _say(f"\n{title}")
+    answers = {}
     for number, option in enumerate(options):
         _say(f"  {number}  {option}")
-    while True:
-        chosen: int = _prompt("Number", default=default, type=int)
-        if 0 <= chosen < len(options):
-            return chosen
+        answers[str(number)] = answers[option.partition(":")[0].lower()] = number
+    while (answer := _prompt("Number", default=str(default)).strip().lower()) not in answers:
         _say(f"Choose from 0 to {len(options) - 1}.")
+    return answers[answer]
 
 
-def _ask_device(profile: str, kind: str, device_keys: dict[str, dict[str, Any]]) -> dict[str, Any]:
+def _ask_device(profile: str, device_keys: dict[str, dict[str, Any]]) -> dict[str, Any]:
+    kind = read_profile(shipped_profiles()[profile])["kind"]
     given = device_keys.get(kind, {})
     while True:
         table = {"profile": profile, **given}
@@ -128,11 +139,14 @@ def _ask_network(choices: Choices) -> None:
     if not address.is_loopback:
         return
     uploads = any(device["profile"] == "nightscout-upload" for device in choices.devices)
-    if not _confirm("\nLet your phone reach this machine over the network, by HTTPS with a secret?", uploads):
+    needs_phone = uploads or "voice" in choices.tracking or not choices.devices
+    if not _confirm(
+        "\nLet your phone reach this machine over the network, by HTTPS with a secret?", needs_phone
+    ):
         return
     choices.listen = str(Address(EVERY_NETWORK, address.port))
     if uploads and choices.upload_listen is None:
         _say("Phone apps may refuse this machine's own certificate. Plain HTTP works, but others on the")
-        _say("network can then read the readings and the secret. Use it on your own hotspot or Wi-Fi only.")
+        _say("network can then read and forge the readings. Use it on your own hotspot or Wi-Fi only.")
         if _confirm("Also accept uploads over plain HTTP?", default=False):
             choices.upload_listen = str(Address(EVERY_NETWORK, address.port + 1))

@@ -10,6 +10,7 @@ import pytest
 from edge_monitor.config import load_config
 from edge_monitor.errors import InputError
 from edge_monitor.setup import first_config, service
+from edge_monitor.web.secret import upload_secret
 from tests.support.cli import COMMAND, run_cli
 from tests.support.mosquitto import wait_until
 from tests.support.sound import CARD_NAME, VirtualCard
@@ -192,8 +193,15 @@ def test_in_a_terminal_it_asks_and_shows_what_to_type_into_the_phone(path):
     config = load_config(path)
     assert (config.wearer, config.units, config.mqtt) == ("anna", "mmol/L", None)
     assert (config.web.listen, config.web.upload_listen) == ("0.0.0.0:8787", "0.0.0.0:8788")
-    assert f"http://{config.web.secret.get_secret_value()}@" in screen
+    assert f"http://{upload_secret(config.web.secret.get_secret_value())}@" in screen
     assert ":8788/api/v1/" in screen
+
+
+def test_a_wearer_with_only_a_phone_gets_through_by_the_defaults(path):
+    glucose = [("Number [1]", "nothing"), ("Number [1]", "None")]
+    answer(path, ("[me]", ""), *glucose, ("Number [3]", ""), ("[none]", ""), ("[Y/n]", ""))
+    config = load_config(path)
+    assert (config.devices, config.tracking, config.web.listen) == ((), ("voice",), "0.0.0.0:8787")
 
 
 def test_a_password_is_not_echoed_and_the_sound_inputs_are_offered(path):

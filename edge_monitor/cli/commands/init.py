@@ -20,7 +20,9 @@ def init(
     ] = None,
     profiles: Annotated[
         list[str] | None,
-        typer.Option("--profile", help="A device's profile; repeat for several. Default: nightscout-upload."),
+        typer.Option(
+            "--profile", help="A device's profile, or none; may be repeated. Default: nightscout-upload."
+        ),
     ] = None,
     wearer: Annotated[str, typer.Option(help="The wearer's label in events and MQTT topics.")] = "me",
     broker: Annotated[
@@ -82,18 +84,19 @@ def init(
 def _say_what_is_next(config: "Config", path: Path, is_default: bool) -> None:
     from edge_monitor.config import SYSTEM_CONFIG
     from edge_monitor.setup.web_check import LOOPBACK_REMEDY, phone_can_upload, upload_url
+    from edge_monitor.web.secret import upload_secret
 
     print(f"Wrote {path}")
     web = config.web
     if web and web.secret and any(device.kind == "nightscout-upload" for device in config.devices):
         # Only a terminal is shown the secret, so that no log of an installation holds it.
-        secret = web.secret.get_secret_value() if sys.stdout.isatty() else "SECRET"
+        secret = upload_secret(web.secret.get_secret_value()) if sys.stdout.isatty() else "SECRET"
         url = upload_url(web)
         print("\nIn the phone app's Nightscout upload settings:")
         print(f"  xDrip+    base URL {url.replace('://', f'://{secret}@')}/api/v1/")
         print(f"  Others    URL {url} and secret {secret}")
         print("Others are Juggluco, xDrip4iOS, Loop, Trio and GlucoDataHandler. Trio takes only https://.")
-        print("The secret is under [web] in that file.")
+        print("The page shows the same under Settings.")
         if not phone_can_upload(web):
             print(f"So far only this machine can reach that address. {LOOPBACK_REMEDY}")
     option = "" if is_default or path == SYSTEM_CONFIG else f" --config {shlex.quote(str(path))}"

@@ -39,9 +39,9 @@ prepare_system() {
         useradd --system --user-group --home-dir /var/lib/$name --shell /usr/sbin/nologin $name
     mkdir -p "$prefix/releases" "$root/etc/$name" "$root/etc/systemd/system" "$root/usr/local/bin"
     [ -d "$root/etc/credstore" ] || mkdir -m 700 "$root/etc/credstore"
-    # Set-group-id, so that the service can read the configuration but not write it.
+    # Set-group-id, so that the service can read a file that root puts there. It writes there for the page.
     chgrp $name "$root/etc/$name"
-    chmod 2750 "$root/etc/$name"
+    chmod 2770 "$root/etc/$name"
 }
 
 # Each release has an environment of its own, so the running one is untouched until the new one is whole.
@@ -51,6 +51,13 @@ build_release() {
     "$1/bin/python" -m pip install --quiet --disable-pip-version-check --prefer-binary \
         --constraint "$checkout/constraints.txt" "$checkout"
     cp "$checkout/systemd/$name.service" "$checkout/systemd/$name-wrapper" "$1"
+}
+
+# The page asks for the rest, so unless the flags say which devices there are, the phone is let in.
+write_config() {
+    local defaults=(--profile none --listen 0.0.0.0:8787)
+    case " $* " in *" --profile"* | *" --yes "*) defaults=() ;; esac
+    "$release/bin/$name" init --config "$config" --data-dir "$root/var/lib/$name" "${defaults[@]}" "$@" >/dev/null
 }
 
 start_release() {
@@ -79,12 +86,15 @@ trap '[ "$(readlink "$prefix/current")" = "$release" ] || rm -rf "$release"' EXI
 echo "Installing the Python packages. On a Pi this takes some minutes."
 build_release "$release"
 if [ ! -e "$config" ]; then
-    "$release/bin/$name" init --config "$config" --data-dir "$root/var/lib/$name" "$@"
+    write_config "$@"
 elif [ $# -gt 0 ]; then
     echo "Keeping $config, so the flags are ignored. To start again: $name init --force" >&2
 fi
-chgrp $name "$config"
-chmod 640 "$config"
+# The service can write in this folder, so root follows no link that it finds there.
+if [ ! -L "$config" ]; then
+    chgrp --no-dereference $name "$config"
+    chmod 640 "$config"
+fi
 sync
 
 if ! start_release "$release"; then
@@ -95,3 +105,9 @@ if ! start_release "$release"; then
 fi
 remove_releases_except "$release" "$previous"
 echo "$name $("$release/bin/$name" --version) is running. Check it with: $name doctor"
+# The code holds the key, so only a terminal is shown it. A configuration may also have no page.
+if [ -t 1 ]; then
+    CREDENTIALS_DIRECTORY=$root/etc/credstore "$release/bin/$name" pair --config "$config" || true
+else
+    echo "To open the page on a phone, run in a terminal: $name pair"
+fi

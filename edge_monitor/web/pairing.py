@@ -29,7 +29,10 @@ def _draw_code(link: str, terminal: TextIO) -> None:
         terminal.write("\x1b[0m")
     else:
         code.terminal(terminal)
-    print(f"Scan the code, or open {link}\nAnyone who has this link can read your data.", file=terminal)
+    print(
+        f"Scan the code, or open {link}\nWhoever has this link can read your data and change the settings.",
+        file=terminal,
+    )
 
 
 def announce(url: str, link: str) -> None:

@@ -1,14 +1,18 @@
 import os
+import pty
 import shutil
 import subprocess
 import sys
 import tomllib
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
 
 from edge_monitor.config import SYSTEM_CONFIG
 from edge_monitor.setup.service import SERVICE_DATA_DIR
+from edge_monitor.web.secret import page_key
 
 SYSTEMD = Path(__file__).resolve().parents[2] / "systemd"
 UNIT = SYSTEMD / "edge-monitor.service"
@@ -77,11 +81,17 @@ class Machine:
     def install(self, *flags, expect=0, **variables):
         return self.run(SYSTEMD / "install.sh", *flags, expect=expect, **variables)
 
-    def run(self, *command, expect=0, **variables):
+    def run(self, *command, expect=0, terminal=None, **variables):
         environment = {**os.environ, "DESTDIR": str(self.root), **variables}
         environment["PATH"] = f"{self._programs}:{environment['PATH']}"
         done = subprocess.run(
-            command, env=environment, cwd=self.root, capture_output=True, text=True, stdin=subprocess.DEVNULL
+            command,
+            env=environment,
+            cwd=self.root,
+            text=True,
+            stdin=terminal or subprocess.DEVNULL,
+            stdout=terminal or subprocess.PIPE,
+            stderr=subprocess.PIPE,
         )
         assert done.returncode == expect, done.stderr
         return done
@@ -108,6 +118,37 @@ def test_it_installs_and_then_upgrades(machine):
     assert len(machine.releases) == 2
     assert machine.config.read_text() == written
     assert (machine.calls.count("useradd"), machine.calls.count("systemctl restart")) == (1, 3)
+
+
+def test_it_asks_nothing_and_ends_with_the_pairing_code(machine):
+    ours, theirs = pty.openpty()
+    screen = []
+
+    def watch():
+        with suppress(OSError):
+            while piece := os.read(ours, 4096):
+                screen.append(piece)
+
+    with ThreadPoolExecutor() as pool:
+        pool.submit(watch)
+        try:
+            machine.install(terminal=theirs)
+        finally:
+            os.close(theirs)
+    os.close(ours)
+    written = tomllib.loads(machine.config.read_text())
+    assert ("device" in written, written["web"]["listen"]) == (False, "0.0.0.0:8787")
+    assert f":8787/#key={page_key(written['web']['secret'])}" in b"".join(screen).decode()
+
+
+def test_an_upgrade_lets_the_service_replace_its_configuration(machine):
+    machine.config.parent.mkdir(parents=True)
+    machine.config.parent.chmod(0o2750)
+    shutil.copy(SYSTEMD.parent / "tests/fixtures/format-1/config.toml", machine.config)
+    before = machine.config.read_bytes()
+    assert "#key=" not in machine.install().stdout
+    assert (machine.config.read_bytes(), machine.config.parent.stat().st_mode & 0o7777) == (before, 0o2770)
+    assert f"ReadWritePaths={SYSTEM_CONFIG.parent}" in UNIT.read_text().splitlines()
 
 
 def test_a_failed_upgrade_leaves_the_working_release_running(machine):

@@ -139,6 +139,7 @@ function wearerCard(settings) {
           person,
           unlessLocked(() => forms.editPerson(settings)),
         ),
+      tracks("voice") && line("Voice alerts", null, "#voice"),
       line("Time zone", forms.zoneName(time_zone), unlessLocked(forms.editZone)),
     ),
   );

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,13 +20,14 @@ from edge_monitor.glucose.ring import Floats
 from edge_monitor.glucose.suggestions import SUGGESTING_S, Earlier, likeliest, main_food
 from edge_monitor.glucose.window import Window
 from edge_monitor.glucose.words import WordReader
-from edge_monitor.store.diary import DiaryRow, diary_row
+from edge_monitor.store.diary import Amount, DiaryRow, diary_row
 
 _SENSOR_CAVEATS = ("gap", "off_scale", "new_sensor")
 _PRIOR_MEALS = (2, 6)
 """The wearer's average counts as this many meals of each food, by how little their foods differ."""
 _USUAL_SCATTER_MG_DL, _SCATTER_PRIOR_MEALS = 22, 6
 _Z_80 = 1.28
+_LEAST_KNOWN_SHARE = 0.5
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,6 +65,24 @@ class Suggestion:
 
 def word_reader(config: Config, past: Past) -> WordReader:
     return WordReader(lambda: FoodReader.load(config.models.foods), past)
+
+
+def without_guesses(rows: Iterable[DiaryRow], words: WordReader) -> list[DiaryRow]:
+    """With only the grams that are fit to show. Glucose says too little of protein and fat."""
+
+    def kept(amount: Amount | None, is_founded: bool) -> Amount | None:
+        return amount if amount and (amount.from_wearer or is_founded) else None
+
+    def shown(row: DiaryRow) -> DiaryRow:
+        basis = row.estimate.basis if row.estimate else []
+        read = words.read(row.name, row.meal_id) if row.name and "words" in basis else None
+        by_words = read is not None and read.known_share >= _LEAST_KNOWN_SHARE
+        # Release 0.1 stored neither a basis nor an explanation, and went by glucose alone.
+        by_glucose = "glucose" in basis or not (row.estimate and row.estimate.explanation)
+        carbs = kept(row.carbs, by_words or by_glucose)
+        return replace(row, carbs=carbs, protein=kept(row.protein, by_words), fat=kept(row.fat, by_words))
+
+    return [shown(row) for row in rows]
 
 
 def ranked_foods(config: Config, past: Past, start_s: float = 0, end_s: float = math.inf) -> list[Food]:

@@ -1,7 +1,6 @@
 """Cepstral peak prominence and H1-H2 of 50 ms windows, many at a time."""
 
 import numpy as np
-from scipy import fft
 
 from edge_monitor.samples import AUDIO_RATE_HZ, Samples
 from edge_monitor.voice.stage import HOP_SAMPLES
@@ -20,7 +19,10 @@ _TREND_FIT = np.linalg.pinv(np.vander(_TREND_QUEFRENCIES, 2)).T.astype(np.float3
 
 def _log_power(windows: Samples) -> Samples:
     offsets = windows @ _WINDOW / _WINDOW.sum()
-    power: Samples = np.log(np.abs(fft.rfft((windows - offsets[:, None]) * _WINDOW, FFT_SIZE)) ** 2 + _TINY)
+    padded = np.zeros((len(windows), FFT_SIZE), np.float32)
+    padded[:, :WINDOW_SAMPLES] = (windows - offsets[:, None]) * (FFT_SIZE * _WINDOW)
+    # NumPy's FFT keeps to float32, and is several times faster, only with a norm and no padding to do.
+    power: Samples = np.log(np.abs(np.fft.rfft(padded, norm="forward")) ** 2 + _TINY)
     # Removing a sensor's offset leaves a hole at 0 Hz, which would spread over the whole cepstrum.
     power[:, 0] = power[:, 1]
     return power
@@ -42,8 +44,7 @@ def measure_quality(windows: Samples, f0_hz: Samples) -> tuple[Samples, Samples]
     spectra = _log_power(windows)
     first_bin = f0_hz * (FFT_SIZE / AUDIO_RATE_HZ)
     h1h2 = _peak_near(spectra, first_bin, 1) - _peak_near(spectra, 2 * first_bin, 2)
-    # The spectrum is real and even, so its cosine transform is the cepstrum.
-    cepstra = np.abs(fft.dct(spectra, type=1))
+    cepstra = np.abs(np.fft.irfft(spectra.astype(np.complex64))[:, : FFT_SIZE // 2 + 1])
     period = np.float32(AUDIO_RATE_HZ) / f0_hz
     slope, intercept = (np.log(cepstra[:, SHORTEST_QUEFRENCY:] + _TINY) @ _TREND_FIT).T
     prominence = np.log(_peak_near(cepstra, period, 4) + _TINY) - (slope * period + intercept)

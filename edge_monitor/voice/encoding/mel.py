@@ -5,7 +5,6 @@ from functools import cache
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy import fft
 
 from edge_monitor.samples import AUDIO_RATE_HZ, Samples
 
@@ -54,7 +53,9 @@ def mel_filters(bands: int, fft_samples: int, highest_hz: float) -> Floats:
 @cache
 def _window_and_filters() -> tuple[Floats, list[tuple[slice, Floats]]]:
     """The filters are mostly zeros, so they come in groups, each with the bins that it covers."""
-    window = np.hanning(FFT_SAMPLES + 1)[:-1:_DECIMATION].astype(np.float32)
+    hann = np.hanning(FFT_SAMPLES + 1)[:-1:_DECIMATION]
+    # This undoes the norms in `mel_db`. Without a norm, NumPy's FFT works in float64, several times slower.
+    window = (hann * len(hann) * (SEGMENT_SAMPLES + FFT_SAMPLES)).astype(np.float32)
     groups = []
     for filters in np.split(mel_filters(MEL_BANDS, FFT_SAMPLES, HIGHEST_HZ), _FILTER_GROUPS):
         first, *_, last = np.flatnonzero(filters.any(axis=0))
@@ -67,10 +68,10 @@ def mel_db(segment: Samples) -> Floats:
     window, groups = _window_and_filters()
     padded = np.zeros(SEGMENT_SAMPLES + FFT_SAMPLES, np.float32)
     padded[FFT_SAMPLES // 2 : -FFT_SAMPLES // 2] = segment
-    low = fft.irfft(fft.rfft(padded), len(padded) // _DECIMATION)
+    low = np.fft.irfft(np.fft.rfft(padded, norm="forward"), len(padded) // _DECIMATION)
     strides = MEL_HOP_SAMPLES // _DECIMATION * low.itemsize, low.itemsize
     frames: Floats = np.ndarray((MEL_FRAMES, len(window)), low.dtype, low, strides=strides)
-    spectra = np.square(np.abs(fft.rfft(frames * window)[:, : groups[-1][0].stop])).T
+    spectra = np.square(np.abs(np.fft.rfft(frames * window, norm="forward")[:, : groups[-1][0].stop])).T
     power = np.concatenate([filters @ spectra[bins] for bins, filters in groups])
     decibels: Floats = 10 * np.log10(power + np.float32(_SILENCE_POWER))
     return decibels

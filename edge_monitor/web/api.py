@@ -14,10 +14,14 @@ from edge_monitor.errors import InputError
 from edge_monitor.events.base import to_record
 from edge_monitor.outputs.report.period import Period
 from edge_monitor.runtime.monitor import Monitor
+from edge_monitor.validation import check
 from edge_monitor.web.views.calendar import View, whole_days
-from edge_monitor.web.views.glucose import glucose_view
+from edge_monitor.web.views.foods import TypedMeal, foods_view, typed_view
+from edge_monitor.web.views.glucose import glucose_view, shown_of
 from edge_monitor.web.views.history import SHOWN_DAYS, history_view
 from edge_monitor.web.views.lung import lung_view
+from edge_monitor.web.views.meals import hints_view
+from edge_monitor.web.views.trends import trends_view
 from edge_monitor.web.views.voice import voice_view
 
 LONGEST_REPORT_DAYS = 366
@@ -30,16 +34,30 @@ def _json_reply(view: object) -> web.Response:
     return web.Response(body=to_json(view), content_type="application/json")
 
 
+async def _json_body(request: web.Request) -> object:
+    try:
+        return json.loads(await request.read())
+    except (ValueError, RecursionError):
+        raise InputError(
+            "the body is not valid JSON in UTF-8; for a command with no fields, send {}"
+        ) from None
+
+
 class PageApi:
     def __init__(self, monitor: Monitor) -> None:
         self._monitor = monitor
         self._log = monitor.log
+        self._config = monitor.config
         self._zone = monitor.config.zone
         self._one_report_at_a_time = asyncio.Lock()
 
     def routes(self) -> list[web.RouteDef]:
         return [
             web.get("/api/glucose", self._glucose),
+            web.get("/api/hints", self._hints),
+            web.post("/api/typed", self._typed),
+            web.get("/api/foods", self._foods),
+            web.get("/api/trends", self._trends),
             web.get("/api/voice", self._voice),
             web.get("/api/lung", self._lung),
             web.get("/api/history", self._history),
@@ -48,7 +66,22 @@ class PageApi:
         ]
 
     async def _glucose(self, request: web.Request) -> web.Response:
-        return await self._show(glucose_view, self._log, self._days(request), self._monitor.clock.now_s())
+        day, now_s = self._days(request), self._monitor.clock.now_s()
+        return await self._show(glucose_view, self._config, self._log, day, now_s)
+
+    async def _hints(self, request: web.Request) -> web.Response:
+        shown = shown_of(self._days(request), self._monitor.clock.now_s())
+        return await self._show(hints_view, self._config, self._log, shown)
+
+    async def _typed(self, request: web.Request) -> web.Response:
+        typed = check(TypedMeal, await _json_body(request), "the meal")
+        return await self._show(typed_view, self._config, self._log, typed, self._monitor.clock.now_s())
+
+    async def _foods(self, _request: web.Request) -> web.Response:
+        return await self._show(foods_view, self._config, self._log, self._monitor.clock.now_s())
+
+    async def _trends(self, request: web.Request) -> web.Response:
+        return await self._show(trends_view, self._config, self._log, self._days(request))
 
     async def _voice(self, request: web.Request) -> web.Response:
         return await self._show(voice_view, self._log, self._days(request))
@@ -57,7 +90,8 @@ class PageApi:
         return await self._show(lung_view, self._log, self._log.wearer)
 
     async def _history(self, request: web.Request) -> web.Response:
-        return await self._show(history_view, self._log, self._days(request, SHOWN_DAYS))
+        week = self._days(request, SHOWN_DAYS)
+        return await self._show(history_view, self._log, week, self._config.target_mg_dl)
 
     async def _report(self, request: web.Request) -> web.Response:
         first, last = self._date(request, "from"), self._date(request, "to")
@@ -69,12 +103,7 @@ class PageApi:
         return web.Response(text=html, content_type="text/html", headers={"Content-Disposition": disposition})
 
     async def _command(self, request: web.Request) -> web.Response:
-        try:
-            data = json.loads(await request.read())
-        except (ValueError, RecursionError):
-            raise InputError(
-                "the body is not valid JSON in UTF-8; for a command with no fields, send {}"
-            ) from None
+        data = await _json_body(request)
         events = await self._monitor.execute(parse_command(request.match_info["name"], data))
         return _json_reply([json.loads(to_record(event, self._log.wearer).json) for event in events])
 

@@ -1,24 +1,34 @@
 """A day's glucose and meals."""
 
-from dataclasses import fields
+import numpy as np
 
+from edge_monitor.config import Config
 from edge_monitor.events.base import Past
 from edge_monitor.events.glucose import GlucoseReading
+from edge_monitor.glucose.excursion import BASELINE_S
 from edge_monitor.glucose.now import current_reading
-from edge_monitor.outputs.report.glucose_metrics import glucose_metrics, read_trace
+from edge_monitor.glucose.response import FINAL_S
+from edge_monitor.outputs.report.glucose_metrics import Trace, glucose_metrics, read_trace
 from edge_monitor.outputs.report.period import Period
-from edge_monitor.store.diary import DiaryRow, diary
-from edge_monitor.timestamps import DAY_S, MINUTE_S, iso_utc
+from edge_monitor.store.diary import diary
+from edge_monitor.store.foods import without_guesses, word_reader
+from edge_monitor.timestamps import DAY_S, MINUTE_S
 from edge_monitor.web.views.calendar import View
+from edge_monitor.web.views.meals import meal_view
 
 CHANGE_OVER_S = 16 * MINUTE_S
 
 
-def glucose_view(past: Past, day: Period, now_s: float) -> View:
+def shown_of(day: Period, now_s: float) -> Period:
     """Today reaches back a full 24 hours, so that the chart is not empty just after midnight."""
     is_today = day.start_s <= now_s < day.end_s
-    shown = Period(min(day.start_s, now_s - DAY_S), day.end_s, day.zone) if is_today else day
-    trace = read_trace(past, shown)
+    return Period(min(day.start_s, now_s - DAY_S), day.end_s, day.zone) if is_today else day
+
+
+def glucose_view(config: Config, past: Past, day: Period, now_s: float) -> View:
+    shown = shown_of(day, now_s)
+    around = read_trace(past, Period(shown.start_s - BASELINE_S, shown.end_s + FINAL_S, day.zone))
+    trace, rows = around.within(shown), diary(past, shown.start_s, shown.end_s, with_rejected=True)
     return {
         "start_s": day.start_s,
         "end_s": day.end_s,
@@ -26,9 +36,22 @@ def glucose_view(past: Past, day: Period, now_s: float) -> View:
         "mg_dl": trace.mg_dl.tolist(),
         "joined": trace.joined().tolist(),
         "metrics": glucose_metrics(trace.within(day), day),
+        "range": range_figures(trace, day, config.target_mg_dl),
         "latest": _latest(past),
-        "meals": [_meal(meal) for meal in diary(past, shown.start_s, shown.end_s, with_rejected=True)],
+        "meals": [meal_view(row, around) for row in without_guesses(rows, word_reader(config, past))],
     }
+
+
+def range_figures(trace: Trace, period: Period, target_mg_dl: tuple[float, float]) -> View | None:
+    """The shares of the time below, in and above the wearer's own range."""
+    trace = trace.within(period)
+    if not (metrics := glucose_metrics(trace, period)):
+        return None
+    whole = np.ceil(trace.mg_dl - 0.5)
+    sides = (whole >= target_mg_dl[0]).astype(int) + (whole > target_mg_dl[1])
+    below, within, above = np.bincount(sides, trace.steps_s / trace.steps_s.sum(), minlength=3).tolist()
+    shares = {"below": below, "within": within, "above": above, "in_tight_range": metrics.in_tight_range}
+    return shares | {"mean_mg_dl": metrics.mean_mg_dl, "monitored_s": metrics.monitored_s}
 
 
 def _latest(past: Past) -> View | None:
@@ -45,9 +68,3 @@ def _latest(past: Past) -> View | None:
     )
     slope = (last.mg_dl - first.mg_dl) / (last.time - first.time) * MINUTE_S if has_trend else None
     return {"reading": last, "change_mg_dl_per_min": slope}
-
-
-def _meal(meal: DiaryRow) -> View:
-    return {field.name: getattr(meal, field.name) for field in fields(meal)} | {
-        "meal_time": iso_utc(meal.meal_time)
-    }

@@ -11,11 +11,12 @@ from edge_monitor.store.diary import diary
 from edge_monitor.store.log_reader import LogReader
 from edge_monitor.store.voice import voice_days
 from edge_monitor.web.views.calendar import View
+from edge_monitor.web.views.glucose import range_figures
 
 SHOWN_DAYS = 7
 
 
-def history_view(log: LogReader, period: Period) -> View:
+def history_view(log: LogReader, period: Period, target_mg_dl: tuple[float, float]) -> View:
     """Newest first. `earlier` is the last day before these that has anything, so that gaps are skipped."""
     trace = read_trace(log, period)
     meals = Counter(period.local(meal.meal_time).date() for meal in diary(log, period.start_s, period.end_s))
@@ -29,6 +30,7 @@ def history_view(log: LogReader, period: Period) -> View:
             {
                 "date": day,
                 "metrics": glucose_metrics(trace.within(part), part),
+                "range": range_figures(trace, part, target_mg_dl),
                 "meals": meals[day],
                 "phonation_s": phonation_s.get(day.isoformat()),
             }

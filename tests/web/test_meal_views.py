@@ -1,0 +1,96 @@
+"""What the page reads for its meal cards, its form, Foods and Trends."""
+
+import pytest
+
+from edge_monitor.events.meals import MealWhatIf
+from edge_monitor.samples import FoodEntry, Reading
+from edge_monitor.timestamps import DAY_S, HOUR_S
+from tests.support.clock import FakeClock
+from tests.support.eating import eating_curve
+from tests.support.files import at
+from tests.web.site import noticed_meal, readings, served
+
+NOW_S = at("2026-03-20 15:00")
+
+
+def monitor(folder, **options):
+    return served(folder, FakeClock(NOW_S), time_zone="UTC", **options)
+
+
+async def eat(web, meals):
+    """Each meal is its start, name and rise."""
+    await web.monitor.put_entries([FoodEntry("app", str(t), t, name) for t, name, _ in meals if name])
+    points = eating_curve(meals, meals[0][0] - 6 * HOUR_S, NOW_S)
+    await web.monitor.add_readings([Reading(t, mg_dl, "sensor") for t, mg_dl in points])
+
+
+async def typed(web, name):
+    reply = await web.client.post("/api/typed", json={"name": name})
+    assert reply.status == 200, await reply.text()
+    return await reply.json()
+
+
+async def test_a_meals_curve_peaks_at_its_rise_even_after_midnight(tmp_path):
+    async with monitor(tmp_path) as web:
+        await eat(web, [(at("2026-03-19 23:45"), "pizza", 70)])
+        (meal,) = (await web.get("glucose?date=2026-03-19"))["meals"]
+    assert (
+        max(mg_dl for _, mg_dl in meal["runs"][0]) == meal["rise"]["rise_mg_dl"] == pytest.approx(70, abs=2)
+    )
+
+
+async def test_protein_and_fat_need_words_or_the_wearer_behind_them(tmp_path):
+    async with monitor(tmp_path) as web:
+        await web.monitor.put_entries([FoodEntry("app", "1", NOW_S - 5 * HOUR_S, "Black coffee", 0)])
+        await eat(web, [(NOW_S - 20 * HOUR_S, "2 eggs", 10), (NOW_S - 10 * HOUR_S, None, 80)])
+        eggs, noticed, coffee = (await web.get("glucose"))["meals"]
+    assert 10 < eggs["protein"]["grams"] < 16
+    assert (noticed["status"], noticed["protein"], noticed["fat"]) == ("detected", None, None)
+    assert max(coffee[macro]["grams"] for macro in ("carbs", "protein", "fat")) < 1
+
+
+async def test_hints_set_a_meal_beside_the_others_of_its_food_and_guess_a_noticed_one(tmp_path):
+    pasta = [(NOW_S - back * DAY_S - 4 * HOUR_S, "pasta", rise) for back, rise in ((2, 90), (1, 70), (0, 40))]
+    async with monitor(tmp_path) as web:
+        await eat(web, sorted([*pasta, (NOW_S - 10 * HOUR_S, None, 80)]))
+        hints = await web.get("hints")
+    (usual,) = hints["usual"].values()
+    assert usual == {"food": "pasta", "meals": 2, "rise_mg_dl": pytest.approx(80, abs=2)}
+    assert list(hints["suggestions"].values()) == [["pasta"]]
+    assert [meal["grams"] for meal in hints["recent"]] == [{}] * 3
+
+
+@pytest.mark.parametrize(
+    ("text", "changed"),
+    [
+        ("pasta", "50 g pasta"),
+        ("a bowl of rice and tea", "50 g rice and tea"),
+        ("2 slices of toast", "50 slices of toast"),
+        ("rice 200g, beans", "rice 50g, beans"),
+        ("porridge (large bowl)", "50 g porridge"),
+        ("half a banana", "50 g banana"),
+    ],
+)
+async def test_an_amount_is_changed_in_the_words(web, text, changed):
+    portion = (await typed(web, text))["foods"][0]["portion"]
+    start, end = portion["span"]
+    assert f"{text[:start]}50{portion['after']}{text[end:]}" == changed
+    assert (await typed(web, changed))["foods"][0]["portion"]["number"] == 50
+
+
+async def test_typing_forecasts_and_logs_nothing(web):
+    small, large = [(await typed(web, f"{grams} g rice"))["forecast"] for grams in (30, 300)]
+    assert small["rise_mg_dl"] < large["rise_mg_dl"]
+    assert (await typed(web, "metformin 500 mg"))["forecast"] is None
+    assert not web.logged(MealWhatIf)
+    assert (await web.client.post("/api/typed", json={"name": "x" * 2001})).status == 400
+
+
+async def test_trends_end_with_the_readings_and_go_by_the_wearers_range(tmp_path):
+    first_s = at("2026-01-01 00:00")
+    events = [*readings(first_s, 7 * 288, 150), *readings(first_s + 7 * DAY_S, 7 * 288, 120)]
+    async with monitor(tmp_path, events=[*events, *noticed_meal(first_s)], target_mg_dl=[80, 130]) as web:
+        trends = await web.get("trends")
+    assert [day["date"] for day in trends["days"]][::13] == ["2026-01-01", "2026-01-14"]
+    assert [week["figures"]["within"] for week in trends["weeks"]] == pytest.approx([0, 1])
+    assert (trends["whole"]["above"], trends["earlier"]) == (pytest.approx(0.5), None)

@@ -1,0 +1,1 @@
+"""Fits the network that tells vowels, speech and singing from other sound."""

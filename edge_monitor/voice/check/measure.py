@@ -25,12 +25,12 @@ MEASURED_VOWEL_FRAMES = frames_in(5)
 SHORTEST_SPEECH_S = 0.7
 LONGEST_SPEECH_FRAMES = frames_in(120)
 SHORTEST_VOICE_S = 0.2
-PAUSE_BELOW_TOP_DB = 25
+PAUSE_BELOW_TOP_DB = 15
 MIN_NOTABLE_CHANGE_DB = 1
 
 ADVICE: dict[VoiceRefusal, str] = {
     "silence": "Only silence was heard. Check that the microphone is on and near you.",
-    "no_voice": "There was noise, music or song, but no held vowel or speech. Try again somewhere quiet.",
+    "no_voice": "This sounds like noise, music, song or a whisper. Try again aloud, somewhere quiet.",
     "too_short": 'That was too short. Hold "ah" for about five seconds, or say a whole sentence.',
     "clipping": "The recording is clipping: it is too loud. Lower the microphone's gain.",
     "wrong_task": "That was not what this step asks for. Follow the prompt, and try again.",
@@ -43,7 +43,8 @@ UNLIKE: dict[Disturbance, str] = {
     "noise": "The background noise is unlike that of your recent checks, so the figures do not compare.",
     "echo": "The echo is unlike that of your recent checks, so the figures do not compare.",
 }
-NO_PAUSE = "Noise and echo were not both measured: that needs a second of quiet after the voice."
+NO_PAUSE = "Noise was not measured, because the recording has no pause."
+NO_ENDING = "Echo was not measured, because the voice never falls away into quiet."
 NO_CYCLES = "The voice had too few regular cycles to measure jitter and shimmer."
 
 
@@ -58,7 +59,7 @@ class Attempt:
 
     def add(self, sounds: Iterable[Sound]) -> None:
         for sound in sounds:
-            vowels, speech, speech_s = find_segments(sound)
+            vowels, speech, speech_s = find_segments(sound, lenient=True)
             self._vowel = max(
                 [*vowels, *filter(None, [self._vowel])], key=lambda one: one.duration_s, default=None
             )
@@ -142,7 +143,7 @@ def _measure_vowel(vowel: Vowel) -> dict[str, float | None]:
 
 
 def _measure_speech(parts: list[tuple[Sound, Indexes]]) -> dict[str, float | None]:
-    """Pauses are left out by their level. Leaving out all that is unvoiced would flatter a failing voice."""
+    """Pauses and consonants are left out by their level, since a failing voice has no pitch to go by."""
     top_dbfs = np.quantile(np.concatenate([sound.level_dbfs[frames] for sound, frames in parts]), 0.95)
     loud = [
         (sound, frames[sound.level_dbfs[frames] > top_dbfs - PAUSE_BELOW_TOP_DB]) for sound, frames in parts
@@ -166,7 +167,8 @@ def _beside(check: VoiceCheck, earlier: list[VoiceCheck]) -> VoiceCheck:
     warnings = sorted(too_much | unlike, reverse=True)
     notes = [
         *(UNLIKE[warning] if warning in unlike else TOO_MUCH[warning] for warning in warnings),
-        NO_PAUSE if None in surroundings and not warnings else None,
+        NO_PAUSE if check.snr_db is None else None,
+        NO_ENDING if check.echo_db is None else None,
         NO_CYCLES
         if check.task == "vowel" and None in (check.jitter_percent, check.shimmer_percent)
         else None,

@@ -5,6 +5,7 @@ from statistics import median
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from edge_monitor.events.voice_check import Disturbance, Task, VoiceCheck
 from edge_monitor.voice.phonation.pitch import SILENCE_DBFS, Values, frame_batches
@@ -13,6 +14,9 @@ from edge_monitor.voice.stage import HOP_SAMPLES
 
 PAUSE_FRAMES = frames_in(0.12)
 FALL_FRAMES = frames_in(0.1)
+ENDING_FRAMES = frames_in(0.5)
+LASTING_FRAMES = frames_in(0.15)
+ENDED_BELOW_TOP_DB = 18
 FALL_FROM_TOP_DB = 25
 FALLS_IN_SPEECH = 3
 ABOVE_FLOOR_DB = 6
@@ -44,11 +48,17 @@ class Surroundings(NamedTuple):
         pauses_db = level_db[may_be_pause]
         has_pause = len(pauses_db) >= PAUSE_FRAMES
         floor_db = running_median(pauses_db, PAUSE_FRAMES).min() if has_pause else SILENCE_DBFS
-        last = voice[-1] + 5 * FALL_FRAMES
-        ending = slice(max(0, voice[-1] - 10 * FALL_FRAMES) if task == "vowel" else voice[0], last)
-        falls = 1 if task == "vowel" else FALLS_IN_SPEECH
-        ended = task == "speech" or voice[-1] + FALL_FRAMES < len(level_db)
-        echo_db = _echo_db(level_db[ending], top_db, floor_db, falls) if ended else None
+        after_db = 10 * np.log10(np.convolve(10 ** (level_db / 10), np.ones(4) / 4, "same"))
+        if task == "speech":
+            echo_db = _echo_db(level_db, after_db, top_db, floor_db, FALLS_IN_SPEECH)
+        else:
+            # In an echo a held vowel swells and dips, so only a fall that lasts is its end.
+            ending = slice(voice[0], voice[-1] + ENDING_FRAMES)
+            after_db = sliding_window_view(
+                np.pad(after_db[ending], (0, LASTING_FRAMES - 1), "edge"), LASTING_FRAMES
+            ).max(axis=1)
+            has_end = after_db[-2 * ENDING_FRAMES :].min() < top_db - ENDED_BELOW_TOP_DB
+            echo_db = _echo_db(level_db[ending], after_db, top_db, floor_db, 1) if has_end else None
         return cls(round(float(top_db - floor_db), 1) if has_pause else None, echo_db)
 
     @classmethod
@@ -83,10 +93,9 @@ class Surroundings(NamedTuple):
         return found
 
 
-def _echo_db(level_db: Values, top_db: float, floor_db: float, count: int) -> float | None:
+def _echo_db(level_db: Values, after_db: Values, top_db: float, floor_db: float, count: int) -> float | None:
     """The mean of the steepest few falls. None if the background is what stopped them."""
-    before_db = level_db[:-FALL_FRAMES]
-    after_db = 10 * np.log10(np.convolve(10 ** (level_db / 10), np.ones(4) / 4, "same"))[FALL_FRAMES:]
+    before_db, after_db = level_db[:-FALL_FRAMES], after_db[FALL_FRAMES:]
     falls_db = np.where(before_db > top_db - FALL_FROM_TOP_DB, after_db - before_db, 0)
     steepest = []
     for _ in range(count):

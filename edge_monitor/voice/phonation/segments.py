@@ -8,7 +8,14 @@ import numpy as np
 
 from edge_monitor.samples import AUDIO_RATE_HZ, Samples
 from edge_monitor.voice.phonation.pitch import Values
-from edge_monitor.voice.phonation.sound import ABOVE_BACKGROUND_DB, Indexes, Sound, frames_in, running_median
+from edge_monitor.voice.phonation.sound import (
+    ABOVE_BACKGROUND_DB,
+    SILENCE_DBFS,
+    Indexes,
+    Sound,
+    frames_in,
+    running_median,
+)
 from edge_monitor.voice.phonation.sound_type import WINDOW_FRAMES, SoundType, classify
 from edge_monitor.voice.stage import FRAME_S, HOP_SAMPLES
 
@@ -19,9 +26,9 @@ EDGE_FRAMES = WINDOW_FRAMES * 7 // 10
 ONSET_FRAMES = frames_in(0.25)
 LAST_FRAMES = frames_in(0.06)
 MIN_FRAME_CHANCE = 0.08
-MIN_VOWEL_CHANCE = 0.28
+RUMBLE_HZ = 75
 HOARSE_PERIODICITY = 0.96
-CLEAR_LEEWAY, HOARSE_LEEWAY = 1.5, 2.5
+STANDS_CLEAR_DB = 25
 AS_LOUD_DB = 10
 
 MAINS_HZ = (100, 120, 150, 180)
@@ -32,6 +39,18 @@ MIN_HUM_SHARE = 0.4
 FIRST_FORMANT_HZ = 450
 TONE_WIDTH = 0.01
 MIN_TONE_SHARE = 0.98
+
+
+class _Bar(NamedTuple):
+    """What the network must say of a sound for it to count as a vowel."""
+
+    least_chance: float
+    leeway: float
+    """How many times likelier music and noise may be."""
+
+
+# The network doubts hoarse vowels, which need the checks most. A note from an instrument is seldom hoarse.
+LIKE_RUMBLE, CLEAR, HOARSE, FAILING = _Bar(0.8, 1), _Bar(0.28, 1.5), _Bar(0.28, 2.5), _Bar(0.1, 5)
 
 
 class Vowel(NamedTuple):
@@ -69,17 +88,18 @@ class Segments(NamedTuple):
     """The voiced time in speech or song."""
 
 
-def find_segments(sound: Sound) -> Segments:
+def find_segments(sound: Sound, *, lenient: bool = False) -> Segments:
+    """With `lenient`, a very hoarse sound that starts and ends in quiet gets the benefit of the doubt."""
     sound = _without_hum(sound)
     chances = classify(sound)
     held = (Vowel(sound, *span) for breath in _breaths(sound) for span in _held_spans(breath, chances))
-    vowels = [vowel for vowel in held if _is_vowel(vowel, chances)]
+    vowels = [vowel for vowel in held if _is_vowel(vowel, chances, lenient=lenient)]
     has_words = chances[:, SoundType.SPEECH] + chances[:, SoundType.SINGING] > 0.5
     for vowel in vowels:
         has_words[vowel.first : vowel.stop] = False
     voiced = np.flatnonzero(has_words & (sound.f0_hz > 0))
     around = _chances_as_loud(sound, voiced, chances)
-    if around[SoundType.MUSIC] + around[SoundType.NOISE] >= around.sum() / 2:
+    if 2 * around[SoundType.MUSIC] + around[SoundType.NOISE] >= around.sum() / 2:
         return Segments(vowels, voiced[:0], 0)
     is_spoken = around[SoundType.SPEECH] > around[SoundType.SINGING]
     return Segments(vowels, np.flatnonzero(has_words & is_spoken), len(voiced) * FRAME_S)
@@ -110,25 +130,36 @@ def _breaths(sound: Sound) -> Iterator[Indexes]:
 
 def _held_spans(breath: Indexes, chances: Values) -> Iterator[tuple[int, int]]:
     """A short wobble belongs to the vowel, and so do its onset and its release."""
-    vowel, speech = chances[breath, SoundType.VOWEL], chances[breath, SoundType.SPEECH]
-    for held in _runs(breath[vowel > np.maximum(MIN_FRAME_CHANCE, speech / 2)], WOBBLE_FRAMES):
+    vowel, speech, singing, *_ = chances[breath].T
+    # A vowel whose pitch breaks sounds sung for a moment.
+    for held in _runs(breath[vowel + singing > np.maximum(MIN_FRAME_CHANCE, speech / 2)], WOBBLE_FRAMES):
         first = breath[0] if held[0] - breath[0] <= EDGE_FRAMES else held[0]
         last = breath[-1] if breath[-1] - held[-1] <= EDGE_FRAMES else held[-1]
         yield int(first), int(last) + 1
 
 
-def _is_vowel(vowel: Vowel, chances: Values) -> bool:
+def _is_vowel(vowel: Vowel, chances: Values, *, lenient: bool) -> bool:
     sound = vowel.sound
     if len(sound.voiced) < STRAY_FRAMES or _is_pure_tone(sound.samples):
         return False
     inside = chances[vowel.first : vowel.stop].mean(axis=0)
     around = _chances_as_loud(vowel.around, np.arange(vowel.first, vowel.stop), chances)
-    # The network doubts hoarse vowels, which need the checks most. A note from an instrument is never hoarse.
-    leeway = HOARSE_LEEWAY if np.median(sound.periodicity) < HOARSE_PERIODICITY else CLEAR_LEEWAY
+    level_dbfs = np.median(sound.level_dbfs)
+    is_hoarse = np.median(sound.periodicity) < HOARSE_PERIODICITY
+    if (
+        lenient
+        and is_hoarse
+        and level_dbfs > max(SILENCE_DBFS, np.quantile(vowel.around.level_dbfs, 0.02) + STANDS_CLEAR_DB)
+    ):
+        bar = FAILING
+    elif np.median(sound.f0_hz[sound.voiced]) < RUMBLE_HZ:
+        bar = LIKE_RUMBLE
+    else:
+        bar = HOARSE if is_hoarse else CLEAR
     other = around[SoundType.MUSIC] + around[SoundType.NOISE] / 2
     return bool(
-        inside[SoundType.VOWEL] > max(MIN_VOWEL_CHANCE, inside[SoundType.SPEECH] + inside[SoundType.SINGING])
-        and around[SoundType.VOWEL] > max(around[SoundType.SINGING], other / leeway)
+        inside[SoundType.VOWEL] > max(bar.least_chance, inside[SoundType.SPEECH] + inside[SoundType.SINGING])
+        and around[SoundType.VOWEL] > max(around[SoundType.SINGING], other / bar.leeway)
     )
 
 

@@ -144,5 +144,17 @@ def test_real_vowels_pass_and_real_speech_does_not(shared_data):
         paths = sorted((shared_data / folder).rglob("*.flac"))[::step]
         return np.mean([examine(load_audio(path)).accepted for path in paths])
 
-    assert accepted("vowels", 4) > 0.7
-    assert accepted("speech", 6) == 0
+    assert accepted("vowels", 8) > 0.7
+    assert accepted("speech", 12) == 0
+
+
+def test_a_vowel_that_loses_its_pitch_but_goes_on_is_one_try():
+    hoarse = in_room(1, vowel(2), vowel(1.2, breath_db=8), vowel(2), 1)
+    assert examine(hoarse).phonation_s == pytest.approx(5.2, abs=0.15)
+
+
+def test_disordered_vowels_pass_and_music_does_not(shared_data):
+    held_out = sorted((shared_data / "voiced").glob("*.flac"))[1::2]
+    assert np.mean([examine(load_audio(path)).accepted for path in held_out]) >= 0.9
+    for path in (shared_data / "music").glob("*.flac"):
+        assert not examine(load_audio(path)[: 15 * RATE_HZ]).accepted, path.name

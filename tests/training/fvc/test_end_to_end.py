@@ -14,6 +14,7 @@ from edge_monitor.model_folder import ModelFolder
 from tests.support.cli import json_lines, run_cli
 from tests.support.cohorts import planted_vowel, synthetic_cohort
 from tests.support.daemon import SECRET, UploadDaemon
+from tests.support.live_audio import keep_sending, until
 from tests.support.lung import in_room
 from tests.support.voices import RATE_HZ
 
@@ -66,22 +67,6 @@ def test_evaluate_sets_each_vowel_beside_every_baseline(tmp_path):
 def test_an_unusable_out_is_refused_before_any_work(tmp_path):
     (tmp_path / "notes").touch()
     assert "is a file" in run_cli("train", "fvc", "vowels", "--out", "notes/m", expect=2, cwd=tmp_path).stderr
-
-
-async def keep_sending(phone, voice):
-    """Room noise in real time, and whatever is put into the `voice` queue at once."""
-    while True:
-        samples = in_room(0.2) if voice.empty() else voice.get_nowait()
-        await phone.send_bytes((samples * 32767).astype("<i2").tobytes())
-        await asyncio.sleep(0.2)
-
-
-async def until(session, url, condition):
-    """Wait for a state of the live voice."""
-    async with asyncio.timeout(120), session.get(f"{url}/api/live?voice") as live:
-        async for line in live.content:
-            if (voice := json.loads(line)["voice"]) and condition(voice):
-                return
 
 
 async def test_the_daemon_estimates_with_the_trained_model(model, tmp_path, broker):

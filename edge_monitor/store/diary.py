@@ -61,7 +61,8 @@ def diary(past: Past, start_s: float, end_s: float, *, with_rejected: bool = Fal
 def last_meal(past: Past, now_s: float) -> DiaryRow | None:
     """A meal may be logged as it is served. One that is dated further ahead waits for its time."""
     until_s = now_s + HOUR_S
-    events = (past.latest(kind, until_s + AHEAD_S) for kind in (MealOnset, MealEstimate, MealNote))
+    by_s = until_s + AHEAD_S
+    events = past.latest(MealOnset, by_s), past.latest(MealEstimate, by_s), past.latest(MealNote, by_s)
     newest_s = max(
         (event.meal_time for event in events if event and event.meal_time < until_s), default=now_s
     )

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from edge_monitor.samples import AUDIO_RATE_HZ
 from edge_monitor.voice.phonation.pitch import Values, parabolic_peak
@@ -120,9 +121,9 @@ def _pulse_trains(samples: Values, f0_hz: Values) -> Iterator[Values]:
             yield train[~np.isnan(train)]
 
 
-def _follow(samples: Values, at: float, way: int, places: Values, periods: Values) -> list[float]:
+def _follow(samples: Values, at: float, way: int, places: NDArray[np.intp], periods: Values) -> list[float]:
     """Each next cycle is where the waveform best matches this one. NaN stands for one that matched badly."""
-    pulses = []
+    pulses: list[float] = []
     while True:
         period = float(np.interp(at, places, periods))
         first, width = round(at - period / 2), round(period)

@@ -51,8 +51,7 @@ def mel_power(samples: Samples) -> Floats:
     centred = np.pad(samples - samples.mean(), FRAME_SAMPLES // 2)  # an accelerometer has an offset
     frames = sliding_window_view(centred, FRAME_SAMPLES)[::HOP_SAMPLES]
     spectra = np.fft.rfft(frames * np.hanning(FRAME_SAMPLES).astype(np.float32), FFT_SAMPLES)
-    power: Floats = _filters() @ (spectra.real**2 + spectra.imag**2).T
-    return power
+    return (_filters() @ (spectra.real**2 + spectra.imag**2).T).astype(np.float32, copy=False)
 
 
 def mel_windows(vowel: Samples) -> NDArray[np.float32]:

@@ -19,6 +19,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils as untyped_cgutils
 from numba.extending import intrinsic, overload, register_jitable
+from numba.np.numpy_support import carray
 
 from edge_monitor.voice.voicing import jit, products
 from edge_monitor.voice.voicing.decision import STATE, decide_block
@@ -26,7 +27,8 @@ from edge_monitor.voice.voicing.network import WEIGHTS
 from edge_monitor.voice.voicing.products import LANES, ROW_TILE_COLUMNS, TILE_COLUMNS, TILE_ROWS
 
 # Without numba's run-time, a kernel that allocates does not compile.
-_OPTIONS: dict[str, Any] = {"fastmath": True, "error_model": "numpy", "_nrt": False}
+_OPTIONS: Any = {"fastmath": True, "error_model": "numpy", "_nrt": False}
+_WITH_RUN_TIME: Any = {"_nrt": True}
 
 cgutils: Any = untyped_cgutils
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
@@ -91,15 +93,16 @@ def _first_element(_: Any, values: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return context.make_array(values)(context, builder, arguments[0]).data
 
-    return (types.CPointer(values.dtype)(values), emit) if values.layout == "C" else None
+    pointer: Any = types.CPointer
+    return (pointer(values.dtype)(values), emit) if values.layout == "C" else None
 
 
-_pointer_to = intrinsic(_first_element)
+_pointer_to: Any = intrinsic(_first_element)
 
 
 def _as_rows(values: Any, columns: Any) -> Any:
     """`reshape` would call into numba."""
-    return numba.carray(_pointer_to(values), (len(values) // columns, columns))
+    return carray(_pointer_to(values), (len(values) // columns, columns))
 
 
 def _register() -> None:
@@ -109,7 +112,7 @@ def _register() -> None:
     overload(products.multiply_row, jit_options=_OPTIONS, strict=False)(
         lambda left, right, out: _multiply_row
     )
-    overload(products.as_rows, jit_options={"_nrt": True}, strict=False)(lambda values, columns: _as_rows)
+    overload(products.as_rows, jit_options=_WITH_RUN_TIME, strict=False)(lambda values, columns: _as_rows)
 
 
 _register()

@@ -1,35 +1,47 @@
 """The live daemon's cost and delay, with uploads, a sound card that is 10% voiced, MQTT and an open page.
 
-Usage: python -m benchmarks.daemon [SECONDS]
-Run it on an idle machine: start and delay are wall-clock times.
+Usage: python -m benchmarks.daemon [--minutes N] [--beside COMMIT]
+The daemons and a bare sounddevice stream all run at once, on one card. Start and delay are wall-clock
+times, so run it on an idle machine.
 """
 
-import statistics
+import argparse
 import subprocess
 import sys
 import tempfile
 import threading
 import time
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from http.client import HTTPConnection, HTTPException
 from pathlib import Path
 from queue import SimpleQueue
 
 import numpy as np
 import psutil
+import soundfile
 
-from benchmarks.wear import MB, tenth_voiced_minute
+from benchmarks.wear import MB, enrolment_speech, tenth_voiced_minute
 from edge_monitor.timestamps import DAY_S, MINUTE_S
-from tests.support.cli import COMMAND
+from tests.support.cli import run_cli
 from tests.support.daemon import KEY, UploadDaemon
 from tests.support.days import glucose_days
 from tests.support.mosquitto import Mosquitto
 from tests.support.sound import CARD_NAME, VirtualCard
 
+CHECKOUT = Path(__file__).parents[1]
 CARD_RATE_HZ = 48000
-SETTLE_S = 15
-UPLOADS = 500
+SETTLE_S = 20
+UPLOADS = 200
+MICROPHONE = f'[[device]]\nprofile = "microphone"\ncard = "{CARD_NAME}"'
+# The first release's settings, with a callback that does nothing.
+BARE_STREAM = f"""
+import signal, sounddevice
+with sounddevice.InputStream(
+    {CARD_RATE_HZ}, {CARD_RATE_HZ // 10}, "{CARD_NAME}", 1, "float32", 0.3, callback=lambda *_: None
+):
+    signal.pause()
+"""
 
 
 def timed_s(call: Callable[[], object]) -> float:
@@ -47,70 +59,101 @@ def watch_page(daemon: UploadDaemon) -> None:
             pass
 
 
-def measure_wear(daemon: UploadDaemon, seconds: int) -> None:
-    process = psutil.Process(daemon.process.pid)
-    readings = glucose_days(4, time.time() - 3 * DAY_S, spacing_s=MINUTE_S)
-    daemon.upload(readings[: 3 * 1440])
-    threading.Thread(target=watch_page, args=[daemon], daemon=True).start()
-    time.sleep(SETTLE_S)
-    cpu_s, written = sum(process.cpu_times()[:2]), process.io_counters().write_bytes
-    for reading in readings[3 * 1440 :][: seconds // MINUTE_S]:
-        daemon.upload([reading])
-        time.sleep(MINUTE_S)
-    print(f"  CPU               {(sum(process.cpu_times()[:2]) - cpu_s) / seconds:.2%} of one core")
-    print(f"  resident memory   {process.memory_info().rss / MB:.0f} MB")
-    written = process.io_counters().write_bytes - written
-    print(f"  written           {written * DAY_S / seconds / MB:.0f} MB in 24 h")
+def spent(pid: int) -> np.ndarray:
+    """CPU seconds, to the nanosecond, and bytes written."""
+    cpu_clock = (~pid << 3) | 2  # as clock_getcpuclockid gives it
+    return np.array([time.clock_gettime(cpu_clock), psutil.Process(pid).io_counters().write_bytes])
 
 
-def measure_delay(daemon: UploadDaemon, broker: Mosquitto) -> None:
-    """Over nearly two days of readings, so that onsets and estimates are among them."""
+def delays_ms(daemon: UploadDaemon, broker: Mosquitto, start_s: float) -> np.ndarray:
+    """From upload to subscriber, over enough readings that onsets and estimates are among them."""
     arrivals: SimpleQueue[float] = SimpleQueue()
     subscriber = broker.subscribe("edge-monitor/me/glucose/reading")
     time.sleep(1)
     subscriber.client.on_message = lambda *_: arrivals.put(time.perf_counter())
-    delays_ms = []
-    for reading in glucose_days(2, time.time() + MINUTE_S)[:UPLOADS]:
+    found = []
+    for reading in glucose_days(1, start_s)[:UPLOADS]:
         sent_s = time.perf_counter()
         daemon.upload([reading])
-        delays_ms.append(1000 * (arrivals.get(timeout=10) - sent_s))
-        time.sleep(0.05)
-    median, p99 = np.percentile(delays_ms, [50, 99])
-    print(f"  upload to subscriber  {median:.0f} ms median, {p99:.0f} ms at the 99th percentile")
+        found.append(1000 * (arrivals.get(timeout=10) - sent_s))
+        time.sleep(0.02)
+    return np.percentile(found, [50, 99])
 
 
-def measure(folder: Path, seconds: int, card: VirtualCard | None) -> None:
-    device = f'[[device]]\nprofile = "microphone"\ncard = "{CARD_NAME}"' if card else ""
-    with (
-        Mosquitto(folder / "broker", "allow_anonymous true\nset_tcp_nodelay true") as broker,
-        UploadDaemon(folder, broker, device, env=card and card.environment) as daemon,
-    ):
-        daemon.stop()  # that start warmed the caches
-        print(f"  ready in          {timed_s(daemon.start):.1f} s")
-        subscriber = broker.subscribe()
-        if card:
-            card.play(np.tile(tenth_voiced_minute(CARD_RATE_HZ), seconds // MINUTE_S + 2), CARD_RATE_HZ)
-        measure_wear(daemon, seconds)
-        if minutes := subscriber.events("voice.minute"):
-            voiced = sum(each["phonation_s"] for each in minutes) / sum(
-                each["monitored_s"] for each in minutes
-            )
-            print(f"  voiced            {voiced:.0%}")
-        measure_delay(daemon, broker)
-        print(f"  stopped in        {timed_s(daemon.stop):.1f} s")
+def start(
+    stack: ExitStack, folder: Path, source: Path, card: VirtualCard | None
+) -> tuple[UploadDaemon, Mosquitto]:
+    broker = stack.enter_context(Mosquitto(folder / "broker", "allow_anonymous true\nset_tcp_nodelay true"))
+    environment = {"PYTHONPATH": str(source), **(card.environment if card else {})}
+    command = [sys.executable, "-P", "-m", "edge_monitor"]
+    daemon = UploadDaemon(folder, broker, MICROPHONE if card else "", env=environment, command=command)
+    if card and source == CHECKOUT:
+        soundfile.write(folder / "voice.wav", enrolment_speech(CARD_RATE_HZ), CARD_RATE_HZ)
+        run_cli("enrol", folder / "voice.wav", "--config", daemon.config)
+    stack.enter_context(daemon).stop()  # that start warmed the caches
+    return daemon, broker
+
+
+def measure(stack: ExitStack, folder: Path, sources: dict[str, Path], minutes: int) -> None:
+    card = stack.enter_context(VirtualCard())
+    card.plug_in()
+    running = {
+        f"{name}, {what}": start(stack, folder / f"{name} {what}", source, audio)
+        for what, audio in (("glucose and audio", card), ("glucose only", None))
+        for name, source in sources.items()
+    }
+    ready_s = {name: timed_s(daemon.start) for name, (daemon, _) in running.items()}
+    bare = stack.enter_context(subprocess.Popen([sys.executable, "-c", BARE_STREAM], env=card.environment))
+    stack.callback(bare.kill)
+    readings = glucose_days(4, time.time() - 3 * DAY_S, spacing_s=MINUTE_S)
+    subscribers = {
+        name: broker.subscribe("edge-monitor/me/voice/minute") for name, (_, broker) in running.items()
+    }
+    for daemon, _ in running.values():
+        daemon.upload(readings[: 3 * 1440])
+        threading.Thread(target=watch_page, args=[daemon], daemon=True).start()
+    card.play(np.tile(tenth_voiced_minute(CARD_RATE_HZ), minutes + 2), CARD_RATE_HZ)
+    time.sleep(SETTLE_S)
+
+    pids = {"bare": bare.pid} | {name: daemon.process.pid for name, (daemon, _) in running.items()}
+    before, began_s = {name: spent(pid) for name, pid in pids.items()}, time.monotonic()
+    for reading in readings[3 * 1440 :][:minutes]:
+        for daemon, _ in running.values():
+            daemon.upload([reading])
+        time.sleep(MINUTE_S)
+    rates = {name: (spent(pid) - before[name]) / (time.monotonic() - began_s) for name, pid in pids.items()}
+    print(f"A bare sounddevice stream: {rates['bare'][0]:.3%} of one core")
+    for name, (daemon, broker) in running.items():
+        cpu, written = rates[name]
+        print(name)
+        if heard := subscribers[name].events("voice.minute"):
+            voiced = sum(each["phonation_s"] for each in heard) / sum(each["monitored_s"] for each in heard)
+            print(f"  voiced                {voiced:.0%}")
+            print(f"  CPU above the stream  {cpu - rates['bare'][0]:.3%} of one core")
+        print(f"  CPU                   {cpu:.3%} of one core")
+        print(f"  resident memory       {psutil.Process(pids[name]).memory_info().rss / MB:.0f} MB")
+        print(f"  written               {written * DAY_S / MB:.0f} MB in 24 h")
+        print(f"  ready in              {ready_s[name]:.1f} s")
+        median, p99 = delays_ms(daemon, broker, readings[3 * 1440 + minutes][0])
+        print(f"  upload to subscriber  {median:.0f} ms median, {p99:.0f} ms at the 99th percentile")
+        print(f"  stopped in            {timed_s(daemon.stop):.1f} s")
 
 
 def main() -> None:
-    seconds = MINUTE_S * max(1, int(sys.argv[1]) // MINUTE_S) if len(sys.argv) > 1 else 3 * MINUTE_S
-    helps_s = [timed_s(lambda: subprocess.run([*COMMAND, "--help"], capture_output=True)) for _ in range(7)]
-    print(f"--help              {statistics.median(helps_s):.2f} s")
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--minutes", type=int, default=5)
+    parser.add_argument("--beside", metavar="COMMIT", help="an earlier release, to run at the same time")
+    options = parser.parse_args()
     # Not in /tmp, which may be held in memory, where writes are not counted.
-    with tempfile.TemporaryDirectory(dir="/var/tmp") as folder, VirtualCard() as card:
-        print("Glucose and audio")
-        card.plug_in()
-        measure(Path(folder, "both"), seconds, card)
-        print("Glucose only")
-        measure(Path(folder, "glucose"), seconds, None)
+    with tempfile.TemporaryDirectory(dir="/var/tmp") as folder, ExitStack() as stack:
+        sources = {"this checkout": CHECKOUT}
+        if options.beside:
+            sources[options.beside] = Path(folder, "release")
+            subprocess.run(["git", "clone", "--quiet", CHECKOUT, sources[options.beside]], check=True)
+            subprocess.run(
+                ["git", "checkout", "--quiet", options.beside], cwd=sources[options.beside], check=True
+            )
+        measure(stack, Path(folder), sources, options.minutes)
 
 
 if __name__ == "__main__":

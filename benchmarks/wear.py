@@ -14,3 +14,11 @@ def tenth_voiced_minute(rate_hz: int) -> Samples:
     pause = sounds.noise(25, -67, rate_hz=rate_hz)
     bouts = (sounds.speech(5, seed=seed, rate_hz=rate_hz) for seed in (1, 2))
     return np.concatenate([part for bout in bouts for part in (bout, pause)])
+
+
+def enrolment_speech(rate_hz: int) -> Samples:
+    """The same voice, for long enough to enrol."""
+    from edge_monitor.demo import sounds
+
+    speech = sounds.speech(30, seed=3, rate_hz=rate_hz)
+    return speech + sounds.noise(len(speech) / rate_hz + 1, -67, rate_hz=rate_hz)[: len(speech)]

@@ -37,6 +37,10 @@ CHECKOUT = Path(__file__).parents[1]
 RELEASE = "20c2a7f"
 CONFIG = "/etc/edge-monitor/config.toml"
 FIRST_ANSWERS = f"--yes --tz UTC --listen 0.0.0.0:{PAGE_PORT} --upload-listen 0.0.0.0:{UPLOAD_PORT}"
+INSTALL = (
+    "rm -rf /root/source && tar -xf /mnt/source.tar -C /root && "
+    "PIP_NO_INDEX=1 PIP_FIND_LINKS=/mnt/wheels /root/source/systemd/install.sh </dev/null"
+)
 # The page has its own certificate, and the connection never leaves this machine.
 ANY_CERTIFICATE = ssl._create_unverified_context()
 STARTED_S = time.monotonic()
@@ -50,7 +54,7 @@ def say(text: str) -> None:
 
 
 def media_with(commit: str, work: Path) -> Path:
-    """A disk with that commit's archive, and every wheel that it needs."""
+    """A folder with that commit's archive, and every wheel that it needs."""
     folder = work / "media"
     (folder / "wheels").mkdir(parents=True, exist_ok=True)
     run("git", "-C", CHECKOUT, "archive", "--prefix=source/", "--output", folder / "source.tar", commit)
@@ -59,14 +63,7 @@ def media_with(commit: str, work: Path) -> Path:
     needs = (*project["build-system"]["requires"], *project["project"]["dependencies"])
     download = ("-m", "pip", "download", "--quiet", "--only-binary=:all:", "--python-version=3.11")
     run(sys.executable, *download, "-d", folder / "wheels", "-c", work / "source" / "constraints.txt", *needs)
-    make_disk(folder, work / "media.img", "1G")
-    return work / "media.img"
-
-
-def install(machine: Machine, answers: str = "") -> str:
-    unpack = "rm -rf /root/source && tar -xf /mnt/source.tar -C /root"
-    offline = "PIP_NO_INDEX=1 PIP_FIND_LINKS=/mnt/wheels"
-    return machine.shell(f"{unpack} && {offline} /root/source/systemd/install.sh {answers} </dev/null")
+    return folder
 
 
 class Phone:
@@ -120,23 +117,14 @@ def logged(machine: Machine) -> list[dict[str, Any]]:
     return list(map(json.loads, machine.shell(f"{export} && cat /root/out/events.jsonl").splitlines()))
 
 
-def prepare_release(work: Path) -> None:
-    disk = build_system(work)
-    with Machine(disk, media_with(RELEASE, work)) as machine:
-        say("booted")
-        install(machine, FIRST_ANSWERS)
-        phone, start_s = Phone(machine), time.time() // DAY_S * DAY_S - 60 * DAY_S
-        phone.send(glucose_days(2, start_s))
-        phone.upload("treatments", [{"_id": "a" * 24, "date": 1000 * (start_s + 28800), "carbs": 45}])
-        machine.shell("sync")
-        say(f"installed {RELEASE}, and gave it two days of readings and a meal")
-    disk.rename(work / "release.img")
-
-
 def upgrade_and_use(machine: Machine) -> Phone:
     (phone := Phone(machine)).wait_for_service()
+    start_s = time.time() // DAY_S * DAY_S - 60 * DAY_S
+    phone.send(glucose_days(2, start_s))
+    phone.upload("treatments", [{"_id": "a" * 24, "date": 1000 * (start_s + 28800), "carbs": 45}])
+    say(f"{RELEASE} is running, and has two days of readings and a meal")
     before = logged(machine)
-    printed = install(machine)
+    printed = machine.shell(INSTALL)
     after = {event["id"]: event for event in logged(machine)}
     assert all(after.get(event["id"]) == event for event in before), "the upgrade changed or lost an event"
     say(f"upgraded, with all {len(before)} events; the installer ended with: {printed.splitlines()[-1]}")
@@ -185,9 +173,11 @@ def main() -> None:
     work = options.work.absolute()
     work.mkdir(exist_ok=True)
     if not (work / "release.img").exists():
-        prepare_release(work)
+        build_system(work / "release.img", media_with(RELEASE, work), f"{INSTALL} {FIRST_ANSWERS}")
+        say(f"built a system with {RELEASE}")
     run("cp", "--sparse=always", work / "release.img", work / "disk.img")
-    machine = Machine(work / "disk.img", media_with("HEAD", work))
+    make_disk(media_with("HEAD", work), work / "media.img", "1G")
+    machine = Machine(work / "disk.img", work / "media.img")
     readings, rng = iter(glucose_days(50, time.time() // DAY_S * DAY_S - 55 * DAY_S)), random.Random(0)
     with machine:
         phone = upgrade_and_use(machine)

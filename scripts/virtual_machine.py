@@ -1,6 +1,7 @@
 """Debian in qemu-system, with 512 MB, no swap, and no network but two ports on the host's loopback."""
 
 import json
+import shlex
 import socket
 import subprocess
 import tempfile
@@ -47,26 +48,23 @@ def make_disk(folder: Path, image: Path, size: str) -> None:
     run("mke2fs", "-q", "-t", "ext4", "-E", "lazy_itable_init=0", "-d", folder, image, size)
 
 
-def build_system(work: Path) -> Path:
-    """Return its disk. The kernel and the initial RAM disk lie beside it."""
-    with tempfile.TemporaryDirectory(dir=work) as folder:
+def build_system(disk: Path, media: Path, first_command: str) -> None:
+    """The command runs at the host's speed, with `media` at /mnt. The kernel is left beside the disk."""
+    with tempfile.TemporaryDirectory(dir=disk.parent) as folder:
         root = Path(folder)
-        run(
-            "mmdebstrap",
-            "--quiet",
-            "--variant=minbase",
-            f"--include={PACKAGES}",
-            "bookworm",
-            root,
-            *apt_sources(),
+        hooks = (
+            f"sync-in {media} /mnt",
+            f'chroot "$1" env -i PATH=/usr/sbin:/usr/bin SYSTEMD_OFFLINE=1 sh -c {shlex.quote(first_command)}',
         )
+        options = ("--quiet", "--variant=minbase", f"--include={PACKAGES}")
+        customised = (f"--customize-hook={hook}" for hook in hooks)
+        run("mmdebstrap", *options, *customised, "bookworm", root, *apt_sources())
         for name, text in _FILES.items():
             (root / name).write_text(text)
         run("systemctl", "--quiet", "--root", root, "enable", "commands", "systemd-networkd")
         for name in ("vmlinuz", "initrd.img"):
-            (work / name).write_bytes((root / name).read_bytes())
-        make_disk(root, work / "system.img", "6G")
-    return work / "system.img"
+            disk.with_name(name).write_bytes((root / name).read_bytes())
+        make_disk(root, disk, "6G")
 
 
 class Machine:

@@ -5,7 +5,7 @@ from contextlib import suppress
 from datetime import datetime
 
 from edge_monitor.clock import Clock
-from edge_monitor.events.base import Record, to_record
+from edge_monitor.events.base import Record
 from edge_monitor.events.catalog import EVENT_TYPES, parse_event
 from edge_monitor.store.log_reader import LogReader
 from edge_monitor.timestamps import DAY_S, MINUTE_S
@@ -32,8 +32,8 @@ class RetainedEvents:
         """Whether to retain this event. If so, it counts as held from now on."""
         if record.type not in STATE_TYPES or not parse_event(record.json).is_retained:
             return False
-        believed_until_s = self._clock.now_s() + _BELIEVED_AHEAD_S[EVENT_TYPES[record.type].POLICY.retained]
-        if (held := self._held.get(record.type)) and record.time_s < held.time_s <= believed_until_s:
+        held = self._held.get(record.type)
+        if held and record.time_s < held.time_s <= self._believed_s(record.type):
             return False
         self._held[record.type] = record
         return True
@@ -43,9 +43,11 @@ class RetainedEvents:
 
     def fall_back(self, event_type: str) -> Record | None:
         """The held event no longer stands. Return the one to retain in its place, if there is one."""
-        del self._held[event_type]
-        if event := self._log.latest(EVENT_TYPES[event_type], is_retained=True):
-            self._held[event_type] = to_record(event, self._log.wearer)
+        self._held.pop(event_type, None)
+        if event := self._log.latest(EVENT_TYPES[event_type], self._believed_s(event_type), is_retained=True):
+            # As it was first sent: made anew, an earlier release's event could get another id.
+            same_time = self._log.records(event.time, event.time + 0.0005, [event_type])
+            self._held[event_type] = [each for each in same_time if parse_event(each.json).is_retained][-1]
         return self._held.get(event_type)
 
     def erased_types(self) -> list[str]:
@@ -56,3 +58,6 @@ class RetainedEvents:
             if name in STATE_TYPES
             and held.id not in (each.id for each in self._log.records(held.time_s, held.time_s + 1, [name]))
         ]
+
+    def _believed_s(self, event_type: str) -> float:
+        return self._clock.now_s() + _BELIEVED_AHEAD_S[EVENT_TYPES[event_type].POLICY.retained]

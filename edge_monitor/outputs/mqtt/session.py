@@ -9,7 +9,6 @@ from typing import Protocol
 import paho.mqtt.client as paho
 
 from edge_monitor.clock import Clock
-from edge_monitor.events.catalog import EVENT_TYPES
 from edge_monitor.outputs.mqtt.backlog import WINDOW, Backlog
 from edge_monitor.outputs.mqtt.connection import ANSWER_TIMEOUT_S, Ack, BrokerError, Closed, Inbox, Message
 from edge_monitor.outputs.mqtt.retained import STATE_TYPES, RetainedEvents
@@ -74,10 +73,7 @@ class Session:
             self._retried_s = now_s
         owed = self._backlog.cursor.refused.keys()
         self._send_events()
-        for companion in self._companions:
-            for message in companion.outgoing(reconnected=not self._announced):
-                self._send(message)
-        self._announced = True
+        self._send_companions(afresh=not self._announced)
         # The caller is to hear at once that a refusal is over.
         self._receive(timeout_s if owed == self._backlog.cursor.refused.keys() else 0)
         if time.monotonic() - self._last_ack_s > ACK_TIMEOUT_S and self._awaited:
@@ -93,17 +89,14 @@ class Session:
         if (erasures := self._log.cursors.erasures) == self._backlog.cursor.erasures:
             return
         self._learn_retained()
-        for event_type in self._retained.erased_types():
+        # An access list may let us only write, and then any type may be held.
+        unseen = self._backlog.cursor.sent_seq and not self._retained_topics
+        for event_type in STATE_TYPES if unseen else self._retained.erased_types():
             self._fall_back(event_type)
-        # The companions send their states again, from what is left.
-        topics = {topic for topic in self._retained_topics if topic.startswith(self._topics.state(""))}
-        if not self._retained_topics:  # there are none, or the access list lets us only write
-            topics = {
-                self._topics.event(name) for name in STATE_TYPES if not self._log.extent(EVENT_TYPES[name])
-            }
-        for topic in [*sorted(topics), *also]:
+        # Subscribers get an empty message too, so only a state that nothing replaces is cleared.
+        states = {topic for topic in self._retained_topics if topic.startswith(self._topics.state(""))}
+        for topic in [*sorted(states - self._send_companions(afresh=True)), *also]:
             self._await(self._send(Message(topic, b"", retain=True)), ANSWER_TIMEOUT_S)
-        self._announced = False
         self._learn_retained()  # its answer comes after the others
         self._log.cursors.update(self._broker, erasures=erasures)
 
@@ -127,6 +120,14 @@ class Session:
             self._backlog.sent(self._send(message), seq, record)
             if not retain and self._retained.holds(record):  # it was judged again
                 self._fall_back(record.type)
+
+    def _send_companions(self, *, afresh: bool) -> set[str]:
+        """Return the topics that they wrote to."""
+        messages = [message for each in self._companions for message in each.outgoing(reconnected=afresh)]
+        for message in messages:
+            self._send(message)
+        self._announced = True
+        return {message.topic for message in messages}
 
     def _fall_back(self, event_type: str) -> None:
         record = self._retained.fall_back(event_type)

@@ -10,6 +10,7 @@ from edge_monitor.clock import Clock
 from edge_monitor.config import MqttSettings
 from edge_monitor.errors import InputError
 from edge_monitor.events.meals import MealOnset
+from edge_monitor.outputs.home_assistant.bridge import HomeAssistant
 from edge_monitor.outputs.mqtt.connection import (
     MAX_WAITING_MESSAGES,
     Ack,
@@ -209,6 +210,34 @@ def test_the_retained_event_goes_back_when_it_is_erased_or_judged_again(broker):
         log.erase(readings[1].time)
         wait_until(lambda: publisher.cursor.erasures)
         assert retained(broker, READINGS) == records[0].json
+
+
+def test_an_erased_event_leaves_a_broker_that_may_only_be_written_to(tmp_path):
+    (tmp_path / "acl").write_text("topic write edge-monitor/#\nuser reader\ntopic read edge-monitor/#\n")
+    settings, readings = f"allow_anonymous true\nacl_file {tmp_path}/acl", reading_events(2)
+    with Mosquitto(tmp_path, settings, {"reader": "reader"}) as broker:
+        with publishing(broker.url) as (log, publisher):
+            records = log.append(readings)
+            wait_until(lambda: publisher.caught_up)
+            log.erase(readings[1].time)
+            wait_until(lambda: publisher.cursor.erasures)
+        late = broker.subscribe(READINGS, user=("reader", "reader"))
+        assert wait_until(lambda: late.payloads(READINGS)) == [records[0].json]
+
+
+def test_no_message_is_empty_unless_an_erase_leaves_nothing_in_its_place(broker):
+    subscriber, readings = broker.subscribe(), reading_events(3)
+    with EventLog.open(None) as log:
+        log.append(readings)
+        log.erase(readings[2].time)  # before this broker has heard of the log
+        states = HomeAssistant("homeassistant", log, Clock(), dict)
+        with Publisher(MqttSettings(url=broker.url), log, Clock(), [states]) as publisher:
+            wait_until(lambda: subscriber.payloads("edge-monitor/me/state/glucose"))
+            log.erase(readings[1].time)
+            wait_until(lambda: publisher.cursor.erasures == 2)
+    wait_until(lambda: "offline" in subscriber.payloads("edge-monitor/me/status"))
+    assert json.loads(retained(broker, "edge-monitor/me/state/glucose"))["mg_dl"] == readings[0].mg_dl
+    assert [message.topic for message in subscriber.messages if not message.payload] == []
 
 
 def test_a_flood_of_messages_is_cut_and_counted_but_no_answer_is_lost():

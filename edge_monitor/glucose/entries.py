@@ -10,7 +10,7 @@ from edge_monitor.events.base import Past
 from edge_monitor.events.meals import MACROS, Entry, Macros, MealNote, SentEntry, Verdict
 from edge_monitor.glucose.diary import Diary, Meal, as_fields, entries_of, grams_of, nearest, total
 from edge_monitor.glucose.grouping import Draft, Drafts
-from edge_monitor.samples import FoodEntry
+from edge_monitor.samples import FORMAT_1_ORIGIN, FoodEntry
 from edge_monitor.timestamps import DAY_S, MINUTE_S, iso_utc
 
 POINTING_REACH_S = 60 * MINUTE_S
@@ -99,6 +99,10 @@ class Editor:
             draft.entries[draft.entries.index(entry)] = entry.model_copy(
                 update=known | {"sent": [*entry.sent, sent]}
             )
+        elif held := self._from_format_1(sent):
+            draft, entry = held
+            self._replace(draft, entry, **_given(sent), sent=[*entry.sent, sent])
+            draft.action = "log"
         else:
             self._drafts.loose.append(Entry(**dict(sent), time_known=time_known, sent=[sent]))
 
@@ -234,6 +238,14 @@ class Editor:
             if _is_same_food(sent, other)
         ]
         return min(twins, key=lambda twin: twin[:2])[2:] if twins else None
+
+    def _from_format_1(self, sent: SentEntry) -> tuple[Draft, Entry] | None:
+        """Release 0.1 kept no origin, and took the same food at the same time for an edit."""
+        for draft, entry in self._entries_near(sent.time):
+            routes = [(each.origin, each.time, each.name) for each in entry.sent]
+            if routes == [(FORMAT_1_ORIGIN, sent.time, sent.name)]:
+                return draft, entry
+        return None
 
     def _replace(self, draft: Draft, entry: Entry, **changes: object) -> None:
         draft.entries.remove(entry)

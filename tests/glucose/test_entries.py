@@ -201,3 +201,12 @@ def test_a_note_of_the_first_release_keeps_its_word_and_can_be_edited(wearer):
 def test_an_entry_that_is_not_there_is_named(wearer, action, message):
     with pytest.raises(InputError, match=message):
         wearer.say(3, action, entry_id="x", name="tea")
+
+
+@pytest.mark.parametrize(("name", "expected"), [("tea", ("tea", 12)), ("cake", ("tea, cake", 22))])
+def test_an_entry_of_the_first_release_sent_with_other_grams_is_edited(wearer, name, expected):
+    fields = {"name": "tea", "carbs_g": 10, "portions": [Portion(time=at(3), carbs_g=10)]}
+    wearer.log.append([MealNote(time=at(3), meal_time=at(3), meal_id="old", action="log", **fields)])
+    for _ in range(2):
+        wearer.restart().say(5, meal_time=at(3), name=name, carbs_g=12)
+    assert told(wearer) == [expected]

@@ -41,6 +41,8 @@ class Event(Part):
 
     TYPE: ClassVar[str]
     POLICY: ClassVar[Policy]
+    ADDED: ClassVar[tuple[str, ...]] = ()
+    """Fields that came after the type was released: optional in the schema, and last in an export."""
 
     time: Timestamp = Field(description="The time of the newest sample that the event used.")
 

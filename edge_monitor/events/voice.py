@@ -66,6 +66,7 @@ class VoiceMinute(VoiceDose):
 
     TYPE: ClassVar[str] = "voice.minute"
     POLICY: ClassVar[Policy] = Policy(retained="own_clock", kept="until_full", about="start")
+    ADDED: ClassVar[tuple[str, ...]] = ("other_voicing_s", "source")
 
     source: str | None = None
     """The audio device. Null in minutes that the first release logged."""
@@ -80,6 +81,7 @@ class VoiceDay(VoiceDose):
 
     TYPE: ClassVar[str] = "voice.day"
     POLICY: ClassVar[Policy] = Policy(retained="own_clock", kept="until_full", about="start")
+    ADDED: ClassVar[tuple[str, ...]] = ("other_voicing_s",)
 
     date: str
     """YYYY-MM-DD."""

@@ -1,0 +1,84 @@
+"""A program written against a release keeps working. The fixture lists the names that 0.1 offered."""
+
+import csv
+import importlib
+import inspect
+import json
+import pkgutil
+import shutil
+from pathlib import Path
+
+import jsonschema
+import pytest
+import typer
+
+import edge_monitor
+from edge_monitor.cli import commands
+from edge_monitor.cli.app import app, evaluate_app, train_app
+from edge_monitor.commands import REMOTE_COMMANDS
+from edge_monitor.config import Config
+from tests.support.cli import run_cli
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+RELEASED = json.loads((FIXTURES / "released-0.1.json").read_text())
+
+
+def flags():
+    def walk(name, command):
+        yield name.strip(), [flag for each in command.params for flag in each.opts + each.secondary_opts]
+        for word, inner in getattr(command, "commands", {}).items():
+            yield from walk(f"{name} {word}", inner)
+
+    for module in pkgutil.iter_modules(commands.__path__, f"{commands.__name__}."):
+        importlib.import_module(module.name)
+    groups = {"": app, "train": train_app, "evaluate": evaluate_app}
+    return dict(pair for name, group in groups.items() for pair in walk(name, typer.main.get_command(group)))
+
+
+def arguments():
+    return {name: inspect.signature(getattr(edge_monitor, name)).parameters for name in RELEASED["python"]}
+
+
+def settings():
+    schema = Config.model_json_schema()
+    return {name: each.get("properties") for name, each in {"Config": schema, **schema["$defs"]}.items()}
+
+
+def required_fields():
+    return {name: each.get("required", []) for name, each in edge_monitor.event_schema()["$defs"].items()}
+
+
+OFFERED = {
+    "commands": flags,
+    "python": arguments,
+    "settings": settings,
+    "remote_commands": lambda: {kind.NAME: kind.model_fields for kind in REMOTE_COMMANDS},
+    "event_fields": required_fields,
+}
+
+
+@pytest.fixture
+def stored(tmp_path):
+    return shutil.copytree(FIXTURES / "format-1" / "data", tmp_path / "data")
+
+
+@pytest.mark.parametrize("part", OFFERED)
+def test_every_released_name_is_still_offered(part):
+    offered = OFFERED[part]()
+    gone = [(group, name) for group, names in RELEASED[part].items() for name in {*names} - {*offered[group]}]
+    assert gone == []
+
+
+def test_the_events_of_the_release_fit_todays_schema(stored):
+    validator = jsonschema.Draft202012Validator(edge_monitor.event_schema())
+    newest = {event["type"]: event for event in edge_monitor.read_events(stored)}
+    assert len(newest) == 13
+    misfits = [name for name, event in newest.items() if not validator.is_valid(event)]
+    assert misfits == [], "list their new fields in the class's ADDED"
+
+
+def test_exported_columns_keep_their_places(stored, tmp_path):
+    run_cli("export", "--data-dir", stored, "--out", tmp_path / "out", "--format", "csv")
+    for name, released in RELEASED["export_columns"].items():
+        with (tmp_path / "out" / name).open(encoding="utf-8-sig") as file:
+            assert next(csv.reader(file))[: len(released)] == released

@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
-from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -178,16 +177,6 @@ class Examples:
 
         logs = minimize(loss, start.ravel(), jac=True, method="L-BFGS-B", tol=1e-6).x.reshape(start.shape)
         return Calibration(calibration.log_portions, *np.split(np.exp(logs), 2))
-
-
-def reader_without(folder: Path, people: Collection[str]) -> FoodReader:
-    """The shipped reader, with all that it learned from logs fitted again without these people."""
-    return FoodReader.load().with_calibration(_shipped_examples(folder).fit(people))
-
-
-@cache
-def _shipped_examples(folder: Path) -> Examples:
-    return Examples(FoodReader.load(), read_logs(folder))
 
 
 def held_out_scores(reader: FoodReader, examples: Examples) -> dict[str, dict[str, dict[str, float]]]:

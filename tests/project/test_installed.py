@@ -43,11 +43,16 @@ def test_a_wheel_gives_the_same_events_even_from_a_read_only_install(tmp_path):
     assert replay_from(site, *files, prefix=[*READ_ONLY, site]) == expected
 
 
-def test_it_installs_from_a_git_url(tmp_path):
+def test_it_installs_whole_from_a_git_url(tmp_path):
     if not (CHECKOUT / ".git").exists():
         pytest.skip("this is not a git checkout")
     site = tmp_path / "site"
     subprocess.run([*PIP, "install", *OFFLINE, "--target", site, f"git+{CHECKOUT.as_uri()}"], check=True)
     events = replay_from(site, write_glucose(tmp_path / "day.csv", glucose_days(1)))
     assert {"meal.onset", "meal.estimate"} <= {event["type"] for event in events}
-    assert (site / "edge_monitor" / "_data" / "models" / "voice-encoder" / "encoder.onnx").is_file()
+    data = site / "edge_monitor" / "_data"
+    for folder, home in {"edge_monitor": site, "models": data, "device_profiles": data}.items():
+        listing = ["git", "ls-tree", "-r", "--name-only", "HEAD", folder]
+        committed = subprocess.check_output(listing, cwd=CHECKOUT, text=True).splitlines()
+        assert committed
+        assert [name for name in committed if not (home / name).is_file()] == []

@@ -30,7 +30,9 @@ async def test_a_day_is_the_wearers_own_and_today_reaches_back_24_hours(tmp_path
 async def test_the_latest_reading_is_the_primary_sensors_and_not_from_the_future(tmp_path):
     rising = [*readings(NOW_S - 900, 1, 100), *readings(NOW_S - 300, 1, 120)]
     second = GlucoseReading(time=NOW_S, mg_dl=200, source="other", primary=False)
-    async with in_berlin(tmp_path, [*rising, second, *readings(NOW_S + HOUR_S, 1, 300)]) as web:
+    async with in_berlin(tmp_path, [*rising, second]) as web:
+        await web.add_curve(300, ends_s=NOW_S + HOUR_S)
+        assert web.logged(GlucoseReading)[-1].mg_dl == 300
         latest = (await web.get("glucose"))["latest"]
     assert (latest["reading"]["mg_dl"], latest["change_mg_dl_per_min"]) == (120, 2)
 
@@ -107,7 +109,8 @@ async def test_bad_commands_say_why(web, name, body, message):
 
 async def test_a_command_answers_with_its_events(web):
     reply = await web.client.post("/api/commands/meal", json={"carbs_g": 40})
-    assert [(event["type"], event["carbs_g"]) for event in await reply.json()] == [("meal.note", 40)]
+    answer = [(event["type"], event["carbs_g"]) for event in await reply.json()]
+    assert answer == [("meal.note", 40), ("meal.forecast", 40)]
 
 
 async def test_the_live_stream_names_what_changed(web):

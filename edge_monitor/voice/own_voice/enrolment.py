@@ -78,7 +78,7 @@ class Sample:
         if self._clipped > MOST_CLIPPED_SHARE * BLOCK_SAMPLES * self.speech_s / BLOCK_S:
             return "the audio is clipped; turn the input gain down, and try again"
         if level_dbfs < FAINTEST_DBFS:
-            return f"the voice is too faint, at {level_dbfs:.0f} dBFS; move closer, or raise the input gain"
+            return "the voice is too faint; move closer, or raise the input gain"
         if self.speech_s < LEAST_SPEECH_S or len(voiced) * FRAME_S < LEAST_VOICING_S:
             return (
                 f"the sample is too short: {self.speech_s:.0f} s of speech were heard, with "

@@ -24,7 +24,7 @@ UNRECOGNISED_S, OWN_WEIGHT = 5 * MINUTE_S, 8
 
 UNRECOGNISED = "there has been much talk, and almost none of it was recognised as yours"
 UNUSABLE = "your voiceprint is damaged or was made with another model, so every voice counts as yours"
-ENROL_AGAIN = "give a new sample with `edge-monitor enrol`, or on the page"
+ENROL_AGAIN = "give a new voice sample, on the page under Voice or with `edge-monitor enrol`"
 NECK_SENSOR = "a neck sensor hears only you, so it needs no enrolment"
 
 Passed = list[tuple[Run, Frames]]

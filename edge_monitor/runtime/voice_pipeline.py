@@ -26,7 +26,7 @@ from edge_monitor.voice.own_voice.recognition import Recognition
 from edge_monitor.voice.resample import Resampler
 
 # Encodings come about once a second in speech. Writing them together spares the SD card.
-LONGEST_BATCH_S = 20
+LONGEST_BATCH_S = 60
 # Some hours of speech, held while the disk is full.
 MAX_UNWRITTEN_EVENTS = 5000
 

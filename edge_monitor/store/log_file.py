@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from edge_monitor.errors import StorageError
-from edge_monitor.store.pages import PAGE_BYTES
+from edge_monitor.store.pages import SMALL_PAGE_BYTES
 from edge_monitor.store.rows import all_state, checksum, checksum_column, intact_record, put_state
 
 LOG_NAME = "log.sqlite3"
@@ -20,11 +20,11 @@ FORMAT = 2
 _NO_SUCH_FORMAT = 2**16
 # Checking reads the whole file. A larger one is checked while the daemon runs.
 CHECK_AT_START_BYTES = 64 * 2**20
+CHECKPOINT_BYTES = 2**21
 BATCH_ROWS = 2000
 PULSE_EVERY_STEPS = 100_000
 
-_SCHEMA = f"""
-PRAGMA page_size = {PAGE_BYTES};
+_SCHEMA = """
 BEGIN;
 CREATE TABLE IF NOT EXISTS events (
     seq INTEGER PRIMARY KEY AUTOINCREMENT,
@@ -119,11 +119,17 @@ def open_for_writing(path: Path | None, pulse: Pulse = no_pulse, *, wal: bool = 
     connection = sqlite3.connect(path or "", check_same_thread=False)
     try:
         found = check_format(connection, path)
+        if path and wal and found == 1 and pragma(connection, "page_size") != SMALL_PAGE_BYTES:
+            connection.close()
+            _shrink_pages(path.resolve(), pulse)
+            connection = sqlite3.connect(path, check_same_thread=False)
         if path:
-            if wal:
-                connection.execute("PRAGMA journal_mode = WAL")
             # FULL syncs each commit, so an acknowledged reading survives a power cut.
             connection.execute("PRAGMA synchronous = FULL")
+            connection.execute(f"PRAGMA page_size = {SMALL_PAGE_BYTES}")
+            if wal:
+                connection.execute("PRAGMA journal_mode = WAL")
+                connection.execute(f"PRAGMA wal_autocheckpoint = {CHECKPOINT_BYTES // SMALL_PAGE_BYTES}")
             connection.execute("PRAGMA journal_size_limit = 8388608")
             connection.execute("PRAGMA secure_delete = ON")
         if found < FORMAT:
@@ -161,17 +167,37 @@ def _add_checksums(connection: sqlite3.Connection, pulse: Pulse) -> None:
         pulse()
 
 
+def _shrink_pages(path: Path, pulse: Pulse) -> None:
+    """Beside another reader, or with no room for a copy, they stay large, and the log works as well."""
+    remove(draft := path.with_suffix(".migrating"))
+    try:
+        with suppress(sqlite3.OperationalError, OSError):
+            with closing(sqlite3.connect(path, timeout=0)) as connection:
+                connection.execute("PRAGMA journal_mode = DELETE")  # which leaves no write-ahead log
+                connection.execute(f"PRAGMA page_size = {SMALL_PAGE_BYTES}")
+                connection.set_progress_handler(pulse, PULSE_EVERY_STEPS)
+                draft.touch(mode=0o600)
+                connection.execute("VACUUM INTO ?", (str(draft),))
+            with draft.open("rb") as file:
+                os.fsync(file.fileno())
+            sync_folder(draft.replace(path).parent)
+    finally:
+        remove(draft)
+
+
 def pragma(connection: sqlite3.Connection, name: str) -> int:
     return int(connection.execute(f"PRAGMA {name}").fetchone()[0])
 
 
 def used_bytes(connection: sqlite3.Connection) -> int:
-    return (pragma(connection, "page_count") - pragma(connection, "freelist_count")) * PAGE_BYTES
+    used_pages = pragma(connection, "page_count") - pragma(connection, "freelist_count")
+    return used_pages * pragma(connection, "page_size")
 
 
 def wastes_room(connection: sqlite3.Connection, max_bytes: int) -> bool:
     """Whether the file is well over its limit for no reason, as after that limit was lowered."""
-    return pragma(connection, "page_count") * PAGE_BYTES > 1.1 * max(max_bytes, used_bytes(connection))
+    file_bytes = pragma(connection, "page_count") * pragma(connection, "page_size")
+    return file_bytes > 1.1 * max(max_bytes, used_bytes(connection))
 
 
 def compact(connection: sqlite3.Connection, pulse: Pulse) -> None:

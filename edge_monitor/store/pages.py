@@ -3,17 +3,18 @@
 The layout is that of https://www.sqlite.org/fileformat2.html.
 """
 
+import os
 import struct
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import BinaryIO, Self
 
-PAGE_BYTES = 4096
-_TABLE_LEAF = 13
+# A commit writes each page that it touches whole, so small pages spare the card. Format 1 had large ones.
+SMALL_PAGE_BYTES, LARGE_PAGE_BYTES = 1024, 4096
+_TABLE_LEAF, _INDEX_LEAF = 13, 10
+_SAMPLED_PAGES = 4000
 _WAL_HEADER_BYTES, _FRAME_HEADER_BYTES = 32, 24
-_MOST_LOCAL_BYTES = PAGE_BYTES - 35
-_LEAST_LOCAL_BYTES = (PAGE_BYTES - 12) * 32 // 255 - 23
 _LONGEST_ROW_BYTES = 16 * 2**20
 _INTEGER_BYTES = {1: 1, 2: 2, 3: 3, 4: 4, 5: 6, 6: 8}
 _CONSTANTS = {0: None, 8: 0, 9: 1}
@@ -27,10 +28,14 @@ class Pages:
         with ExitStack() as files:
             self._file = files.enter_context(path.open("rb", buffering=0))
             self._newer: dict[int, tuple[BinaryIO, int]] = {}
+            self._page_bytes = _likely_page_bytes(self._file)
             with suppress(FileNotFoundError):
                 wal = files.enter_context(Path(f"{path}-wal").open("rb", buffering=0))
-                self._newer = {number: (wal, offset) for number, offset in _committed_frames(wal).items()}
-            self.count = max([-(-path.stat().st_size // PAGE_BYTES), *self._newer])
+                if (stated := int.from_bytes(_read(wal, 8, 4))) in (SMALL_PAGE_BYTES, LARGE_PAGE_BYTES):
+                    self._page_bytes = stated
+                frames = _committed_frames(wal, self._page_bytes)
+                self._newer = {number: (wal, offset) for number, offset in frames.items()}
+            self.count = max([-(-path.stat().st_size // self._page_bytes), *self._newer])
             self._files = files.pop_all()
 
     def __enter__(self) -> Self:
@@ -44,12 +49,12 @@ class Pages:
         page = self._page(number)
         cell_count = int.from_bytes(page[3:5])
         offsets: tuple[int, ...] | range = ()
-        if page[0] == _TABLE_LEAF and 8 + 2 * cell_count <= PAGE_BYTES:
+        if page[0] == _TABLE_LEAF and 8 + 2 * cell_count <= len(page):
             offsets = struct.unpack_from(f">{cell_count}H", page, 8)
         rows = self._cells(page, offsets)
         if len(rows) < page.count(b'{"v":'):
             # The page's own list of its cells is lost, so one may begin anywhere.
-            rows = self._cells(page, range(PAGE_BYTES))
+            rows = self._cells(page, range(len(page)))
         return iter(rows)
 
     def _cells(self, page: bytes, offsets: tuple[int, ...] | range) -> list[Row]:
@@ -74,10 +79,11 @@ class Pages:
         return rowid, values
 
     def _payload(self, page: bytes, at: int, size: int) -> bytes:
-        if size <= _MOST_LOCAL_BYTES:
+        least_local, most_local = (len(page) - 12) * 32 // 255 - 23, len(page) - 35
+        if size <= most_local:
             return page[at : at + size]
-        local = _LEAST_LOCAL_BYTES + (size - _LEAST_LOCAL_BYTES) % (PAGE_BYTES - 4)
-        local = local if local <= _MOST_LOCAL_BYTES else _LEAST_LOCAL_BYTES
+        local = least_local + (size - least_local) % (len(page) - 4)
+        local = local if local <= most_local else least_local
         payload, link = bytearray(page[at : at + local]), page[at + local : at + local + 4]
         while len(payload) < size:
             overflow = self._page(int.from_bytes(link))
@@ -86,8 +92,8 @@ class Pages:
         return bytes(payload[:size])
 
     def _page(self, number: int) -> bytes:
-        file, offset = self._newer.get(number, (self._file, (number - 1) * PAGE_BYTES))
-        return _read(file, offset, PAGE_BYTES).ljust(PAGE_BYTES, b"\0")
+        file, offset = self._newer.get(number, (self._file, (number - 1) * self._page_bytes))
+        return _read(file, offset, self._page_bytes).ljust(self._page_bytes, b"\0")
 
 
 def _read(file: BinaryIO, offset: int, length: int) -> bytes:
@@ -98,7 +104,17 @@ def _read(file: BinaryIO, offset: int, length: int) -> bytes:
         return b""
 
 
-def _committed_frames(wal: BinaryIO) -> dict[int, int]:
+def _likely_page_bytes(file: BinaryIO) -> int:
+    """The header may be lost. With small pages, most leaves begin where no large page could."""
+    size = os.fstat(file.fileno()).st_size
+    odd_step = size // SMALL_PAGE_BYTES // _SAMPLED_PAGES | 1
+    offsets = range(0, size, odd_step * SMALL_PAGE_BYTES)
+    leaves = [at for at in offsets if _read(file, at, 1) in (bytes([_TABLE_LEAF]), bytes([_INDEX_LEAF]))]
+    between = sum(at % LARGE_PAGE_BYTES > 0 for at in leaves)
+    return SMALL_PAGE_BYTES if 2 * between > len(leaves) else LARGE_PAGE_BYTES
+
+
+def _committed_frames(wal: BinaryIO, page_bytes: int) -> dict[int, int]:
     """Where the write-ahead log holds the newest copy of each page."""
     salt, offset = _read(wal, 16, 8), _WAL_HEADER_BYTES
     committed: dict[int, int] = {}
@@ -111,7 +127,7 @@ def _committed_frames(wal: BinaryIO) -> dict[int, int]:
         if pages_after_commit:
             committed |= {number: at for number, at in pending.items() if number <= pages_after_commit}
             pending = {}
-        offset += _FRAME_HEADER_BYTES + PAGE_BYTES
+        offset += _FRAME_HEADER_BYTES + page_bytes
     return committed
 
 

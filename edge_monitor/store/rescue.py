@@ -18,7 +18,7 @@ DRAFT_NAME = "log.rescue.sqlite3"
 REPORT = Stored("log.damage", 1, without=None)
 """The name of the file that was set aside, and how many events were rescued."""
 _PROGRESS_KEY = "log.rescue"
-BATCH_PAGES = 500
+BATCH_PAGES = 2000
 
 logger = logging.getLogger(__name__)
 

@@ -48,8 +48,8 @@ def test_no_flipped_bit_costs_more_than_one_row_or_passes_in_silence(tmp_path):
         log.append([*reading_events(60), long_event], {"some.state": state})
         written = set(log.records())
     data, chance = log.path.read_bytes(), random.Random(0)
-    pages = [[at for at in range(first, first + 4096) if data[at]] for first in range(0, len(data), 4096)]
-    for at in [18, 60, *(at for page in pages for at in chance.sample(page, 3))]:
+    pages = [[at for at in range(first, first + 1024) if data[at]] for first in range(0, len(data), 1024)]
+    for at in [18, 60, *(at for page in pages for at in chance.sample(page, 1))]:
         folder = shutil.copytree(tmp_path / "good", tmp_path / str(at))
         flip(folder / LOG_NAME, at, chance.randrange(7))
         with LogReader.open(folder, checked=True) as reader:
@@ -67,7 +67,7 @@ def test_no_flipped_bit_costs_more_than_one_row_or_passes_in_silence(tmp_path):
         (lambda data: b"not a database" * 99, 0),
         (lambda data: data[: len(data) // 2], 500),
         (lambda data: bytes(512) + data[512:], 2000),
-        (lambda data: data[:4096] + bytes(512) + data[4608:], 2000),
+        (lambda data: data[:1024] + bytes(512) + data[1536:], 2000),
         (lambda data: data[:81920] + bytes(512) + data[82432:], 1997),
         (lambda data: data[:81920] + b"\xa5" * 8192 + data[90112:], 1900),
     ],
@@ -107,7 +107,7 @@ def test_damage_met_while_running_is_mended_at_once(tmp_path):
 def test_a_reader_reads_what_is_intact_and_changes_nothing(tmp_path):
     path = filled(tmp_path, 500)
     data = path.read_bytes()
-    path.write_bytes(damaged := data[:4096] + bytes(512) + data[4608:])
+    path.write_bytes(damaged := data[:1024] + bytes(512) + data[1536:])
     with LogReader.open(tmp_path) as log:
         assert (list(log.read(GlucoseReading)), log.wearer) == (reading_events(500), "ada")
     assert path.read_bytes() == damaged
@@ -124,7 +124,7 @@ def test_events_that_only_the_write_ahead_log_holds_are_rescued(tmp_path):
 
 
 def test_a_rescue_goes_on_where_it_was_cut_short_and_shows_that_it_is_alive(tmp_path, monkeypatch):
-    monkeypatch.setattr(rescue, "BATCH_PAGES", 20)
+    monkeypatch.setattr(rescue, "BATCH_PAGES", 4 * 20)
     flip(filled(tmp_path, 2000), 0)
     lives = 0
 

@@ -20,7 +20,7 @@ EVENTS = gzip.decompress((FIXTURE / "events.jsonl.gz").read_bytes()).decode().sp
 KILLED_HALFWAY = """
 import os, pathlib, sys
 from edge_monitor.store import log, log_file
-log_file.BATCH_ROWS = 100
+log_file.BATCH_ROWS, log_file.PULSE_EVERY_STEPS = 100, int(sys.argv[2])
 log.EventLog.open(pathlib.Path(sys.argv[1]), pulse=lambda: os.kill(os.getpid(), 9))
 """
 
@@ -40,16 +40,27 @@ def test_reading_leaves_it_as_it_is(folder):
     assert (folder / log_file.LOG_NAME).read_bytes() == (FIXTURE / "data" / log_file.LOG_NAME).read_bytes()
 
 
-def test_a_migration_that_is_killed_halfway_loses_nothing(folder):
+@pytest.mark.parametrize("steps", [500, 10**9], ids=["while it copies", "while it adds checksums"])
+def test_a_migration_that_is_killed_halfway_loses_nothing(folder, steps):
     with LogReader.open(folder) as log:
         before = contents(log)
-    killed = subprocess.run([sys.executable, "-c", KILLED_HALFWAY, folder], check=False)
+    killed = subprocess.run([sys.executable, "-c", KILLED_HALFWAY, folder, str(steps)], check=False)
     assert killed.returncode == -signal.SIGKILL
+    assert (folder / "log.migrating").exists() == (steps == 500)
     with LogReader.open(folder) as log:
         assert contents(log) == before
     with EventLog.open(folder) as log, log.transaction() as connection:
         assert (contents(log), log.damage, log_file.pragma(connection, "user_version")) == (before, None, 2)
         assert connection.execute("SELECT count(checksum) FROM events").fetchone() == (len(EVENTS),)
+        assert log_file.pragma(connection, "page_size") == 1024
+    assert not (folder / "log.migrating").exists()
+
+
+def test_it_migrates_beside_a_reader(folder):
+    with LogReader.open(folder) as reader:
+        before = contents(reader)
+        with EventLog.open(folder) as log:
+            assert contents(log) == before == contents(reader)
 
 
 @pytest.mark.parametrize(("old", "new", "lost"), [(b'"mg_dl":', b'"mg_dl";', 1), (b"SQLite", b"SQLitd", 0)])

@@ -69,8 +69,8 @@ def delays_ms(daemon: UploadDaemon, broker: Mosquitto, start_s: float) -> np.nda
     """From upload to subscriber, over enough readings that onsets and estimates are among them."""
     arrivals: SimpleQueue[float] = SimpleQueue()
     subscriber = broker.subscribe("edge-monitor/me/glucose/reading")
+    subscriber.client.on_message = lambda _, __, message: message.retain or arrivals.put(time.perf_counter())
     time.sleep(1)
-    subscriber.client.on_message = lambda *_: arrivals.put(time.perf_counter())
     found = []
     for reading in glucose_days(1, start_s)[:UPLOADS]:
         sent_s = time.perf_counter()

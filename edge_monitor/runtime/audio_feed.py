@@ -2,6 +2,7 @@
 
 import threading
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ from edge_monitor.ring import SampleRing
 from edge_monitor.samples import AudioSensor, Samples
 
 CAPACITY_S = 20
+BACKLOG_S = 3
 CLOCK_STEP_S = 1.0
 # A phone's audio comes in bursts, so only a longer difference from the clock is taken for real.
 DRIFT_S = 5.0
@@ -47,12 +49,20 @@ class Piece(NamedTuple):
 class RingFeed:
     """One thread writes and another takes. A lost sample is a gap in time, never a shift."""
 
-    def __init__(self, source: str, rate_hz: float, sensor: AudioSensor, clock: Clock) -> None:
+    def __init__(
+        self,
+        source: str,
+        rate_hz: float,
+        sensor: AudioSensor,
+        clock: Clock,
+        hurry: Callable[[], None] = lambda: None,
+    ) -> None:
+        """`hurry` is called, on the writing thread, when the taker should not wait for its next turn."""
         self.source, self.rate_hz, self.sensor = source, rate_hz, sensor
         self.closed = False
         self.drops = 0
         """How often audio was lost, by the sound card or because the worker fell behind, or was no number."""
-        self._clock = clock
+        self._clock, self._hurry = clock, hurry
         self._ring = SampleRing(int(CAPACITY_S * rate_hz))
         self._stretches: deque[Stretch] = deque(maxlen=MAX_STRETCHES)
         self._taken = 0
@@ -72,9 +82,12 @@ class RingFeed:
             elif self._stall:
                 self._catch_up(self._stall, now)
             self._ring.write(samples)
+        if self._ring.end - self._taken > BACKLOG_S * self.rate_hz:
+            self._hurry()
 
     def close(self) -> None:
         self.closed = True
+        self._hurry()
 
     def take(self) -> list[Piece]:
         """All that was written since the last call, cut at each gap."""

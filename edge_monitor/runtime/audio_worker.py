@@ -1,5 +1,6 @@
 """Drains the open audio feeds into the voice pipeline. All of it but `open` runs on the one voice thread."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -34,6 +35,12 @@ class LiveVoice(NamedTuple):
     own_voice: "OwnVoiceState"
     alerts: "AlertState"
 
+    @property
+    def is_guiding(self) -> bool:
+        """Whether the wearer is being led through a check, a calibration or an enrolment."""
+        enrolling = self.own_voice.sample_s is not None
+        return self.lung.listening or self.voice_check.listening or self.calibrating or enrolling
+
 
 @dataclass(eq=False)
 class _Input:
@@ -56,8 +63,8 @@ class AudioWorker:
     def has_inputs(self) -> bool:
         return bool(self._inputs)
 
-    def open(self, source: str, rate_hz: float, sensor: AudioSensor) -> RingFeed:
-        feed = RingFeed(source, rate_hz, sensor, self._clock)
+    def open(self, source: str, rate_hz: float, sensor: AudioSensor, hurry: Callable[[], None]) -> RingFeed:
+        feed = RingFeed(source, rate_hz, sensor, self._clock, hurry)
         self._inputs.append(_Input(feed, SignalHealth(rate_hz, self._clock.monotonic_s())))
         return feed
 

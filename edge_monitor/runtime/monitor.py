@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -35,7 +36,9 @@ from edge_monitor.voice.own_voice import voiceprint
 if TYPE_CHECKING:
     from edge_monitor.runtime.history import Added, Batch
 
-DRAIN_EVERY_S = 0.25
+# Waking up costs more than the analysis does, so it is done often only while someone follows it.
+DRAIN_EVERY_S, FOLLOWED_DRAIN_EVERY_S = 1.0, 0.25
+METER_LINGERS_S = 1.0
 RETRY_AUDIO_S = 10
 MAX_UNLOGGED_STATUSES = 1000
 MAX_UNSENT_HISTORY = 200
@@ -57,7 +60,9 @@ class Monitor:
         self._glucose_thread = ThreadPoolExecutor(1, "glucose")
         self._voice_thread = ThreadPoolExecutor(1, "voice")
         self._listeners: list[Callable[[list[Record]], None]] = []
-        self._audio_opened = asyncio.Event()
+        self._meters: list[Callable[[], None]] = []
+        self._voiced_s = -math.inf
+        self._audio_opened, self._drain_due = asyncio.Event(), asyncio.Event()
         self._unlogged: deque[SourceStatus] = deque(maxlen=MAX_UNLOGGED_STATUSES)
         self._dropped_statuses = 0
         self.on_status_change: Callable[[], None] = lambda: None
@@ -95,6 +100,11 @@ class Monitor:
         """Have newly logged events passed to `callback`, until the returned function is called."""
         self._listeners.append(callback)
         return lambda: self._listeners.remove(callback)
+
+    def follow_voice(self, callback: Callable[[], None]) -> Callable[[], None]:
+        """Have `callback` called whenever `live_voice` is new, until the returned function is called."""
+        self._meters.append(callback)
+        return lambda: self._meters.remove(callback)
 
     async def add_readings(self, readings: Sequence[Reading]) -> None:
         ordered = sorted(readings, key=attrgetter("time_s"))
@@ -153,6 +163,7 @@ class Monitor:
             case _ if isinstance(command, ListenCommand):
                 await self.drain_audio()
                 await self._on_voice_thread(self._audio.request, command)
+                self._drain_due.set()
             case commands.EraseCommand():
                 await self._on_voice_thread(self._erase_with_voice_paused, command)
         return []
@@ -207,7 +218,7 @@ class Monitor:
             await self._on_voice_thread(self._audio.adopt_load, pipeline, state)
 
     def open_audio(self, source: str, rate_hz: float, sensor: AudioSensor) -> AudioFeed:
-        feed = self._audio.open(source, rate_hz, sensor)
+        feed = self._audio.open(source, rate_hz, sensor, self._hurry)
         self._audio_opened.set()
         return feed
 
@@ -297,11 +308,28 @@ class Monitor:
     async def _keep_draining(self) -> None:
         while True:
             await self._audio_opened.wait()
-            await asyncio.sleep(DRAIN_EVERY_S)
-            if not await self.drain_audio():
+            timer = self._loop.call_later(self._drain_in_s(), self._drain_due.set)
+            await self._drain_due.wait()
+            timer.cancel()
+            self._drain_due.clear()
+            worked = await self.drain_audio()
+            for meter in self._meters:
+                meter()
+            if not worked:
                 await asyncio.sleep(RETRY_AUDIO_S)
             if not self._audio.has_inputs:
                 self._audio_opened.clear()
+
+    def _drain_in_s(self) -> float:
+        voice, now_s = self.live_voice, self._loop.time()
+        if voice and voice.f0_hz:
+            self._voiced_s = now_s
+        meter_moves = self._meters and now_s - self._voiced_s < METER_LINGERS_S
+        return FOLLOWED_DRAIN_EVERY_S if not voice or voice.is_guiding or meter_moves else DRAIN_EVERY_S
+
+    def _hurry(self) -> None:
+        with suppress(RuntimeError):  # the loop has closed
+            self._loop.call_soon_threadsafe(self._drain_due.set)
 
     def _erase_with_voice_paused(self, command: commands.EraseCommand) -> None:
         self._audio.restart()

@@ -17,9 +17,11 @@ from edge_monitor.events.encodings import VoiceEncoding
 from edge_monitor.events.lung import LungCheck
 from edge_monitor.events.voice import VoiceAlert, VoiceCalibration, VoiceEnrolment
 from edge_monitor.events.voice_check import VoiceCheck
-from edge_monitor.runtime.monitor import DRAIN_EVERY_S, Monitor
+from edge_monitor.runtime.monitor import Monitor
 
 HEARTBEAT_S = 10
+# An import logs without a pause, and the page asks again for whatever has changed.
+CHANGES_EVERY_S = 0.25
 MAX_VIEWERS = 32
 _SENT_WHOLE = {VoiceAlert.TYPE, VoiceCalibration.TYPE, VoiceEnrolment.TYPE, LungCheck.TYPE, VoiceCheck.TYPE}
 
@@ -77,7 +79,9 @@ class LiveUpdates:
             oldest.dismiss()
         viewer = _Viewer()
         self._viewers.append(viewer)
-        stop_listening = self._monitor.listen(viewer.hear)
+        stops = [self._monitor.listen(viewer.hear)]
+        if "voice" in request.query:
+            stops.append(self._monitor.follow_voice(viewer.has_news.set))
         response = web.StreamResponse(headers={"Content-Type": "application/x-ndjson"})
         try:
             with suppress(ConnectionError):
@@ -85,11 +89,12 @@ class LiveUpdates:
                 while not viewer.dismissed:
                     line = self._state() | viewer.take_news()
                     await response.write(to_json(line) + b"\n")
-                    await asyncio.sleep(DRAIN_EVERY_S)
-                    if not ("voice" in request.query and (line["voice"] or self._monitor.has_audio_inputs)):
-                        await viewer.wait_for_news()
+                    if line["changed"]:
+                        await asyncio.sleep(CHANGES_EVERY_S)
+                    await viewer.wait_for_news()
         finally:
-            stop_listening()
+            for stop in stops:
+                stop()
             self._viewers.remove(viewer)
         return response
 

@@ -14,7 +14,7 @@ from edge_monitor.sources.fault import SourceError
 from edge_monitor.sources.settings import AudioDevice
 
 CALL_TIMEOUT_S = 15
-BLOCK_S = 0.1
+BLOCK_S = 0.25
 OTHER_RATES_HZ = (48000, 44100, 32000, 22050, 16000, 11025, 8000)
 FORMAT_ERRORS = (-9997, -9998)  # a rate, or a number of channels, that the card refuses
 SOUND_NODES = Path("/dev/snd")
@@ -109,7 +109,7 @@ class PortAudio:
                     channels=channels,
                     dtype="float32",
                     blocksize=round(rate_hz * BLOCK_S),
-                    latency=3 * BLOCK_S,
+                    latency=2 * BLOCK_S,
                     callback=callback,
                 )
                 stream.start()

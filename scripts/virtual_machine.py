@@ -52,10 +52,8 @@ def build_system(disk: Path, media: Path, first_command: str) -> None:
     """The command runs at the host's speed, with `media` at /mnt. The kernel is left beside the disk."""
     with tempfile.TemporaryDirectory(dir=disk.parent) as folder:
         root = Path(folder)
-        hooks = (
-            f"sync-in {media} /mnt",
-            f'chroot "$1" env -i PATH=/usr/sbin:/usr/bin SYSTEMD_OFFLINE=1 sh -c {shlex.quote(first_command)}',
-        )
+        inside = 'chroot "$1" env -i PATH=/usr/sbin:/usr/bin SYSTEMD_OFFLINE=1 sh -c'
+        hooks = (f"sync-in {media} /mnt", f"{inside} {shlex.quote(first_command)}")
         options = ("--quiet", "--variant=minbase", f"--include={PACKAGES}")
         customised = (f"--customize-hook={hook}" for hook in hooks)
         run("mmdebstrap", *options, *customised, "bookworm", root, *apt_sources())

@@ -1,5 +1,5 @@
 #!/bin/bash
-# Installs or upgrades the edge-monitor service from this checkout.
+# Installs or upgrades the edge-monitor service from the folder that holds this script.
 #
 #   sudo systemd/install.sh [FLAGS FOR edge-monitor init]
 #
@@ -28,7 +28,7 @@ check_machine() {
 
 prepare_system() {
     local package missing=()
-    for package in python3-venv libportaudio2 bluez; do
+    for package in python3-venv libportaudio2 bluez binutils; do
         [ "$(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null)" = installed ] || missing+=("$package")
     done
     if [ ${#missing[@]} -gt 0 ]; then
@@ -48,9 +48,21 @@ prepare_system() {
 build_release() {
     chmod 755 "$1"
     python3 -m venv "$1"
-    "$1/bin/python" -m pip install --quiet --disable-pip-version-check --prefer-binary \
-        --constraint "$checkout/constraints.txt" "$checkout"
+    # /tmp may be held in memory. The build's own compiling step is left for compile_voice_analysis.
+    TMPDIR=/var/tmp HATCH_BUILD_NO_HOOKS=1 "$1/bin/python" -m pip install --quiet --disable-pip-version-check \
+        --no-cache-dir --prefer-binary --constraint "$checkout/constraints.txt" "$checkout"
     cp "$checkout/systemd/$name.service" "$checkout/systemd/$name-wrapper" "$1"
+}
+
+# It takes 260 MB, which a small Pi does not have beside the running service.
+compile_voice_analysis() {
+    if [ "$(awk '/^MemAvailable:/ { print $2 }' /proc/meminfo)" -lt 320000 ] && systemctl is-active --quiet $name; then
+        echo "Stopping the service for a few minutes, to have its memory."
+        trap 'systemctl start $name; exit 1' HUP INT TERM
+        systemctl stop $name
+    fi
+    "$1/bin/python" -I -c 'from edge_monitor.voice.voicing.jit import kernel_path; kernel_path()' ||
+        echo "The voice analysis will be compiled when it is first needed." >&2
 }
 
 # The page asks for the rest, so unless the flags say which devices there are, the phone is let in.
@@ -85,7 +97,9 @@ trap '[ "$(readlink "$prefix/current")" = "$release" ] || rm -rf "$release"' EXI
 
 echo "Installing the Python packages. On a Pi this takes some minutes."
 build_release "$release"
+is_new=
 if [ ! -e "$config" ]; then
+    is_new=yes
     write_config "$@"
 elif [ $# -gt 0 ]; then
     echo "Keeping $config, so the flags are ignored. To start again: $name init --force" >&2
@@ -95,6 +109,8 @@ if [ ! -L "$config" ]; then
     chgrp --no-dereference $name "$config"
     chmod 640 "$config"
 fi
+echo "Compiling the voice analysis."
+compile_voice_analysis "$release"
 sync
 
 if ! start_release "$release"; then
@@ -105,8 +121,8 @@ if ! start_release "$release"; then
 fi
 remove_releases_except "$release" "$previous"
 echo "$name $("$release/bin/$name" --version) is running. Check it with: $name doctor"
-# The code holds the key, so only a terminal is shown it. A configuration may also have no page.
-if [ -t 1 ]; then
+# The code holds the key, so the log of an unattended upgrade is spared it. A configuration may have no page.
+if [ -t 1 ] || [ "$is_new" ]; then
     CREDENTIALS_DIRECTORY=$root/etc/credstore "$release/bin/$name" pair --config "$config" || true
 else
     echo "To open the page on a phone, run in a terminal: $name pair"

@@ -9,6 +9,7 @@ import argparse
 import hashlib
 import json
 import random
+import shlex
 import ssl
 import sys
 import threading
@@ -124,10 +125,11 @@ def upgrade_and_use(machine: Machine) -> Phone:
     phone.upload("treatments", [{"_id": "a" * 24, "date": 1000 * (start_s + 28800), "carbs": 45}])
     say(f"{RELEASE} is running, and has two days of readings and a meal")
     before = logged(machine)
-    printed = machine.shell(INSTALL)
+    on_a_terminal = f"script --quiet --return --command {shlex.quote(INSTALL)} /dev/null </dev/null"
+    assert "#key=" in machine.shell(on_a_terminal), "the installer printed no pairing code"
     after = {event["id"]: event for event in logged(machine)}
     assert all(after.get(event["id"]) == event for event in before), "the upgrade changed or lost an event"
-    say(f"upgraded, with all {len(before)} events; the installer ended with: {printed.splitlines()[-1]}")
+    say(f"upgraded, with all {len(before)} events, and the installer printed the pairing code")
 
     phone.speak(30)
     wait_until(lambda: any(each["type"] == "voice.minute" for each in logged(machine)), 300, "a voice minute")

@@ -97,9 +97,7 @@ trap '[ "$(readlink "$prefix/current")" = "$release" ] || rm -rf "$release"' EXI
 
 echo "Installing the Python packages. On a Pi this takes some minutes."
 build_release "$release"
-is_new=
 if [ ! -e "$config" ]; then
-    is_new=yes
     write_config "$@"
 elif [ $# -gt 0 ]; then
     echo "Keeping $config, so the flags are ignored. To start again: $name init --force" >&2
@@ -121,8 +119,8 @@ if ! start_release "$release"; then
 fi
 remove_releases_except "$release" "$previous"
 echo "$name $("$release/bin/$name" --version) is running. Check it with: $name doctor"
-# The code holds the key, so the log of an unattended upgrade is spared it. A configuration may have no page.
-if [ -t 1 ] || [ "$is_new" ]; then
+# The code holds the key, so only a terminal is shown it. A configuration may also have no page.
+if [ -t 1 ]; then
     CREDENTIALS_DIRECTORY=$root/etc/credstore "$release/bin/$name" pair --config "$config" || true
 else
     echo "To open the page on a phone, run in a terminal: $name pair"

@@ -103,7 +103,7 @@ def machine(tmp_path):
 
 
 def test_it_installs_and_then_upgrades(machine):
-    assert "#key=" in machine.install("--profile", "microphone", "--listen", "0.0.0.0:8787").stdout
+    machine.install("--profile", "microphone")
     written = machine.config.read_text()
     assert tomllib.loads(written)["device"] == [{"profile": "microphone"}]
     assert machine.config.stat().st_mode & 0o777 == 0o640

@@ -87,6 +87,15 @@ def test_every_comment_outlives_a_change(tmp_path, change):
     assert comments(edited) == comments(COMMENTED)
 
 
+def test_a_new_key_does_not_part_a_comment_from_its_table(tmp_path):
+    text = 'wearer = "a"\n\n# Broker\n[mqtt]\nurl = "mqtt://[::1]:1"\n\n# Page\n[web]\n'
+    added = {"units": "mmol/L", "tracking": ["voice"], "mqtt": {"home_assistant": False}}
+    assert edit(tmp_path, text, changes.change_settings, added) == (
+        'wearer = "a"\nunits = "mmol/L"\ntracking = ["voice"]\n\n'
+        '# Broker\n[mqtt]\nurl = "mqtt://[::1]:1"\nhome_assistant = false\n\n# Page\n[web]\n'
+    )
+
+
 @pytest.mark.parametrize(
     "text",
     [

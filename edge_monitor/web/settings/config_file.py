@@ -11,7 +11,7 @@ from typing import Any
 
 import tomlkit
 from tomlkit.exceptions import TOMLKitError
-from tomlkit.items import AoT, Table
+from tomlkit.items import AoT, InlineTable, Table
 
 from edge_monitor.config import CONFIG_FORMAT, Config, parse_config
 from edge_monitor.errors import InputError, StorageError
@@ -24,6 +24,10 @@ _REMOVED = "removed-from-the-page"
 _REMOVED_TABLE = re.compile(
     rf"^[ \t]*\[[^\n#]*\][ \t]*(?P<comments>(?:#.*)?\n(?:[ \t]*(?:#.*)?\n)*)[ \t]*{_REMOVED} = true\n",
     re.MULTILINE,
+)
+_ADDED = "added-from-the-page"
+_ADDED_KEYS = re.compile(
+    rf"^(?P<comments>(?:[ \t]*(?:#.*)?\n)*)(?P<keys>(?:.* # {_ADDED}\n)+)(?P<gap>\n?)", re.MULTILINE
 )
 _IDENTITY = "profile", "name"
 
@@ -62,6 +66,7 @@ class ConfigFile:
         try:
             _bring_in_line(document, wanted)
             text = _REMOVED_TABLE.sub(lambda found: found["comments"].lstrip("\n"), tomlkit.dumps(document))
+            text = _ADDED_KEYS.sub(_above_comments, text)
             # Reading the file mends these characters, which must survive in a password.
             text = text.replace("\xa0", "\\u00a0").replace(UNREADABLE, "\\ufffd")
             if tomllib.loads(text.encode().decode()) == wanted:
@@ -97,7 +102,16 @@ def _bring_in_line(table: MutableMapping[str, Any], wanted: Tables) -> None:
         elif isinstance(held, dict):
             _bring_in_line(held, value)
         elif held != value:
-            table[key] = value
+            item = tomlkit.item(value)
+            is_new_line = held is None and not (
+                isinstance(item, AoT | Table) or isinstance(table, InlineTable)
+            )
+            table[key] = item.comment(_ADDED) if is_new_line else value
+
+
+def _above_comments(found: re.Match[str]) -> str:
+    """A new key is appended below the comments that introduce the next table, and belongs above them."""
+    return found["keys"].replace(f" # {_ADDED}", "") + (found["comments"] or found["gap"])
 
 
 def _align_list(held: AoT, wanted: list[Tables]) -> None:

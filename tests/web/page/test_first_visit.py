@@ -148,6 +148,19 @@ async def test_the_small_forms_reach_the_file(page, broker, tmp_path):
         assert {key: pi.tables[key] for key in wanted} == wanted
 
 
+async def test_a_broker_that_does_not_answer_can_be_disconnected_at_once(page, tmp_path):
+    async with installed(tmp_path, top='tracking = ["glucose"]') as pi:
+        await page.goto(pi.pairing_url)
+        for name in ("Settings", "MQTT"):
+            await tap(page, name)
+        await page.get_by_label("Address").fill(f"127.0.0.1:{free_port()}")
+        await tap(page, "Save")
+        await expect(page.get_by_text("Saved, but it does not work yet")).to_be_visible()
+        await tap(page, "Disconnect")
+        await expect(page.get_by_role("dialog")).to_be_hidden()
+        assert "mqtt" not in pi.tables
+
+
 async def test_a_wearer_backs_up_erases_and_pairs_another_phone(page, tmp_path):
     async with installed(tmp_path, '[[device]]\nprofile = "nightscout-upload"') as pi:
         await pi.client.post("/api/v1/entries", json=[xdrip_entry(time.time(), 120)])

@@ -5,16 +5,18 @@ import pytest
 from playwright.async_api import expect
 
 from edge_monitor.store.diary import diary
+from edge_monitor.store.log_reader import LogReader
 from edge_monitor.timestamps import DAY_S
 from edge_monitor.web import static_files
 from tests.support.browser import phone
 from tests.support.mosquitto import free_port
-from tests.web.site import eventually, readings, served
+from tests.support.phone import xdrip_entry
+from tests.web.site import afternoon_zone, eventually, installed, served
 
 pytestmark = pytest.mark.asyncio(loop_scope="session")
 
 SEND = "(fields) => import('./core/outbox.js').then((outbox) => outbox.sendMeal(fields))"
-IS_KEPT = "navigator.serviceWorker.ready.then(() => true)"
+IS_KEPT = "() => navigator.serviceWorker.controller"
 
 
 async def log_meal(page, name):
@@ -27,30 +29,41 @@ def entries(web):
     return [entry.name for row in diary(web.monitor.log, 0, time.time() + DAY_S) for entry in row.entries]
 
 
-async def test_the_page_opens_without_the_monitor_and_a_meal_waits_for_it(browser, tmp_path):
-    address = {"listen": f"127.0.0.1:{free_port()}"}
-    async with phone(browser) as page:
-        async with served(tmp_path, web=address, events=readings(time.time(), 1, 123)) as web:
-            await page.goto(web.site.pairing_url)
+async def test_from_an_empty_install_to_a_meal_logged_offline_and_counted_once(browser, tmp_path):
+    port = free_port()
+    async with phone(browser, timezone_id=afternoon_zone()) as page:
+        async with installed(tmp_path, port=port) as pi:
+            await page.goto(pi.pairing_url)
+            await page.get_by_role("button", name="Meals and glucose").tap()
+            await page.get_by_role("link", name="on Wi-Fi").tap()
+            await page.get_by_role("button", name="Add").tap()
+            await page.get_by_role("status", name="Base URL").wait_for()
+            await pi.client.post("/api/v1/entries", json=[xdrip_entry(time.time(), 123)])
+            await page.get_by_role("link", name="See my glucose").tap()
             await expect(page.locator(".latest")).to_contain_text("123")
-            await page.evaluate(IS_KEPT)
+            await page.wait_for_function(IS_KEPT)
             devtools = await page.context.new_cdp_session(page)
             assert (await devtools.send("Page.getAppManifest"))["manifest"]["display"] == "kStandalone"
         await page.close()
         page = await page.context.new_page()
-        await page.goto(web.site.url)
+        await page.goto(pi.url)
         await expect(page.get_by_text("Old data")).to_be_visible()
         await expect(page.locator(".latest")).to_contain_text("123")
         await log_meal(page, "porridge")
-        logged_s = time.time()
         await expect(page.get_by_text("1 meal waiting")).to_be_visible()
+        logged_s = time.time()
         await page.reload()
         await expect(page.get_by_text("1 meal waiting")).to_be_visible()
-        async with served(tmp_path, web=address) as web:
-            await expect(page.get_by_text("1 meal waiting")).to_have_count(0)
-            await expect(page.get_by_text("Old data")).to_have_count(0)
-            assert entries(web) == ["porridge"]
-            assert diary(web.monitor.log, 0, time.time() + DAY_S)[0].meal_time <= logged_s
+        # Both tabs send what waits.
+        await (await page.context.new_page()).goto(pi.url)
+        async with installed(tmp_path, port=port):
+            for tab in page.context.pages:
+                await expect(tab.get_by_text("Old data")).to_have_count(0)
+                await expect(tab.get_by_text("1 meal waiting")).to_have_count(0)
+    with LogReader.open(tmp_path / "data") as log:
+        (meal,) = diary(log, 0, time.time() + DAY_S)
+    assert [entry.name for entry in meal.entries] == ["porridge"]
+    assert meal.meal_time <= logged_s
 
 
 async def test_a_meal_whose_answer_is_lost_counts_once(page, visit):
@@ -90,7 +103,7 @@ async def test_an_upgrade_replaces_the_kept_page(browser, tmp_path, monkeypatch)
     async with phone(browser) as page:
         async with served(tmp_path, web=address) as web:
             await page.goto(web.site.pairing_url)
-            await page.evaluate(IS_KEPT)
+            await page.wait_for_function(IS_KEPT)
         monkeypatch.setattr(static_files, "STATIC_DIR", upgraded)
         async with served(tmp_path, web=address):
             await page.reload()

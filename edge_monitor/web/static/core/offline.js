@@ -1,12 +1,12 @@
 // @ts-check
 // Has the browser keep the page's own files, so that it opens without the monitor.
 
-import { change } from "./state.js";
+import { change, on } from "./state.js";
 
 /** @type {{isReady: boolean, invitation: {prompt(): void} | null}} */
 export const offline = { isReady: false, invitation: null };
 
-export async function keepPage() {
+export function keepPage() {
   addEventListener("beforeinstallprompt", (/** @type {any} */ invitation) => change(offline, { invitation }));
   addEventListener("appinstalled", () => change(offline, { invitation: null }));
   const workers = navigator.serviceWorker;
@@ -17,9 +17,9 @@ export async function keepPage() {
   const policy = Reflect.get(window, "trustedTypes")?.createPolicy("worker", {
     createScriptURL: () => "service-worker.js",
   });
-  try {
-    await workers.register(policy?.createScriptURL("") ?? "service-worker.js");
-  } catch {
-    // The certificate is not trusted, as Settings then explains.
-  }
+  // This fails where the certificate is not trusted, as Settings then explains.
+  const register = () => workers.register(policy?.createScriptURL("") ?? "service-worker.js").catch(() => {});
+  register();
+  // The first visit restarts the monitor, which can cut the fetching of the files short.
+  on("reconnect", register);
 }

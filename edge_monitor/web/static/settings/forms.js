@@ -3,6 +3,7 @@
 
 import { request } from "../core/api.js";
 import { html } from "../core/dom.js";
+import { loaded } from "../core/loader.js";
 import { prefer } from "../core/preferences.js";
 import { saveSettings } from "../core/settings.js";
 import { state } from "../core/state.js";
@@ -144,8 +145,7 @@ export function editPerson({ person }) {
   );
 }
 
-/** @param {Settings} settings */
-export function editBroker({ mqtt }) {
+export function editBroker() {
   /** @param {Inputs} inputs */
   function changesIn({ url, username, password, home_assistant }) {
     const address = url.value.trim();
@@ -166,7 +166,9 @@ export function editBroker({ mqtt }) {
     await saveSettings({ mqtt: null });
     closeSheet();
   }
-  const content = () => [
+  // A broker that is saved but does not answer leaves the form open, so it shows the settings as they now are.
+  /** @param {Settings} settings */
+  const content = ({ mqtt }) => [
     note("Everything that is recorded, past and future, is sent to this MQTT broker."),
     field("Address", {
       ...VERBATIM,
@@ -186,5 +188,5 @@ export function editBroker({ mqtt }) {
     mqtt && jobButton(DISCONNECT, disconnect),
     problemWith(DISCONNECT),
   ];
-  openForm("Broker", changesIn, content, test);
+  openForm("Broker", changesIn, () => content(loaded.data), test);
 }

@@ -154,11 +154,7 @@ function dataCard(settings) {
       unlessLocked(line("Import a file", null, "#settings/import")),
       downloadLine("Export", "For spreadsheets", "export"),
       downloadLine("Back up", "To restore later", "backup"),
-      line(
-        "Home Assistant, MQTT",
-        broker,
-        unlessLocked(() => forms.editBroker(settings)),
-      ),
+      line("Home Assistant, MQTT", broker, unlessLocked(forms.editBroker)),
       unlessLocked(line("Erase", null, askToErase)),
     ),
   );

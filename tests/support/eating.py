@@ -2,6 +2,9 @@
 
 import numpy as np
 
+from edge_monitor.samples import FoodEntry, Reading
+from edge_monitor.timestamps import HOUR_S
+
 PEAK_S = 45 * 60
 
 
@@ -13,3 +16,10 @@ def eating_curve(meals, start_s, end_s, step_s=300):
         phase = np.maximum(times_s - meal_s, 0) / PEAK_S
         mg_dl += rise_mg_dl * (phase * np.exp(1 - phase)) ** 3
     return list(zip(times_s.tolist(), mg_dl.round().tolist(), strict=True))
+
+
+async def eat(monitor, meals):
+    """Logs the meals that have a name, and adds readings until now."""
+    await monitor.put_entries([FoodEntry("app", str(t), t, name) for t, name, _ in meals if name])
+    points = eating_curve(meals, meals[0][0] - 6 * HOUR_S, monitor.clock.now_s())
+    await monitor.add_readings([Reading(t, mg_dl, "sensor") for t, mg_dl in points])

@@ -150,7 +150,7 @@ def readings(start_s, count, mg_dl=110):
     return [GlucoseReading(time=start_s + 300 * step, mg_dl=mg_dl, source="sensor") for step in range(count)]
 
 
-def noticed_meal(meal_s, meal_id="lunch"):
+def noticed_meal(meal_s, meal_id="lunch", rise_mg_dl=50):
     curve = (50 * np.sin(np.linspace(0, np.pi, 13))).round(1).tolist()
     grams = {"carbs_g": 55, "protein_g": 24, "fat_g": 18}
     which = {"meal_id": meal_id, "meal_time": meal_s, "model": "test"}
@@ -165,6 +165,10 @@ def noticed_meal(meal_s, meal_id="lunch"):
         response_mg_dl=curve,
         atoms=[Atom(name="rice bowl", weight=1, personal=False, curve_mg_dl=curve, **grams)],
         caveats=["gap"],
+        rise_mg_dl=rise_mg_dl,
+        peak_min=60,
+        area_mg_dl_h=60,
+        back_min=118,
         **which | grams,
     )
     return [MealOnset(time=meal_s + 1500, **which), estimate]

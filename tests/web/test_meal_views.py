@@ -3,10 +3,10 @@
 import pytest
 
 from edge_monitor.events.meals import MealWhatIf
-from edge_monitor.samples import FoodEntry, Reading
+from edge_monitor.samples import FoodEntry
 from edge_monitor.timestamps import DAY_S, HOUR_S
 from tests.support.clock import FakeClock
-from tests.support.eating import eating_curve
+from tests.support.eating import eat
 from tests.support.files import at
 from tests.web.site import noticed_meal, readings, served
 
@@ -17,13 +17,6 @@ def monitor(folder, **options):
     return served(folder, FakeClock(NOW_S), time_zone="UTC", **options)
 
 
-async def eat(web, meals):
-    """Each meal is its start, name and rise."""
-    await web.monitor.put_entries([FoodEntry("app", str(t), t, name) for t, name, _ in meals if name])
-    points = eating_curve(meals, meals[0][0] - 6 * HOUR_S, NOW_S)
-    await web.monitor.add_readings([Reading(t, mg_dl, "sensor") for t, mg_dl in points])
-
-
 async def typed(web, name):
     reply = await web.client.post("/api/typed", json={"name": name})
     assert reply.status == 200, await reply.text()
@@ -32,7 +25,7 @@ async def typed(web, name):
 
 async def test_a_meals_curve_peaks_at_its_rise_even_after_midnight(tmp_path):
     async with monitor(tmp_path) as web:
-        await eat(web, [(at("2026-03-19 23:45"), "pizza", 70)])
+        await eat(web.monitor, [(at("2026-03-19 23:45"), "pizza", 70)])
         (meal,) = (await web.get("glucose?date=2026-03-19"))["meals"]
     assert (
         max(mg_dl for _, mg_dl in meal["runs"][0]) == meal["rise"]["rise_mg_dl"] == pytest.approx(70, abs=2)
@@ -42,7 +35,7 @@ async def test_a_meals_curve_peaks_at_its_rise_even_after_midnight(tmp_path):
 async def test_protein_and_fat_need_words_or_the_wearer_behind_them(tmp_path):
     async with monitor(tmp_path) as web:
         await web.monitor.put_entries([FoodEntry("app", "1", NOW_S - 5 * HOUR_S, "Black coffee", 0)])
-        await eat(web, [(NOW_S - 20 * HOUR_S, "2 eggs", 10), (NOW_S - 10 * HOUR_S, None, 80)])
+        await eat(web.monitor, [(NOW_S - 20 * HOUR_S, "2 eggs", 10), (NOW_S - 10 * HOUR_S, None, 80)])
         eggs, noticed, coffee = (await web.get("glucose"))["meals"]
     assert 10 < eggs["protein"]["grams"] < 16
     assert (noticed["status"], noticed["protein"], noticed["fat"]) == ("detected", None, None)
@@ -52,7 +45,7 @@ async def test_protein_and_fat_need_words_or_the_wearer_behind_them(tmp_path):
 async def test_hints_set_a_meal_beside_the_others_of_its_food_and_guess_a_noticed_one(tmp_path):
     pasta = [(NOW_S - back * DAY_S - 4 * HOUR_S, "pasta", rise) for back, rise in ((2, 90), (1, 70), (0, 40))]
     async with monitor(tmp_path) as web:
-        await eat(web, sorted([*pasta, (NOW_S - 10 * HOUR_S, None, 80)]))
+        await eat(web.monitor, sorted([*pasta, (NOW_S - 10 * HOUR_S, None, 80)]))
         hints = await web.get("hints")
     (usual,) = hints["usual"].values()
     assert usual == {"food": "pasta", "meals": 2, "rise_mg_dl": pytest.approx(80, abs=2)}

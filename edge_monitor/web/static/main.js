@@ -78,6 +78,7 @@ document.addEventListener("visibilitychange", () => {
   refresh();
   if (!document.hidden) reload();
 });
+addEventListener("resize", refresh);
 setInterval(refresh, TICK_MS);
 takeKeyFromAddress();
 if (preferences.key) state.about = saved("about")?.data ?? null;

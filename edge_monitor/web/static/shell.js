@@ -24,7 +24,13 @@ export function waitingScreen() {
 
 export function shell(views, view, day) {
   return [
-    html("header.top", view.back && backLink(view.back), html("h1", view.title), view.hasDays && dayStepper(view, day)),
+    html(
+      "header.top",
+      view.back && backLink(view.back),
+      html("h1", view.title),
+      view.hasDays && dayStepper(view, day),
+      loaded.data && view.aside?.(loaded.data),
+    ),
     html("main", { id: `view-${view.name}` }, html("div.banners", banners(view)), content(view, day)),
     !view.isBare && html(
       "nav.tabs",
@@ -66,7 +72,7 @@ function dayStepper(view, day) {
     "nav.days",
     { "aria-label": "Day" },
     step(-1, "Day before", "back"),
-    html("span", dayName(day)),
+    html("a", { href: linkTo("days", day), "aria-label": `${dayName(day)}: choose a day` }, dayName(day)),
     step(1, "Day after", "forward"),
   );
 }

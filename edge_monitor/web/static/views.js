@@ -2,8 +2,10 @@
 // The page's views, in the order of their tabs.
 
 import { daysView } from "./days/view.js";
+import { foodsView } from "./foods/view.js";
 import { glucoseView } from "./glucose/view.js";
 import { lungsView } from "./lungs/view.js";
+import { trendsView } from "./trends/view.js";
 import { voiceView } from "./voice/view.js";
 
 /**
@@ -11,6 +13,7 @@ import { voiceView } from "./voice/view.js";
  * @property {string} name Its address, as in #glucose/2026-03-01.
  * @property {string} title
  * @property {(data: any, day: string) => unknown} draw
+ * @property {(data: any) => unknown} [aside] What stands beside its title.
  * @property {(day: string) => string} [path] Where under /api/ its data is read.
  * @property {string[]} [follows] The types of event after which that is read again.
  * @property {import("./core/state.js").Tracked} [topic] It has a tab only for a wearer who tracks this.
@@ -23,6 +26,8 @@ import { voiceView } from "./voice/view.js";
 /** @type {View[]} */
 export const VIEWS = [
   { ...glucoseView, topic: "glucose" },
+  { ...foodsView, topic: "glucose" },
+  { ...trendsView, topic: "glucose" },
   { ...voiceView, topic: "voice" },
   { ...lungsView, topic: "voice" },
   daysView,

@@ -19,6 +19,7 @@ RANKED_DAYS = 90
 SHOWN_MEALS = 12
 UNNAMED_DAYS, SHOWN_UNNAMED = 14, 3
 
+_ROUNDED_FROM_G = 50
 _LEADING_NUMBER = re.compile(r"(\d+(?:\.\d+)?)\s*([a-z][a-z ]*)?", re.IGNORECASE)
 _LOOSE_ENDS = re.compile(r"^[\s,:~-]*(?:(?:about|an?|of|some)\b\s*)*|(?:[\s,:~-]|\babout\b)*$", re.IGNORECASE)
 _EMPTY_BRACKETS = re.compile(r"\(\W*\)")
@@ -107,4 +108,5 @@ def _portion(text: str, serving: Serving, weight_g: float) -> View | None:
     start -= unclosed < 0 and text[start - 1 : start] == "("
     rest = "".join(text[at] for at in range(start, end) if not any(a <= at < b for a, b in spans))
     food = _LOOSE_ENDS.sub("", " ".join(_EMPTY_BRACKETS.sub("", rest).split()))
-    return {"number": max(round(weight_g), 1), "unit": "g", "span": (start, end), "after": f" g {food}"}
+    shown_g = max(round(weight_g), 1) if spans or weight_g < _ROUNDED_FROM_G else round(weight_g, -1)
+    return {"number": shown_g, "unit": "g", "span": (start, end), "after": f" g {food}"}

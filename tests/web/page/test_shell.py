@@ -20,9 +20,10 @@ pytestmark = pytest.mark.asyncio(loop_scope="session")
 
 EMPTY_STATES = {
     "Glucose": "No glucose sensor yet",
+    "Foods": "No foods yet",
+    "Trends": "No readings in these two weeks",
     "Voice": "Nothing is listening",
     "Lungs": "Take your deepest breath",
-    "Days": "No days yet",
     "Settings": "No devices yet",
 }
 SET_HIDDEN = """(hidden) => {
@@ -51,7 +52,13 @@ async def test_full_views_fit_the_narrowest_phone(page, visit):
     ]
     await page.set_viewport_size({"width": 320, "height": 568})
     await visit(events=[*events, lung_check(now_s - DAY_S, 14), lung_check(now_s - HOUR_S, 16.5)])
-    for view, text in {"Glucose": "55 g", "Voice": "8 min", "Lungs": "16.5 s", "Days": "1 meal"}.items():
+    for view, text in {
+        "Glucose": "30–85 g",
+        "Voice": "8 min",
+        "Lungs": "16.5 s",
+        "Foods": "+50",
+        "Trends": "100%",
+    }.items():
         await page.get_by_role("link", name=view, exact=True).tap()
         await expect(page.get_by_text(text).first).to_be_visible()
         assert await page.evaluate("document.documentElement.scrollWidth") == 320

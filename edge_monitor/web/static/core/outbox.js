@@ -22,7 +22,8 @@ const PATIENCE_MS = { live: 8000, connecting: 2000 };
 const answers = new Map();
 let sending = Promise.resolve();
 
-const randomId = () => [...crypto.getRandomValues(new Uint32Array(4))].map((n) => n.toString(36)).join("");
+export const randomId = () =>
+  [...crypto.getRandomValues(new Uint32Array(4))].map((n) => n.toString(36)).join("");
 
 /** @returns {Waiting[]} Oldest first. */
 export function waitingMeals() {

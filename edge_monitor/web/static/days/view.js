@@ -1,7 +1,9 @@
 // Earlier days, a week at a time, and the report.
 
 import { html } from "../core/dom.js";
+import { preferences } from "../core/preferences.js";
 import { linkTo } from "../core/route.js";
+import { state } from "../core/state.js";
 import { addDays, dayName, today } from "../core/time.js";
 import { counted, duration, percent } from "../core/words.js";
 import { rangeBar } from "../glucose/ranges.js";
@@ -13,6 +15,11 @@ import { reportCard } from "./report.js";
 export const daysView = {
   name: "days",
   title: "Days",
+  isNarrow: true,
+  get under() {
+    const { tracking } = state.about;
+    return tracking.length === 1 ? tracking[0] : preferences.home;
+  },
   path: (day) => `history?date=${day}`,
   follows: ["meal.onset", "meal.note", "voice.day"],
   draw({ days, earlier }, newest) {
@@ -40,7 +47,7 @@ export const daysView = {
   },
 };
 
-const hasAnything = (day) => day.metrics || day.meals > 0 || day.phonation_s !== null;
+const hasAnything = (day) => day.range || day.meals > 0 || day.phonation_s !== null;
 
 function datePicker(newest) {
   const onchange = ({ target }) => {
@@ -58,24 +65,24 @@ function datePicker(newest) {
 }
 
 function dayRow(day) {
-  const { date, metrics, meals, phonation_s } = day;
+  const { date, range, meals, phonation_s } = day;
   if (!hasAnything(day)) return [note(dayName(date)), note("nothing recorded")];
   const facts = [
-    metrics && `Mean ${glucose(metrics.mean_mg_dl)} ${units()}`,
+    range && `Average ${glucose(range.mean_mg_dl)} ${units()}`,
     meals && counted(meals, "meal"),
     phonation_s !== null && `${duration(phonation_s)} voiced`,
   ];
   return html(
     "a.day",
-    { href: linkTo(metrics || meals ? "glucose" : "voice", date) },
+    { href: linkTo(range || meals ? "glucose" : "voice", date) },
     html(
       "div",
       html(
         "div.heading",
         html("strong", dayName(date)),
-        metrics && html("span", `${percent(metrics.in_range)} in range`),
+        range && html("span", `${percent(range.within)} in range`),
       ),
-      metrics && rangeBar(metrics),
+      range && rangeBar(range),
       note(facts.filter(Boolean).map((fact) => html("span", fact))),
     ),
     icon("forward"),

@@ -1,16 +1,16 @@
 // The glucose curve, with each meal marked and its rise shaded.
 
 import { svg } from "../core/dom.js";
-import { change } from "../core/state.js";
+import { change, state } from "../core/state.js";
 import { clock, HOUR_S, hourTicks, MINUTE_S, seconds } from "../core/time.js";
 import { counted, number } from "../core/words.js";
-import { Plot } from "../parts/plot.js";
-import { glucose, HIGH_MG_DL, LOW_MG_DL, rangeOf, units } from "./units.js";
+import { isWide, Plot } from "../parts/plot.js";
+import { rangeColours } from "./ranges.js";
+import { glucose, rangeOf, signed, units } from "./units.js";
 
-const HEIGHT_PX = 196;
 const MEAL_LANE_PX = 30;
-// Of the chart's width, on a small phone.
-const LETTER_SHARE = 0.022;
+const LETTER_PX = 8;
+const MARGINS_PX = 92;
 const POINTING_SHARE = 0.04;
 
 const pointer = { timeS: null };
@@ -19,28 +19,30 @@ const isWholeDay = (plot) => plot.right - plot.left > 15 * HOUR_S;
 
 export function glucoseChart(day, [startS, endS], isLive) {
   const runs = runsOf(day, startS - HOUR_S, endS);
+  const readings = runsOf(day, -Infinity, endS).flat();
   const points = runs.flat().filter(([timeS]) => timeS >= startS);
   const values = points.map(([, mgDl]) => mgDl);
   const [lowest, highest] = [Math.min(...values), Math.max(...values)];
-  const range = [Math.min(50, lowest - 8), Math.max(200, highest + 10)];
-  const plot = new Plot([startS, endS], range, HEIGHT_PX, MEAL_LANE_PX);
+  const target = state.about.target_mg_dl;
+  const range = [Math.min(target[0] - 20, lowest - 8), Math.max(target[1] + 20, highest + 10)];
+  const plot = new Plot([startS, endS], range, isWide() ? 250 : 176, MEAL_LANE_PX);
   const meals = day.meals.filter((meal) => meal.status !== "rejected");
   const marked = meals.filter((meal) => seconds(meal.meal_time) >= startS && seconds(meal.meal_time) <= endS);
-  const levels = [LOW_MG_DL, HIGH_MG_DL, 250, 350].filter((mgDl) => mgDl < range[1]);
+  const levels = [...target, 250, 350].filter((mgDl) => mgDl < range[1]);
   const pointed = pointedAt(points, plot);
   const summary = points.length ? `from ${glucose(lowest)} to ${glucose(highest)} ${units()}` : "no readings";
   return plot.draw(
     `Glucose chart: ${summary}, with ${counted(marked.length, "meal")}`,
     [
       rangeColours(plot),
-      plot.box([startS, endS], [LOW_MG_DL, HIGH_MG_DL], { class: "target" }),
+      plot.box([startS, endS], target, { class: "target" }),
       plot.axes(
-        hourTicks(startS, endS, isWholeDay(plot) ? 6 : endS - startS > 8 * HOUR_S ? 3 : 2),
+        hourTicks(startS, endS, isWholeDay(plot) && !isWide() ? 6 : endS - startS > 8 * HOUR_S ? 3 : 2),
         levels.map((mgDl) => [mgDl, glucose(mgDl)]),
       ),
       svg(
         "g",
-        meals.map((meal) => rise(meal, runs, plot)),
+        meals.map((meal) => rise(meal, plot, readings)),
       ),
       svg("g", { class: pointed && "faded" }, mealMarks(marked, plot)),
       plot.line(runs, { class: "glucose" }),
@@ -66,48 +68,32 @@ function runsOf({ times_s, mg_dl, joined }, startS, endS) {
   return runs;
 }
 
-function rangeColours(plot) {
-  const stop = (mgDl, name) => svg("stop", { offset: plot.y(mgDl) / HEIGHT_PX, class: name });
-  return svg(
-    "linearGradient",
-    { id: "glucose-ranges", gradientUnits: "userSpaceOnUse", x2: 0, y2: HEIGHT_PX },
-    [
-      stop(HIGH_MG_DL, "high"),
-      stop(HIGH_MG_DL, "in-range"),
-      stop(LOW_MG_DL, "in-range"),
-      stop(LOW_MG_DL, "low"),
-    ],
-  );
-}
-
-function rise({ estimate }, runs, plot) {
-  if (!estimate || estimate.baseline_mg_dl === null) return null;
-  const startS = seconds(estimate.meal_time);
-  const endS = startS + (estimate.response_mg_dl.length - 1) * estimate.response_step_min * MINUTE_S;
-  const base = estimate.baseline_mg_dl;
+function rise({ meal_time, runs }, plot, readings) {
+  const startS = seconds(meal_time);
+  const [first] = runs.flat();
+  const before = readings.findLast(([timeS]) => timeS <= startS);
+  if (!first || !before) return null;
+  const base = before[1] - first[1];
+  const onChart = ([minutes, mgDl]) => [startS + minutes * MINUTE_S, base + Math.max(mgDl, 0)];
   return runs
-    .map((run) => run.filter(([timeS]) => timeS >= startS && timeS <= endS))
+    .map((run) => run.map(onChart).filter(([timeS]) => timeS >= plot.left && timeS <= plot.right))
     .filter((run) => run.length > 1)
-    .map((run) =>
-      plot.area(
-        run.map(([timeS, mgDl]) => [timeS, Math.max(mgDl, base)]),
-        base,
-        { class: "rise" },
-      ),
-    );
+    .map((run) => plot.area(run, base, { class: "rise" }));
 }
 
+/** Where labels would collide, the higher rise keeps its own, or else the larger meal. */
 function mealMarks(meals, plot) {
-  const unit = isWholeDay(plot) ? "g" : "g carbs";
-  let freeFrom = -Infinity;
-  return meals.map((meal) => {
-    const timeS = seconds(meal.meal_time);
-    const grams = meal.carbs && (meal.carbs.interval ?? [meal.carbs.grams]).map((each) => number(each));
-    const label = grams ? `${grams.join("–")} ${unit}` : "Meal";
-    const half = (label.length * LETTER_SHARE) / 2;
+  const size = ({ rise, carbs }) => [rise?.rise_mg_dl ?? -Infinity, carbs?.grams ?? 0];
+  const largestFirst = [...meals].sort((a, b) => size(b)[0] - size(a)[0] || size(b)[1] - size(a)[1]);
+  const letterShare = LETTER_PX / Math.min(innerWidth - MARGINS_PX, isWide() ? 800 : 520);
+  const taken = [];
+  return largestFirst.map(({ meal_time, rise, carbs }) => {
+    const timeS = seconds(meal_time);
+    const label = rise ? signed(rise.rise_mg_dl) : carbs?.from_wearer ? `${number(carbs.grams)} g` : "";
+    const half = ((label.length + 0.5) * letterShare) / 2;
     const centre = Math.min(Math.max(plot.share(timeS), half), 1.08 - half);
-    const hasLabel = centre - half >= freeFrom;
-    if (hasLabel) freeFrom = centre + half;
+    const hasLabel = label !== "" && taken.every(([at, reach]) => Math.abs(at - centre) >= half + reach);
+    if (hasLabel) taken.push([centre, half]);
     return svg(
       "g.meal-mark",
       plot.upright(timeS, { y1: MEAL_LANE_PX - 6 }),

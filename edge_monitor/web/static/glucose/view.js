@@ -2,17 +2,18 @@
 
 import { html } from "../core/dom.js";
 import { prefer, preferences } from "../core/preferences.js";
+import { linkTo } from "../core/route.js";
 import { state } from "../core/state.js";
-import { HOUR_S, nowS, today } from "../core/time.js";
-import { duration, percent } from "../core/words.js";
-import { card, empty, figures, heading, note } from "../parts/cards.js";
+import { ageS, dayName, dayOf, HOUR_S, nowS, seconds, today } from "../core/time.js";
+import { ago, percent } from "../core/words.js";
+import { mealList } from "../meals/cards.js";
+import { empty } from "../parts/cards.js";
 import { choice } from "../parts/controls.js";
 import { troubles } from "../status/sources.js";
 import { glucoseChart } from "./chart.js";
 import { isStale, latestReading } from "./latest.js";
-import { mealList } from "./meals.js";
 import { rangeBar } from "./ranges.js";
-import { glucose, HIGH_MG_DL, LOW_MG_DL, units } from "./units.js";
+import { glucose } from "./units.js";
 
 const SPANS = [6, 12, 24].map((hours) => [hours, `${hours} h`]);
 // Room on the right for the newest reading's dot.
@@ -23,55 +24,59 @@ export const glucoseView = {
   title: "Glucose",
   hasDays: true,
   path: (day) => `glucose?date=${day}`,
-  follows: ["glucose.reading", "meal.onset", "meal.estimate", "meal.note"],
+  follows: ["glucose.reading", "meal.onset", "meal.estimate", "meal.forecast", "meal.note"],
   draw: (data, day) => [
-    day === today() ? current(data) : earlier(data),
-    mealList(data, day),
-    data.metrics && summary(data.metrics),
+    html("section.card.wide", day === today() ? current(data) : earlier(data)),
+    mealList(data.meals, day),
   ],
 };
 
 function current(data) {
-  if (!data.latest) return card(null, noReadingsYet(), troubles("glucose"));
+  if (!data.latest) return [noReadingsYet(), troubles("glucose")];
+  if (!data.times_s.length && isStale(data.latest)) return [lastDay(data.latest), troubles("glucose")];
   const [spanS, endS] = [preferences.hours * HOUR_S, nowS()];
-  return card(
-    null,
+  return [
     latestReading(data.latest),
     html("div.troubles", troubles("glucose")),
     glucoseChart(data, [endS - spanS, endS + AHEAD_SHARE * spanS], !isStale(data.latest)),
-    choice("Hours shown", SPANS, preferences.hours, (hours) => prefer({ hours })),
-  );
+    html(
+      "div.under-chart",
+      choice("Hours shown", SPANS, preferences.hours, (hours) => prefer({ hours })),
+      data.range && summary(data.range),
+    ),
+  ];
 }
 
 function noReadingsYet() {
   if (state.sources.some((source) => source.kind === "glucose")) {
     return empty("glucose", "Waiting for the first reading", "It will appear here by itself.");
   }
-  return empty("glucose", "No glucose sensor yet", [
-    "Add xDrip+, Juggluco, LibreLinkUp or a Bluetooth sensor as a ",
-    html("code", "[[device]]"),
-    " in the monitor's configuration.",
-  ]);
+  const ways = html(
+    "div.actions",
+    html("a.button", { href: "#settings/add" }, "Add a sensor"),
+    html("a.button", { href: "#settings/import" }, "Import a file"),
+  );
+  return empty("glucose", "No glucose sensor yet", "Connect your app, or start from an export.", !state.about.locked && ways);
+}
+
+/** Someone who only imports files has no present. */
+function lastDay({ reading }) {
+  const day = dayOf(seconds(reading.time));
+  const link = html("a.button", { href: linkTo("glucose", day) }, `Go to ${dayName(day)}`);
+  return empty("glucose", "No readings in the last day", `The last was ${ago(ageS(seconds(reading.time)))}.`, link);
 }
 
 function earlier(data) {
-  if (!data.metrics) return card(null, empty("glucose", "No readings", "Nothing was recorded on this day."));
-  return card(heading("The whole day", note(units())), glucoseChart(data, [data.start_s, data.end_s], false));
+  if (!data.range) return empty("glucose", "No readings", "Nothing was recorded on this day.");
+  return [glucoseChart(data, [data.start_s, data.end_s], false), summary(data.range)];
 }
 
-function summary(metrics) {
+function summary(range) {
   return html(
-    "section.card",
-    { id: "time-in-range" },
-    heading("Time in range", note(`${glucose(LOW_MG_DL)}–${glucose(HIGH_MG_DL)} ${units()}`)),
-    rangeBar(metrics),
-    figures(
-      ["Below", percent(metrics.very_low + metrics.low)],
-      ["In range", percent(metrics.in_range)],
-      ["Above", percent(metrics.high + metrics.very_high)],
-    ),
-    note(
-      `Mean ${glucose(metrics.mean_mg_dl)} ${units()}, over ${duration(metrics.monitored_s)} of readings.`,
-    ),
+    "a.day-range",
+    { href: "#trends" },
+    html("span", html("strong", percent(range.within)), " in range"),
+    rangeBar(range),
+    html("span", "average ", html("strong", glucose(range.mean_mg_dl))),
   );
 }

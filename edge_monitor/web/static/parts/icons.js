@@ -16,6 +16,8 @@ const PATHS = {
   back: "M14.5 6l-6 6 6 6",
   forward: "M9.5 6l6 6-6 6",
   add: "M12 5v14M5 12h14",
+  less: "M5 12h14",
+  trends: "M3.5 17l5.5-6 4 3.5L20.5 6M15.5 6h5v5",
   check: "M5 12.5l4.5 4.5L19 7.5",
   close: "M6 6l12 12M18 6L6 18",
 };

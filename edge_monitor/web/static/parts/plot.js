@@ -5,6 +5,8 @@ import { svg } from "../core/dom.js";
 const LABELS_PX = 22;
 const rounded = (value) => Math.round(value * 100) / 100;
 
+export const isWide = () => matchMedia("(min-width: 56.25rem)").matches;
+
 export class Plot {
   constructor([left, right], [low, high], heightPx, topPx = 6) {
     Object.assign(this, { left, right, low, high, heightPx, topPx });
@@ -23,7 +25,11 @@ export class Plot {
   }
 
   area(points, base, attributes) {
-    const outline = [[points[0][0], base], ...points, [points.at(-1)[0], base]];
+    return this.band(points, [[points[0][0], base], [points.at(-1)[0], base]], attributes);
+  }
+
+  band(lower, upper, attributes) {
+    const outline = [...lower, ...[...upper].reverse()];
     return this.#stretched(svg("path.area", { d: `${this.#path(outline)}z`, ...attributes }));
   }
 

@@ -2,16 +2,27 @@
 
 import { html } from "../core/dom.js";
 import { change } from "../core/state.js";
+import { button } from "./controls.js";
 
 const LEAST_MS = 2500;
 const MS_PER_LETTER = 60;
-const shown = { text: null };
+const UNDO_MS = 8000;
+const shown = { text: null, undo: null };
 let timer;
 
-export function say(text) {
-  change(shown, { text });
+const hide = () => change(shown, { text: null, undo: null });
+
+export function say(text, undo) {
+  change(shown, { text, undo });
   clearTimeout(timer);
-  timer = setTimeout(() => change(shown, { text: null }), LEAST_MS + MS_PER_LETTER * text.length);
+  timer = setTimeout(hide, undo ? UNDO_MS : LEAST_MS + MS_PER_LETTER * text.length);
 }
 
-export const toast = () => html("div", { role: "status" }, shown.text && html("p.toast", shown.text));
+export function toast() {
+  const { text, undo } = shown;
+  const takeBack = () => {
+    hide();
+    undo();
+  };
+  return html("div", { role: "status" }, text && html("p.toast", text, undo && button("Undo", takeBack)));
+}

@@ -117,11 +117,13 @@ function clearChoice({ target }) {
 function importResult({ added, last_s, left_out }, onward) {
   const counts = Object.entries(added).flatMap(([noun, count]) => (count ? counted(count, noun) : []));
   const day = last_s && dayOf(last_s);
+  const hasMeals = added.meal > 0;
   const title = counts.length ? `${counts.join(" and ")} added` : "You had all of this already";
   return card(
     null,
     empty("check", title, day ? `Newest: ${dayName(day)}` : ""),
-    day && html("a.button.main", { href: linkTo("glucose", day) }, "See my glucose"),
+    hasMeals && html("a.button.main", { href: "#foods" }, "See my foods"),
+    day && html("a.button", { href: linkTo("glucose", day), class: !hasMeals && "main" }, "See my glucose"),
     onward,
     left_out.length > 0 &&
       html(

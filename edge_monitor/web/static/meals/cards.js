@@ -1,0 +1,122 @@
+// @ts-check
+// The day's meals, newest first. A card leads with what the sensor measured.
+
+import { html } from "../core/dom.js";
+import { ageS, clock, dayOf, MINUTE_S, moment, seconds, today } from "../core/time.js";
+import { number } from "../core/words.js";
+import { signed, units } from "../glucose/units.js";
+import { card, heading, note } from "../parts/cards.js";
+import { button } from "../parts/controls.js";
+import { icon } from "../parts/icons.js";
+import { confirmMeal, nameMeal, rejectMeal } from "./actions.js";
+import { showMeal } from "./details.js";
+import { addMeal, editMeal, MACROS } from "./form.js";
+import { hints, keepHints } from "./hints.js";
+import { againstUsual, course, scaleOf, spark, WATCHED_MIN } from "./rise.js";
+
+/** @import {Meal} from "./meal.js" */
+
+/**
+ * @param {Meal[]} meals
+ * @param {string} day
+ */
+export function mealList(meals, day) {
+  keepHints(day, meals);
+  const scale = scaleOf(meals.flatMap((meal) => meal.runs));
+  const none =
+    day === today() ? "Meals appear here by themselves when glucose rises." : "No meals on this day.";
+  return html(
+    "section.meals.wide",
+    heading(
+      "Meals",
+      button([icon("add"), "Add meal"], () => addMeal(day), { class: "primary" }),
+    ),
+    meals.length
+      ? html(
+          "div.meal-cards",
+          [...meals].reverse().map((meal) => mealCard(meal, day, scale)),
+        )
+      : card(null, note(none)),
+  );
+}
+
+/**
+ * @param {Meal} meal
+ * @param {string} day
+ * @param {number[]} scale
+ */
+function mealCard(meal, day, scale) {
+  const timeS = seconds(meal.meal_time);
+  const when = dayOf(timeS) === day ? clock(timeS) : moment(timeS);
+  const id = `meal-${meal.meal_id}`;
+  if (meal.status === "rejected") {
+    const restore = button("It was a meal", () => confirmMeal(meal), { class: "quiet" });
+    return html("article.card.rejected", { id }, note(`${when}: not a meal`), restore);
+  }
+  const usual = hints.usual[meal.meal_id];
+  const title = [html("time", when), " ", meal.name && html("bdi", meal.name)];
+  return html(
+    "article.card.meal-card",
+    { id },
+    html(
+      "div.facts",
+      html(
+        "h3",
+        button([html("span.clamped", title), icon("forward")], () => showMeal(meal), { class: "opens" }),
+      ),
+      html("div.beside", html("div", headline(meal)), spark(meal.runs, scale, WATCHED_MIN)),
+      meal.rise && usual && html("p.usually", againstUsual(meal.rise.rise_mg_dl, usual)),
+      gramsLine(meal),
+    ),
+    !meal.name && question(meal),
+  );
+}
+
+/** @param {Meal} meal */
+function headline(meal) {
+  /** @type {(mgDl: number, words: string | null) => unknown} */
+  const figure = (mgDl, words) => [
+    html("p.large", html("strong", signed(mgDl)), ` ${units()}`),
+    words && html("p.course", words),
+  ];
+  if (meal.rise) return figure(meal.rise.rise_mg_dl, course(meal));
+  if (ageS(seconds(meal.meal_time)) > WATCHED_MIN * MINUTE_S) return note("Too few readings to measure it");
+  const expected = meal.forecast && `about ${signed(meal.forecast.rise_mg_dl)}`;
+  const soFar = meal.runs.flat().map(([, mgDl]) => mgDl);
+  if (soFar.length) return figure(Math.max(...soFar), expected ? `so far; expect ${expected}` : "so far");
+  return expected ? html("p.usually", `Expect ${expected} ${units()}`) : note("Waiting for readings");
+}
+
+/** @param {Meal} meal */
+function gramsLine(meal) {
+  const { carbs, estimate } = meal;
+  // From glucose alone, one figure would claim more than is known.
+  if (carbs?.interval && !estimate?.basis.includes("words"))
+    return note(`Perhaps ${carbs.interval.map((grams) => number(grams)).join("–")} g carbs`);
+  const parts = MACROS.flatMap(([macro]) => {
+    const amount = meal[macro];
+    if (!amount || !(amount.from_wearer || macro === "carbs" || amount.grams >= 1)) return [];
+    return html("span", `${amount.from_wearer ? "" : "~"}${number(amount.grams)} g ${macro}`);
+  });
+  return parts.length > 0 && html("p.note.grams", parts);
+}
+
+/** @param {Meal} meal */
+function question(meal) {
+  const likely = hints.suggestions[meal.meal_id] ?? [];
+  const isTold = meal.carbs?.from_wearer;
+  if (isTold && !likely.length) return button("What was it?", () => editMeal(meal), { class: "quiet" });
+  return html(
+    "div.question",
+    { role: "group", "aria-label": "What was it?" },
+    html("h4", "What was it?"),
+    html(
+      "div.answers",
+      likely.map((name) => button(html("bdi", name), () => nameMeal(meal, name), { class: "tinted" })),
+      button(likely.length ? "Something else" : "Type it", () => editMeal(meal), {
+        class: !likely.length && "tinted",
+      }),
+      meal.status === "detected" && button("Not a meal", () => rejectMeal(meal)),
+    ),
+  );
+}

@@ -1,0 +1,82 @@
+// What /api/glucose, /api/hints and /api/typed say of meals.
+
+export type Macro = "carbs" | "protein" | "fat";
+/** Minutes since the meal's start, and mg/dL above the level before it. */
+export type Run = number[][];
+/** Null or absent is unknown. */
+export type Grams = Partial<Record<`${Macro}_g`, number | null>>;
+
+export interface Amount {
+  grams: number;
+  interval: [number, number] | null;
+  from_wearer: boolean;
+}
+
+export interface Entry extends Grams {
+  origin: string;
+  id: string;
+  time: string;
+  name: string | null;
+}
+
+export interface Forecast {
+  rise_mg_dl: number;
+  rise_mg_dl_interval: [number, number];
+  carbs_g: number;
+}
+
+export interface Meal extends Record<Macro, Amount | null> {
+  meal_id: string;
+  meal_time: string;
+  status: "detected" | "logged" | "confirmed" | "corrected" | "rejected";
+  name: string | null;
+  entries: Entry[];
+  rise: { rise_mg_dl: number; peak_min: number; back_min: number | null } | null;
+  runs: Run[];
+  forecast: Forecast | null;
+  estimate: {
+    final: boolean;
+    caveats: string[];
+    basis: string[];
+    explanation: { label: string; carbs_g: number }[];
+  } | null;
+}
+
+export interface EarlierMeal {
+  time_s: number;
+  name: string | null;
+  grams: Grams;
+}
+
+export interface Hints {
+  /** By meal id: the mean rise of the other meals of its main food. */
+  usual: Record<string, { food: string; meals: number; rise_mg_dl: number }>;
+  /** By meal id: what a meal with no name most likely was. */
+  suggestions: Record<string, string[]>;
+  /** The most used first. */
+  names: string[];
+  recent: EarlierMeal[];
+}
+
+export interface Portion {
+  number: number;
+  unit: string;
+  /** The code points that a new number and `after` replace. */
+  span: [number, number];
+  after: string;
+}
+
+export interface UnderstoodFood {
+  text: string;
+  food: string;
+  known: boolean;
+  amount: string | null;
+  carbs_g: number;
+  portion: Portion | null;
+}
+
+export interface Understood {
+  foods: UnderstoodFood[];
+  not_food: string[];
+  forecast: Forecast | null;
+}

@@ -15,7 +15,7 @@ FIRST_YEAR, LAST_YEAR = 1990, 2100
 _EPOCH = date(1970, 1, 1)
 _SPREADSHEET_EPOCH_DAYS = (_EPOCH - date(1899, 12, 30)).days
 _FIRST_S, _LAST_S = ((date(year, 1, 1) - _EPOCH).days * DAY_S for year in (FIRST_YEAR, LAST_YEAR))
-_MAX_CHARS = 64
+_MAX_CHARS = 80
 _CLOCK = re.compile(
     r"(?:(?<=\d)t|[\s,_]+)(?P<hour>\d{1,2})[:.](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?"
     r"\s*(?:(?P<half>[ap])\.?\s?m\.?|uhr)?"
@@ -23,6 +23,13 @@ _CLOCK = re.compile(
     re.ASCII,
 )
 _LEADING_HALF = re.compile(r"(?:(?P<pm>\bpm|下午|午後|오후)|\bam|上午|午前|오전)\s*(?P<clock>[\d:]+)$")
+# As programs write them: SAS, Java, JavaScript, and digits alone.
+_RESPELLINGS = (
+    (re.compile(r"^(\d\d[a-z]{3}\d{2,4}):"), r"\1 "),
+    (re.compile(r" ([\d:]{8}(?: utc| gmt)?) (\d{4})$"), r" \2 \1"),
+    (re.compile(r"(?<=gmt[-+]\d{4}) \(.*\)$"), ""),
+    (re.compile(r"^(20\d\d)(\d\d)(\d\d)[ _]?(\d\d)(\d\d)(\d\d)$"), r"\1-\2-\3 \4:\5:\6"),
+)
 _ISO = re.compile(r"\d{4}-?\d\d-?\d\d[T ]\d\d:?\d\d[\d:Z+-]*")
 _MONTH_STARTS = (
     ("jan", "ene", "gen"),
@@ -59,7 +66,12 @@ def parse_moment(text: str) -> Moment | None:
     text = _LEADING_HALF.sub(lambda match: f" {match['clock']} {'pm' if match['pm'] else 'am'}", text)
     clock = _CLOCK.search(text)
     if clock is None:
-        return _from_number(text)
+        if moment := _from_number(text):
+            return moment
+        for pattern, replacement in _RESPELLINGS:
+            text = pattern.sub(replacement, text)
+        if (clock := _CLOCK.search(text)) is None:
+            return None
     day_first_s, month_first_s = _midnights_s(text[: clock.start()])
     since_midnight_s = _since_midnight_s(clock)
     if since_midnight_s is None or (math.isnan(day_first_s) and math.isnan(month_first_s)):

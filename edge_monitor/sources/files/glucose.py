@@ -117,7 +117,7 @@ class _Reader:
         if part.is_apple_health():
             apple_health.gather_apple_health(gathered, part.lines())
         else:
-            source = gather_json(gathered, part.lines())
+            source = gather_json(gathered, part.lines(), self._hints.person)
         gathered.settle_times(self._zone, self._date_order)
         if source == apple_health.FORMAT:
             gathered.leave_out_meters()

@@ -31,6 +31,17 @@ def _is_filled(cell: str) -> bool:
     return not is_blank(cell) and bool(cell.strip("0.,"))
 
 
+def _added_columns(headings: list[str], layout: Layout) -> list[int]:
+    """Where a study may have marked whose rows these are, when it joined a maker's exports."""
+    first_own = min(layout.time) - (2 if layout.format == "libreview" else 1)
+    return [
+        column
+        for column, heading in enumerate(headings)
+        if column not in layout.columns() and column != layout.scan
+        if column < first_own or column == len(headings) - 1 or people.heads_people(heading)
+    ]
+
+
 class TableReader:
     def __init__(self, where: str, headings: list[str], layout: Layout) -> None:
         self.layout, self.rows = layout, Rows(where)
@@ -40,9 +51,8 @@ class TableReader:
             measured = {*layout.time, layout.glucose, *layout.food[1:4]}
             self._labels = Labels(column for column in range(len(headings)) if column not in measured)
         else:
-            self._labels = Labels(
-                [layout.kind] if layout.format == CLARITY and layout.kind is not None else []
-            )
+            kind = [layout.kind] if layout.format == CLARITY and layout.kind is not None else []
+            self._labels = Labels([*kind, *_added_columns(headings, layout)])
         self._food_columns = layout.food_columns()
         self._blank_row = (
             "no value" if len(headings) <= len(layout.time) + 1 else "row with no reading or food"
@@ -66,6 +76,8 @@ class TableReader:
 
     def _type(self, line: Line) -> RowType:
         kind = row_type(line.cell(self.layout.kind)) if self.layout.format == PLAIN else RowType.UNSAID
+        if kind is RowType.MEAL and re.fullmatch("g|grams?", keyword(line.cell(self.layout.units))):
+            kind = RowType.NUTRIENT
         # Under a heading that says glucose, the number is glucose whatever else happened then.
         is_glucose = self.layout.trust > Trust.GUESSED and kind in (RowType.OTHER, RowType.NUTRIENT)
         return RowType.UNSAID if is_glucose else kind
@@ -145,14 +157,16 @@ class TableReader:
         rows.settle_times(ZoneInfo("UTC") if in_utc and layout.format == PLAIN else zone, date_order)
         labels = list(self._labels.found(self._headings))
         for label in labels:
-            if layout.format == CLARITY:
+            of_types = label.column == layout.kind
+            if layout.format == PLAIN:
+                keep_sensor_rows(rows, label, of_types=of_types, mixed=layout.trust == Trust.GUESSED)
+            elif of_types:
                 keep_claritys_readings(rows, label)
-            else:
-                keep_sensor_rows(rows, label, of_types=label.column == layout.kind)
         if layout.device is not None and keyword(self._headings[layout.device]) == "sourcename":
             rows.leave_out_meters()  # Apple Health, as a table
-        if layout.format == PLAIN:
-            self._keep_one_person(labels, person)
+        self._keep_one_person(
+            [each for each in labels if layout.format == PLAIN or each.column != layout.kind], person
+        )
         if layout.origin != MEAL_LOG:
             rows.drop_repeated_food()
             rows.drop_filled_down_food()

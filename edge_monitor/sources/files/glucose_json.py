@@ -4,9 +4,11 @@ import json
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import lru_cache
 from typing import Any
 
 from edge_monitor.errors import InputError
+from edge_monitor.sources.files import people
 from edge_monitor.sources.files.cells import keyword, one_line
 from edge_monitor.sources.files.food import MAX_GRAMS, Food
 from edge_monitor.sources.files.glucose_series import Sensor
@@ -30,10 +32,10 @@ _WRAPPER = re.compile(r'\{[^\[\]{}]*"(?:result|entries|treatments|data)"\s*:\s*\
 Document = dict[str, Any]
 
 
-def gather_json(rows: Rows, text: Iterator[str]) -> str:
+def gather_json(rows: Rows, text: Iterator[str], person: str | None) -> str:
     """Return the format."""
     name, treatments = NIGHTSCOUT, []
-    for number, document in enumerate(_objects(text), 1):
+    for number, document in enumerate(_of_person(rows, _objects(text), person), 1):
         if not isinstance(document, dict):
             rows.skipped[_DAMAGED] += 1
             if rows.skipped[_DAMAGED] > len(rows) + _DAMAGE_ALLOWED:
@@ -58,6 +60,29 @@ def gather_json(rows: Rows, text: Iterator[str]) -> str:
         cause = f"the JSON is {_DAMAGED}" if rows.skipped[_DAMAGED] else expected
         raise InputError(f"{rows.where}: no usable glucose readings; {cause}")
     return name
+
+
+def _of_person(rows: Rows, documents: Iterator[object], person: str | None) -> Iterator[object]:
+    """A study's dump may mark each object with a field such as `userId`."""
+    names: dict[str, None] = {}
+    for document in documents:
+        fields = document if isinstance(document, dict) and person != people.EVERYONE else {}
+        key = _person_key(tuple(fields))
+        if key and fields[key] is not None:
+            names[name := str(fields[key])] = None
+            if name != (person or next(iter(names))):
+                rows.skipped["row of another person"] += 1
+                continue
+        yield document
+    if len(names) > (0 if person else 1) and person not in names:
+        people.chosen(rows.where, None, list(names), person)
+
+
+@lru_cache(maxsize=64)
+def _person_key(keys: tuple[str, ...]) -> str | None:
+    # In Nightscout's API 3, the subject is the token that uploaded it.
+    candidates = (key for key in keys if key != "subject" or "srvCreated" not in keys)
+    return next(filter(people.heads_people, candidates), None)
 
 
 def _add_entry(rows: Rows, number: int, entry: Document) -> None:

@@ -15,6 +15,7 @@ from edge_monitor.sources.files.cells import AmbiguousError, is_blank, keyword, 
 from edge_monitor.sources.files.dates import Moment, joined, parse_moment
 from edge_monitor.sources.files.glucose_values import MAX_MG_DL, MIN_MG_DL, parse_value, unit_in
 from edge_monitor.sources.files.headings import NOT_GLUCOSE, SENSOR, SUGAR, UNIT
+from edge_monitor.sources.files.people import heads_people
 from edge_monitor.sources.files.sheet import MAX_TITLE_LINES, Line, Table
 from edge_monitor.sources.files.time_column import Floats
 from edge_monitor.timestamps import DAY_S, MINUTE_S
@@ -104,7 +105,7 @@ def guess_glucose(where: str, headings: Sequence[str], sample: Sequence[Line], t
     numbers = {
         column: found
         for column, heading in enumerate(headings[:MAX_COLUMNS])
-        if column not in time and not re.fullmatch(NOT_GLUCOSE, keyword(heading))
+        if column not in time and not (re.fullmatch(NOT_GLUCOSE, keyword(heading)) or heads_people(heading))
         if (found := _glucose_numbers([line.cell(column) for line in sample]))
     }
 

@@ -94,6 +94,7 @@ def time_columns(headings: Sequence[str]) -> list[tuple[int, ...]]:
     day, clock = find(headings, _DATE), find(headings, TIME)
     singles = (
         find(headings, _WHEN_IT_HAPPENED),
+        find(headings, f"(?=(?:{IN_UTC})$)(?:{_DATE_AND_TIME})"),  # right even on days of travel
         find(headings, _DATE_AND_TIME),
         clock,
         find(headings, _START),

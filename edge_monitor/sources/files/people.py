@@ -22,12 +22,13 @@ _WHO = (
     "|teilnehmer|suj?et|member"
 )
 _PERSON = f"(?:{_WHO})(?:id|no|nr|num|number|code|name)?|(?:p|pt|pat)id"
-_MAYBE_PERSON = "id|name|code|who|(?:study|record)id"
+_MAYBE_PERSON = "id|name|code|who|(?:study|record)id|initials|account|e?mail|mrn"
 _PERSON_NAME = f"(?:{_WHO}|p|s|pt|sub)\\d+"
 _DEVICE = "(?:source|sensor|device|cgm)(?:name|type|model)?|app|brand|uploader"
 _ONE_WEARERS = (
     ".*(?:sensor|device|seri[ae]|transmitter|source|session|file|version|unit|zone|offset|date|day|week|month"
     "|year|phase|visit|period|type|trend|direction|status|note|comment|event|meal|time).*|tz|tag|jour"
+    "|activity|condition|context|diet|intervention|location|mode|stage|state"
 )
 _MAX_LABELS = 2000
 _LONGEST_STEP_S = 31 * MINUTE_S
@@ -78,10 +79,14 @@ def names_a_person(name: str) -> bool:
     return bool(re.fullmatch(_PERSON_NAME, keyword(name)))
 
 
+def heads_people(heading: str) -> bool:
+    return bool(re.fullmatch(_PERSON, keyword(heading)))
+
+
 def names_people(heading: str, names: Sequence[str], asked: str | None) -> bool:
     """Whether a column's heading, its distinct cells or `--person` show that it names people."""
     names = [name for name in names if name]
-    if re.fullmatch(_PERSON, keyword(heading)):
+    if heads_people(heading):
         return len(names) > (0 if asked else 1)
     # Any column of numbers may hold a 7.
     was_asked = asked in names and (not str(asked).isdecimal() or hints_at_people(heading, names))
@@ -97,8 +102,8 @@ def people_column(
 
     def likelihood(label: Label) -> tuple[bool, bool, bool, int]:
         """Age and sex divide the table too, but into fewer parts."""
-        headed_so = bool(re.fullmatch(_PERSON, keyword(label.heading)))
-        return headed_so, asked in label.names, hints_at_people(label.heading, label.names), len(label.names)
+        heading, names = label.heading, label.names
+        return heads_people(heading), asked in names, hints_at_people(heading, names), len(names)
 
     if named := [label for label in labels if names_people(label.heading, label.names, asked)]:
         return max(named, key=likelihood)
@@ -155,7 +160,7 @@ def _divides(label: Label, times_s: Floats, glucose: Floats) -> bool:
     if not 1 < count <= len(rows) / 2:
         return False
     if run_side_by_side(codes, times_s):
-        return True
+        return hints_at_people(label.heading, label.names) or not _is_one_curve(codes, times_s, glucose)
     # Otherwise people follow each other, a block of rows each.
     firsts = np.flatnonzero(np.diff(codes)) + 1
     if len(firsts) >= count or "" in label.names:
@@ -169,6 +174,15 @@ def _divides(label: Label, times_s: Floats, glucose: Floats) -> bool:
     before, after = glucose[firsts - 1], glucose[firsts]
     jumps = np.maximum(before, after) / _JUMP_RATIO > np.minimum(before, after)
     return bool(((onward_s <= 0) | (onward_s > HOUR_S) | jumps).all())
+
+
+def _is_one_curve(codes: Codes, times_s: Floats, glucose: Floats) -> bool:
+    """Whether the groups only take turns, so that all rows together are smoother than each group."""
+    by_time, by_group = np.argsort(times_s), np.lexsort((times_s, codes))
+    together = np.abs(np.diff(glucose[by_time]))
+    apart = np.abs(np.diff(glucose[by_group]))[np.diff(codes[by_group]) == 0]
+    each_in_turn = np.diff(times_s[by_time]).min() >= MINUTE_S
+    return bool(each_in_turn and np.nan_to_num(together).mean() < np.nan_to_num(apart).mean())
 
 
 def _is_date(name: str) -> bool:

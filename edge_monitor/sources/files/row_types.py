@@ -46,12 +46,16 @@ def row_type(cell: str) -> RowType:
 
 
 def macro_named(cell: str) -> str:
-    """For a row of the type NUTRIENT."""
-    return next(macro for macro, pattern in _NUTRIENTS.items() if re.search(pattern, keyword(cell)))
+    """For a row of the type NUTRIENT. A meal's grams are of carbohydrate."""
+    named = (macro for macro, pattern in _NUTRIENTS.items() if re.search(pattern, keyword(cell)))
+    return next(named, "carbs_g")
 
 
-def keep_sensor_rows(rows: Rows, label: Label, *, of_types: bool) -> None:
-    """Go by one column, even one not headed as of types. A table of only finger sticks keeps them."""
+def keep_sensor_rows(rows: Rows, label: Label, *, of_types: bool, mixed: bool) -> None:
+    """Go by one column, even one not headed as of types. A table of only finger sticks keeps them.
+
+    With `mixed`, the column of values is not headed as glucose, so a meal's number there is something else.
+    """
     names = _commonest_first(rows, label)
     if of_types:
         meters = [name for name in names if row_type(name) is RowType.METER]
@@ -63,7 +67,8 @@ def keep_sensor_rows(rows: Rows, label: Label, *, of_types: bool) -> None:
     if len(meters) < len(names):
         rows.leave_out(label.rows_of(meters), FINGER_STICK)
     if of_types and RowType.SENSOR in map(row_type, names):
-        rows.leave_out(label.rows_of(name for name in names if row_type(name) is RowType.UNKNOWN), OTHER_TYPE)
+        others = (RowType.UNKNOWN, RowType.MEAL) if mixed else (RowType.UNKNOWN,)
+        rows.leave_out(label.rows_of(name for name in names if row_type(name) in others), OTHER_TYPE)
 
 
 def keep_claritys_readings(rows: Rows, event_types: Label) -> None:

@@ -15,6 +15,8 @@ MAX_TITLE_LINES = 50
 _MAX_HEADER_CHARS = 10_000
 _TOTALS = frozenset({"total", "totals", "grandtotal", "sum", "summe", "gesamt", "average", "mean"})
 _NUMBER_OR_TIME = re.compile(r"[-+<>]?\d[\d.,]*$|.{0,40}?\d[:.]\d\d")
+# No words, since a space also parts a clock's time from its PM or its zone.
+_SPACED_ROW = re.compile(r'[ "]*\d[-\d/.:TZ+"]*(?: +"?\d[-\d/.:TZ+"]*){1,9}\s*')
 _RULE_OR_COMMENT = ("```", "---", "# ")
 
 
@@ -52,6 +54,8 @@ def split_tables(
     known = None if start is None else _split(top[start], separator)
 
     def is_header(cells: list[str]) -> bool:
+        if separator == " " and len(cells) != len(_split(top[len(top) // 2], " ")):
+            return False  # one heading stands over both a date and a time
         return cells == known or (holds_only_words(cells) and bool(starts_table(cells)))
 
     if start:
@@ -97,7 +101,10 @@ def _known_header(top: list[str], is_known: Test) -> tuple[int | None, str]:
         if is_known(cells):
             return index, separator
     # Commas go last, since they may also be decimal commas.
-    return None, max("\t;|,", key=lambda each: sum(len(_split(line, each)) > 1 for line in top))
+    counts = {each: sum(len(_split(line, each)) > 1 for line in top) for each in "\t;|,"}
+    if not any(counts.values()) and 2 * sum(bool(_SPACED_ROW.fullmatch(line)) for line in top) > len(top):
+        return None, " "
+    return None, max(counts, key=counts.__getitem__)
 
 
 def _split(line: str, separator: str) -> list[str]:

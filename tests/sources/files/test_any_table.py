@@ -1,11 +1,23 @@
 """Tables in no layout that we know: finding their columns, their sensor's rows and their one person."""
 
+import json
 import random
 
 import pytest
 
 from edge_monitor.errors import InputError
-from tests.support.files import BERLIN, curve, expected, pairs, plain, workbook, zipped
+from tests.support.files import (
+    BERLIN,
+    clarity,
+    curve,
+    expected,
+    libreview,
+    nightscout_entries,
+    pairs,
+    plain,
+    workbook,
+    zipped,
+)
 
 POINTS = curve(zone=BERLIN)
 OTHER = [(moment, value + 60) for moment, value in curve(zone=BERLIN, seed=1)]
@@ -34,6 +46,10 @@ def table(header, row, points=POINTS):
         ("when,heart rate,x", "{ms},7{n:.0f},{v}", "from 'x'"),
         ("", '"{t:%Y-%m-%dT%H:%M:%S%z}",{ms},{v},"Flat","share2"', "from 'column 3'"),
         ("", "{v}\t{t:%b %d, %Y %I:%M %p}", "times from 'column 2'"),
+        ("time glucose", "{t:%Y-%m-%d %H:%M}   {v}", "times from 'column 1' and 'column 2'"),
+        ("a,b", "{t:%a %b %d %Y %H:%M:%S GMT%z} (Central European Standard Time),{v}", "times from 'a'"),
+        ("USUBJID,LBDTC,LBSTRESN", "101,{t},{v}", "from 'LBSTRESN'"),
+        ("Local Time,UTC Time,glucose", "2025-03-14 08:00,{ms},{v}", "times from 'UTC Time'"),
         ("", "{ms} | {v}", "times from 'column 1'"),
     ],
 )
@@ -123,6 +139,7 @@ def test_several_people_are_refused_whatever_their_column_is_called(
         ("category", lambda number, value: "In target" if value < 140 else "High"),
         ("id", lambda number, value: number),
         ("x", lambda number, value: number // 20),
+        ("x", lambda number, value: number % 5),
         ("x", lambda number, value: "high" if value > 140 else "normal"),
         ("x", lambda number, value: random.Random(number).choice("abc")),
         ("x", lambda number, value: random.Random(number).randint(60, 75)),
@@ -158,3 +175,40 @@ def test_a_file_or_a_sheet_for_each_person(read):
 def test_one_wearers_overlapping_exports_in_one_archive(read):
     found = read(zipped({"march.csv": plain(POINTS[:40]), "spring.csv": plain(POINTS[20:])}))
     assert (pairs(found), found.skipped) == (expected(POINTS), {"repeated time": 20})
+
+
+@pytest.mark.parametrize(("unit", "carbs_g"), [("g", [45]), ("", [])])
+def test_a_meals_grams_in_the_column_of_values_are_no_low_reading(read, unit, carbs_g):
+    text = table("time,event type,value,unit", "{t},Sensor Glucose,{v},mg/dL")
+    found = read(f"{text}2025-03-14 21:12,Meal,45,{unit}\n")
+    assert (pairs(found), [meal.carbs_g for meal in found.meals]) == (expected(POINTS), carbs_g)
+
+
+@pytest.mark.parametrize("export", [clarity, libreview])
+@pytest.mark.parametrize("form", ["{who},{line}", "{line},{who}"])
+def test_a_makers_exports_that_a_study_joined_are_several_people(read, export, form):
+    def marked(who, points):
+        header, *rows = export(points).splitlines()[export is libreview :]
+        width = header.count(",")
+        rows = [row + "," * (width - row.count(",")) for row in rows]
+        return [form.format(who="x", line=header), *(form.format(who=who, line=row) for row in rows)]
+
+    text = "\n".join([*marked("rot", POINTS), *marked("blau", OTHER)[1:], ""])
+    with pytest.raises(InputError, match=r"holds 2 people, as the column 'x' .*--person"):
+        read(text)
+    assert pairs(read(text, person="blau")) == expected(OTHER)
+
+
+def test_json_of_several_people_is_refused_but_not_that_of_two_uploaders(read):
+    def dump(key, **more):
+        both = {"a": nightscout_entries(POINTS), "b": nightscout_entries(LATER)}
+        return json.dumps([entry | {key: who} | more for who, entries in both.items() for entry in entries])
+
+    with pytest.raises(InputError, match=r"holds 2 people.*--person 'a'"):
+        read(dump("userId"))
+    assert pairs(read(dump("userId"), person="b")) == expected(LATER)
+    assert len(read(dump("userId"), person="all")) == len(read(dump("subject", srvCreated=1))) == 120
+
+
+def test_one_wearers_two_conditions_weeks_apart_need_no_option(read):
+    assert len(read(two_people("condition", "usual", "diet", LATER))) == 120

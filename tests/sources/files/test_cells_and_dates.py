@@ -34,6 +34,9 @@ def test_what_is_not_a_number(text):
         "2025年3月14日 下午9:05",
         "2025. 3. 14. 오후 9:05",
         "45730.87847222",
+        "14MAR25:21:05:00",
+        "20250314210500",
+        "Fri Mar 14 21:05:00 2025",
     ],
 )
 def test_one_local_time_in_many_spellings(text):

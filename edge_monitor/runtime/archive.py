@@ -16,6 +16,7 @@ from edge_monitor.events.catalog import EVENT_TYPES
 from edge_monitor.events.meals import MealEstimate, MealNote, MealOnset
 from edge_monitor.events.status import SourceStatus
 from edge_monitor.outputs.lung_audio import FOLDER_NAME as AUDIO_FOLDER
+from edge_monitor.runtime.erase import DATED_STATE
 from edge_monitor.store import log_file
 from edge_monitor.store.erasure import RESTORING_NAME
 from edge_monitor.store.log import OWN_STATE, EventLog
@@ -82,6 +83,8 @@ def add_unpacked(log: EventLog) -> int:
     try:
         with LogReader.open(folder) as backup:
             _check_wearer(log, backup.wearer)
+            for stored in DATED_STATE:  # once in the log, a newer format would stop the daemon
+                stored.read(backup.state)
             log.check()  # so that the backup can mend what is unreadable
             added, twins = 0, set(_noticed_again(backup, log))
             for rows in backup.batches_after():

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from edge_monitor import read_events
-from edge_monitor.errors import InputError
+from edge_monitor.errors import InputError, StorageError
 from edge_monitor.runtime.archive import MANIFEST_NAME, add_unpacked, unpack_backup, write_backup
 from edge_monitor.store.log import EventLog
 from edge_monitor.store.log_reader import LogReader
@@ -87,3 +87,14 @@ def test_a_newer_backup_is_refused_and_no_file_is_overwritten(stored, file):
         archive.writestr(MANIFEST_NAME, json.dumps({"format": 2}))
     with pytest.raises(InputError, match="newer release"):
         unpack_backup(file, stored)
+
+
+def test_a_value_of_a_newer_format_is_not_let_into_the_log(stored, tmp_path):
+    with EventLog.open(stored) as log:
+        log.append([], {"meals.personal": {"format": 99}})
+    write_backup(stored, tmp_path / "backup.zip")
+    with EventLog.open(tmp_path / "new") as log:
+        unpack_backup(tmp_path / "backup.zip", log.path.parent)
+        with pytest.raises(StorageError, match="newer version"):
+            add_unpacked(log)
+        assert (log.last_seq, log.state("meals.personal")) == (0, None)

@@ -79,7 +79,8 @@ def event_id(event: Event, wearer: str) -> str:
 def to_record(event: Event, wearer: str) -> Record:
     identifier = event_id(event, wearer)
     head = f'{{"v":{EVENT_VERSION},"id":"{identifier}","type":"{event.TYPE}","wearer":{json.dumps(wearer)},'
-    return Record(identifier, event.TYPE, event.time, head + event.model_dump_json()[1:])
+    # As the JSON has it, even in a copy that was not validated: any other time would pass for damage.
+    return Record(identifier, event.TYPE, round(event.time, 3), head + event.model_dump_json()[1:])
 
 
 class Past(Protocol):

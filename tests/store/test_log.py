@@ -158,3 +158,10 @@ def test_it_is_read_on_a_read_only_or_full_disk(tmp_path, mishap, files):
         command = ["unshare", "-rm", "sh", "-c", script, sys.executable, count]
         done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
     assert done.stdout.strip() == ("5" if "wal" in files else "3"), done.stderr
+
+
+def test_a_time_finer_than_the_json_is_not_taken_for_damage(tmp_path):
+    (reading,) = reading_events(1)
+    with EventLog.open(tmp_path) as log:
+        log.append([reading.model_copy(update={"time": reading.time + 0.00049})])
+        assert (list(log.read(type(reading))), log.damage) == ([reading], None)

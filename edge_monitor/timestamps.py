@@ -12,6 +12,8 @@ MINUTE_S = 60
 HOUR_S = 3600
 DAY_S = 86400
 LATEST_TIME_S = 32503680000  # the year 3000; anything later is a wrong unit
+AHEAD_S = 10 * MINUTE_S
+"""How far past now a date may lie and still be right. Nothing dated later counts as the newest."""
 
 
 def iso_utc(time_s: float) -> str:

@@ -2,6 +2,7 @@
 
 import math
 import sys
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
@@ -16,7 +17,7 @@ from edge_monitor.runtime.control import daemon_is_running
 from edge_monitor.samples import AudioSensor
 from edge_monitor.store.log_reader import LogReader
 from edge_monitor.store.voice_checks import Series, VoiceHistory, voice_history
-from edge_monitor.timestamps import DAY_S
+from edge_monitor.timestamps import AHEAD_S, DAY_S
 from edge_monitor.voice.check.measure import hear_recording
 from edge_monitor.voice.check.stage import PROMPTS, TASKS
 
@@ -107,9 +108,8 @@ def _say(text: str) -> None:
 
 def read_history(config: Config, days: int) -> VoiceHistory:
     with LogReader.open(config.data_dir) as log:
-        newest_s = max(
-            (event.time for event in (log.latest(VoiceCheck), log.latest(VoiceRating)) if event), default=0
-        )
+        newest = (log.latest(kind, time.time() + AHEAD_S) for kind in (VoiceCheck, VoiceRating))
+        newest_s = max((event.time for event in newest if event), default=0)
         return voice_history(log, max(0, newest_s - days * DAY_S), math.inf, config.zone)
 
 

@@ -148,15 +148,24 @@ class Diary:
     ) -> "Diary":
         """It is complete for the meals that begin in that range."""
         span_s = start_s - _MARGIN_S, end_s + _MARGIN_S
-        # A note may be written any time later.
+        notes = list(past.read(MealNote, span_s[0]))  # one may be written any time later
         events = chain[MealEvent](
             past.read(MealOnset, *span_s),
             past.read(MealEstimate, *span_s),
             past.read(MealForecast, *span_s),
-            past.read(MealNote, span_s[0]),
+            notes,
         )
         diary = cls(events, with_atoms=with_atoms)
         diary.forget_before(start_s)
+        # A meal that was moved back from a later date has its estimates stamped there.
+        starts = {
+            (n.meal_id, each_s) for n in notes for each_s in (n.meal_time, time_in_id_s(n.meal_id) or 0)
+        }
+        for meal_id, was_s in sorted(starts):
+            if was_s > end_s + DAY_S and (meal := diary.get(meal_id)) and meal.start_s <= end_s:
+                for estimate in past.read(MealEstimate, was_s - DAY_S, was_s + DAY_S):
+                    if estimate.meal_id == meal_id:
+                        diary.record(estimate)
         return diary
 
     def __contains__(self, meal_id: object) -> bool:

@@ -11,10 +11,8 @@ from typing import NamedTuple, TypeVar
 
 from edge_monitor.events.base import Past
 from edge_monitor.events.glucose import GlucoseReading
-from edge_monitor.timestamps import DAY_S, HOUR_S, MINUTE_S
+from edge_monitor.timestamps import AHEAD_S, DAY_S, HOUR_S, MINUTE_S
 
-AHEAD_S = 10 * MINUTE_S
-"""How far a sender's clock may run ahead of ours and still be right."""
 NEXT_READING_S = 20 * MINUTE_S
 """A sensor that is being worn gives its next reading within this."""
 RUN_READINGS = 3

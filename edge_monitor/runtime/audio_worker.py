@@ -73,7 +73,7 @@ class AudioWorker:
         if self.loaded_pipeline is None:
             from edge_monitor.runtime.voice_pipeline import VoicePipeline
 
-            self.loaded_pipeline = VoicePipeline(self._config, self._log)
+            self.loaded_pipeline = VoicePipeline(self._config, self._log, self._clock)
         return self.loaded_pipeline
 
     def drain(self) -> list[tuple[RingFeed, Health]]:

@@ -19,6 +19,7 @@ from edge_monitor.events.base import Event, Record
 from edge_monitor.events.status import SourceKind, SourceState, SourceStatus
 from edge_monitor.events.voice import VoiceCalibration, VoiceDay, VoiceEnrolment
 from edge_monitor.events.voice_check import VoiceRating
+from edge_monitor.glucose import now
 from edge_monitor.runtime.archive import add_unpacked
 from edge_monitor.runtime.audio_worker import AudioWorker, ListenCommand, LiveVoice
 from edge_monitor.runtime.erase import erase
@@ -95,6 +96,9 @@ class Monitor:
     @property
     def has_audio_inputs(self) -> bool:
         return self._audio.has_inputs
+
+    def now_s(self) -> float:
+        return now.now_s(self.log, self.clock.now_s())
 
     def listen(self, callback: Callable[[list[Record]], None]) -> Callable[[], None]:
         """Have newly logged events passed to `callback`, until the returned function is called."""

@@ -4,6 +4,7 @@ import logging
 from collections import deque
 from typing import Any
 
+from edge_monitor.clock import Clock
 from edge_monitor.config import Config
 from edge_monitor.errors import StorageError
 from edge_monitor.events.base import Event
@@ -36,10 +37,10 @@ logger = logging.getLogger(__name__)
 class VoicePipeline:
     """Not thread-safe."""
 
-    def __init__(self, config: Config, log: EventLog) -> None:
+    def __init__(self, config: Config, log: EventLog, clock: Clock | None = None) -> None:
         self._config, self._log = config, log
         self._score_model = config.model("voice-score") if config.voice.research_score else None
-        self.dosimeter = Dosimeter(config.voice, config.person, config.zone, log)
+        self.dosimeter = Dosimeter(config.voice, config.person, config.zone, log, (clock or Clock()).now_s())
         self.encoding = EncodingStage(config.model("voice-encoder"), self._score_model, log)
         self.lung = LungStage(config.lung, config.person, config.fvc_model(), log)
         self.voice_check = VoiceCheckStage(log)

@@ -1,6 +1,7 @@
 """Trying a device for a moment, with the daemon's own code, and keeping none of its data."""
 
 import asyncio
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -41,6 +42,9 @@ class _ProbeHub:
         self.clock = Clock()
         self.findings: asyncio.Queue[Finding] = asyncio.Queue()
         self._memory = memory
+
+    def now_s(self) -> float:
+        return math.inf  # with no log, no reading is known for a stray
 
     async def add_readings(self, readings: Sequence[Reading]) -> None:
         pass

@@ -9,9 +9,7 @@ from edge_monitor.samples import Reading
 from edge_monitor.sources.fault import SourceError
 from edge_monitor.sources.hub import Hub
 from edge_monitor.sources.settings import GlucoseDevice
-from edge_monitor.timestamps import MINUTE_S, iso_utc
-
-CLOCK_SLACK_S = 5 * MINUTE_S
+from edge_monitor.timestamps import AHEAD_S, MINUTE_S, iso_utc
 
 
 class GlucoseFeed:
@@ -64,12 +62,13 @@ class GlucoseFeed:
 
     def _note(self, times_s: list[float]) -> None:
         now_s = self._hub.clock.now_s()
-        latest_s = max(times_s)
+        believed_s = (self._hub.now_s() if max(times_s) > now_s else now_s) + AHEAD_S
+        latest_s = max((time_s for time_s in times_s if time_s <= believed_s), default=0)
         # Before the clock is set, fresh readings seem to lie ahead. They count for as long as they change.
-        if latest_s > now_s + CLOCK_SLACK_S and latest_s != self._newest_ahead_s:
+        if latest_s > now_s + AHEAD_S and latest_s != self._newest_ahead_s:
             self._newest_ahead_s = latest_s
             self._stay_fresh(age_s=0)
-        past_s = [time_s for time_s in times_s if time_s <= now_s + CLOCK_SLACK_S]
+        past_s = [time_s for time_s in times_s if time_s <= now_s + AHEAD_S]
         if past_s:
             self._newest_s = max(*past_s, self._newest_s or 0)
             self._stay_fresh(age_s=now_s - max(past_s))

@@ -24,6 +24,9 @@ class Hub(Protocol):
 
     clock: Clock
 
+    def now_s(self) -> float:
+        """The clock's time, unless the readings show that it is behind. A reading after that is a stray."""
+
     async def add_readings(self, readings: Sequence[Reading]) -> None:
         """Return once they are on disk, or raise StorageError. Repeats and any order are fine."""
 

@@ -9,12 +9,11 @@ from edge_monitor.events.meals import MACROS, Entry, Interval, MealEstimate, Mea
 from edge_monitor.glucose.diary import Diary, Meal, entries_of, grams_of, told_grams
 from edge_monitor.glucose.entries import as_food_entry
 from edge_monitor.glucose.excursion import BASELINE_S, Excursion, measure_excursion
-from edge_monitor.glucose.now import AHEAD_S
 from edge_monitor.glucose.response import FINAL_S
 from edge_monitor.glucose.ring import GlucoseRing
 from edge_monitor.glucose.words import Told
 from edge_monitor.samples import FoodEntry
-from edge_monitor.timestamps import DAY_S, HOUR_S
+from edge_monitor.timestamps import AHEAD_S, DAY_S, HOUR_S
 
 Status = Literal["detected", "logged", "confirmed", "corrected", "rejected"]
 

@@ -69,6 +69,9 @@ class RecordingHub:
     def values(self):
         return [reading.mg_dl for reading in self.readings]
 
+    def now_s(self):
+        return max(self.clock.now_s(), self.readings[0].time_s if self.readings else 0)
+
     async def add_readings(self, readings):
         self._write()
         self.readings += readings

@@ -13,7 +13,7 @@ from edge_monitor.events.voice import VoiceDay
 from edge_monitor.glucose.excursion import Excursion
 from edge_monitor.glucose.now import current_reading
 from edge_monitor.store.diary import last_meal
-from edge_monitor.timestamps import MINUTE_S, iso_utc
+from edge_monitor.timestamps import AHEAD_S, MINUTE_S, iso_utc
 
 State = dict[str, Any]
 _MEAL_EVENTS = (MealOnset, MealEstimate, MealForecast, MealNote)
@@ -41,18 +41,18 @@ def _last_meal(past: Past, now_s: float) -> State:
 
 
 def _voice_dose(past: Past, now_s: float) -> State:
-    day = past.latest(VoiceDay)
+    day = past.latest(VoiceDay, now_s + AHEAD_S)
     minutes = day and round(day.phonation_s / MINUTE_S, 1)
     return {"phonation_min": minutes, **_fields(day, "date", "monitored_s", "cycles", "distance_m")}
 
 
 def _vocal_load(past: Past, now_s: float) -> State:
-    load = past.latest(VoiceLoad)
+    load = past.latest(VoiceLoad, now_s + AHEAD_S)
     return {"measured_percent": load and round(100 * load.measured_fraction)}
 
 
 def _lung_check(past: Past, now_s: float) -> State:
-    return _fields(past.latest(LungCheck), "phonation_s", "accepted", "reason", "time")
+    return _fields(past.latest(LungCheck, now_s + AHEAD_S), "phonation_s", "accepted", "reason", "time")
 
 
 class LoggedState(NamedTuple):

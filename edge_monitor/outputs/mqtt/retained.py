@@ -7,13 +7,11 @@ from datetime import datetime
 from edge_monitor.clock import Clock
 from edge_monitor.events.base import Record
 from edge_monitor.events.catalog import EVENT_TYPES, parse_event
+from edge_monitor.glucose.now import now_s
 from edge_monitor.store.log_reader import LogReader
-from edge_monitor.timestamps import DAY_S, MINUTE_S
+from edge_monitor.timestamps import AHEAD_S
 
 STATE_TYPES = [name for name, kind in EVENT_TYPES.items() if kind.POLICY.retained != "no"]
-# How far past our clock a retained event may be dated and still be believed. Glucose is dated by the
-# phone, which is right when a Pi without a network is weeks behind.
-_BELIEVED_AHEAD_S = {"sender_clock": 90 * DAY_S, "own_clock": 10 * MINUTE_S}
 
 
 class RetainedEvents:
@@ -33,7 +31,11 @@ class RetainedEvents:
         if record.type not in STATE_TYPES or not parse_event(record.json).is_retained:
             return False
         held = self._held.get(record.type)
-        if held and record.time_s < held.time_s <= self._believed_s(record.type):
+        if (
+            held
+            and self._is_believed(held)
+            and (record.time_s < held.time_s or not self._is_believed(record))
+        ):
             return False
         self._held[record.type] = record
         return True
@@ -59,5 +61,10 @@ class RetainedEvents:
             and held.id not in (each.id for each in self._log.records(held.time_s, held.time_s + 1, [name]))
         ]
 
+    def _is_believed(self, record: Record) -> bool:
+        return record.time_s <= self._clock.now_s() or record.time_s <= self._believed_s(record.type)
+
     def _believed_s(self, event_type: str) -> float:
-        return self._clock.now_s() + _BELIEVED_AHEAD_S[EVENT_TYPES[event_type].POLICY.retained]
+        """Glucose is dated by the phone, which is right when a Pi without a network is weeks behind."""
+        clock_s, by_sender = self._clock.now_s(), EVENT_TYPES[event_type].POLICY.retained == "sender_clock"
+        return (now_s(self._log, clock_s) if by_sender else clock_s) + AHEAD_S

@@ -33,9 +33,6 @@ class OpenDay:
         self._minutes: dict[float, VoiceMinute] = {}
         self._closed = False
         self._final_due = False
-        if past and (last := past.latest(VoiceMinute)):
-            self._open(self._date_of(last.start))
-            self._final_due = not self._closed
 
     def add(self, minute: VoiceMinute) -> None:
         if (day := self._date_of(minute.start)) != self._date:
@@ -51,6 +48,9 @@ class OpenDay:
 
     def close(self, now_s: float) -> list[Event]:
         """The final summary, once, when `now_s` is past the day."""
+        if not self._date and self._past and (last := self._past.latest(VoiceMinute, now_s + OVERHANG_S)):
+            self._open(self._date_of(last.start))
+            self._final_due = not self._closed
         if not self._final_due or not self._date or self._date_of(now_s) <= self._date:
             return []
         self._closed, self._final_due = True, False

@@ -8,7 +8,7 @@ from edge_monitor.errors import InputError
 from edge_monitor.events.base import Event, Past
 from edge_monitor.events.voice import VoiceCalibration
 from edge_monitor.person import Person
-from edge_monitor.timestamps import MINUTE_S
+from edge_monitor.timestamps import AHEAD_S, MINUTE_S
 from edge_monitor.voice.dose.alerts import Alerts
 from edge_monitor.voice.dose.calibration import Line
 from edge_monitor.voice.dose.day import OpenDay
@@ -24,7 +24,12 @@ class Dosimeter:
     """Use it from one thread."""
 
     def __init__(
-        self, settings: VoiceSettings, person: Person, zone: ZoneInfo, past: Past | None = None
+        self,
+        settings: VoiceSettings,
+        person: Person,
+        zone: ZoneInfo,
+        past: Past | None = None,
+        now_s: float = math.inf,
     ) -> None:
         self._minute = OpenMinute(person)
         self._day = OpenDay(zone, past)
@@ -33,7 +38,9 @@ class Dosimeter:
         self._source = ""
         self._listening: Listening | None = None
         self._minute_end_s = self._summarised_s = self._closed_s = 0.0
-        for calibration in past.read(VoiceCalibration) if past else ():
+        # One made while the clock ran ahead gives way to any other.
+        calibrations = past.read(VoiceCalibration) if past else ()
+        for calibration in sorted(calibrations, key=lambda each: each.time <= now_s + AHEAD_S):
             self._adopt(calibration)
 
     @property

@@ -4,10 +4,11 @@ from edge_monitor.commands import SpirometryCommand
 from edge_monitor.errors import InputError
 from edge_monitor.events.base import Past, event_id
 from edge_monitor.events.lung import LungCheck, LungSpirometry
+from edge_monitor.timestamps import AHEAD_S
 
 
 def attach_spirometry(command: SpirometryCommand, past: Past, wearer: str, now_s: float) -> LungSpirometry:
-    check = _named(command.check_id, past, wearer) if command.check_id else _newest_accepted(past)
+    check = _named(command.check_id, past, wearer) if command.check_id else _newest_accepted(past, now_s)
     return LungSpirometry(
         time=now_s, check_id=event_id(check, wearer), check_time=check.time, fvc_l=command.fvc_l
     )
@@ -22,10 +23,8 @@ def _named(check_id: str, past: Past, wearer: str) -> LungCheck:
     raise InputError(f"there is no lung check with the id {check_id!r}")
 
 
-def _newest_accepted(past: Past) -> LungCheck:
-    check = past.latest(LungCheck)
-    while check and not check.accepted:
-        check = past.latest(LungCheck, check.time)
+def _newest_accepted(past: Past, now_s: float) -> LungCheck:
+    check = past.latest(LungCheck, now_s + AHEAD_S, accepted=True) or past.latest(LungCheck, accepted=True)
     if check is None:
         raise InputError("there is no accepted lung check to attach the reading to; do one first")
     return check

@@ -1,38 +1,21 @@
 """A program written against a release keeps working. The fixture lists the names that 0.1 offered."""
 
 import csv
-import importlib
 import inspect
 import json
-import pkgutil
 import shutil
 from pathlib import Path
 
 import jsonschema
 import pytest
-import typer
 
 import edge_monitor
-from edge_monitor.cli import commands
-from edge_monitor.cli.app import app, evaluate_app, train_app
 from edge_monitor.commands import REMOTE_COMMANDS
 from edge_monitor.config import Config
-from tests.support.cli import run_cli
+from tests.support.cli import flags, run_cli
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 RELEASED = json.loads((FIXTURES / "released-0.1.json").read_text())
-
-
-def flags():
-    def walk(name, command):
-        yield name.strip(), [flag for each in command.params for flag in each.opts + each.secondary_opts]
-        for word, inner in getattr(command, "commands", {}).items():
-            yield from walk(f"{name} {word}", inner)
-
-    for module in pkgutil.iter_modules(commands.__path__, f"{commands.__name__}."):
-        importlib.import_module(module.name)
-    groups = {"": app, "train": train_app, "evaluate": evaluate_app}
-    return dict(pair for name, group in groups.items() for pair in walk(name, typer.main.get_command(group)))
 
 
 def arguments():

@@ -1,6 +1,13 @@
+import importlib
 import json
+import pkgutil
 import subprocess
 import sys
+
+import typer
+
+from edge_monitor.cli import commands
+from edge_monitor.cli.app import app, evaluate_app, train_app
 
 COMMAND = [sys.executable, "-m", "edge_monitor"]
 
@@ -11,6 +18,20 @@ def run_cli(*arguments, expect=0, **options):
     assert "Traceback" not in done.stderr, done.stderr
     assert done.returncode == expect, done.stderr
     return done
+
+
+def flags():
+    """The flags of every command, by its full name."""
+
+    def walk(name, command):
+        yield name.strip(), [flag for each in command.params for flag in each.opts + each.secondary_opts]
+        for word, inner in getattr(command, "commands", {}).items():
+            yield from walk(f"{name} {word}", inner)
+
+    for module in pkgutil.iter_modules(commands.__path__, f"{commands.__name__}."):
+        importlib.import_module(module.name)
+    groups = {"": app, "train": train_app, "evaluate": evaluate_app}
+    return dict(pair for name, group in groups.items() for pair in walk(name, typer.main.get_command(group)))
 
 
 def json_lines(text):

@@ -11,11 +11,13 @@ from contextlib import AsyncExitStack
 from pathlib import Path
 
 from benchmarks.files_and_report import one_day
-from edge_monitor.timestamps import DAY_S
+from edge_monitor.timestamps import DAY_S, HOUR_S
+from tests.support import files
 from tests.support.browser import chromium, phone
 from tests.web.site import Served, served, voice_day
 
-VIEWS = ("glucose", "voice", "lung", "history")
+VIEWS = ("glucose", "hints", "foods", "trends", "voice", "lung", "history")
+FOODS = ("pasta", "rice and chicken", "toast with jam", "porridge", "lentil soup", "pizza", "apple")
 REPEATS = 15
 SETTLE_S = 3
 IDLE_S = 60
@@ -26,17 +28,25 @@ def fill(web: Served, days: int) -> None:
     for back in reversed(range(days)):
         start_s = midnight_s - back * DAY_S
         summary = voice_day(start_s + DAY_S / 3, web.monitor.config.zone, 36000, 4000)
-        web.monitor.log.append([*one_day(start_s), summary])
+        notes = [
+            files.note(str(s), s, "correct", name=f"{100 + back} g {FOODS[(back + hour) % 7]}", carbs_g=50)
+            for hour in (8, 12, 16, 20)
+            for s in [start_s + hour * HOUR_S]
+        ]
+        web.monitor.log.append([*one_day(start_s), *notes, summary])
 
 
 async def time_views(sites: dict[int, Served]) -> None:
     taken_s = defaultdict(list)
     # In turns, so that the machine's load falls on both alike.
     for _ in range(REPEATS):
-        for view in VIEWS:
+        for view in (*VIEWS, "typed"):
             for days, web in sites.items():
                 start_s = time.process_time()
-                await web.get(view)
+                if view == "typed":
+                    await (await web.client.post("/api/typed", json={"name": "pasta and an apple"})).read()
+                else:
+                    await web.get(view)
                 taken_s[view, days].append(time.process_time() - start_s)
     for (view, days), times_s in taken_s.items():
         print(f"/api/{view} from a log of {days} days: {1000 * min(times_s):.1f} ms")
@@ -57,7 +67,7 @@ async def time_idling(web: Served) -> None:
     await measure("no page open")
     async with chromium() as browser, phone(browser) as page:
         await page.goto(web.site.pairing_url)
-        await page.get_by_text("Time in range").wait_for()
+        await page.locator(".day-range").wait_for()
         await measure("the glucose view open")
 
 

@@ -22,7 +22,7 @@ from edge_monitor.validation import check
 
 WEARER = "simulated"
 USUAL_PAGE_PORT = 8787
-HISTORY_DAYS = 4
+HISTORY_DAYS = 15
 
 logger = logging.getLogger(__name__)
 

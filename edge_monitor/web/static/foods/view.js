@@ -127,8 +127,13 @@ function sideBySide(foods) {
   }
   const [[low, high], [otherLow, otherHigh]] = pair.map((food) => food.usual_rise_mg_dl_interval);
   const isClear = (low > otherHigh || otherLow > high) && pair.every((food) => food.counted > 1);
-  const doubt = !isClear && pair[0] !== pair[1] && note("Too few meals yet to be sure that they differ.");
-  return html("form.card.compared", { id: "compared" }, pair.map(column), doubt);
+  const isPartial = ranked.length < measured.length && pair.every((food, side) => food === ends[side]);
+  const doubts = [
+    isPartial && "Of foods measured more than once. ",
+    !isClear && pair[0] !== pair[1] && "Too few meals to be sure that they differ.",
+  ].filter(Boolean);
+  const footer = doubts.length > 0 && note(doubts);
+  return html("form.card.compared", { id: "compared" }, pair.map(column), footer);
 }
 
 const searchBox = () =>

@@ -74,7 +74,7 @@ function measured({ meal_id, rise, forecast }) {
     (rise || forecast) &&
     figures(
       rise && [`Rise, ${units()}`, signed(rise.rise_mg_dl), `peak at ${roughly(rise.peak_min)}`],
-      usual && ["Your usual", signed(usual.rise_mg_dl), counted(usual.meals, "other meal")],
+      usual && ["Other times", signed(usual.rise_mg_dl), counted(usual.meals, "meal")],
       forecast && ["Forecast", signed(forecast.rise_mg_dl), between(forecast.rise_mg_dl_interval)],
     )
   );

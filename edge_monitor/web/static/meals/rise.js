@@ -28,7 +28,8 @@ export function course({ rise, runs, estimate }) {
   if (rise.back_min !== null) return `back in ${roughly(rise.back_min)}`;
   if (estimate?.caveats.includes("next_meal")) return "then another meal";
   const [minutes, mgDl] = runs.at(-1)?.at(-1) ?? [0, 0];
-  return mgDl >= LEAST_RISE_MG_DL ? `still up after ${roughly(minutes)}` : null;
+  const after = roughly(minutes < WATCHED_MIN - ROUND_MIN ? minutes : WATCHED_MIN);
+  return minutes ? `${mgDl < LEAST_RISE_MG_DL ? "about back" : "still up"} after ${after}` : null;
 }
 
 /**
@@ -49,7 +50,9 @@ export const between = (interval) => interval.map(signed).join(" to ");
  */
 export function scaleOf(runs) {
   const values = runs.flat().map(([, mgDl]) => mgDl);
-  return [Math.min(0, ...values), Math.max(LEAST_TOP_MG_DL, ...values)];
+  const high = Math.max(LEAST_TOP_MG_DL, ...values);
+  // One long fall would flatten every rise.
+  return [Math.max(Math.min(0, ...values), -high / 2), high];
 }
 
 /**

@@ -55,10 +55,13 @@ export const trendsView = {
     if (!whole)
       return card(null, empty("trends", "No readings in these two weeks", "Your days will gather here."));
     return [
-      html("div.stack", rangeCard(whole), weeksCard(trends)),
-      profileCard(trends.profile),
-      daysCard(trends.weeks[0].figures ? days : days.slice(WEEK_DAYS)),
-      reportCard(days[days.length - 1].date),
+      html("div.stack", rangeCard(whole), profileCard(trends.profile)),
+      html(
+        "div.stack",
+        weeksCard(trends),
+        daysCard(trends.weeks[0].figures ? days : days.slice(WEEK_DAYS)),
+        reportCard(days[days.length - 1].date),
+      ),
     ];
   },
 };
@@ -176,7 +179,7 @@ function profileCard(profile) {
         { class: "in-range" },
       ),
     ]),
-    note(`${peak}. The darker band holds half of your readings, the lighter 9 in 10.`),
+    note(`${peak}. The inner band holds half of your readings, the outer 9 in 10.`),
   );
 }
 

@@ -35,10 +35,10 @@ class GlucoseAnalyser:
         self._past = past
         self._window = Window(past)
         self._personal = PersonalMeals(past)
-        self._words = WordReader(models.reader, past)
-        self._forecaster = Forecaster(models.forecast, self._words)
+        self.words = WordReader(models.reader, past)
+        self._forecaster = Forecaster(models.forecast, self.words)
         estimator = MacroEstimator(models.macros, settings.estimator)
-        self._estimates = MealEstimates(estimator, self._words, self._personal, self._window)
+        self._estimates = MealEstimates(estimator, self.words, self._personal, self._window)
 
     def add_readings(self, readings: Iterable[GlucoseReading]) -> list[Event]:
         """The readings are of one curve. They may be older than those of earlier calls."""
@@ -127,7 +127,7 @@ class GlucoseAnalyser:
         events: list[Event] = [*notes]
         for note, meal in zip(notes, meals, strict=True):
             self._index.record(note)
-            self._words.learn_from(meal)
+            self.words.learn_from(meal)
         for meal in sorted(meals, key=attrgetter("start_s")):
             window.move_to(min(meal.start_s, window.newest_s))
             self._estimates.learn_from(meal)

@@ -17,6 +17,7 @@ from edge_monitor.glucose import now
 from edge_monitor.glucose.analyser import GlucoseAnalyser
 from edge_monitor.glucose.merge import Merged, ReadingMerger
 from edge_monitor.glucose.models import MealModels
+from edge_monitor.glucose.words import WordReader
 from edge_monitor.samples import FoodEntry, Reading
 from edge_monitor.store.log import EventLog
 from edge_monitor.timestamps import HOUR_S, iso_utc
@@ -87,6 +88,10 @@ class GlucosePipeline:
         """The answer is logged, since that is how it reaches MQTT."""
         with self._in_step_with_log():
             return self._store([self._analyser.what_if(command, self._now_s(None))])
+
+    @property
+    def words(self) -> WordReader:
+        return self._analyser.words
 
     def put_entries(self, entries: Iterable[FoodEntry], now_s: float | None = None) -> list[Event]:
         events: list[Event] = []

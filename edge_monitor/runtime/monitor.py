@@ -20,6 +20,7 @@ from edge_monitor.events.status import SourceKind, SourceState, SourceStatus
 from edge_monitor.events.voice import VoiceCalibration, VoiceDay, VoiceEnrolment
 from edge_monitor.events.voice_check import VoiceRating
 from edge_monitor.glucose import now
+from edge_monitor.glucose.words import WordReader
 from edge_monitor.runtime.archive import add_unpacked
 from edge_monitor.runtime.audio_worker import AudioWorker, ListenCommand, LiveVoice
 from edge_monitor.runtime.erase import erase
@@ -140,6 +141,10 @@ class Monitor:
 
     async def entries(self, origin: str, start_s: float, end_s: float) -> list[FoodEntry]:
         return await self._on_glucose_thread(sent_entries, self.log, origin, start_s, end_s)
+
+    async def with_words(self, call: Callable[[WordReader], T]) -> T:
+        """Lend the analyser's reader. A new one would first read the whole diary for the wearer's grams."""
+        return await self._on_glucose_thread(lambda: call(self._glucose.words))
 
     async def execute(self, command: commands.Command) -> list[Event]:
         now_s = self.clock.now_s()

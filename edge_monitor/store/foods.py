@@ -75,7 +75,10 @@ def without_guesses(rows: Iterable[DiaryRow], words: WordReader) -> list[DiaryRo
 
     def shown(row: DiaryRow) -> DiaryRow:
         basis = row.estimate.basis if row.estimate else []
-        read = words.read(row.name, row.meal_id) if row.name and "words" in basis else None
+        # The plain reading spares a pass over the whole diary.
+        read = words.plain(row.name) if row.name and "words" in basis else None
+        if read and row.name and read.known_share < _LEAST_KNOWN_SHARE and "earlier_meals" in basis:
+            read = words.read(row.name, row.meal_id)
         by_words = read is not None and read.known_share >= _LEAST_KNOWN_SHARE
         # Release 0.1 stored neither a basis nor an explanation, and went by glucose alone.
         by_glucose = "glucose" in basis or not (row.estimate and row.estimate.explanation)
@@ -140,9 +143,11 @@ def own_names(past: Past, count: int = 200) -> list[str]:
     return [used[0] for used in sorted(spellings.values(), key=len, reverse=True)[:count]]
 
 
-def what_if(config: Config, past: Past, command: WhatIfCommand, now_s: float) -> MealWhatIf:
+def what_if(
+    config: Config, past: Past, command: WhatIfCommand, now_s: float, words: WordReader | None = None
+) -> MealWhatIf:
     """Nothing is logged. Raises InputError if the words name no food."""
-    forecaster = Forecaster(config.model("meal-forecast"), word_reader(config, past))
+    forecaster = Forecaster(config.model("meal-forecast"), words or word_reader(config, past))
     return forecaster.what_if(Window(past), command, now_s)
 
 

@@ -113,13 +113,13 @@ function openForm({ title, timeS, save, name, grams = {}, mealId, withForecast =
       sheetForm(
         "Save",
         (/** @type {Inputs} */ inputs) => save(changesIn(inputs, name ?? "")),
-        wordsField(),
+        wordsField(Boolean(mealId && !name)),
         completions(),
         understanding(withForecast),
         html(
-          "details",
-          { open: isUnfolded, oninput: readSoon },
-          html("summary", "Time and grams"),
+          isUnfolded ? "div.stack" : "details",
+          { class: "own-figures", oninput: readSoon },
+          !isUnfolded && html("summary", "Time and grams"),
           field("Started", { name: "meal_time", type: "datetime-local", value: started, required: true }),
           html("div.columns", MACROS.map(gramsField)),
           note("Only if you know them. Your grams outrank the words."),
@@ -133,7 +133,7 @@ function openForm({ title, timeS, save, name, grams = {}, mealId, withForecast =
 /** The time and grams as they stand, for the forecast. */
 function validFields() {
   /** @type {NodeListOf<HTMLInputElement>} */
-  const inputs = document.querySelectorAll(".meal-form details input:valid");
+  const inputs = document.querySelectorAll(".own-figures input:valid");
   return Object.fromEntries([...inputs].map((input) => [input.name, valueIn(input)]));
 }
 
@@ -174,7 +174,10 @@ function repeats(day) {
   const label = ({ name, grams }) => name ?? `${number(grams.carbs_g)} g carbs`;
   /** @param {EarlierMeal} meal */
   function repeat({ time_s, name, grams }) {
-    const meal_time = isToday ? nowS() : fromWallClock(day + wallClock(time_s).slice(day.length));
+    const usualS = isToday ? nowS() : fromWallClock(day + wallClock(time_s).slice(day.length));
+    const started = /** @type {HTMLInputElement} */ (document.querySelector("[name=meal_time]"));
+    const isChosen = started.value && started.value !== started.defaultValue;
+    const meal_time = isChosen ? Math.min(fromWallClock(started.value), nowS() + AHEAD_S) : usualS;
     return act(...adding({ meal_time, name, ...grams }));
   }
   const offered = [...hints.recent]

@@ -71,7 +71,8 @@ function write(text, edition = typing.edition + 1) {
   readSoon();
 }
 
-export const wordsField = () =>
+/** @param {boolean} autofocus */
+export const wordsField = (autofocus) =>
   html(
     "label.field",
     html("span", "What it was"),
@@ -81,6 +82,7 @@ export const wordsField = () =>
         id: "meal-words",
         name: "meal_name",
         rows: 2,
+        autofocus,
         maxlength: LONGEST_NAME,
         placeholder: "Such as: 2 slices of toast, coffee",
         enterkeyhint: "done",

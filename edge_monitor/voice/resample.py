@@ -18,8 +18,9 @@ class Resampler:
         samples = np.ascontiguousarray(samples, np.float32)
         if self._stream is None:
             return samples
-        # The filter would smear one bad sample over thousands.
-        converted: Samples = self._stream.resample_chunk(np.nan_to_num(samples, posinf=0, neginf=0))
+        if not np.isfinite(samples).all():  # the filter would smear one bad sample over thousands
+            samples = np.nan_to_num(samples, posinf=0, neginf=0)
+        converted: Samples = self._stream.resample_chunk(samples)
         return converted
 
     def flush(self) -> Samples:

@@ -31,11 +31,8 @@ def ranking(config: Config, days: int, food: str | None) -> str:
         foods = ranked_foods(config, log, last.meal_time - days * DAY_S) if last else []
         asked = main_food(word_reader(config, log).plain(food)) if food else None
     if food is None:
-        return (
-            _foods(foods, config.units)
-            if foods
-            else "No meal has a name yet. Give one with `meal log --name`."
-        )
+        advice = "Give one with `meal log --name`, or look further back with --days."
+        return _foods(foods, config.units) if foods else f"No meal of those {days} days has a name. {advice}"
     if not (found := [each for each in foods if asked and each.key == asked.key]):
         raise InputError(
             f"no meal of those days is mainly {food!r}; `edge-monitor meal foods` lists your foods"

@@ -6,6 +6,7 @@ from pydantic import Field
 
 from edge_monitor.events.base import Event, Policy
 from edge_monitor.events.encodings import ResearchScore
+from edge_monitor.samples import AudioSensor
 from edge_monitor.timestamps import Timestamp
 
 LENGTH_EDGES_S = (0.1, 0.3, 1, 3, 10, 30, 100, 300, 1000)
@@ -70,6 +71,8 @@ class VoiceMinute(VoiceDose):
 
     source: str | None = None
     """The audio device. Null in minutes that the first release logged."""
+    sensor: AudioSensor | None = None
+    """Its kind. Null in those minutes too."""
 
     def identity(self) -> tuple[object, ...]:
         # After the clock steps back, another minute of audio can end at the very same time.

@@ -59,10 +59,22 @@ def voice_history(past: Past, start_s: float, end_s: float, zone: ZoneInfo) -> V
             values = ((check.time, getattr(check, measure)) for check in comparable)
             if points := [(time_s, value) for time_s, value in values if value is not None]:
                 series.append(_series(task, measure, points, zone))
-    ratings = [(rating.time, rating.effort) for rating in past.read(VoiceRating, start_s, end_s)]
-    if efforts := sorted([*ratings, *_efforts(checks)]):
+    if efforts := _ratings(past, checks, start_s, end_s):
         series.append(_series(None, "effort", efforts, zone))
     return VoiceHistory(series=series, checks=checks, left_out=left_out)
+
+
+def daily_effort(past: Past, start_s: float, end_s: float, zone: ZoneInfo) -> dict[date, float]:
+    """Each day's last rating: it follows the day's talk, and it mends a slip of the finger."""
+    ratings = _ratings(past, list(past.read(VoiceCheck, start_s, end_s)), start_s, end_s)
+    return {datetime.fromtimestamp(time_s, zone).date(): effort for time_s, effort in ratings}
+
+
+def _ratings(
+    past: Past, checks: Sequence[VoiceCheck], start_s: float, end_s: float
+) -> list[tuple[float, float]]:
+    taps = ((rating.time, rating.effort) for rating in past.read(VoiceRating, start_s, end_s))
+    return sorted([*taps, *_efforts(checks)], key=lambda rating: rating[0])
 
 
 def _comparable(accepted: list[VoiceCheck]) -> list[VoiceCheck]:

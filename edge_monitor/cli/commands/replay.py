@@ -76,7 +76,8 @@ def replay(
         for sentence in inputs.history.taken:
             print(sentence, file=sys.stderr if as_json else sys.stdout)
         if report:
-            save_report(report, render_report(log, *inputs.span_s, settings.zone, units, log.wearer))
+            html = render_report(log, *inputs.span_s, settings.zone, units, log.wearer, config=settings)
+            save_report(report, html)
             print(f"Wrote {report}", file=sys.stderr)
 
 

@@ -17,6 +17,9 @@ def report(
     units: Annotated[
         str | None, typer.Option("--units", help="mg/dL or mmol/L. Default: the configured ones.")
     ] = None,
+    name: Annotated[
+        str, typer.Option("--name", help="The name to print on it. Default: a line to write on.")
+    ] = "",
     config: ConfigOption = None,
     data_dir: DataDirOption = None,
     tz: ZoneOption = None,
@@ -38,7 +41,6 @@ def report(
         period = report_period(log, start_s, end_s, chosen.zone)
         if first is None:
             period = period.last(ADVISED_DAYS)
-        save_report(
-            out, render_report(log, period.start_s, period.end_s, chosen.zone, shown_units, log.wearer)
-        )
+        span = period.start_s, period.end_s, chosen.zone
+        save_report(out, render_report(log, *span, shown_units, log.wearer, name=name, config=chosen))
     print(f"Wrote the report for {date_range(period.days)} to {out}")

@@ -1,8 +1,10 @@
-"""The geometry of the glucose charts. The templates turn it into SVG."""
+"""The geometry of the charts. The templates turn it into SVG."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +17,7 @@ from edge_monitor.outputs.report.glucose_metrics import (
 )
 from edge_monitor.outputs.report.period import Floats, Period
 from edge_monitor.store.diary import DiaryRow
+from edge_monitor.store.voice_checks import MORNING_HOURS, Series
 
 _TOPS_MG_DL = (250, 300, 350, 400, 500)
 
@@ -127,3 +130,33 @@ def day_charts(
         line = axes.lines(hours, part.mg_dl, runs)
         charts.append(DayChart(day, line, meals_x, metrics.mean_mg_dl if metrics else None))
     return charts
+
+
+@dataclass(frozen=True)
+class CheckChart:
+    """One measure of the voice checks, over the period."""
+
+    width: ClassVar[float] = 320
+    height: ClassVar[float] = 80
+
+    dots: list[tuple[float, float, bool]]
+    """Each with whether it was made in the morning."""
+    usual_y: float
+    levels: list[tuple[float, int]]
+
+    @classmethod
+    def of(cls, series: Series, period: Period) -> "CheckChart":
+        # At least 4 dB high, so that ordinary scatter does not look like a change.
+        values = [series.usual - 1.5, series.usual + 1.5, *(value for _, value in series.points)]
+        low, high = 2 * math.floor(min(values) / 2), 2 * math.ceil(max(values) / 2)
+
+        def y(value: float) -> float:
+            return round((high - value) / (high - low) * cls.height, 1)
+
+        def x(time_s: float) -> float:
+            return round((time_s - period.start_s) / period.length_s * cls.width, 1)
+
+        dots = [
+            (x(at_s), y(value), period.local(at_s).hour in MORNING_HOURS) for at_s, value in series.points
+        ]
+        return cls(dots, y(series.usual), [(y(level), level) for level in (low, (low + high) // 2, high)])

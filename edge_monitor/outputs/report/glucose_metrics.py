@@ -114,16 +114,29 @@ def glucose_metrics(trace: Trace, period: Period) -> GlucoseMetrics | None:
     count = len(trace)
     sd = float(np.sqrt(weights @ (trace.mg_dl - mean) ** 2 * count / (count - 1))) if count > 1 else None
 
-    # The limits are whole mg/dL, so that 10.0 mmol/L (180.2) is in range, as the consensus has it.
-    whole = np.ceil(trace.mg_dl - 0.5)
-    ranges = np.digitize(whole, [VERY_LOW_MG_DL, LOW_MG_DL, HIGH_MG_DL + 1, VERY_HIGH_MG_DL + 1])
+    ranges = np.digitize(
+        _whole_mg_dl(trace), [VERY_LOW_MG_DL, LOW_MG_DL, HIGH_MG_DL + 1, VERY_HIGH_MG_DL + 1]
+    )
     very_low, low, in_range, high, very_high = np.bincount(ranges, weights, minlength=5).tolist()
-    tight = float(weights[(whole >= LOW_MG_DL) & (whole <= TIGHT_MG_DL)].sum())
+    tight = shares_around(trace, (LOW_MG_DL, TIGHT_MG_DL))[1]
 
     covered_s = np.where(trace.joined(), np.diff(trace.times_s), trace.steps_s[:-1]).sum()
     monitored_s = float(covered_s + min(trace.steps_s[-1], period.end_s - trace.times_s[-1]))
     coverage = min(monitored_s / period.length_s, 1)
     return GlucoseMetrics(monitored_s, coverage, mean, sd, very_low, low, in_range, high, very_high, tight)
+
+
+def shares_around(trace: Trace, range_mg_dl: tuple[float, float]) -> list[float]:
+    """Of the monitored time: below, within and above the range."""
+    whole = _whole_mg_dl(trace)
+    sides = (whole >= range_mg_dl[0]).astype(int) + (whole > range_mg_dl[1])
+    shares: list[float] = np.bincount(sides, trace.steps_s / trace.steps_s.sum(), minlength=3).tolist()
+    return shares
+
+
+def _whole_mg_dl(trace: Trace) -> Floats:
+    """Limits are whole mg/dL, so that 10.0 mmol/L (180.2) is in range, as the consensus has it."""
+    return np.ceil(trace.mg_dl - 0.5)
 
 
 def daily_percentiles(trace: Trace, period: Period) -> Floats:

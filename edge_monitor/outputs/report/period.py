@@ -16,6 +16,7 @@ from edge_monitor.events.glucose import GlucoseReading
 from edge_monitor.events.lung import LungCheck
 from edge_monitor.events.meals import MealNote
 from edge_monitor.events.voice import VoiceMinute
+from edge_monitor.events.voice_check import VoiceCheck, VoiceRating
 from edge_monitor.glucose.now import current_reading, now_s
 from edge_monitor.timestamps import DAY_S, HOUR_S, MINUTE_S, midnight_s
 
@@ -69,7 +70,7 @@ def report_period(past: Past, start_s: float, end_s: float, zone: ZoneInfo) -> P
     if start_s and math.isfinite(end_s):
         return Period(start_s, max(end_s, start_s + 1), zone)
     times_s, horizon_s = [], now_s(past, Clock().now_s()) + DAY_S
-    for kind in (GlucoseReading, VoiceMinute, LungCheck, MealNote):
+    for kind in (GlucoseReading, VoiceMinute, VoiceCheck, VoiceRating, LungCheck, MealNote):
         last = current_reading(past) if kind is GlucoseReading else past.latest(kind, horizon_s)
         for event in (next(past.read(kind), None), last):
             if isinstance(event, VoiceMinute):
@@ -77,6 +78,6 @@ def report_period(past: Past, start_s: float, end_s: float, zone: ZoneInfo) -> P
             elif event:
                 times_s.append(getattr(event, "meal_time", event.time))
     if not times_s:
-        raise InputError("there is nothing to report yet: no readings, audio, meals or lung checks")
+        raise InputError("there is nothing to report yet: no readings, audio, meals or checks")
     end_s = end_s if math.isfinite(end_s) else max(start_s, *times_s) + 1
     return Period(start_s or min(end_s - 1, *times_s), end_s, zone)

@@ -6,68 +6,115 @@ from datetime import date
 from functools import cache, partial
 from itertools import compress, groupby
 from pathlib import Path
+from unicodedata import category
 from zoneinfo import ZoneInfo
 
 import jinja2
 import numpy as np
 
 from edge_monitor import __version__
+from edge_monitor.config import Config
 from edge_monitor.errors import InputError
 from edge_monitor.events.voice import VoiceAlert
 from edge_monitor.outputs.report import wording
-from edge_monitor.outputs.report.charts import Axes, day_charts, profile_chart
+from edge_monitor.outputs.report.charts import Axes, CheckChart, day_charts, profile_chart
 from edge_monitor.outputs.report.glucose_metrics import (
     GlucoseMetrics,
     Trace,
     glucose_metrics,
     read_trace,
+    shares_around,
 )
+from edge_monitor.outputs.report.meal_patterns import extremes, food_rises, meal_days, mealtimes
 from edge_monitor.outputs.report.period import Period, report_period
+from edge_monitor.outputs.report.voice_patterns import voice_patterns
 from edge_monitor.store.diary import diary
+from edge_monitor.store.foods import ranked_foods, without_guesses, word_reader
 from edge_monitor.store.log_reader import LogReader
 from edge_monitor.store.lung import lung_checks
 from edge_monitor.store.voice import voice_days
+from edge_monitor.store.voice_checks import daily_effort, voice_history
 
 DETAIL_DAYS = 90
 """A list holds the newest days that have anything for it, up to this many. Totals cover the whole period."""
+LONGEST_NAME = 100
 _BY_MONTH_FROM_DAYS = 45
 
 
 def render_report(
-    log: LogReader, start_s: float, end_s: float, zone: ZoneInfo, units: str, wearer: str
+    log: LogReader,
+    start_s: float,
+    end_s: float,
+    zone: ZoneInfo,
+    units: str,
+    wearer: str,
+    *,
+    name: str = "",
+    config: Config | None = None,
 ) -> str:
-    """The report for `start_s <= time < end_s`. A start of 0 or an infinite end stands for the log's own."""
+    """The report for `start_s <= time < end_s`. A start of 0 or an infinite end stands for the log's own.
+
+    With no `name`, it has a line to write one on.
+    """
+    config = config or Config()
+    if len(name := " ".join(name.split())) > LONGEST_NAME or any(
+        category(letter) in ("Cc", "Cs") for letter in name
+    ):
+        raise InputError(f"the name must be plain text of {LONGEST_NAME} characters at most")
     period = report_period(log, start_s, end_s, zone)
     trace = read_trace(log, period)
-    meals = diary(log, period.start_s, period.end_s)
-    alerts = log.read(VoiceAlert, period.start_s, period.end_s)
+    meals = without_guesses(diary(log, period.start_s, period.end_s), word_reader(config, log))
     charted_days = _charted_days(trace, period)
     day_axes = Axes.fitting(trace.mg_dl, 96, 58)
     template = _templates().get_template("report.html")
     return template.render(
         version=__version__,
         wearer=wearer,
+        name=name,
         units=units,
+        rise=partial(wording.rise, units=units),
         glucose=partial(wording.glucose, units=units),
         period=period,
         short_date=partial(wording.short_date, with_year=period.days[0].year != period.days[-1].year),
         detail_days=DETAIL_DAYS,
         trace=trace,
         metrics=glucose_metrics(trace, period),
+        target_mg_dl=config.target_mg_dl,
+        in_target=shares_around(trace, config.target_mg_dl)[1],
         months=_months(trace, period),
         profile=profile_chart(trace, period),
         charted_days=charted_days,
         day_axes=day_axes,
         day_charts=day_charts(trace, meals, period, charted_days[-DETAIL_DAYS:], day_axes),
         meals=meals,
-        meals_by_day=[
-            (day, list(eaten)) for day, eaten in groupby(meals, lambda m: period.local(m.meal_time).date())
-        ],
-        voice=voice_days(log, period.start_s, period.end_s, zone),
-        alerts=Counter(period.local(alert.time).date().isoformat() for alert in alerts),
-        as_date=date.fromisoformat,
+        meal_days=meal_days(meals, period),
+        mealtimes=mealtimes(meals, period),
+        foods=food_rises(ranked_foods(config, log, period.start_s, period.end_s)),
+        extremes=extremes,
         lung_checks=lung_checks(log, period.start_s, period.end_s),
+        **_voice(log, period, config.voice.rest_s),
     )
+
+
+def _voice(log: LogReader, period: Period, rest_s: float) -> dict[str, object]:
+    span = period.start_s, period.end_s, period.zone
+    days, checks = voice_days(log, *span), voice_history(log, *span)
+    listed = (date.fromisoformat(day.date) for day in days[-DETAIL_DAYS:])
+    alerts = log.read(VoiceAlert, period.start_s, period.end_s)
+    return {
+        "voice": days,
+        "as_date": date.fromisoformat,
+        "voice_patterns": voice_patterns(log, period, listed, rest_s),
+        "rest_s": rest_s,
+        "efforts": daily_effort(log, *span),
+        "alerts": Counter(period.local(alert.time).date().isoformat() for alert in alerts),
+        "voice_checks": checks,
+        "check_charts": {
+            series.task: CheckChart.of(series, period)
+            for series in checks.series
+            if series.measure == "cpps_db" and len(series.points) > 1
+        },
+    }
 
 
 def check_report_path(path: Path) -> None:

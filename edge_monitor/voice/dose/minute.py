@@ -7,7 +7,7 @@ import numpy as np
 
 from edge_monitor.events.voice import VoiceMinute
 from edge_monitor.person import Person
-from edge_monitor.samples import Samples
+from edge_monitor.samples import AudioSensor, Samples
 from edge_monitor.timestamps import MINUTE_S
 from edge_monitor.voice.dose.calibration import Line
 from edge_monitor.voice.dose.day import DECILES, NO_VOICE, NOT_CALIBRATED, SEX_ASSUMED, TOO_BRIEF
@@ -33,6 +33,7 @@ class OpenMinute:
         self._audio = np.zeros(CAPACITY_FRAMES * HOP_SAMPLES, np.float32)
         self._gaps: list[int] = []
         self._other_frames: int | None = None
+        self._sensor: AudioSensor | None = None
         self._stretches = Stretches()
 
     def add(self, run: Run, frames: Frames) -> None:
@@ -52,7 +53,7 @@ class OpenMinute:
         elif at == 0:
             start_s = minute_s  # the frame before straddles the two minutes
         if at == 0:
-            self.start_s, self._monitored_s = start_s, 0
+            self.start_s, self._monitored_s, self._sensor = start_s, 0, run.sensor
         self.end_s = min(run.time_s(min(end * HOP_SAMPLES, run.audio.end)), minute_s + MINUTE_S)
         self._monitored_s += self.end_s - start_s
         self.known_at_s = run.known_at_s(end - 1)
@@ -81,6 +82,7 @@ class OpenMinute:
             phonation_s=round(min(len(f0_hz) * FRAME_S, self._monitored_s), 3),
             other_voicing_s=other_s,
             source=source,
+            sensor=self._sensor,
             cycles=round(f0_hz.sum(dtype=float) * FRAME_S, 1),
             f0_hz=deciles_hz[5] if deciles_hz else None,
             f0_deciles_hz=deciles_hz,

@@ -1,14 +1,12 @@
 """A day's glucose and meals."""
 
-import numpy as np
-
 from edge_monitor.config import Config
 from edge_monitor.events.base import Past
 from edge_monitor.events.glucose import GlucoseReading
 from edge_monitor.glucose.excursion import BASELINE_S
 from edge_monitor.glucose.now import current_reading
 from edge_monitor.glucose.response import FINAL_S
-from edge_monitor.outputs.report.glucose_metrics import Trace, glucose_metrics, read_trace
+from edge_monitor.outputs.report.glucose_metrics import Trace, glucose_metrics, read_trace, shares_around
 from edge_monitor.outputs.report.period import Period
 from edge_monitor.store.diary import diary
 from edge_monitor.store.foods import without_guesses, word_reader
@@ -47,9 +45,7 @@ def range_figures(trace: Trace, period: Period, target_mg_dl: tuple[float, float
     trace = trace.within(period)
     if not (metrics := glucose_metrics(trace, period)):
         return None
-    whole = np.ceil(trace.mg_dl - 0.5)
-    sides = (whole >= target_mg_dl[0]).astype(int) + (whole > target_mg_dl[1])
-    below, within, above = np.bincount(sides, trace.steps_s / trace.steps_s.sum(), minlength=3).tolist()
+    below, within, above = shares_around(trace, target_mg_dl)
     shares = {"below": below, "within": within, "above": above, "in_tight_range": metrics.in_tight_range}
     return shares | {"mean_mg_dl": metrics.mean_mg_dl, "monitored_s": metrics.monitored_s}
 

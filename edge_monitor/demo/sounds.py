@@ -60,7 +60,12 @@ def vowel(
 
 
 def speech(
-    seconds: float, f0_hz: float = 140, level_dbfs: float = -22, seed: int = 0, rate_hz: float = AUDIO_RATE_HZ
+    seconds: float,
+    f0_hz: float = 140,
+    level_dbfs: float = -22,
+    seed: int = 0,
+    rate_hz: float = AUDIO_RATE_HZ,
+    breath_db: float = -35,
 ) -> Samples:
     """Syllables and pauses over a faint room noise, voiced about 60% of the time."""
     rng = np.random.default_rng(seed)
@@ -71,7 +76,9 @@ def speech(
         glide_hz = f0_hz * rng.uniform(0.88, 1.14, 2)
         kind = rng.choice(list(FORMANTS_HZ))
         level = level_dbfs + rng.uniform(-3, 3)
-        syllable = vowel(rng.uniform(0.15, 0.4), glide_hz, level, kind, int(rng.integers(1 << 30)), rate_hz)
+        syllable = vowel(
+            rng.uniform(0.15, 0.4), glide_hz, level, kind, int(rng.integers(1 << 30)), rate_hz, breath_db
+        )
         parts += [pause, syllable]
         length += len(pause) + len(syllable)
     return np.concatenate(parts)[:count] + noise(seconds, level_dbfs - 45, seed, rate_hz)

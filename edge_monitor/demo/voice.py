@@ -1,27 +1,30 @@
-"""A made-up speaker who talks in bouts, and does what a check or a calibration asks."""
+"""A made-up teacher who talks in bouts, tires through a heavy day, and does what a check asks."""
 
 from collections.abc import Iterator
+from datetime import date, datetime, timedelta
 from itertools import takewhile
 
 import numpy as np
 
-from edge_monitor.commands import CalibrateCommand, LungCheckCommand, VoiceCheckCommand
+from edge_monitor.commands import CalibrateCommand, EnrolCommand, LungCheckCommand, VoiceCheckCommand
 from edge_monitor.demo import sounds
 from edge_monitor.events.status import SourceKind
+from edge_monitor.events.voice import VoiceMinute
+from edge_monitor.runtime.audio_worker import ListenCommand
 from edge_monitor.runtime.monitor import Monitor
 from edge_monitor.samples import AUDIO_RATE_HZ, Samples
 from edge_monitor.sources.hub import Hub
-from edge_monitor.timestamps import DAY_S, HOUR_S, MINUTE_S
+from edge_monitor.timestamps import HOUR_S, MINUTE_S, midnight_s
 
 PITCH_HZ = 185
 ROOM_DBFS = -67
 BLOCK_S = 0.2
-# A whole day of audio would take minutes to analyse, so each day is sampled.
-HOURS_AGO_MONITORED = (6, 2)
-MONITORED_S = 31 * MINUTE_S
-TALK_S = (1.5 * MINUTE_S, 4 * MINUTE_S)
 FADING_DBFS = (-12, -40)
 FADING_METER = CalibrateCommand(loud_db_spl=88, soft_db_spl=60)
+MORNING_HOUR, EVENING_HOUR = 7.5, 17.5
+TALK_BY_HOUR = {9: 1, 10: 0.9, 11: 0.95, 12: 0.3, 13: 0.85, 14: 0.7, 15: 0.4}
+TALK_BY_WEEKDAY = (0.6, 0.85, 0.5, 0.95, 0.65, 0.2, 0.15)
+"""The share of the day's busiest hour that is spent talking."""
 
 
 class SimulatedVoice:
@@ -35,17 +38,18 @@ class SimulatedVoice:
         self._room = sounds.noise(10, ROOM_DBFS)
 
     async def add_history(self) -> None:
-        now_s = self._monitor.clock.now_s()
-        starts_s = [
-            now_s - days_ago * DAY_S - hours_ago * HOUR_S
-            for days_ago in reversed(range(self._days))
-            for hours_ago in HOURS_AGO_MONITORED
-        ]
-        for index, start_s in enumerate(starts_s):
-            voice_check = VoiceCheckCommand(effort=int(self._chance.integers(1, 5)))
-            check = LungCheckCommand() if index % len(HOURS_AGO_MONITORED) else voice_check
-            heard = self._earlier_sounds(calibrating=index == 0)
-            await self._monitor.add_recording(self.name, start_s, heard, check if index else FADING_METER)
+        """Whole days of audio would take minutes to analyse, so their minutes are copies of a few."""
+        zone = self._monitor.config.zone
+        today = datetime.fromtimestamp(self._monitor.clock.now_s(), zone).date()
+        first = today - timedelta(self._days)
+        start_s = midnight_s(first, zone) + 6 * HOUR_S
+        await self._record(start_s, [self._fading_vowel()], FADING_METER)
+        await self._record(start_s + MINUTE_S, self._phrases, EnrolCommand())
+        pattern_s = start_s + 5 * MINUTE_S
+        await self._record(pattern_s, [self._talk(3 * MINUTE_S), *[self._room] * 13])
+        *talking, _, silent = self._monitor.log.read(VoiceMinute, pattern_s, pattern_s + 5 * MINUTE_S + 2)
+        for days in range(self._days + 1):
+            await self._add_day(first + timedelta(days), talking, silent)
 
     async def run(self, hub: Hub) -> None:
         feed = hub.open_audio(self.name, AUDIO_RATE_HZ, "microphone")
@@ -58,33 +62,87 @@ class SimulatedVoice:
         finally:
             feed.close()
 
-    def _earlier_sounds(self, *, calibrating: bool) -> Iterator[Samples]:
-        talk_s, sound, heard_s = self._chance.uniform(*TALK_S), self._held_vowel(calibrating), 0.0
-        while heard_s < MONITORED_S:
-            yield sound
-            heard_s += len(sound) / AUDIO_RATE_HZ
-            sound = self._bout() if heard_s < talk_s else self._room
+    async def _add_day(self, day: date, talking: list[VoiceMinute], silent: VoiceMinute) -> None:
+        day_s, now_s = midnight_s(day, self._monitor.config.zone), self._monitor.clock.now_s()
+        share = TALK_BY_WEEKDAY[day.weekday()] * self._chance.uniform(0.85, 1.05)
+        minutes = []
+        for hour, of_busiest in TALK_BY_HOUR.items():
+            talk_min = 60 * share * of_busiest * self._chance.uniform(0.7, 1)
+            for minute in range(60):
+                model = talking[self._chance.integers(len(talking))] if minute < talk_min else silent
+                start_s = day_s + hour * HOUR_S + minute * MINUTE_S
+                end_s = round(start_s + model.time - model.start, 3)
+                minutes.append(model.model_copy(update={"start": start_s, "time": end_s}))
+        await self._monitor.store([minute for minute in minutes if minute.time < now_s])
+        for hour, tiredness in ((MORNING_HOUR, 0.1), (EVENING_HOUR, share)):
+            check = [self._short_vowel(tiredness), self._sentence(tiredness)]
+            await self._record(day_s + hour * HOUR_S, check, VoiceCheckCommand(effort=round(9 * tiredness)))
+        if day.weekday() % 2 == 0:
+            await self._record(
+                day_s + (EVENING_HOUR + 0.1) * HOUR_S, [self._long_vowel()], LungCheckCommand()
+            )
+
+    async def _record(
+        self, start_s: float, heard: list[Samples], command: ListenCommand | None = None
+    ) -> None:
+        if start_s + sum(map(len, heard)) / AUDIO_RATE_HZ < self._monitor.clock.now_s():
+            await self._monitor.add_recording(self.name, start_s, heard, command)
 
     def _live_blocks(self) -> Iterator[Samples]:
         while True:
-            if (live := self._monitor.live_voice) and self._is_asked():
-                yield from _blocks(self._held_vowel(live.calibrating))
+            if (answer := self._answer()) is not None:
+                yield from _blocks(answer)
             else:
-                yield from takewhile(lambda _: not self._is_asked(), _blocks(self._bout()))
-
-    def _held_vowel(self, calibrating: bool) -> Samples:
-        seconds, level_dbfs = (8, FADING_DBFS) if calibrating else (self._chance.uniform(11, 15), (-20, -24))
-        return np.concatenate([self._pause(1.5), sounds.vowel(seconds, PITCH_HZ, level_dbfs), self._pause(4)])
+                bout = np.concatenate([self._phrase(), self._pause(self._chance.uniform(1, 9))])
+                yield from takewhile(lambda _: not self._is_asked(), _blocks(bout))
 
     def _is_asked(self) -> bool:
         live = self._monitor.live_voice
         return live is not None and (
-            live.calibrating or live.lung.listening or live.voice_check.task == "vowel"
+            live.calibrating
+            or live.lung.listening
+            or live.voice_check.listening
+            or live.own_voice.sample_s is not None
         )
 
-    def _bout(self) -> Samples:
-        phrase = self._phrases[self._chance.integers(len(self._phrases))]
-        return np.concatenate([phrase, self._pause(self._chance.uniform(1, 9))])
+    def _answer(self) -> Samples | None:
+        live = self._monitor.live_voice
+        if live is None or not self._is_asked():
+            return None
+        if live.calibrating:
+            return self._fading_vowel()
+        if live.lung.listening:
+            return self._long_vowel()
+        if live.voice_check.listening:
+            return self._short_vowel(0.3) if live.voice_check.task == "vowel" else self._sentence(0.3)
+        return self._phrase()
+
+    def _talk(self, seconds: float) -> Samples:
+        heard: list[Samples] = []
+        while sum(map(len, heard)) < seconds * AUDIO_RATE_HZ:
+            heard += [self._phrase(), self._pause(self._chance.uniform(1, 6))]
+        return np.concatenate(heard)[: round(seconds * AUDIO_RATE_HZ)]
+
+    def _phrase(self) -> Samples:
+        return self._phrases[self._chance.integers(len(self._phrases))]
+
+    def _fading_vowel(self) -> Samples:
+        return self._in_room(sounds.vowel(8, PITCH_HZ, FADING_DBFS))
+
+    def _long_vowel(self) -> Samples:
+        return self._in_room(sounds.vowel(self._chance.uniform(11, 15), PITCH_HZ, (-20, -24)))
+
+    def _short_vowel(self, tiredness: float) -> Samples:
+        return self._in_room(sounds.vowel(5, PITCH_HZ, breath_db=self._breath_db(tiredness)))
+
+    def _sentence(self, tiredness: float) -> Samples:
+        return self._in_room(sounds.speech(5, PITCH_HZ, seed=2, breath_db=self._breath_db(tiredness)))
+
+    def _breath_db(self, tiredness: float) -> float:
+        return float(self._chance.normal(-24 + 6 * tiredness, 0.8))
+
+    def _in_room(self, voice: Samples) -> Samples:
+        return np.concatenate([self._pause(1.5), voice, self._pause(4)])
 
     def _pause(self, seconds: float) -> Samples:
         return self._room[: round(seconds * AUDIO_RATE_HZ)]

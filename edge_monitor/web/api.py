@@ -14,6 +14,7 @@ from edge_monitor.errors import InputError
 from edge_monitor.events.base import to_record
 from edge_monitor.outputs.report.period import Period
 from edge_monitor.runtime.monitor import Monitor
+from edge_monitor.sources.files.glucose_values import unit_named
 from edge_monitor.validation import check
 from edge_monitor.web.views.calendar import View, whole_days
 from edge_monitor.web.views.foods import TypedMeal, foods_view, typed_view
@@ -22,7 +23,7 @@ from edge_monitor.web.views.history import SHOWN_DAYS, history_view
 from edge_monitor.web.views.lung import lung_view
 from edge_monitor.web.views.meals import hints_view
 from edge_monitor.web.views.trends import trends_view
-from edge_monitor.web.views.voice import voice_view
+from edge_monitor.web.views.voice import voice_checks_view, voice_view
 
 LONGEST_REPORT_DAYS = 366
 _YEARS = range(1971, 3000)
@@ -59,6 +60,7 @@ class PageApi:
             web.get("/api/foods", self._foods),
             web.get("/api/trends", self._trends),
             web.get("/api/voice", self._voice),
+            web.get("/api/voice-checks", self._voice_checks),
             web.get("/api/lung", self._lung),
             web.get("/api/history", self._history),
             web.get("/api/report", self._report),
@@ -84,10 +86,14 @@ class PageApi:
         return await self._show(trends_view, self._config, self._log, self._days(request))
 
     async def _voice(self, request: web.Request) -> web.Response:
-        return await self._show(voice_view, self._log, self._days(request))
+        day, now_s = self._days(request), self._monitor.clock.now_s()
+        return await self._show(voice_view, self._config, self._log, day, now_s)
+
+    async def _voice_checks(self, _request: web.Request) -> web.Response:
+        return await self._show(voice_checks_view, self._config, self._log, self._monitor.clock.now_s())
 
     async def _lung(self, _request: web.Request) -> web.Response:
-        return await self._show(lung_view, self._log, self._log.wearer)
+        return await self._show(lung_view, self._log, self._log.wearer, self._monitor.clock.now_s())
 
     async def _history(self, request: web.Request) -> web.Response:
         week = self._days(request, SHOWN_DAYS)
@@ -97,8 +103,10 @@ class PageApi:
         first, last = self._date(request, "from"), self._date(request, "to")
         if not 0 <= (last - first).days < LONGEST_REPORT_DAYS:
             raise InputError(f"a report runs forwards, for {LONGEST_REPORT_DAYS} days at most")
+        units = unit_named(request.query.get("units"), "units") or self._config.units
+        days, name = whole_days(first, last, self._zone), request.query.get("name", "")
         async with self._one_report_at_a_time:
-            html = await asyncio.to_thread(self._render_report, whole_days(first, last, self._zone))
+            html = await asyncio.to_thread(self._render_report, days, units, name)
         disposition = f'attachment; filename="edge-monitor-{first}-to-{last}.html"'
         return web.Response(text=html, content_type="text/html", headers={"Content-Disposition": disposition})
 
@@ -107,13 +115,21 @@ class PageApi:
         events = await self._monitor.execute(parse_command(request.match_info["name"], data))
         return _json_reply([json.loads(to_record(event, self._log.wearer).json) for event in events])
 
-    def _render_report(self, days: Period) -> str:
+    def _render_report(self, days: Period, units: str, name: str) -> str:
         from edge_monitor.outputs.report.render import render_report
 
         # The rest of today is not a gap in monitoring.
         end_s = min(days.end_s, self._monitor.clock.now_s())
-        units = self._monitor.config.units
-        return render_report(self._log, days.start_s, end_s, self._zone, units, self._log.wearer)
+        return render_report(
+            self._log,
+            days.start_s,
+            end_s,
+            self._zone,
+            units,
+            self._log.wearer,
+            name=name,
+            config=self._config,
+        )
 
     def _days(self, request: web.Request, count: int = 1) -> Period:
         last = self._date(request, "date")

@@ -18,6 +18,7 @@ from tests.web.site import APP_KEY, KEY, SECRET
 
 DATA_ROUTES = [
     *(("GET", name) for name in ("about", "glucose", "voice", "lung", "history", "report", "live")),
+    ("GET", "voice-checks"),
     ("GET", "microphone?rate_hz=48000"),
     ("POST", "commands/meal"),
     ("POST", "v1/entries"),

@@ -4,9 +4,8 @@
 import { daysView } from "./days/view.js";
 import { foodsView } from "./foods/view.js";
 import { glucoseView } from "./glucose/view.js";
-import { lungsView } from "./lungs/view.js";
 import { trendsView } from "./trends/view.js";
-import { voiceView } from "./voice/view.js";
+import { VOICE_VIEWS } from "./voice/views.js";
 
 /**
  * @typedef {object} View
@@ -28,7 +27,6 @@ export const VIEWS = [
   { ...glucoseView, topic: "glucose" },
   { ...foodsView, topic: "glucose" },
   { ...trendsView, topic: "glucose" },
-  { ...voiceView, topic: "voice" },
-  { ...lungsView, topic: "voice" },
+  ...VOICE_VIEWS,
   daysView,
 ];

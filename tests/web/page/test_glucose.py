@@ -84,6 +84,7 @@ async def test_earlier_days_open_and_a_report_is_saved(page, visit):
     await visit(
         "choose a day", events=[*readings(now_s - DAY_S, 12, 200), *readings(now_s - 60 * DAY_S, 12, 90)]
     )
+    await tap(page, "Make a report")
     async with page.expect_download() as saving:
         await tap(page, "Save the report")
     assert "</html>" in (await (await saving.value).path()).read_text()

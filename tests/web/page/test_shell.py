@@ -23,7 +23,7 @@ EMPTY_STATES = {
     "Foods": "No foods yet",
     "Trends": "No readings in these two weeks",
     "Voice": "Nothing is listening",
-    "Lungs": "Take your deepest breath",
+    "Lung check": "Take your deepest breath",
     "Settings": "No devices yet",
 }
 SET_HIDDEN = """(hidden) => {
@@ -55,7 +55,7 @@ async def test_full_views_fit_the_narrowest_phone(page, visit):
     for view, text in {
         "Glucose": "30–85 g",
         "Voice": "8 min",
-        "Lungs": "16.5 s",
+        "Lung check": "16.5 s",
         "Foods": "+50",
         "Trends": "100%",
     }.items():

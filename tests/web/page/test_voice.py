@@ -8,15 +8,18 @@ import pytest
 import soundfile
 from playwright.async_api import expect
 
+from edge_monitor.events.encodings import VoiceLoad
 from edge_monitor.events.lung import LungCheck, LungSpirometry
-from edge_monitor.events.voice import VoiceCalibration
+from edge_monitor.events.voice import VoiceAlert, VoiceCalibration
+from edge_monitor.events.voice_check import VoiceRating
 from edge_monitor.timestamps import DAY_S, HOUR_S
+from edge_monitor.voice.load.reporter import UNTRAINED
 from tests.support import voices
 from tests.support.browser import phone
-from tests.support.clock import FakeClock
 from tests.support.daemon import SECRET, Daemon
 from tests.support.mosquitto import free_port
-from tests.web.site import KEY, afternoon_zone, eventually, served, voice_day, voice_minutes
+from tests.web.page.voice import tap, with_sensor
+from tests.web.site import KEY, afternoon_zone, eventually, readings, served, voice_day, voice_minutes
 
 pytestmark = pytest.mark.asyncio(loop_scope="session")
 
@@ -41,26 +44,9 @@ Object.defineProperty(WebSocket.prototype, "bufferedAmount", {get: () => (clogge
 """
 
 
-def tap(page, name):
-    return page.get_by_role("button", name=name).tap()
-
-
 def pitch_shown(page, f0_hz):
     near = "|".join(str(f0_hz + off) for off in range(-3, 4))
     return expect(page.locator(".meters")).to_contain_text(re.compile(f"({near}) Hz"))
-
-
-async def with_sensor(visit, view, **options):
-    """A sensor on the monitor itself. Its clock stands still, so audio may come at any speed."""
-    web = await visit(view, clock=FakeClock(time.time()), **options)
-    feed = web.monitor.open_audio("desk", voices.RATE_HZ, "microphone")
-
-    async def hear(*sounds):
-        feed.write(np.concatenate(sounds))
-        await web.monitor.drain_audio()
-
-    await hear(voices.noise(1))
-    return web, hear
 
 
 async def test_the_phones_microphone_gives_voice_events_at_a_subscriber(
@@ -85,7 +71,7 @@ async def test_the_phones_microphone_gives_voice_events_at_a_subscriber(
             )
             assert await page.evaluate("wakeLocks") == 1
             await tap(page, "Stop the microphone")
-            await expect(page.get_by_text("Voice dose")).to_be_visible()
+            await expect(page.get_by_text("Voice use")).to_be_visible()
             assert await page.evaluate("[wakeLocks, tracks[0].readyState]") == [0, "ended"]
         daemon.stop()
     await asyncio.to_thread(subscriber.wait_for, "source.status", source="phone", state="stale")
@@ -142,18 +128,70 @@ async def test_a_silent_microphone_shows_no_signal_and_can_be_restarted(page, vi
 async def test_a_refused_microphone_says_how_to_allow_it(page, visit):
     await page.context.clear_permissions()
     await page.context.grant_permissions([])
-    await visit("Lungs")
+    await visit("Voice")
+    await tap(page, "Lung check")
     await tap(page, "Start the check")
     await expect(page.get_by_text("Allow it in this site's settings")).to_be_visible()
 
 
-async def test_the_dose_stands_against_the_usual_day(page, visit):
-    zone = ZoneInfo(afternoon_zone())
-    earlier = [voice_day(time.time() - back * DAY_S, zone, 5 * HOUR_S, 2400) for back in (1, 2, 3)]
-    await visit("Voice", events=[*earlier, *voice_minutes(time.time() - 2 * HOUR_S, 80)])
-    await expect(page.get_by_text("20 min voiced, 25% of the time")).to_be_visible()
-    await page.goto(page.url.partition("#")[0])
-    await expect(page.get_by_text("50% of your usual day, which is 40 min.")).to_be_visible()
+async def test_the_week_stands_against_the_usual_day_with_how_the_voice_felt(page, visit):
+    zone, now_s = ZoneInfo(afternoon_zone()), time.time()
+    earlier = [voice_day(now_s - back * DAY_S, zone, 5 * HOUR_S, 1200 * back) for back in (1, 2, 3)]
+    rating = VoiceRating(time=now_s - DAY_S, effort=10)
+    web = await visit("Voice", events=[*earlier, rating, *voice_minutes(now_s - 2 * HOUR_S, 80)])
+    await expect(page.get_by_text("20 min of voice")).to_be_visible()
+    await expect(page.get_by_text("50% of your usual day")).to_be_visible()
+    await expect(page.get_by_text("Usual day, 40 min")).to_be_visible()
+    for word in ("Easy", "Tired"):
+        await page.get_by_role("button", name=word).tap()
+        await expect(page.get_by_role("link", name=f"Today: 20 min, {word}")).to_be_visible()
+    assert [each.effort for each in web.logged(VoiceRating)] == [10, 0, 6]
+    await tap(page, "Yesterday: 20 min, Strained")
+    await expect(page.get_by_text("5 h listened")).to_be_visible()
+    await expect(page.get_by_text("How does your voice feel?")).to_be_hidden()
+
+
+async def test_a_moment_of_audio_gives_no_share_and_no_engineers_words(page, visit):
+    now_s = time.time()
+    moment = voice_minutes(now_s - 70, 1)[0].model_copy(update={"monitored_s": 0.4, "phonation_s": 0.1})
+    load = VoiceLoad(
+        time=now_s, measured_fraction=0.22, monitored_s=0.4, predicted_fraction=None, reason=UNTRAINED
+    )
+    await with_sensor(visit, "Voice", events=[moment, load], voice={"loud_dbfs": -19})
+    await page.get_by_text("Hours and details").tap()
+    await expect(page.locator(".meters")).to_be_visible()
+    assert not re.search("%|dBFS|regressor|loud_|talk_limit", await page.locator("main").inner_text())
+
+
+async def test_the_countdown_runs_to_a_rest_and_silence_resets_it(page, visit):
+    _, hear = await with_sensor(visit, "Voice", voice={"talk_limit_min": 0.5, "rest_s": 5})
+    await expect(page.get_by_role("timer")).to_have_text("Rested")
+    await hear(voices.speech(10))
+    await expect(page.get_by_role("timer")).to_have_text(re.compile("Rest in (19|20|21) s"))
+    await hear(voices.noise(6))
+    await expect(page.get_by_role("timer")).to_have_text("Rested")
+    await hear(voices.speech(32))
+    await expect(page.get_by_role("alert")).to_contain_text("Time for a rest")
+
+
+async def test_an_alert_about_earlier_talk_is_listed_but_gives_no_cue(page, visit):
+    await page.add_init_script(WATCH_PHONE)
+    web, _ = await with_sensor(visit, "Voice")
+    await expect(page.locator(".meters")).to_be_visible()
+    await web.monitor.store([VoiceAlert(time=time.time() - HOUR_S, kind="needs_rest", message="Rest.")])
+    await expect(page.get_by_text("1 alert")).to_be_visible()
+    assert await page.evaluate("buzzes.length") == 0
+
+
+async def test_the_saved_report_has_the_phones_unit_and_the_typed_name(page, visit):
+    await visit("Settings", events=readings(time.time() - DAY_S, 12, 180), tracking=["glucose", "voice"])
+    for name in ("mmol/L", "Voice", "Make a report"):
+        await page.get_by_role("button", name=name).or_(page.get_by_role("link", name=name, exact=True)).tap()
+    await page.get_by_label("Name on it").fill("Zoë <b>&units=mg/dL")
+    async with page.expect_download() as saving:
+        await tap(page, "Save the report")
+    report = (await (await saving.value).path()).read_text()
+    assert "<strong>10.0</strong> mmol/L" in report and "Zoë &lt;b&gt;&amp;units=mg/dL" in report
 
 
 async def test_an_alert_buzzes_and_shows_on_any_view(page, visit):
@@ -168,7 +206,8 @@ async def test_an_alert_buzzes_and_shows_on_any_view(page, visit):
 async def test_calibration_is_guided_through_a_failure_to_levels_in_db_spl(page, visit):
     web, hear = await with_sensor(visit, "Voice")
     sheet = page.get_by_role("dialog")
-    await expect(page.locator(".meters")).to_contain_text("dBFS")
+    await expect(page.locator(".meters")).to_contain_text("Quiet")
+    await expect(page.locator(".meters")).not_to_contain_text("dB")
     await tap(page, "Calibrate")
     await page.get_by_label("Loud, dB").fill("85")
     await page.get_by_label("Soft, dB").fill("60")
@@ -181,12 +220,14 @@ async def test_calibration_is_guided_through_a_failure_to_levels_in_db_spl(page,
         await hear(voices.vowel(5, level_dbfs=levels_dbfs), voices.noise(2, -70))
         await expect(sheet).to_contain_text(outcome)
         await tap(page, onward)
-    await expect(page.locator(".meters")).to_contain_text("dB SPL")
+    await expect(page.get_by_role("button", name="Calibrate with a meter")).to_contain_text("Today")
+    await expect(page.locator(".meters")).to_contain_text("dB")
     assert [each.accepted for each in web.logged(VoiceCalibration)] == [False, True]
 
 
 async def test_a_lung_check_counts_the_seconds_and_takes_a_spirometer_reading(page, visit):
-    web, hear = await with_sensor(visit, "Lungs", person={"age": 40, "sex": "F", "height_cm": 168})
+    web, hear = await with_sensor(visit, "Voice", person={"age": 40, "sex": "F", "height_cm": 168})
+    await tap(page, "Lung check")
     vowel = voices.vowel(9)
     await expect(page.get_by_text("this phone's microphone")).to_be_hidden()
     await tap(page, "Start the check")
@@ -197,6 +238,8 @@ async def test_a_lung_check_counts_the_seconds_and_takes_a_spirometer_reading(pa
     await expect(page.locator(".ring")).to_contain_text(re.compile(r"[45]\.\d s"))
     await hear(vowel[5 * voices.RATE_HZ :], voices.noise(4))
     await expect(page.get_by_text(re.compile(r"(8\.9|9\.[01]) s held"))).to_be_visible()
+    await page.get_by_text("More", exact=True).tap()
+    await expect(page.locator("main")).not_to_contain_text(re.compile("model|configured"))
     await expect(page.get_by_text("a reference, not your result")).to_be_visible()
     await tap(page, "Add a spirometer reading")
     await page.get_by_label("Forced vital capacity").fill("3.85")
@@ -207,7 +250,8 @@ async def test_a_lung_check_counts_the_seconds_and_takes_a_spirometer_reading(pa
 
 async def test_a_lung_check_borrows_the_phones_microphone_and_gives_it_back(page, visit, microphone_wav):
     soundfile.write(microphone_wav, np.concatenate([voices.noise(2.5), voices.vowel(1.5)]), voices.RATE_HZ)
-    web = await visit("Lungs")
+    web = await visit("Voice")
+    await tap(page, "Lung check")
     await tap(page, "Start the check")
     await expect(page.get_by_text("This phone is listening")).to_be_visible()
     await expect(page.get_by_text("Not counted.")).to_be_visible()

@@ -33,16 +33,22 @@ export function resultCard(check) {
     figures(
       trend && ["Your usual", `${number(trend.usual_phonation_s, 1)} s`],
       ["Pitch", `${number(check.f0_hz)} Hz`],
-      ["Waver", number(check.pitch_sd_semitones, 2), "semitones"],
-      fvc_l !== null && ["Estimated FVC", litres(fvc_l), `typically ±${litres(check.fvc_error_l)}`],
+      fvc_l !== null && ["Estimated volume", litres(fvc_l), `typically ±${litres(check.fvc_error_l)}`],
       spirometer_fvc_l !== null && ["Spirometer", litres(spirometer_fvc_l)],
     ),
-    reference_fvc_l !== null &&
+    check.cut_off && note("The sound ended before you did, so you may have held it for longer."),
+    html(
+      "details",
+      html("summary", "More"),
+      note(`Your pitch wavered by ${number(check.pitch_sd_semitones, 2)} semitones.`),
+      fvc_l === null && note("It does not work out your lung volume from the sound."),
       note(
-        `A typical vital capacity (FVC) for your age, sex and height is ${litres(reference_fvc_l)}. That is a reference, not your result.`,
+        reference_fvc_l === null
+          ? "Give your age, sex and height in Settings, to see the volume that is typical for you."
+          : `A typical lung volume (FVC) for your age, sex and height is ${litres(reference_fvc_l)}. That is a reference, not your result.`,
       ),
-    check.reason && html("details", html("summary", "What is left out"), note(sentence(check.reason))),
-    button(`${spirometer_fvc_l === null ? "Add a" : "Change the"} spirometer reading`, () => attach(check)),
+      button(`${spirometer_fvc_l === null ? "Add a" : "Change the"} spirometer reading`, () => attach(check)),
+    ),
   );
 }
 

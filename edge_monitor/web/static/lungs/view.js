@@ -1,5 +1,6 @@
 // The guided lung check, its result and the earlier ones.
 
+import { html } from "../core/dom.js";
 import { ageS, MINUTE_S, seconds } from "../core/time.js";
 import { guideCard, isChecking } from "./guide.js";
 import { resultCard } from "./result.js";
@@ -10,7 +11,9 @@ const FRESH_S = 10 * MINUTE_S;
 
 export const lungsView = {
   name: "lungs",
-  title: "Lungs",
+  title: "Lung check",
+  under: "voice",
+  back: "#voice",
   isAudible: true,
   path: () => "lung",
   follows: ["lung.check", "lung.spirometry"],
@@ -18,6 +21,6 @@ export const lungsView = {
     if (isChecking() || !checks.length) return guideCard();
     const cards = [guideCard(), resultCard(checks[0])];
     if (ageS(seconds(checks[0].time)) < FRESH_S) cards.reverse();
-    return [cards, checks.length > 1 && trendCard(checks)];
+    return [html("div.stack", cards), checks.length > 1 && trendCard(checks)];
   },
 };

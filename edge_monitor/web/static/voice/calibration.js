@@ -3,10 +3,9 @@
 import { command } from "../core/api.js";
 import { html } from "../core/dom.js";
 import { change, on, state } from "../core/state.js";
-import { moment, seconds } from "../core/time.js";
 import { sentence } from "../core/words.js";
 import { borrowAudio } from "../microphone/microphone.js";
-import { card, empty, heading, note, steps } from "../parts/cards.js";
+import { empty, note, steps } from "../parts/cards.js";
 import { button, numberField, typedNumber } from "../parts/controls.js";
 import { closeSheet, openSheet, sheetForm } from "../parts/sheet.js";
 import { meters } from "./live.js";
@@ -19,21 +18,9 @@ on("voice.calibration", (result) => {
   change(guide, { result, isListening: false, giveBack: null });
 });
 
-export function calibrationCard(latest) {
-  const open = () => {
-    change(guide, { result: null, isListening: Boolean(state.voice?.calibrating) });
-    openSheet("Calibrate", () =>
-      guide.result ? outcome() : guide.isListening ? listening() : instructions(),
-    );
-  };
-  return card(
-    heading("Calibration", button("Calibrate", open, { class: "tinted" })),
-    note(
-      latest
-        ? `${moment(seconds(latest.time))}, for ${latest.source}. Do it again whenever the sensor moves.`
-        : "Levels in dB SPL and the distance dose need one. It takes a minute and a sound level meter.",
-    ),
-  );
+export function calibrate() {
+  change(guide, { result: null, isListening: Boolean(state.voice?.calibrating) });
+  openSheet("Calibrate", () => (guide.result ? outcome() : guide.isListening ? listening() : instructions()));
 }
 
 async function listen(inputs) {
@@ -55,6 +42,7 @@ function instructions() {
   return sheetForm(
     "Start listening",
     listen,
+    note("Optional. It gives your loudness in decibels. Do it again whenever the sensor moves."),
     steps(
       "In a quiet room, put the sensor or this phone where it will stay.",
       "Hold a sound level meter, or a meter app, in front of your mouth.",
@@ -89,7 +77,7 @@ function outcome() {
   return html(
     "div.stack",
     { role: "status" },
-    empty("check", "Calibrated", "Levels are now in dB SPL at 50 cm."),
+    empty("check", "Calibrated", "Loudness is now in decibels, as heard from 50 cm."),
     done,
   );
 }

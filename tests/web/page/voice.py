@@ -1,0 +1,27 @@
+"""What the tests of the voice views share."""
+
+import time
+
+import numpy as np
+
+from tests.support import voices
+from tests.support.clock import FakeClock
+
+
+def tap(page, name):
+    return page.get_by_role("button", name=name).or_(page.get_by_role("link", name=name)).last.tap()
+
+
+async def with_sensor(visit, view, **options):
+    """A sensor on the monitor itself. Its clock stands still, so audio may come at any speed."""
+    web = await visit(view, clock=FakeClock(time.time()), **options)
+    feed = web.monitor.open_audio("desk", voices.RATE_HZ, "microphone")
+
+    async def hear(*sounds):
+        heard = np.concatenate(sounds)
+        for start in range(0, len(heard), 5 * voices.RATE_HZ):
+            feed.write(heard[start : start + 5 * voices.RATE_HZ])
+            await web.monitor.drain_audio()
+
+    await hear(voices.noise(1))
+    return web, hear

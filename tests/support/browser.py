@@ -7,6 +7,14 @@ from playwright.async_api import async_playwright, expect
 
 PATIENCE_MS = 60_000
 NETWORK_ERRORS = ("Failed to load", "WebSocket conn", "An SSL certificate error")
+# The address bar's pop-ups cost each new page over a second. Ours replaces Playwright's list of features,
+# so the later lines repeat those of its entries that keep Chromium steady and off the network.
+DISABLED_FEATURES = (
+    "WebUIOmniboxPopup,WebUIOmniboxAimPopup,WebUIOmniboxFullPopup,"
+    "AvoidUnnecessaryBeforeUnloadCheckSync,AvoidCorsURLLoaderRestartOnRedirect,DestroyProfileOnBrowserClose,"
+    "PaintHolding,ThirdPartyStoragePartitioning,HttpsUpgrades,HttpsFirstBalancedModeAutoEnable,"
+    "AimEnabled,LensOverlay,MediaRouter,NetworkTimeServiceQuerying,OptimizationHints,PreconnectToSearch"
+)
 PHONE = {
     "viewport": {"width": 390, "height": 844},
     "is_mobile": True,
@@ -24,6 +32,7 @@ async def chromium(microphone_wav=None):
     program = shutil.which("chromium")
     assert program, "run: sudo apt-get install chromium"
     flags = ["--no-proxy-server", "--disable-gpu", "--use-fake-device-for-media-stream"]
+    flags.append(f"--disable-features={DISABLED_FEATURES}")
     if microphone_wav:
         flags.append(f"--use-file-for-fake-audio-capture={microphone_wav}")
     async with async_playwright() as playwright:

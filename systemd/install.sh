@@ -3,7 +3,7 @@
 #
 #   sudo systemd/install.sh [FLAGS FOR edge-monitor init]
 #
-# The configuration and the data are never touched by an upgrade. If the new release does not start,
+# An upgrade keeps the configuration and the data. If the new release does not start,
 # the one before it is put back. DESTDIR, if set, goes before every path that this script writes.
 set -euo pipefail
 umask 022
@@ -13,6 +13,7 @@ checkout=$(cd "$(dirname "$0")/.." && pwd)
 root=${DESTDIR:-}
 prefix=$root/opt/$name
 config=$root/etc/$name/config.toml
+data=$root/var/lib/$name
 
 fail() {
     echo "install.sh: $*" >&2
@@ -69,7 +70,7 @@ compile_voice_analysis() {
 write_config() {
     local defaults=(--profile none --listen 0.0.0.0:8787)
     case " $* " in *" --profile"* | *" --yes "*) defaults=() ;; esac
-    "$release/bin/$name" init --config "$config" --data-dir "$root/var/lib/$name" "${defaults[@]}" "$@" >/dev/null
+    "$release/bin/$name" init --config "$config" --data-dir "$data" "${defaults[@]}" "$@" >/dev/null
 }
 
 start_release() {
@@ -80,6 +81,31 @@ start_release() {
     systemctl daemon-reload
     systemctl enable --quiet $name
     systemctl restart $name
+}
+
+# The new release migrates a log of an older format, which the earlier release would then refuse.
+keep_old_log() {
+    local format
+    [ -f "$data/log.sqlite3" ] || return 0
+    format=$("$release/bin/python" -I -c 'from edge_monitor.store.log_file import FORMAT; print(FORMAT)')
+    [ "$(od -An -tu1 -j63 -N1 "$data/log.sqlite3" | tr -d ' ')" != "$format" ] || return 0
+    systemctl stop $name
+    mkdir -m 700 "$old_log"
+    cp --archive "$data"/log.sqlite3* "$old_log" && return
+    rm -rf "$old_log"
+    echo "There is no room for a copy of the log, so the earlier release cannot be put back." >&2
+}
+
+put_back_old_log() {
+    local file aside=$data/log.damaged-by-upgrade.sqlite3
+    [ -d "$old_log" ] || return 0
+    systemctl stop $name
+    rm -f "$aside"* "$data"/log.backup.sqlite3*
+    for file in "$data"/log.sqlite3*; do
+        mv --no-target-directory "$file" "$aside${file##*.sqlite3}"
+    done
+    mv "$old_log"/* "$data"
+    echo "The log is as it was before. Anything that the new release stored is in $aside." >&2
 }
 
 remove_releases_except() {
@@ -93,7 +119,8 @@ check_machine
 prepare_system
 previous=$(readlink "$prefix/current" || true)
 release=$(mktemp -d "$prefix/releases/$(date +%Y-%m-%d).XXXX")
-trap '[ "$(readlink "$prefix/current")" = "$release" ] || rm -rf "$release"' EXIT
+old_log=$release/old-log
+trap 'rm -rf "$old_log"; [ "$(readlink "$prefix/current")" = "$release" ] || rm -rf "$release"' EXIT
 
 echo "Installing the Python packages. On a Pi this takes some minutes."
 build_release "$release"
@@ -109,11 +136,13 @@ if [ ! -L "$config" ]; then
 fi
 echo "Compiling the voice analysis."
 compile_voice_analysis "$release"
+[ -z "$previous" ] || keep_old_log
 sync
 
 if ! start_release "$release"; then
     journalctl --unit $name --lines 10 --no-pager >&2 || true
     [ -n "$previous" ] || fail "the service did not start; run: $name doctor"
+    put_back_old_log
     start_release "$previous" || fail "neither the new release nor the earlier one starts; run: $name doctor"
     fail "the new release did not start, so the earlier one is running again"
 fi

@@ -12,6 +12,7 @@ import pytest
 
 from edge_monitor.config import SYSTEM_CONFIG
 from edge_monitor.setup.service import SERVICE_DATA_DIR
+from edge_monitor.store.erasure import damaged_logs
 from edge_monitor.web.secret import page_key
 
 SYSTEMD = Path(__file__).resolve().parents[2] / "systemd"
@@ -29,7 +30,8 @@ PROGRAMS = {
     "sudo": "",
     "sync": "",
     "journalctl": "",
-    "systemctl": '[ "$1" != restart ] || [ ! -e "$DESTDIR/opt/edge-monitor/current/broken" ]',
+    "systemctl": """[ "$1" = restart ] && [ -e "$DESTDIR/opt/edge-monitor/current/broken" ] || exit 0
+        eval "$BEFORE_FAILING"; exit 1""",
     "python3": f"""[ "$2" = venv ] || exit 0
         mkdir "$3/bin"
         [ -z "$BROKEN_RELEASE" ] || touch "$3/broken"
@@ -158,6 +160,19 @@ def test_a_failed_upgrade_leaves_the_working_release_running(machine):
     assert machine.calls.count("systemctl restart") == 1
     assert "the earlier one is running again" in machine.install(expect=1, BROKEN_RELEASE="yes").stderr
     assert (machine.current, machine.releases) == (working, {working})
+
+
+def test_the_earlier_release_gets_back_a_log_that_it_can_open(machine):
+    machine.install()
+    stored = SYSTEMD.parent / "tests/fixtures/format-1/data"
+    data = shutil.copytree(stored, machine.root / "var/lib/edge-monitor", dirs_exist_ok=True)
+    migrate = f"{sys.executable} -m edge_monitor meal log --data-dir {data}"
+    printed = machine.install(expect=1, BROKEN_RELEASE="yes", BEFORE_FAILING=migrate).stderr
+    assert (data / "log.sqlite3").read_bytes() == (stored / "log.sqlite3").read_bytes()
+    (aside,) = damaged_logs(data)
+    assert str(aside) in printed and aside.read_bytes()[63] == 2
+    machine.install()
+    assert not list(machine.root.glob("opt/**/log.sqlite3"))
 
 
 def test_it_asks_for_sudo(machine):

@@ -35,7 +35,7 @@ async def run_demo(listen: str | None, *, once: bool) -> None:
             "wearer": WEARER,
             "data_dir": stack.enter_context(TemporaryDirectory(prefix="edge-monitor-demo-")),
             "person": {"age": 41, "sex": "F", "height_cm": 168},
-            "voice": {"loud_db_spl": 85, "talk_limit_min": 3},
+            "voice": {"talk_limit_min": 30},
             "mqtt": {"url": broker_url},
             "web": {"listen": listen or f"{LOOPBACK}:{free_port(USUAL_PAGE_PORT)}"},
         }

@@ -4,6 +4,7 @@ import asyncio
 import json
 from collections.abc import Callable
 from datetime import date, datetime, timedelta
+from functools import partial
 from typing import ParamSpec
 
 from aiohttp import web
@@ -77,7 +78,8 @@ class PageApi:
 
     async def _typed(self, request: web.Request) -> web.Response:
         typed = check(TypedMeal, await _json_body(request), "the meal")
-        return await self._show(typed_view, self._config, self._log, typed, self._monitor.clock.now_s())
+        view = partial(typed_view, self._config, self._log, typed, self._monitor.clock.now_s())
+        return _json_reply(await self._monitor.with_words(view))
 
     async def _foods(self, _request: web.Request) -> web.Response:
         return await self._show(foods_view, self._config, self._log, self._monitor.clock.now_s())

@@ -2,6 +2,7 @@
 
 import pytest
 
+from edge_monitor.commands import EraseCommand
 from edge_monitor.events.meals import MealWhatIf
 from edge_monitor.samples import FoodEntry
 from edge_monitor.timestamps import DAY_S, HOUR_S
@@ -87,3 +88,14 @@ async def test_trends_end_with_the_readings_and_go_by_the_wearers_range(tmp_path
     assert [day["date"] for day in trends["days"]][::13] == ["2026-01-01", "2026-01-14"]
     assert [week["figures"]["within"] for week in trends["weeks"]] == pytest.approx([0, 1])
     assert (trends["whole"]["above"], trends["earlier"]) == (pytest.approx(0.5), None)
+
+
+async def test_typing_follows_the_wearers_own_grams_until_they_are_erased(web):
+    async def carbs_g():
+        return (await typed(web, "granola"))["foods"][0]["carbs_g"]
+
+    usual_g = await carbs_g()
+    await web.client.post("/api/commands/meal", json={"name": "granola", "carbs_g": 7})
+    assert await carbs_g() == 7 != usual_g
+    await web.monitor.execute(EraseCommand())
+    assert await carbs_g() == usual_g

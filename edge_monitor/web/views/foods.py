@@ -6,12 +6,14 @@ from dataclasses import fields
 from edge_monitor.commands import WhatIfCommand
 from edge_monitor.config import Config
 from edge_monitor.events.base import Past
+from edge_monitor.foods.calibration import Evidence
 from edge_monitor.foods.reader import FoodReader
 from edge_monitor.foods.servings import Serving
 from edge_monitor.glucose.diary import grams_of
 from edge_monitor.glucose.excursion import RISE_S
+from edge_monitor.glucose.words import WordReader
 from edge_monitor.store.diary import DiaryRow, diary, last_meal
-from edge_monitor.store.foods import Food, ranked_foods, what_if, word_reader
+from edge_monitor.store.foods import Food, ranked_foods, what_if
 from edge_monitor.timestamps import DAY_S, MINUTE_S, Timestamp
 from edge_monitor.web.views.calendar import View
 
@@ -75,10 +77,10 @@ def _curve(row: DiaryRow) -> list[tuple[float, float]]:
     return [point for point in points if point[0] * MINUTE_S <= RISE_S]
 
 
-def typed_view(config: Config, past: Past, typed: TypedMeal, now_s: float) -> View:
+def typed_view(config: Config, past: Past, typed: TypedMeal, now_s: float, words: WordReader) -> View:
     """Nothing is logged or published."""
     text = typed.name or ""
-    read = word_reader(config, past).read(text, typed.meal_id)
+    read = words.read(text, typed.meal_id)
     eaten = [each for each in FoodReader.load(config.models.foods).servings(text) if each.status != "no_food"]
     has_food = read.has_food or any(grams is not None for grams in grams_of(typed))
     return {
@@ -87,7 +89,7 @@ def typed_view(config: Config, past: Past, typed: TypedMeal, now_s: float) -> Vi
             for item, serving in zip(read.foods, eaten, strict=True)
         ],
         "not_food": [item.text for item in read.items if item.status == "no_food"],
-        "forecast": what_if(config, past, typed, typed.meal_time or now_s) if has_food else None,
+        "forecast": what_if(config, past, typed, typed.meal_time or now_s, words) if has_food else None,
     }
 
 
@@ -108,5 +110,6 @@ def _portion(text: str, serving: Serving, weight_g: float) -> View | None:
     start -= unclosed < 0 and text[start - 1 : start] == "("
     rest = "".join(text[at] for at in range(start, end) if not any(a <= at < b for a, b in spans))
     food = _LOOSE_ENDS.sub("", " ".join(_EMPTY_BRACKETS.sub("", rest).split()))
-    shown_g = max(round(weight_g), 1) if spans or weight_g < _ROUNDED_FROM_G else round(weight_g, -1)
+    is_exact = serving.evidence is Evidence.MEASURE or weight_g < _ROUNDED_FROM_G
+    shown_g = max(round(weight_g), 1) if is_exact else round(weight_g, -1)
     return {"number": shown_g, "unit": "g", "span": (start, end), "after": f" g {food}"}

@@ -46,13 +46,13 @@ def hints_view(config: Config, past: Past, shown: Period) -> View:
     """It reads months of diary, so the page asks for it only when a meal has changed."""
     recent = diary(past, shown.end_s - REPEATABLE_S, shown.end_s)
     rows = [row for row in recent if row.meal_time >= shown.start_s]
-    foods = ranked_foods(config, past, shown.start_s - SUGGESTING_S, shown.end_s)
+    foods = ranked_foods(config, past, shown.start_s - SUGGESTING_S, shown.end_s + SUGGESTING_S)
     return {
         "usual": {
             meal.row.meal_id: usual
             for food in foods
             for meal in food.meals
-            if meal.row.meal_time >= shown.start_s and (usual := _usual(food, meal))
+            if shown.start_s <= meal.row.meal_time < shown.end_s and (usual := _usual(food, meal))
         },
         "suggestions": {
             meal_id: [each.name for each in likely]

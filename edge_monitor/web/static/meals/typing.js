@@ -24,6 +24,7 @@ const LAST_FOOD = /^(.*(?:[,;+\n]|\s(?:and|with)\s)\s*)(.*)$/is;
 
 const typing = {
   text: "",
+  firstText: "",
   /** The words that `understood` is of. */
   readText: "",
   /** @type {Understood | null} */
@@ -46,7 +47,8 @@ const textBox = () => /** @type {HTMLTextAreaElement} */ (document.getElementByI
  * @param {typeof typing.context} context
  */
 export function startTyping(text, context) {
-  change(typing, { text, context, readText: "", understood: null, amounts: new Map(), isUnanswered: false });
+  Object.assign(typing, { text, firstText: text, context });
+  change(typing, { readText: "", understood: null, amounts: new Map(), isUnanswered: false });
   readSoon();
 }
 
@@ -102,7 +104,7 @@ export const hasWords = () => typing.text.trim() !== "";
 /** The wearer's own meals, and the foods in them, that have a word beginning as the last food typed does. */
 export function completions() {
   const [, before = "", typed = typing.text] = LAST_FOOD.exec(typing.text) ?? [];
-  const start = typed.trimStart().toLowerCase();
+  const start = typing.text === typing.firstText ? "" : typed.trimStart().toLowerCase();
   const foods = hints.names.flatMap((name) => name.split(/[,;]\s+/));
   const matching = [...(before ? [] : hints.names), ...foods].filter((name) => {
     const words = name.toLowerCase();

@@ -189,26 +189,30 @@ function stepped(amount, unit, direction) {
  * @param {number} index
  */
 function stepper(food, portion, index) {
-  const amount = () => typing.amounts.get(portion) ?? portion.number;
-  /** @type {(value: number | null, edition?: number) => void} */
-  function set(value, edition) {
-    // Words that were typed since would be overwritten.
-    if (!value || value > MOST_AMOUNT || typing.text !== withAmounts()) return;
-    typing.amounts.set(portion, value);
+  /** @param {Portion} of */
+  const amount = (of) => typing.amounts.get(of) ?? of.number;
+  /** @type {(next: (amount: number) => number | null, edition?: number) => void} */
+  function set(next, edition) {
+    // The words may have been read again since this was drawn, or typed over.
+    const current = typing.understood?.foods[index];
+    if (!current?.portion || current.food !== food || typing.text !== withAmounts()) return;
+    const value = next(amount(current.portion));
+    if (!value || value > MOST_AMOUNT) return;
+    typing.amounts.set(current.portion, value);
     write(withAmounts(), edition);
   }
   /** @type {(direction: number, name: string, label: string) => unknown} */
   const step = (direction, name, label) =>
-    button(icon(name), () => set(stepped(amount(), portion.unit, direction)), {
+    button(icon(name), () => set((now) => stepped(now, portion.unit, direction)), {
       class: "round",
       "aria-label": `${label} ${food}`,
     });
   const input = html("input", {
     id: `amount-${typing.edition}-${index}`,
-    value: amount(),
+    value: amount(portion),
     inputmode: "decimal",
     "aria-label": `Amount of ${food}`,
-    oninput: (/** @type {Event} */ { target }) => set(typedNumber(target), typing.edition),
+    oninput: (/** @type {Event} */ { target }) => set(() => typedNumber(target), typing.edition),
   });
   return html(
     "div.stepper",

@@ -59,7 +59,7 @@ class Attempt:
 
     def add(self, sounds: Iterable[Sound]) -> None:
         for sound in sounds:
-            vowels, speech, speech_s = find_segments(sound, lenient=True)
+            vowels, speech, speech_s = find_segments(sound)
             self._vowel = max(
                 [*vowels, *filter(None, [self._vowel])], key=lambda one: one.duration_s, default=None
             )

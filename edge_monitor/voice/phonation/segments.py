@@ -28,6 +28,9 @@ LAST_FRAMES = frames_in(0.06)
 MIN_FRAME_CHANCE = 0.08
 RUMBLE_HZ = 75
 HOARSE_PERIODICITY = 0.96
+PURE_PERIODICITY = 0.995
+CONCERT_PITCH_HZ = 440
+IN_TUNE_CENTS = 10
 STANDS_CLEAR_DB = 25
 AS_LOUD_DB = 10
 
@@ -50,7 +53,8 @@ class _Bar(NamedTuple):
 
 
 # The network doubts hoarse vowels, which need the checks most. A note from an instrument is seldom hoarse.
-LIKE_RUMBLE, CLEAR, HOARSE, FAILING = _Bar(0.8, 1), _Bar(0.28, 1.5), _Bar(0.28, 2.5), _Bar(0.1, 5)
+LIKE_RUMBLE, LIKE_NOTE = _Bar(0.8, 1), _Bar(0.28, 0.25)
+CLEAR, HOARSE, FAILING = _Bar(0.28, 1.5), _Bar(0.28, 2.5), _Bar(0.1, 5)
 
 
 class Vowel(NamedTuple):
@@ -88,12 +92,11 @@ class Segments(NamedTuple):
     """The voiced time in speech or song."""
 
 
-def find_segments(sound: Sound, *, lenient: bool = False) -> Segments:
-    """With `lenient`, a very hoarse sound that starts and ends in quiet gets the benefit of the doubt."""
+def find_segments(sound: Sound) -> Segments:
     sound = _without_hum(sound)
     chances = classify(sound)
     held = (Vowel(sound, *span) for breath in _breaths(sound) for span in _held_spans(breath, chances))
-    vowels = [vowel for vowel in held if _is_vowel(vowel, chances, lenient=lenient)]
+    vowels = [vowel for vowel in held if _is_vowel(vowel, chances)]
     has_words = chances[:, SoundType.SPEECH] + chances[:, SoundType.SINGING] > 0.5
     for vowel in vowels:
         has_words[vowel.first : vowel.stop] = False
@@ -138,29 +141,34 @@ def _held_spans(breath: Indexes, chances: Values) -> Iterator[tuple[int, int]]:
         yield int(first), int(last) + 1
 
 
-def _is_vowel(vowel: Vowel, chances: Values, *, lenient: bool) -> bool:
+def _is_vowel(vowel: Vowel, chances: Values) -> bool:
     sound = vowel.sound
     if len(sound.voiced) < STRAY_FRAMES or _is_pure_tone(sound.samples):
         return False
     inside = chances[vowel.first : vowel.stop].mean(axis=0)
     around = _chances_as_loud(vowel.around, np.arange(vowel.first, vowel.stop), chances)
-    level_dbfs = np.median(sound.level_dbfs)
-    is_hoarse = np.median(sound.periodicity) < HOARSE_PERIODICITY
-    if (
-        lenient
-        and is_hoarse
-        and level_dbfs > max(SILENCE_DBFS, np.quantile(vowel.around.level_dbfs, 0.02) + STANDS_CLEAR_DB)
-    ):
-        bar = FAILING
-    elif np.median(sound.f0_hz[sound.voiced]) < RUMBLE_HZ:
-        bar = LIKE_RUMBLE
-    else:
-        bar = HOARSE if is_hoarse else CLEAR
+    bar = _bar_for(vowel)
     other = around[SoundType.MUSIC] + around[SoundType.NOISE] / 2
     return bool(
         inside[SoundType.VOWEL] > max(bar.least_chance, inside[SoundType.SPEECH] + inside[SoundType.SINGING])
         and around[SoundType.VOWEL] > max(around[SoundType.SINGING], other / bar.leeway)
     )
+
+
+def _bar_for(vowel: Vowel) -> _Bar:
+    sound = vowel.sound
+    f0_hz, periodicity = np.median(sound.f0_hz[sound.voiced]), np.median(sound.periodicity)
+    is_hoarse = periodicity < HOARSE_PERIODICITY
+    # A hoarse sound that rises out of quiet gets the benefit of the doubt. A machine or a band runs on.
+    quiet_dbfs = np.quantile(vowel.around.level_dbfs, 0.02)
+    if is_hoarse and np.median(sound.level_dbfs) > max(SILENCE_DBFS, quiet_dbfs + STANDS_CLEAR_DB):
+        return FAILING
+    if f0_hz < RUMBLE_HZ:
+        return LIKE_RUMBLE
+    off_scale_cents = abs((1200 * np.log2(f0_hz / CONCERT_PITCH_HZ) + 50) % 100 - 50)
+    if periodicity > PURE_PERIODICITY and off_scale_cents < IN_TUNE_CENTS:
+        return LIKE_NOTE
+    return HOARSE if is_hoarse else CLEAR
 
 
 def _chances_as_loud(sound: Sound, frames: Indexes, chances: Values) -> Values:

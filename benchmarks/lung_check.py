@@ -1,8 +1,8 @@
 """What the lung check accepts and refuses, on real vowels and on sounds that are not one.
 
-Usage: python -m benchmarks.lung_check DATA_DIR
+Usage: python -m benchmarks.lung_check DATA_DIR [SOUND_FONT]
 DATA_DIR holds the folders voiced, rated, vowels, speech, disorders, talkers, neck, singing, music and noise.
-The held notes need Debian's fluidsynth and timgm6mb-soundfont.
+The held notes need fluidsynth, and a font that was not trained on: by default Debian's timgm6mb-soundfont.
 """
 
 import csv
@@ -87,7 +87,7 @@ def changes(speech: Samples) -> dict[str, Callable[[Samples], Samples]]:
     }
 
 
-def main(data_dir: Path) -> None:
+def main(data_dir: Path, font: Path = OTHER_FONT) -> None:
     print("| Input | Files | Accepted | Refused |\n|---|---|---|---|")
     clinic_vowels(data_dir)
     vowels = [(vowel, outcome(vowel)) for vowel in load(data_dir / "vowels", step=2)]
@@ -98,7 +98,7 @@ def main(data_dir: Path) -> None:
     show("Sentences at the neck", map(outcome, load(data_dir / "neck", "*_neck.flac")))
     show("Music", map(outcome, load(data_dir / "music")))
     show("Singing", map(outcome, load(data_dir / "singing")))
-    notes = play_pieces(np.random.default_rng(1), 60, long_notes, OTHER_FONT)
+    notes = play_pieces(np.random.default_rng(2), 60, long_notes, font)
     show("Long notes from another sound font", (outcome(piece / 20) for piece in notes))
     clips = (np.array_split(kind, len(kind) // CLIP_SAMPLES) for kind in load(data_dir / "noise"))
     show("Noise", (outcome(clip) for kind in clips for clip in kind))
@@ -111,4 +111,4 @@ def main(data_dir: Path) -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    main(*map(Path, sys.argv[1:3]))

@@ -87,6 +87,8 @@ def play_pieces(
     """Each lasts PIECE_S, and has unit power."""
     if not can_play():
         raise InputError(f"the music to train on needs {NEEDS}")
+    if not font.is_file():  # FluidSynth would fall back on its default, and say nothing
+        raise InputError(f"{font}: no such sound font")
     timed = [(index * PIECE_S + at_s, message) for index in range(count) for at_s, message in piece(rng)]
     track, last = mido.MidiTrack(), 0
     for at_s, message in sorted(timed, key=lambda each: each[0]):

@@ -1,7 +1,7 @@
-"""How far the voice score moves with gain, padding and the sensor, and which noises get one.
+"""How far the voice score moves with gain and padding, and which kinds of sound get one.
 
 Usage: python -m benchmarks.voice_score DATA_DIR
-DATA_DIR holds the folders disorders, neck and noise.
+DATA_DIR holds the folders disorders, speech, rated, neck, voiced, vowels, singing, music and noise.
 """
 
 import sys
@@ -17,7 +17,20 @@ from edge_monitor.voice.hyperfunction.recording import prepare
 from edge_monitor.voice.hyperfunction.scorer import Scorer
 
 VOICING, SCORER = ModelFolder.open("voicing"), Scorer(ModelFolder.open("voice-score"))
-EVERY_NTH_FILE = 8
+EVERY_NTH_FILE = 16
+KINDS = {
+    "disorders/*": 4,
+    "speech/*": 5,
+    "rated/*_speech": 1,
+    "neck/*_air": 1,
+    "neck/*_neck": 1,
+    "voiced/*": 2,
+    "rated/*_vowel": 1,
+    "vowels/*": 5,
+    "singing/*": 1,
+    "music/*": 1,
+}
+"""Of each, every so many files are tried."""
 CLIP_SAMPLES = 5 * AUDIO_RATE_HZ
 RNG = np.random.default_rng(0)
 
@@ -48,9 +61,9 @@ def main(data: Path) -> None:
     for name, change in changes.items():
         moves = np.abs([score(change(samples)) for samples in sentences] - plain)
         print(f"{name}: {np.isfinite(moves).sum()} scores move by at most {np.nanmax(moves):.3f}")
-    for sensor in ("air", "neck"):
-        scores = [score(load_audio(path)) for path in (data / "neck").glob(f"*_{sensor}.flac")]
-        print(f"the same {len(scores)} speakers, {sensor}: mean score {np.nanmean(scores):.2f}")
+    for pattern, step in KINDS.items():
+        scores = [score(load_audio(path)) for path in sorted(data.glob(f"{pattern}.flac"))[::step]]
+        print(f"{pattern}: {np.isfinite(scores).sum()} of {len(scores)} files get a score")
     for path in sorted((data / "noise").glob("*.flac")):
         noise = load_audio(path)
         scores = [

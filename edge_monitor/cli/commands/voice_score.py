@@ -25,6 +25,7 @@ def voice_score(
     model: Annotated[
         Path | None, typer.Option(help="A folder that `train voice-score` wrote. Default: the shipped one.")
     ] = None,
+    neck: Annotated[bool, typer.Option("--neck", help="The recordings are from a neck sensor.")] = False,
 ) -> None:
     """Score how much a voice is like one with hyperfunction. A research figure, not a diagnosis.
 
@@ -41,7 +42,9 @@ def voice_score(
     faults = []
     for path in audio:
         try:
-            result = scorer.score_recording(prepare(load_audio(path), voicing))
+            result = scorer.score_recording(
+                prepare(load_audio(path), voicing), "accelerometer" if neck else None
+            )
         except InputError as error:
             faults.append(str(error))
             result = research_score(opened, None, str(error))

@@ -15,6 +15,7 @@ from edge_monitor.voice.stage import HOP_SAMPLES
 Voicing = Literal["vowel", "speech", "singing"]
 VOICINGS: tuple[Voicing, ...] = ("vowel", "speech", "singing")
 WORDS = dict(zip(SoundType, ("a held vowel", "speech", "singing", "music", "noise"), strict=True))
+SENSORS: dict[AudioSensor, str] = {"microphone": "a microphone", "accelerometer": "a neck sensor"}
 
 PIECE_SAMPLES = 30 * AUDIO_RATE_HZ
 PAUSE_BELOW_TOP_DB = 25
@@ -22,6 +23,7 @@ PAUSE_BELOW_TOP_DB = 25
 BANDS_HZ = ((4200, 5200), (3000, 3700))
 MIN_TRAINING_SHARE = 0.1
 MARGINS_DB = (10, 2)
+SHARE_MARGIN = 0.1
 _BINS_HZ = np.fft.rfftfreq(SHORT_SAMPLES, 1 / AUDIO_RATE_HZ)
 _IN_BAND = np.array([(low <= _BINS_HZ) & (high > _BINS_HZ) for low, high in BANDS_HZ], np.float32).T
 
@@ -53,33 +55,56 @@ def _frame_rows(samples: Samples) -> Values:
     return np.column_stack([sound.level_dbfs, bands_db, classify(sound)])
 
 
+def _types(sounds: Sequence[Voicing]) -> list[SoundType]:
+    return [SoundType[name.upper()] for name in sounds]
+
+
 class Domain(BaseModel):
     """`trained_on` in a manifest. The defaults are for a model that does not say: any voice will do."""
 
     sounds: tuple[Voicing, ...] = VOICINGS
+    least_share: float = 0.5
+    """Of a recording that must be of those sounds. Half of a song can pass for speech."""
     sensor: AudioSensor | None = None
     treble_db: tuple[float, float] = (-np.inf, np.inf)
     treble_sd_db: tuple[float, float] = (0, np.inf)
 
     @classmethod
     def of(cls, profiles: Sequence[Profile], sensor: AudioSensor) -> Self:
-        shares = np.mean([profile.shares for profile in profiles], axis=0)
+        shares = np.array([profile.shares for profile in profiles])
         ranges = np.quantile([profile[1:] for profile in profiles], (0.01, 0.99), axis=0).T
         treble_db, treble_sd_db = (ranges + np.outer(MARGINS_DB, (-1, 1))).round(1).tolist()
-        sounds = tuple(name for name in VOICINGS if shares[SoundType[name.upper()]] >= MIN_TRAINING_SHARE)
-        return cls(sounds=sounds or VOICINGS, sensor=sensor, treble_db=treble_db, treble_sd_db=treble_sd_db)
+        common = shares.mean(axis=0) >= MIN_TRAINING_SHARE
+        sounds = tuple(name for name in VOICINGS if common[_types([name])]) or VOICINGS
+        least_share = np.quantile(shares[:, _types(sounds)].sum(axis=1), 0.01) - SHARE_MARGIN
+        return cls(
+            sounds=sounds,
+            least_share=round(max(float(least_share), cls().least_share), 2),
+            sensor=sensor,
+            treble_db=treble_db,
+            treble_sd_db=treble_sd_db,
+        )
+
+    def unlike_in_sensor(self, sensor: AudioSensor | None) -> str | None:
+        if sensor is None or self.sensor is None or sensor == self.sensor:
+            return None
+        return f"this is from {SENSORS[sensor]}, and the model was trained on {SENSORS[self.sensor]}"
 
     def unlike_in_sound(self, profile: Profile) -> str | None:
-        known = [SoundType[name.upper()] for name in self.sounds]
-        if profile.shares[known].sum() > 0.5:
+        known = _types(self.sounds)
+        if profile.shares[known].sum() > self.least_share:
             return None
         heard = max(set(SoundType) - set(known), key=lambda kind: profile.shares[kind])
         trained_on = " or ".join(WORDS[kind] for kind in known)
-        return f"this sounds like {WORDS[heard]}, and the model was trained on {trained_on}"
+        partly = "partly " if profile.shares[heard] < 0.5 else ""
+        return f"this sounds {partly}like {WORDS[heard]}, and the model was trained on {trained_on}"
 
-    def unlike_in_sensor(self, profile: Profile) -> str | None:
+    def has_treble_of(self, profile: Profile) -> bool:
+        return self.treble_db[0] <= profile.treble_db <= self.treble_db[1]
+
+    def unlike_in_treble(self, profile: Profile) -> str | None:
         if (
-            self.treble_db[0] <= profile.treble_db <= self.treble_db[1]
+            self.has_treble_of(profile)
             and self.treble_sd_db[0] <= profile.treble_sd_db <= self.treble_sd_db[1]
         ):
             return None

@@ -60,16 +60,21 @@ class Scorer:
         return log_odds
 
     def score_segment(self, segment: Segment, sensor: AudioSensor) -> SegmentScore | None:
-        if self._domain.sensor not in (None, sensor) or (features := describe(segment)) is None:
+        if self._domain.unlike_in_sensor(sensor) or (features := describe(segment)) is None:
             return None
-        if self._domain.unlike_in_sound(Profile.of(segment.samples)):
+        # A segment may hold no consonant, so how much its treble varies says nothing.
+        profile = Profile.of(segment.samples)
+        if self._domain.unlike_in_sound(profile) or not self._domain.has_treble_of(profile):
             return None
         return SegmentScore(log_odds=round(self.log_odds(features[np.newaxis]).item(), 2), model=self._name)
 
-    def score_recording(self, recording: Recording) -> ResearchScore:
+    def score_recording(self, recording: Recording, sensor: AudioSensor | None = None) -> ResearchScore:
+        """With no `sensor`, only the sound itself can show that it is of another kind."""
+        if unlike := self._domain.unlike_in_sensor(sensor):
+            return research_score(self._model, None, unlike)
         if not (features := recording.quality()):
             return research_score(self._model, None, TOO_LITTLE_VOICE)
         profile = Profile.of(recording.samples)
-        if unlike := self._domain.unlike_in_sound(profile) or self._domain.unlike_in_sensor(profile):
+        if unlike := self._domain.unlike_in_sound(profile) or self._domain.unlike_in_treble(profile):
             return research_score(self._model, None, unlike)
         return research_score(self._model, pool(self.log_odds(np.array(features))))

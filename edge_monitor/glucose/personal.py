@@ -12,6 +12,7 @@ from edge_monitor.glucose.sparse import Dictionary
 from edge_monitor.stored import Stored, Values
 
 MAX_MEALS = 60
+UNNAMED = "one of your earlier meals"
 
 
 class PersonalMeal(BaseModel):
@@ -29,7 +30,7 @@ class PersonalMeal(BaseModel):
 
     @property
     def label(self) -> str:
-        return self.name or "one of your earlier meals"
+        return self.name or UNNAMED
 
 
 def _without(values: Values, start_s: float, end_s: float) -> Values:

@@ -1,9 +1,11 @@
 """Which events a range of time covers, and erasing them from the log's copies in the data folder."""
 
+import json
 import math
+import re
 import shutil
 import sqlite3
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -11,16 +13,18 @@ from typing import Any
 from edge_monitor.errors import StorageError
 from edge_monitor.events.base import Event
 from edge_monitor.events.catalog import EVENT_TYPES
-from edge_monitor.events.meals import MealNote
+from edge_monitor.events.meals import MealEstimate, MealNote
 from edge_monitor.events.voice import VoiceDay, VoiceDose
+from edge_monitor.glucose.personal import UNNAMED
 from edge_monitor.store import log_file
 from edge_monitor.store.log_file import BACKUP_NAME, Pulse
 from edge_monitor.store.log_reader import LogReader
-from edge_monitor.store.rows import delete_events, put_state
+from edge_monitor.store.rows import delete_events, insert_event, put_state
 from edge_monitor.timestamps import DAY_S
 
 RESTORING_NAME = "log.restoring"
 UNREADABLE = "unreadable"
+_PERSONAL_ATOM_NAME = re.compile(r'(?<={"name":)"(?:[^"\\]|\\.)*"(?=,"weight":[^,]*,"personal":true)')
 
 
 def events_about(log: LogReader, start_s: float, end_s: float) -> Iterator[tuple[int, str]]:
@@ -48,6 +52,26 @@ def _is_about(event: Event, start_s: float, end_s: float, meal_times_s: Mapping[
     return start_s <= meal_times_s.get(getattr(event, "meal_id", ""), event.about_s) < end_s
 
 
+def delete_without_trace(log: LogReader, connection: sqlite3.Connection, seqs: Collection[int]) -> int:
+    """Later estimates name the wearer's meals among their atoms, so an erased name goes from there too."""
+    before = _meal_names(log)
+    deleted = delete_events(connection, seqs)
+    gone = before - _meal_names(log)
+
+    def unnamed(name: re.Match[str]) -> str:
+        return json.dumps(UNNAMED) if json.loads(name[0]) in gone else name[0]
+
+    for _, seq, record in log.rows(MealEstimate.TYPE) if gone else ():
+        if record and (text := _PERSONAL_ATOM_NAME.sub(unnamed, record.json)) != record.json:
+            insert_event(connection, record._replace(json=text), seq, replace=True)
+    return deleted
+
+
+def _meal_names(log: LogReader) -> set[str]:
+    """Release 0.1 named a meal by its id, failing any other name."""
+    return {note.name or f"your meal {note.meal_id}" for note in log.read(MealNote)}
+
+
 def damaged_logs(data_dir: Path) -> list[Path]:
     return sorted(data_dir.glob("log.damaged-*.sqlite3"))
 
@@ -63,9 +87,10 @@ def erase_copies(
     if backup.exists():
         try:
             with closing(log_file.open_for_writing(backup, wal=False)) as connection:
-                its_own = [seq for seq, _ in events_about(LogReader(connection, None), start_s, end_s)]
+                copy = LogReader(connection, None)
+                its_own = [seq for seq, _ in events_about(copy, start_s, end_s)]
                 with connection:
-                    delete_events(connection, {*seqs, *its_own})
+                    delete_without_trace(copy, connection, {*seqs, *its_own})
                     connection.execute("DELETE FROM state WHERE key != ?", (log_file.COPIED_KEY,))
                     put_state(connection, state)
                 log_file.compact(connection, pulse)

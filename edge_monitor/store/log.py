@@ -117,7 +117,7 @@ class EventLog(LogReader):
                 erasure.erase_copies(self.path, doomed, start_s, end_s, remaining, self.pulse)
             self.cursors.note_erasure()
             with self.transaction() as connection:
-                erased = delete_events(connection, doomed)
+                erased = erasure.delete_without_trace(self, connection, doomed)
                 put_state(connection, state or {})
             self.unreadable -= set(doomed)
             self._notify([])

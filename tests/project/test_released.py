@@ -12,6 +12,10 @@ import pytest
 import edge_monitor
 from edge_monitor.commands import REMOTE_COMMANDS
 from edge_monitor.config import Config
+from edge_monitor.voice.encoding.mel import MEL_SETTINGS
+from edge_monitor.voice.hyperfunction import features
+from edge_monitor.voice.lung import fvc
+from edge_monitor.voice.voicing import network
 from tests.support.cli import flags, run_cli
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -65,3 +69,14 @@ def test_exported_columns_keep_their_places(stored, tmp_path):
     for name, released in RELEASED["export_columns"].items():
         with (tmp_path / "out" / name).open(encoding="utf-8-sig") as file:
             assert next(csv.reader(file))[: len(released)] == released
+
+
+def test_voice_models_that_users_trained_still_get_their_features():
+    today = {
+        "voicing": network.INPUTS,
+        "voice-encoder": MEL_SETTINGS,
+        "voice-score": features.FEATURE_SETTINGS,
+        "fvc": fvc.FEATURE_SETTINGS,
+    }
+    for kind, inputs in json.loads(json.dumps(today)).items():
+        assert inputs.items() <= RELEASED["model_inputs"][kind].items(), kind

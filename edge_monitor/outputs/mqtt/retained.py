@@ -24,7 +24,7 @@ class RetainedEvents:
         with suppress(ValueError, KeyError, TypeError):
             event = json.loads(payload)
             time_s = datetime.fromisoformat(event["time"]).timestamp()
-            self._held[event["type"]] = Record(event["id"], event["type"], time_s, "")
+            self._held[event["type"]] = Record(event["id"], event["type"], time_s, payload.decode())
 
     def claim(self, record: Record) -> bool:
         """Whether to retain this event. If so, it counts as held from now on."""
@@ -53,12 +53,11 @@ class RetainedEvents:
         return self._held.get(event_type)
 
     def erased_types(self) -> list[str]:
-        """Those whose held event is not in the log."""
+        """Those whose held event is not in the log, or has had an erased name taken out."""
         return [
             name
             for name, held in self._held.items()
-            if name in STATE_TYPES
-            and held.id not in (each.id for each in self._log.records(held.time_s, held.time_s + 1, [name]))
+            if name in STATE_TYPES and held not in self._log.records(held.time_s, held.time_s + 1, [name])
         ]
 
     def _is_believed(self, record: Record) -> bool:

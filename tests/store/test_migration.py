@@ -9,11 +9,15 @@ from pathlib import Path
 
 import pytest
 
+from edge_monitor.events.catalog import parse_event
+from edge_monitor.glucose import sensors
+from edge_monitor.glucose.personal import PersonalMeals
 from edge_monitor.runtime.archive import add_unpacked, unpack_backup
 from edge_monitor.store import log_file
 from edge_monitor.store.diary import diary
 from edge_monitor.store.log import EventLog
 from edge_monitor.store.log_reader import LogReader
+from edge_monitor.voice.own_voice.voiceprint import read_voiceprint
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "format-1"
 EVENTS = gzip.decompress((FIXTURE / "events.jsonl.gz").read_bytes()).decode().splitlines()
@@ -90,6 +94,10 @@ def test_format_2_and_its_backup_open_whole(tmp_path):
         assert (contents(log)[0], log.damage) == (events, None)
         assert log.cursors["127.0.0.1:1883"][:2] == (120, {"meal.note": 100})
         assert ["apple", "tea"] in [[entry.name for entry in meal.entries] for meal in diary(log, 0, 2e9)]
+        assert len({parse_event(event).TYPE for event in events}) == 18
+        assert read_voiceprint(log) and PersonalMeals(log).meals[0].name == "porridge"
+        (join,) = sensors.STORED.read(log.state)["joins"]
+        assert sensors.Sensors(log).label(join["route"], join["last_s"]) == join["sensor"]
     with EventLog.open(tmp_path / "new", unpack_backup(stored / "backup.zip", tmp_path / "new")) as log:
         add_unpacked(log)
         assert contents(log)[0] == events

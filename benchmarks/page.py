@@ -28,6 +28,7 @@ def fill(web: Served, days: int) -> None:
     for back in reversed(range(days)):
         start_s = midnight_s - back * DAY_S
         summary = voice_day(start_s + DAY_S / 3, web.monitor.config.zone, 36000, 4000)
+        summary = summary.model_copy(update={"time": summary.time + 1})  # after its last minute
         notes = [
             files.note(str(s), s, "correct", name=f"{100 + back} g {FOODS[(back + hour) % 7]}", carbs_g=50)
             for hour in (8, 12, 16, 20)

@@ -87,6 +87,11 @@ const toName = (unnamed) =>
 const riseOf = (food) => (food.counted > 1 ? food.usual_rise_mg_dl : food.mean_rise_mg_dl);
 
 /** @param {Food} food */
+const evidence = (food) =>
+  counted(food.counted || food.eaten, "meal") +
+  (food.counted > 1 ? `, average ${signed(food.mean_rise_mg_dl)}` : "");
+
+/** @param {Food} food */
 const curvesOf = (food) => food.meals.map((meal) => meal.curve).filter((curve) => curve.length > 1);
 
 /** @param {Food[]} foods */
@@ -121,7 +126,7 @@ function sideBySide(foods) {
         html("select", { onchange, "aria-label": ["First food", "Second food"][side] }, options),
       ),
       html("p.large", html("strong", signed(riseOf(food))), ` ${units()}`),
-      note(counted(food.counted, "meal")),
+      note(evidence(food)),
       riseChart(`The rises after ${food.name}`, curvesOf(food), scale, CURVE_MIN, isWide() ? 240 : 110),
     );
   }
@@ -173,7 +178,7 @@ function ranking(foods) {
   /** @param {number} times */
   const measured = (times) => found.filter((food) => Math.min(food.counted, 2) === times);
   return [
-    group("Usual rise", units(), measured(2), false),
+    group("Likely rise", units(), measured(2), false),
     group("Measured once", units(), measured(1), true),
     group("Not ranked yet", "no clear curve", measured(0), true),
   ];
@@ -184,12 +189,10 @@ function ranking(foods) {
  * @param {number[]} scale
  */
 function foodRow(food, scale) {
-  const { name, eaten } = food;
-  const count =
-    food.counted && food.counted < eaten ? `${food.counted} of ${eaten} meals` : counted(eaten, "meal");
+  const { name } = food;
   return button(
     [
-      html("div", html("bdi.clamped", name), note(count)),
+      html("div", html("bdi.clamped", name), note(evidence(food))),
       food.counted > 0 && [spark(curvesOf(food), scale, CURVE_MIN), html("strong", signed(riseOf(food)))],
     ],
     () => openSheet(name, () => foodDetails(food)),
@@ -219,14 +222,10 @@ function foodDetails(food) {
     curves.length > 0 && riseChart(`The rises after ${food.name}`, curves, scaleOf(curves), CURVE_MIN),
     food.counted > 1 && [
       figures(
-        [
-          `Usual rise, ${units()}`,
-          signed(food.usual_rise_mg_dl),
-          `likely ${between(food.usual_rise_mg_dl_interval)}`,
-        ],
+        [`Likely rise, ${units()}`, signed(food.usual_rise_mg_dl), between(food.usual_rise_mg_dl_interval)],
         ["Average so far", signed(food.mean_rise_mg_dl), counted(food.counted, "meal")],
       ),
-      note("With few meals, the usual rise leans towards that of all your meals."),
+      note("A few meals prove little, so the likely rise leans towards that of all your meals."),
     ],
     food.counted > 0 &&
       document.getElementById("compared") &&

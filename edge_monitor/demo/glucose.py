@@ -14,7 +14,7 @@ from edge_monitor.timestamps import DAY_S, HOUR_S, MINUTE_S
 
 FASTING_MG_DL = 96
 MENUS = {
-    7.5: (("Cornflakes with milk", 88), ("Porridge with blueberries", 46), ("2 eggs and avocado", 10)),
+    7.5: (("Cornflakes with milk", 88), ("Porridge with blueberries", 46), ("Omelette", 10)),
     12.6: (("Lentil soup", 28), ("Cheese sandwich", 50), ("White rice and chicken", 104)),
     19.0: (("Pasta with pesto", 66), ("3 slices of pizza", 76), ("Salmon and potatoes", 44)),
 }

@@ -125,7 +125,7 @@ function sideBySide(foods) {
         html("bdi.clamped", food.name),
         html("select", { onchange, "aria-label": ["First food", "Second food"][side] }, options),
       ),
-      html("p.large", html("strong", signed(riseOf(food))), ` ${units()}`),
+      html("p.large", html("strong", signed(riseOf(food))), food.counted > 1 ? " likely" : ` ${units()}`),
       note(evidence(food)),
       riseChart(`The rises after ${food.name}`, curvesOf(food), scale, CURVE_MIN, isWide() ? 240 : 110),
     );

@@ -29,7 +29,7 @@ export function course({ rise, runs, estimate }) {
   if (estimate?.caveats.includes("next_meal")) return "then another meal";
   const [minutes, mgDl] = runs.at(-1)?.at(-1) ?? [0, 0];
   const after = roughly(minutes < WATCHED_MIN - ROUND_MIN ? minutes : WATCHED_MIN);
-  return minutes ? `${mgDl < LEAST_RISE_MG_DL ? "about back" : "still up"} after ${after}` : null;
+  return minutes ? `${mgDl < LEAST_RISE_MG_DL ? "nearly back" : "still up"} after ${after}` : null;
 }
 
 /**
@@ -38,7 +38,7 @@ export function course({ rise, runs, estimate }) {
  */
 export function againstUsual(mgDl, { food, rise_mg_dl }) {
   const isUsual = Math.abs(mgDl - rise_mg_dl) < Math.max(LEAST_RISE_MG_DL, USUAL_WITHIN_SHARE * rise_mg_dl);
-  return `${isUsual ? "About" : mgDl < rise_mg_dl ? "Lower than" : "Higher than"} your usual ${food}`;
+  return `${isUsual ? "Like" : mgDl < rise_mg_dl ? "Lower than" : "Higher than"} your usual ${food}`;
 }
 
 /** @param {number[]} interval */

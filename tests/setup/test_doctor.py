@@ -68,7 +68,8 @@ def test_a_bluetooth_sensor_is_tried(path):
 def test_a_failure_exits_1_and_says_how_to_mend_it(path):
     path.write_text('data_dir = "data"\n' + device_table("phone-poll", url=f"http://127.0.0.1:{free_port()}"))
     report = run_cli("doctor", "--config", path, expect=1).stdout
-    assert "FAILED   phone-poll: failing: the phone cannot be reached\n         Check `url`" in report
+    failure = "FAILED   phone-poll: failing: the phone cannot be reached"
+    assert f"{failure}\n         Check the phone's address" in report
 
 
 def test_with_no_configuration_it_points_to_init():

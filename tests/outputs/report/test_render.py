@@ -150,7 +150,7 @@ def three_days():
 @pytest.mark.parametrize(
     "passage",
     [
-        r"rice 3 70 to 72 \+\d\d egg 3 10 to 12 \+\d\d Measured once Rise banana \+90",
+        r"rice 3 \+70 to \+72 \+\d\d egg 3 \+10 to \+12 \+\d\d Measured once Rise banana \+90",
         r"Morning 04:00–11:00 3 3 of 3 08:10 2 \+11",
         r"Night 22:00–04:00 2 2 of 3 00:15 ≈60 \+30",
         r"Mon 3 Mar 3 ≈113 ≈62 ≈60 1 ≈60 \+90",

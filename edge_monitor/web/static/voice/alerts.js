@@ -35,22 +35,22 @@ const ON_OFF = [
 const aboveUsual = (aboveDb) => ABOVE_USUAL[aboveDb] ?? `${aboveDb} dB louder than usual`;
 
 /**
- * The limit of loudness that is in force or, if none can be, the one that was asked for and what it lacks.
+ * The limit of loudness: the option that was chosen and what it lacks, and in words the one in force.
  * @param {VoiceDay} day
  * @returns {{option: string, words: string, lacks?: "calibration" | "usual level"}}
  */
 function loudLimit(day) {
   const { loud_db_spl, loud_dbfs, loud_above_usual_db } = state.about.voice;
   const isEnrolled = day.enrolment !== null && !isOnNeck(day);
-  const level = { option: "level", words: `Above ${number(loud_db_spl)} dB` };
-  if (loud_db_spl !== null && isCalibrated(day)) return level;
+  if (loud_db_spl !== null && isCalibrated(day))
+    return { option: "level", words: `Above ${number(loud_db_spl)} dB` };
   if (loud_dbfs !== null) return { option: "sensor", words: "Above a set level" };
   const aboveDb = loud_above_usual_db ?? (isEnrolled ? ENROLLED_ABOVE_USUAL_DB : 0);
-  const usual = { option: `${aboveDb}`, words: aboveDb ? aboveUsual(aboveDb) : "Off" };
-  const isKnown = state.voice ? state.voice.alerts.usual_dbfs !== null : day.has_usual_level;
-  if (aboveDb && (isEnrolled || isKnown)) return usual;
-  if (loud_db_spl !== null) return { ...level, lacks: "calibration" };
-  return aboveDb ? { ...usual, lacks: "usual level" } : usual;
+  const isKnown = isEnrolled || (state.voice ? state.voice.alerts.usual_dbfs !== null : day.has_usual_level);
+  const words = aboveDb && isKnown ? aboveUsual(aboveDb) : "Not working yet";
+  if (loud_db_spl !== null) return { option: "level", words, lacks: "calibration" };
+  if (!aboveDb) return { option: "0", words: "Off" };
+  return { option: `${aboveDb}`, words, lacks: isKnown ? undefined : "usual level" };
 }
 
 /** @param {VoiceDay} day */
@@ -65,7 +65,7 @@ export function alertsCard(day) {
   const rest = talk_limit_min ? `After ${duration(talk_limit_min * MINUTE_S)} of talk` : "Off";
   return card(
     heading("Alerts", button("Try one", tryCue, { class: "quiet" })),
-    lines(line("Too loud", loud.lacks ? "Not working yet" : loud.words, edit), line("Rest", rest, edit)),
+    lines(line("Too loud", loud.words, edit), line("Rest", rest, edit)),
     loud.lacks && wayOut(day, loud.lacks),
     alertList(day.alerts),
   );

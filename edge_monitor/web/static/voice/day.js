@@ -37,6 +37,9 @@ const LOAD_FRESH_S = 15 * MINUTE_S;
 
 const weekday = new Intl.DateTimeFormat(LOCALE, { weekday: "short", timeZone: "UTC" });
 
+/** @param {number} lengthS */
+const minutes = (lengthS) => (lengthS > 0 && lengthS < MINUTE_S ? "<1" : number(lengthS / MINUTE_S));
+
 /** @param {VoiceDay} day */
 export function dayCard(day) {
   const { dose, usual, week } = day;
@@ -77,8 +80,7 @@ function weekBars(week, usualS) {
         rx: 4,
       }),
       usualS && plot.level(usualS, { class: "usual-level" }),
-      phonation_s !== null &&
-        svg("text", { x: "50%", y: plot.y(heightS) - 5 }, number(phonation_s / MINUTE_S)),
+      phonation_s !== null && svg("text", { x: "50%", y: plot.y(heightS) - 5 }, minutes(phonation_s)),
     ];
     return html(
       "a",

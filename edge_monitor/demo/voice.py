@@ -10,6 +10,7 @@ from edge_monitor.commands import CalibrateCommand, EnrolCommand, LungCheckComma
 from edge_monitor.demo import sounds
 from edge_monitor.events.status import SourceKind
 from edge_monitor.events.voice import VoiceMinute
+from edge_monitor.events.voice_check import VoiceRating
 from edge_monitor.runtime.audio_worker import ListenCommand
 from edge_monitor.runtime.monitor import Monitor
 from edge_monitor.samples import AUDIO_RATE_HZ, Samples
@@ -22,7 +23,8 @@ BLOCK_S = 0.2
 FADING_DBFS = (-12, -40)
 FADING_METER = CalibrateCommand(loud_db_spl=88, soft_db_spl=60)
 MORNING_HOUR, EVENING_HOUR = 7.5, 17.5
-TALK_BY_HOUR = {9: 1, 10: 0.9, 11: 0.95, 12: 0.3, 13: 0.85, 14: 0.7, 15: 0.4}
+CHECK_EVERY_DAYS = 3
+TALK_BY_HOUR = {9: 1, 10: 0.9, 11: 0.95, 12: 0.3, 13: 0.85, 14: 0.7}
 TALK_BY_WEEKDAY = (0.6, 0.85, 0.5, 0.95, 0.65, 0.2, 0.15)
 """The share of the day's busiest hour that is spent talking."""
 
@@ -49,7 +51,9 @@ class SimulatedVoice:
         await self._record(pattern_s, [self._talk(3 * MINUTE_S), *[self._room] * 13])
         *talking, _, silent = self._monitor.log.read(VoiceMinute, pattern_s, pattern_s + 5 * MINUTE_S + 2)
         for days in range(self._days + 1):
-            await self._add_day(first + timedelta(days), talking, silent)
+            await self._add_day(
+                first + timedelta(days), talking, silent, (self._days - days) % CHECK_EVERY_DAYS == 0
+            )
 
     async def run(self, hub: Hub) -> None:
         feed = hub.open_audio(self.name, AUDIO_RATE_HZ, "microphone")
@@ -62,7 +66,9 @@ class SimulatedVoice:
         finally:
             feed.close()
 
-    async def _add_day(self, day: date, talking: list[VoiceMinute], silent: VoiceMinute) -> None:
+    async def _add_day(
+        self, day: date, talking: list[VoiceMinute], silent: VoiceMinute, is_checked: bool
+    ) -> None:
         day_s, now_s = midnight_s(day, self._monitor.config.zone), self._monitor.clock.now_s()
         share = TALK_BY_WEEKDAY[day.weekday()] * self._chance.uniform(0.85, 1.05)
         minutes = []
@@ -73,14 +79,16 @@ class SimulatedVoice:
                 start_s = day_s + hour * HOUR_S + minute * MINUTE_S
                 end_s = round(start_s + model.time - model.start, 3)
                 minutes.append(model.model_copy(update={"start": start_s, "time": end_s}))
-        await self._monitor.store([minute for minute in minutes if minute.time < now_s])
-        for hour, tiredness in ((MORNING_HOUR, 0.1), (EVENING_HOUR, share)):
-            check = [self._short_vowel(tiredness), self._sentence(tiredness)]
-            await self._record(day_s + hour * HOUR_S, check, VoiceCheckCommand(effort=round(9 * tiredness)))
-        if day.weekday() % 2 == 0:
-            await self._record(
-                day_s + (EVENING_HOUR + 0.1) * HOUR_S, [self._long_vowel()], LungCheckCommand()
-            )
+        evening_s = day_s + EVENING_HOUR * HOUR_S
+        rating = VoiceRating(time=evening_s, effort=round(9 * share))
+        await self._monitor.store([event for event in (*minutes, rating) if event.time < now_s])
+        if not is_checked:
+            await self._record(evening_s, [self._pause(1)])  # audio makes the monitor sum up the day
+            return
+        for start_s, tiredness in ((day_s + MORNING_HOUR * HOUR_S, 0.1), (evening_s, share)):
+            check = [self._short_vowel(tiredness, 2.5), self._sentence(tiredness, 3)]
+            await self._record(start_s, check, VoiceCheckCommand())
+        await self._record(evening_s + 5 * MINUTE_S, [self._long_vowel()], LungCheckCommand())
 
     async def _record(
         self, start_s: float, heard: list[Samples], command: ListenCommand | None = None
@@ -114,7 +122,7 @@ class SimulatedVoice:
         if live.lung.listening:
             return self._long_vowel()
         if live.voice_check.listening:
-            return self._short_vowel(0.3) if live.voice_check.task == "vowel" else self._sentence(0.3)
+            return self._short_vowel(0.3, 5.5) if live.voice_check.task == "vowel" else self._sentence(0.3, 5)
         return self._phrase()
 
     def _talk(self, seconds: float) -> Samples:
@@ -132,11 +140,11 @@ class SimulatedVoice:
     def _long_vowel(self) -> Samples:
         return self._in_room(sounds.vowel(self._chance.uniform(11, 15), PITCH_HZ, (-20, -24)))
 
-    def _short_vowel(self, tiredness: float) -> Samples:
-        return self._in_room(sounds.vowel(5, PITCH_HZ, breath_db=self._breath_db(tiredness)))
+    def _short_vowel(self, tiredness: float, seconds: float) -> Samples:
+        return self._in_room(sounds.vowel(seconds, PITCH_HZ, breath_db=self._breath_db(tiredness)))
 
-    def _sentence(self, tiredness: float) -> Samples:
-        return self._in_room(sounds.speech(5, PITCH_HZ, seed=2, breath_db=self._breath_db(tiredness)))
+    def _sentence(self, tiredness: float, seconds: float) -> Samples:
+        return self._in_room(sounds.speech(seconds, PITCH_HZ, seed=2, breath_db=self._breath_db(tiredness)))
 
     def _breath_db(self, tiredness: float) -> float:
         return float(self._chance.normal(-24 + 6 * tiredness, 0.8))

@@ -13,7 +13,7 @@ def test_one_simulated_day_goes_through_the_whole_path():
     printed = run_cli("demo", "--once").stdout
     assert "SIMULATED" in printed and "288 readings" in printed and "voiced" in printed
     assert int(re.search(r"Meals: (\d+)", printed)[1]) >= 2
-    assert int(re.search(r"acknowledged (\d+) events", printed)[1]) > 288
+    assert int(re.search(r"acknowledged ([\d,]+) events", printed)[1].replace(",", "")) > 288
 
 
 def test_the_live_demo_obeys_a_command_from_its_own_broker():

@@ -25,7 +25,7 @@ class Sensor(NamedTuple):
 
 
 class Rests(NamedTuple):
-    count: int
+    taken: int
     longest_talk_s: float
 
 

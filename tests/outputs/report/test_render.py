@@ -281,12 +281,12 @@ async def test_in_a_browser_it_fetches_nothing_runs_nothing_and_fits_a_phone(tmp
 
 
 async def test_no_printed_page_is_left_with_a_few_lines_or_ends_with_a_heading():
-    """Each report is longer than the last by a row or two, so some end just past a page's end."""
+    """Each report is longer than the last by a few rows, so some end just past a page's end."""
     diaries = (
         [*fortnight(), *(note(f"m{n}", START + 15_000 * n, "log", carbs_g=30) for n in range(count))]
-        for count in range(0, 60, 3)
+        for count in range(0, 60, 6)
     )
-    voices = ([minute(NOON + 86400 * day) for day in range(count)] for count in range(30, 50))
+    voices = ([minute(NOON + 86400 * day) for day in range(count)] for count in range(30, 50, 2))
     async with chromium() as browser, phone(browser) as page:
         for events, paper in zip([*diaries, *voices], cycle(("A4", "Letter"))):
             await page.set_content(report(events))

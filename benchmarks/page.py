@@ -11,6 +11,7 @@ from contextlib import AsyncExitStack
 from pathlib import Path
 
 from benchmarks.files_and_report import one_day
+from edge_monitor.events.voice import VoiceMinute
 from edge_monitor.timestamps import DAY_S, HOUR_S
 from tests.support import files
 from tests.support.browser import chromium, phone
@@ -28,13 +29,15 @@ def fill(web: Served, days: int) -> None:
     for back in reversed(range(days)):
         start_s = midnight_s - back * DAY_S
         summary = voice_day(start_s + DAY_S / 3, web.monitor.config.zone, 36000, 4000)
-        summary = summary.model_copy(update={"time": summary.time + 1})  # after its last minute
+        events = one_day(start_s)
+        last_minute_s = max(event.time for event in events if isinstance(event, VoiceMinute))
+        summary = summary.model_copy(update={"time": last_minute_s})
         notes = [
             files.note(str(s), s, "correct", name=f"{100 + back} g {FOODS[(back + hour) % 7]}", carbs_g=50)
             for hour in (8, 12, 16, 20)
             for s in [start_s + hour * HOUR_S]
         ]
-        web.monitor.log.append([*one_day(start_s), *notes, summary])
+        web.monitor.log.append([*events, *notes, summary])
 
 
 async def time_views(sites: dict[int, Served]) -> None:

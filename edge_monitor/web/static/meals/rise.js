@@ -51,8 +51,9 @@ export const between = (interval) => interval.map(signed).join(" to ");
 export function scaleOf(runs) {
   const values = runs.flat().map(([, mgDl]) => mgDl);
   const high = Math.max(LEAST_TOP_MG_DL, ...values);
-  // One long fall would flatten every rise.
-  return [Math.max(Math.min(0, ...values), -high / 2), high];
+  // One long fall would flatten the other curves.
+  const floor = runs.length > 1 ? -high / 2 : -Infinity;
+  return [Math.max(Math.min(0, ...values), floor), high];
 }
 
 /**

@@ -47,7 +47,9 @@ async def test_a_libre_wearer_goes_from_an_empty_install_to_their_worst_and_best
         await expect(page.get_by_role("group", name="Raises you most").locator("bdi")).to_contain_text("rice")
         await expect(page.get_by_role("group", name="Raises you least").locator("bdi")).to_contain_text("egg")
         await expect(ranked).to_contain_text(["rice", "cornflakes", "pizza", "lentil", "egg"])
-        await expect(page.locator(".foods button").first).to_have_text(re.compile(r"4 meals, average \+[89]\d\+[678]\d"))
+        await expect(page.locator(".foods button").first).to_have_text(
+            re.compile(r"4 meals, average \+[89]\d\+[678]\d")
+        )
         assert (await page.locator(".side .line").first.get_attribute("d")).count("M") == 4
 
         await page.get_by_label("Second food").select_option("pizza")

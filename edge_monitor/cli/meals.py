@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from datetime import datetime, timedelta
 from datetime import time as clock_time
+from textwrap import shorten
 from zoneinfo import ZoneInfo
 
 from edge_monitor.cli.context import has_log, send
@@ -28,6 +29,7 @@ from edge_monitor.validation import check
 _AHEAD_S = HOUR_S
 """A meal may be logged this long before it begins."""
 _MOST_SUGGESTED = 3
+_HINT_WIDTH = 100
 _HEADINGS = ("id", "start", "status", "carbohydrate", "protein", "fat", *RISE_HEADINGS, "name")
 
 
@@ -38,13 +40,9 @@ def listing(config: Config, days: int) -> str:
         end_s = max(reading.time if reading else 0, meal.meal_time if meal else 0)
         meals = diary(log, end_s - days * DAY_S, math.inf, with_rejected=True)
         suggested = suggestions(config, log, meals[-_MOST_SUGGESTED:])
-    hints = [
-        f"Meal {meal_id} may have been: {'; '.join(printable(each.name) for each in found)}"
-        for meal_id, found in suggested.items()
-        if found
-    ]
-    if hints:
-        print(*hints, sep="\n", file=sys.stderr)
+    for meal_id, found in suggested.items():
+        if names := [shorten(printable(each.name), _HINT_WIDTH, placeholder="…") for each in found]:
+            print(f"Meal {meal_id} may have been:", *names, sep="\n  ", file=sys.stderr)
     return _table(meals, config) if meals else "No meals."
 
 

@@ -28,12 +28,23 @@ REJECTION_MARGIN = 0.1
 MAX_REJECTIONS = 3
 WEARER_KINDS = 4
 _LOW_MEAN_MG_DL, _HIGH_MEAN_MG_DL = 110, 130
+_QUICK_SWINGS, _SLOW_SWINGS = 1.4, 2.2
+"""The spread of glucose, in swings. It is many where glucose moves slowly, as in type 2 diabetes."""
 
 
 def wearer_kind(rise: Rise) -> Floats:
-    """The share of each threshold: for dense and 15-minute sensors on low glucose, then the same on high."""
-    high = min(max((rise.mean_mg_dl - _LOW_MEAN_MG_DL) / (_HIGH_MEAN_MG_DL - _LOW_MEAN_MG_DL), 0), 1)
-    return np.array([0, 1 - high, 0, high] if rise.sparse else [1 - high, 0, high, 0], dtype=float)
+    """The share of each threshold: dense readings of low glucose, 15-minute readings of quick glucose,
+    dense of high, and 15-minute of slow."""
+    norms = rise.norms
+    if rise.sparse:
+        slow = _share(norms.spread_mg_dl / norms.swing_mg_dl, _QUICK_SWINGS, _SLOW_SWINGS)
+        return np.array([0, 1 - slow, 0, slow], dtype=float)
+    high = _share(norms.mean_mg_dl, _LOW_MEAN_MG_DL, _HIGH_MEAN_MG_DL)
+    return np.array([1 - high, 0, high, 0], dtype=float)
+
+
+def _share(value: float, none_at: float, all_at: float) -> float:
+    return min(max((value - none_at) / (all_at - none_at), 0), 1)
 
 
 def required_margin(rise: Rise, onsets_s: Iterable[float]) -> float:
@@ -48,7 +59,7 @@ def required_margin(rise: Rise, onsets_s: Iterable[float]) -> float:
         if apart_s < QUIET_S or (apart_s < SAME_RISE_S and rise.fell_s <= onset_s):
             return math.inf
         margin = max(margin, TAIL_MARGIN * (SAME_RISE_S - apart_s) / (SAME_RISE_S - QUIET_S))
-    return margin - TALL_ALLOWANCE * min(max(rise.height_mg_dl / TALL_FROM_MG_DL - 1, 0), 1)
+    return margin - TALL_ALLOWANCE * _share(rise.height_mg_dl, TALL_FROM_MG_DL, 2 * TALL_FROM_MG_DL)
 
 
 def meal_start_s(rise: Rise, age_min: float) -> float:
@@ -62,7 +73,7 @@ class OnsetDetector:
         self._score = Trees(model, SCORE_FILE)
         self._age_min = Trees(model, AGE_FILE)
         sensitivities, thresholds = tables(model, THRESHOLDS_FILE, "sensitivities", "thresholds")
-        # Models of version 1 have only the first two, which then serve for high glucose too.
+        # Models of version 1 have only the first two, which then serve for every wearer.
         self._thresholds = np.resize(
             [np.interp(sensitivity, sensitivities, row) for row in thresholds], WEARER_KINDS
         )

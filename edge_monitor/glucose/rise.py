@@ -15,6 +15,7 @@ LOOK_BACK_MIN = 360
 LAGS_MIN = (5, 10, 15, 20, 25, 30, 40, 50, 60, 75, 90, 105, 120, 150, 180, 240, 300, 360)
 HABIT_OFFSETS_MIN = (-180, -90, -30, 0, 30, 60, 120)
 MIN_RISE_MG_DL = 10
+"""Any lower, and a sensor's noise passes for the usual meals on a day of fasting."""
 RISE_INPUTS = {"features": 2, "lags_min": LAGS_MIN, "habit_offsets_min": HABIT_OFFSETS_MIN}
 FEATURE_COUNT = 102
 CLIMB_FEATURES = (*range(9), *(2 * len(LAGS_MIN) - 1 + index for index in (0, 1, 3)))
@@ -37,8 +38,7 @@ class Rise(NamedTuple):
     """Above the last hour's lowest level."""
     sparse: bool
     """Whether readings come about every 15 minutes, rather than every 5 or less."""
-    mean_mg_dl: float
-    """Of the wearer's last week."""
+    norms: Norms
     features: Floats
 
 
@@ -83,7 +83,7 @@ def find_rise(trace: Trace) -> Rise | None:
     habits = _habits(trace, now_s, norms.mean_mg_dl) / scale
     differences = [lagged[0] - lagged[1:], lagged[1:-1] - lagged[2:]]
     features = np.concatenate([*differences, summary, habits, rhythm_features(trace, norms)])
-    return Rise(now_s, now_s - rising_s, float(height), sparse, norms.mean_mg_dl, features)
+    return Rise(now_s, now_s - rising_s, float(height), sparse, norms, features)
 
 
 def _is_artefact(unbroken: Trace, levels: Floats, norms: Norms) -> bool:

@@ -44,13 +44,14 @@ def test_a_meal_is_logged_with_no_daemon_and_no_readings(tmp_path):
         tell(config, "reject", "2020-01-01 12:00", None, {})
 
 
-def test_a_wearer_sees_rises_ranks_foods_and_tries_a_meal(tmp_path):
+def test_a_wearer_sees_rises_ranks_foods_and_tries_a_meal(tmp_path, capsys):
     config = Config(data_dir=tmp_path / "data", time_zone="UTC", units="mmol/L")
     assert "for a typical person" in trial(config, {"name": "rice and xqzzv"}, as_json=False)
     assert not config.data_dir.exists()
     run_cli("replay", write_glucose(tmp_path / "day.csv", glucose_days(1)), "--data-dir", config.data_dir)
     tell(config, "correct", "2026-03-01 07:30", None, {"name": "2 bagels"})
     assert listing(config, 1).splitlines()[1].count("mmol/L") == 2
+    assert "may have been:\n  2 bagels\n" in capsys.readouterr().err
     assert ranking(config, 365, None).splitlines()[1].lower().split()[-3:] == ["1", "1", "bagel"]
     assert ranking(config, 365, "Bagel").splitlines()[1].endswith("2 bagels")
     with pytest.raises(InputError, match="is mainly 'rice'"):

@@ -26,6 +26,12 @@ def test_a_fast_has_no_meal(spacing_min):
     assert Wearer().feed(readings(*curve(48, (), spacing_min))) == []
 
 
+def test_a_day_of_fasting_has_no_meal_at_the_usual_hours():
+    hours, mg_dl = curve(72, [24 * day + hour for day in range(2) for hour in DAY_ONE], 15)
+    mg_dl += np.random.default_rng(1).uniform(-3, 3, len(hours))
+    assert max(onset.time for onset in onsets(Wearer().feed(readings(hours, mg_dl)))) < at(48)
+
+
 def test_a_long_rise_is_one_meal():
     assert len(onsets(Wearer().feed(readings(*curve(16, [(8, 170, 2.2)]))))) == 1
 

@@ -56,12 +56,12 @@ def train_meals(
     """Fit the meal detector, the macronutrient estimators and the forecast."""
     import shlex
 
-    from edge_monitor.glucose import estimator, forecast, onset
+    from edge_monitor.glucose import estimator
     from edge_monitor.training.credits import read_credits
     from edge_monitor.training.installing import require_free
-    from edge_monitor.training.meals.train import train_models
+    from edge_monitor.training.meals.train import KINDS, train_models
 
-    for kind in (onset.KIND, estimator.KIND, forecast.KIND):
+    for kind in KINDS:
         require_free(out / kind, kind)
     datasets = read_credits(credits, folders)
     recordings = _read(folders, tz, date_order, weighed)
@@ -95,22 +95,34 @@ def evaluate_meals(
         int, typer.Option(min=60, max=480, help="The length of a response, for the published methods.")
     ] = 180,
     plot: Annotated[Path | None, typer.Option(help="Draw predicted against true into this PNG file.")] = None,
+    record: Annotated[
+        Path | None,
+        typer.Option(help="The --out of `train meals` on these cohorts. Its manifests get the figures."),
+    ] = None,
     weighed: Weighed = None,
     tz: CohortZone = "UTC",
     date_order: DateOrder = None,
 ) -> None:
     """Score detection, grams and forecasts on unseen people. The first cohort also gets the other methods."""
-    from edge_monitor.training.meals.evaluate import evaluate_papers, evaluate_streaming
+    from edge_monitor.model_folder import ModelFolder
+    from edge_monitor.training.meals.evaluate import evaluate_papers, evaluate_streaming, record_scores
     from edge_monitor.training.meals.figure import draw_scatters
     from edge_monitor.training.meals.tables import LEGEND, Findings
+    from edge_monitor.training.meals.train import KINDS
 
     if plot and (plot.is_dir() or not plot.absolute().parent.is_dir()):
         raise InputError(f"--plot {plot}: expected a file in a folder that exists")
+    if record and only == Part.PAPERS:
+        raise InputError(
+            "--record takes the figures of the product's own path, which --only papers leaves out"
+        )
+    models = [ModelFolder.open(kind, record / kind) for kind in KINDS] if record else []
     recordings = _read(folders, tz, date_order, weighed)
     findings: list[Findings] = []
     if only != Part.PAPERS:
         with progress_bar("Training and replaying") as progress:
             findings.append(evaluate_streaming(recordings, folds, progress))
+        record_scores(findings[0], folds, models)
     if only != Part.STREAMING:
         with progress_bar("Published methods") as progress:
             findings += evaluate_papers(recordings, window_min, progress)

@@ -13,7 +13,7 @@ from edge_monitor.training.meals.cohort import person_folds
 from edge_monitor.training.meals.export import Tree, boosted_trees, to_onnx
 
 INNER_FOLDS = 3
-_INTERVAL_QUANTILES = (0.09, 0.91)
+_HELD = 0.82
 """A little beyond 80%, since an interval holds less often in a cohort that it has never seen."""
 _SHARED = {"max_bin": 32, "subsample": 0.7, "min_child_weight": 10, "n_jobs": 1, "random_state": 0}
 
@@ -96,6 +96,15 @@ def weighted_quantiles(values: Floats, weights: Floats, shares: Sequence[float])
 
 
 def interval_reach(errors: Floats, weights: Floats) -> Floats:
-    """How far an interval must reach down and up, given each truth less its estimate."""
-    reach: Floats = (weighted_quantiles(errors, weights, _INTERVAL_QUANTILES) * [[-1], [1]]).clip(0)
+    """How far an interval must reach down and up, given each truth less its estimate.
+
+    Many meals have no fat at all. The low end then takes them all in, and the high end comes down for it.
+    """
+    reaches = []
+    for column in errors.T[:, :, None]:
+        ((low,),) = weighted_quantiles(column, weights, [(1 - _HELD) / 2])
+        below = weights @ (column[:, 0] < low) / (weights @ np.isfinite(column[:, 0]))
+        ((high,),) = weighted_quantiles(column, weights, [below + _HELD])
+        reaches.append([-low, high])
+    reach: Floats = np.transpose(reaches).clip(0)
     return reach

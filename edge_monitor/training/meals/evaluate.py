@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Iterator, Sequence
 
+from edge_monitor.model_folder import ModelFolder
 from edge_monitor.training.meals.cohort import MIN_PEOPLE, Recording, sensors_of
 from edge_monitor.training.meals.papers.inverse_models import inverse_model_findings
 from edge_monitor.training.meals.papers.responses import responses_of
@@ -18,6 +19,14 @@ def evaluate_streaming(
     recordings: Sequence[Recording], folds: int, progress: Callable[[float], None]
 ) -> Findings:
     return streaming_findings(run_trials(recordings, folds, progress))
+
+
+def record_scores(findings: Findings, folds: int, models: Sequence[ModelFolder]) -> None:
+    """Put each table into the manifest of the model that it measures, in place of the training's scores."""
+    for model in models:
+        tables = {table.title: table.rows for table in findings.tables if table.model == model.manifest.kind}
+        scores = {"method": f"`evaluate meals`: {folds} folds by person, through the analyser", **tables}
+        ModelFolder.write(model.path, model.manifest.model_copy(update={"scores": scores}), model.files)
 
 
 def evaluate_papers(

@@ -25,8 +25,8 @@ _LEAST_WEAR_S, _MOST_WEAR_S = HOUR_S, 36 * HOUR_S
 
 _MOST_MEALS_TAKEN, _MOST_MEALS_WORTH = 120, 50
 """Of one person's meals, so that months of one diary do not outweigh ten days of another."""
-_RECIPE_WEIGHT = 1.05
-_CARBS_ONLY_WEIGHT = 0.2
+_RECIPE_WEIGHT = 1.4
+_CARBS_ONLY_WEIGHT = 0.3
 """Such grams are mostly counted by eye for a pump, and entered late."""
 _UNTRUSTED_WEIGHT = 0.05
 _DETECTED_START_WEIGHT = 0.5

@@ -11,10 +11,11 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from onnx import TensorProto, helper
+from onnx import NodeProto, TensorProto, helper, numpy_helper
 
 from edge_monitor.glucose.ring import Floats
 from edge_monitor.glucose.trees import INPUT_NAME
+from edge_monitor.training.meals.ridge import MOST_DEVIATIONS, RootRidge
 
 _LEAF = -1
 _OPSETS = [helper.make_opsetid("", 17), helper.make_opsetid("ai.onnx.ml", 3)]
@@ -57,8 +58,15 @@ def constant_tree(values: Floats) -> Tree:
     return Tree([_LEAF], [_LEAF], [0], np.zeros(1, np.float32), [0], values[None])
 
 
-def to_onnx(trees: Sequence[Tree], features: int, base: Floats, *, logistic: bool = False) -> bytes:
-    """A model whose outputs are `base` plus the sum of the trees."""
+def to_onnx(
+    trees: Sequence[Tree],
+    features: int,
+    base: Floats,
+    *,
+    logistic: bool = False,
+    ridge: RootRidge | None = None,
+) -> bytes:
+    """A model whose outputs are `base` plus the sum of the trees. A ridge has its share of the first."""
     table: defaultdict[str, list[Any]] = defaultdict(list)
     for number, tree in enumerate(trees):
         leaves = np.equal(tree.left, _LEAF)
@@ -81,7 +89,11 @@ def to_onnx(trees: Sequence[Tree], features: int, base: Floats, *, logistic: boo
             helper.make_node(
                 "TreeEnsembleRegressor", [INPUT_NAME], ["sum"], domain="ai.onnx.ml", **attributes
             ),
-            helper.make_node("Sigmoid" if logistic else "Identity", ["sum"], ["outputs"]),
+            *(
+                _mixing_nodes(ridge, len(base))
+                if ridge
+                else [helper.make_node("Sigmoid" if logistic else "Identity", ["sum"], ["outputs"])]
+            ),
         ],
         "trees",
         [helper.make_tensor_value_info(INPUT_NAME, TensorProto.FLOAT, [None, features])],
@@ -91,3 +103,32 @@ def to_onnx(trees: Sequence[Tree], features: int, base: Floats, *, logistic: boo
         graph, opset_imports=_OPSETS, ir_version=_IR_VERSION
     ).SerializeToString()
     return content
+
+
+def _mixing_nodes(ridge: RootRidge, outputs: int) -> list[NodeProto]:
+    shares = ridge.share * np.eye(outputs)[0]
+    steps: list[tuple[str, Floats | float]] = [
+        ("Sub", ridge.means),
+        ("Div", ridge.deviations),
+        ("Min", MOST_DEVIATIONS),
+        ("Max", -MOST_DEVIATIONS),
+        ("MatMul", ridge.slopes[:, None]),
+        ("Add", ridge.intercept),
+        ("Max", 0),
+        ("Pow", 2),
+        ("Mul", shares),
+    ]
+    nodes: list[NodeProto] = []
+
+    def apply(operator: str, given: str, operand: Floats | float) -> str:
+        constant, result = f"constant{len(nodes)}", f"result{len(nodes)}"
+        value = numpy_helper.from_array(np.asarray(operand, np.float32))
+        nodes.append(helper.make_node("Constant", [], [constant], value=value))
+        nodes.append(helper.make_node(operator, [given, constant], [result]))
+        return result
+
+    ridges_part = INPUT_NAME
+    for operator, operand in steps:
+        ridges_part = apply(operator, ridges_part, operand)
+    trees_part = apply("Mul", "sum", 1 - shares)
+    return [*nodes, helper.make_node("Add", [trees_part, ridges_part], ["outputs"])]

@@ -31,18 +31,20 @@ from edge_monitor.training.meals.boosting import (
 )
 from edge_monitor.training.meals.examples import Example
 from edge_monitor.training.meals.export import boosted_trees, constant_tree, to_onnx
+from edge_monitor.training.meals.ridge import RootRidge
 from edge_monitor.training.meals.scores import Figures, skill_figures
 
 PENALTIES = (0.01, 0.03, 0.1, 0.3, 1.0)
 
 _CARBS_SETTINGS = {
     "objective": "reg:absoluteerror",
-    "n_estimators": 280,
-    "max_depth": 5,
+    "n_estimators": 320,
+    "max_depth": 6,
     "learning_rate": 0.03,
-    "colsample_bytree": 0.3,
+    "colsample_bytree": 0.2,
     "min_child_weight": 10,
 }
+_RIDGE_SHARE = 0.2
 _GAUC_SETTINGS = {"objective": "reg:absoluteerror", "n_estimators": 30, "max_depth": 3, "learning_rate": 0.1}
 _ERROR_SETTINGS = {"n_estimators": 20, "max_depth": 3, "learning_rate": 0.1, "min_child_weight": 30}
 _OWN_SCALE_SHARE = 0.7
@@ -56,21 +58,32 @@ class CarbsTrees:
 
     boosted: Boosted
     constants: Floats
+    ridge: RootRidge | None
 
     @classmethod
     def fit(
-        cls, features: Floats, targets: Floats, weights: Floats, settings: dict[str, Any], constants: Floats
+        cls,
+        features: Floats,
+        targets: Floats,
+        weights: Floats,
+        settings: dict[str, Any],
+        constants: Floats,
+        ridge_share: float = 0,
     ) -> Self:
-        return cls(Boosted.fit(features, targets[:, :1], weights, settings), constants)
+        ridge = RootRidge.fit(features, targets[:, 0], weights, ridge_share) if ridge_share else None
+        return cls(Boosted.fit(features, targets[:, :1], weights, settings), constants, ridge)
 
     def predict(self, features: Floats) -> Floats:
-        return np.hstack([self.boosted.predict(features), np.tile(self.constants, (len(features), 1))])
+        carbs_g = self.boosted.predict(features)[:, 0]
+        if self.ridge:
+            carbs_g = self.ridge.mixed_into(carbs_g, features)
+        return np.column_stack([carbs_g, np.tile(self.constants, (len(features), 1))])
 
     def onnx(self, features: int) -> bytes:
         base = np.append(self.boosted.base, self.constants)
         # As a tree, since onnxruntime leaves out the base of an output that no leaf adds to.
         trees = [*boosted_trees(self.boosted.model, len(base)), constant_tree(base)]
-        return to_onnx(trees, features, np.zeros(len(base)))
+        return to_onnx(trees, features, np.zeros(len(base)), ridge=self.ridge)
 
 
 @dataclass(frozen=True)
@@ -116,10 +129,12 @@ class _Fitting:
         files: dict[str, bytes] = {}
         reaches: dict[str, list[Floats]] = {}
         grams, weights, folds = self._grams, self._weights, self._folds
-        fit_carbs = partial(CarbsTrees.fit, settings=_CARBS_SETTINGS, constants=self._typical_g[1:])
-        usual_errors_g = weighted_quantiles(np.abs(grams - self._typical_g), weights * self._everyday, [0.6])[
-            0
-        ]
+        fit_carbs = partial(
+            CarbsTrees.fit, settings=_CARBS_SETTINGS, constants=self._typical_g[1:], ridge_share=_RIDGE_SHARE
+        )
+        (usual_errors_g,) = weighted_quantiles(
+            np.abs(grams - self._typical_g), weights * self._everyday, [0.6]
+        )
         fit_errors = partial(CarbsTrees.fit, settings=_ERROR_SETTINGS, constants=usual_errors_g[1:])
         for length_min in LENGTHS_MIN:
             features = np.array([example.described[length_min].features for example in self._examples])
@@ -128,9 +143,8 @@ class _Fitting:
                 fit_carbs, features, self._on_one_scale(), weights, folds
             )
             spreads = np.array([example.described[length_min].spread_mg_dl for example in self._examples])
-            held_out["ensemble"] += (self._typical_g - held_out["ensemble"]) * (1 - curve_share(spreads))[
-                :, None
-            ]
+            typical_shares = 1 - curve_share(spreads)[:, None]
+            held_out["ensemble"] += typical_shares * (self._typical_g - held_out["ensemble"])
             held_out["boosted-trees"], files[trees_file("boosted-trees", length_min)] = cross_fit(
                 GaucTrees.fit, features, grams, weights, folds
             )

@@ -38,9 +38,9 @@ _MOST_RISES = 700
 
 _SCORE_SETTINGS = {
     "objective": "reg:logistic",
-    "n_estimators": 250,
+    "n_estimators": 320,
     "max_depth": 6,
-    "learning_rate": 0.055,
+    "learning_rate": 0.05,
     "colsample_bytree": 0.2,
     "min_child_weight": 15,
 }
@@ -56,6 +56,8 @@ _THRESHOLDS = np.linspace(0.15, 0.9, 16)
 _FEWEST_WEARERS = 5
 """Of one sensor in one cohort. Fewer do not pin down a rate of false alarms."""
 _EXCESS_COST = 3
+_MEALS_A_DAY = 3.5
+"""A cohort that logs more lists every drink, and finding those is worth less."""
 _TIDINESS = 0.03
 _LARGE_CARBS_G = 25
 _SMALL_MEAL_WORTH = 0.6
@@ -178,11 +180,14 @@ def _thresholds(recordings: Sequence[Recording], outputs: _Outputs) -> Floats:
         found, meals, false_alarms, days = (sums + 1e-9).T
         excess = np.maximum(false_alarms / days / allowed_per_day - 1, 0)
         untidiness = thresholds.var() + np.square(thresholds - 0.5).mean() / 10
-        return float((_EXCESS_COST * excess - found / meals).mean() + _TIDINESS * untidiness)
+        worth = np.minimum(_MEALS_A_DAY * days / meals, 1) ** 2
+        return float((_EXCESS_COST * excess - worth * found / meals).mean() + _TIDINESS * untidiness)
 
     bounds = [_THRESHOLDS[[0, -1]]] * WEARER_KINDS
     best = [
-        differential_evolution(loss, bounds, (allowed,), maxiter=60, popsize=8, tol=0, polish=False, seed=0).x
+        differential_evolution(
+            loss, bounds, (allowed,), maxiter=100, popsize=8, tol=0, polish=False, seed=0
+        ).x
         for allowed in FALSE_PER_DAY_AT.values()
     ]
     thresholds: Floats = np.minimum.accumulate(best).T

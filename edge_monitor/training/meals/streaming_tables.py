@@ -7,6 +7,7 @@ from typing import get_args
 import numpy as np
 
 from edge_monitor.events.meals import MACROS, MealEstimate
+from edge_monitor.glucose import estimator, forecast, onset
 from edge_monitor.glucose.diary import Diary, grams_of, nearest
 from edge_monitor.glucose.excursion import RISE_S, measure_excursion
 from edge_monitor.glucose.ring import Floats
@@ -50,15 +51,15 @@ def streaming_findings(trials: Sequence[Trial]) -> Findings:
             if rows := [row for trial in members if mode in trial.diaries for row in _forecasts(trial, mode)]:
                 forecasts[f"{cohort}, {words}"] = _figures(np.array(rows))
         if hits := [hit for trial in members if "described" in trial.diaries for hit in _suggestions(trial)]:
-            shares = np.mean(hits, axis=0).tolist()
+            shares = np.mean(hits, axis=0).round(3).tolist()
             keys = ("eaten_before", "suggested", "most_frequent")
             suggested[cohort] = {"meals": len(hits), **dict(zip(keys, shares, strict=True))}
     tables = [
-        Table("Meals found", found),
-        Table("Grams of the meals that people chose", own),
-        Table("Grams of a study's fixed recipes", recipes),
-        Table("Forecast of the rise, mg/dL", forecasts),
-        Table("Which food a noticed meal was", suggested),
+        Table("Meals found", found, onset.KIND),
+        Table("Grams of the meals that people chose", own, estimator.KIND),
+        Table("Grams of a study's fixed recipes", recipes, estimator.KIND),
+        Table("Forecast of the rise, mg/dL", forecasts, forecast.KIND),
+        Table("Which food a noticed meal was", suggested, estimator.KIND),
     ]
     return Findings([table for table in tables if table.rows], scatters)
 
@@ -113,9 +114,9 @@ def _figures(table: Floats) -> Figures:
     truth, estimates, low, high, *yardstick = table.T
     given = ~np.isnan(estimates)
     return skill_figures(truth, estimates, *yardstick) | {
-        "given": float(given.mean()),
-        "held": float(((low <= truth) & (truth <= high)).mean()),
-        "width": float((high - low)[given].mean()) if given.any() else None,
+        "given": round(float(given.mean()), 3),
+        "held": round(float(((low <= truth) & (truth <= high)).mean()), 3),
+        "width": round(float((high - low)[given].mean()), 1) if given.any() else None,
     }
 
 
@@ -136,8 +137,8 @@ def _forecasts(trial: Trial, mode: str) -> Iterator[tuple[float, ...]]:
         was_told = meal.name if mode == "described" else meal.grams[0] <= MOST_CARBS_G
         if len(known) >= _FEWEST_EARLIER_RISES and was_told and not meal.recipe:
             logged = nearest(trial.diaries[mode].between(meal.start_s - 1, meal.start_s + 1), meal.start_s)
-            forecast = logged and logged.forecast
-            figures = (forecast.rise_mg_dl, *forecast.rise_mg_dl_interval) if forecast else (np.nan,) * 3
+            made = logged and logged.forecast
+            figures = (made.rise_mg_dl, *made.rise_mg_dl_interval) if made else (np.nan,) * 3
             yield excursion.rise_mg_dl, *figures, float(np.mean(known))
 
 

@@ -38,6 +38,8 @@ LEGEND = (
 class Table(NamedTuple):
     title: str
     rows: dict[str, Figures]
+    model: str = ""
+    """The kind of model that it measures, if any."""
 
     def markdown(self) -> str:
         keys = list(dict.fromkeys(key for figures in self.rows.values() for key in figures))

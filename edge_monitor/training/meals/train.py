@@ -18,6 +18,7 @@ from edge_monitor.training.meals.macros_model import fit_macros
 from edge_monitor.training.meals.onset_model import fit_onsets
 
 VERSION = "2"
+KINDS = (onset.KIND, estimator.KIND, forecast.KIND)
 
 
 def train_models(

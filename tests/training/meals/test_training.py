@@ -8,17 +8,19 @@ import pytest
 
 from edge_monitor.errors import InputError
 from edge_monitor.glucose.meal_features import describe_meal
+from edge_monitor.model_folder import ModelFolder
 from edge_monitor.training.meals import streaming
 from edge_monitor.training.meals.atoms import fit_atoms
-from edge_monitor.training.meals.boosting import Boosted
+from edge_monitor.training.meals.boosting import Boosted, interval_reach
 from edge_monitor.training.meals.cohort import Body, LoggedMeal, Recording, read_cohorts
+from edge_monitor.training.meals.evaluate import record_scores
 from edge_monitor.training.meals.examples import examples_of, meal_weights
 from edge_monitor.training.meals.grid import PUBLISHED, Grid
 from edge_monitor.training.meals.macros_model import CarbsTrees, GaucTrees
 from edge_monitor.training.meals.onset_model import Onset
 from edge_monitor.training.meals.scores import Referee, detection_figures, macro_figures, skill_figures
 from edge_monitor.training.meals.streaming_tables import streaming_findings
-from tests.support.meals import Wearer, at, curve, finals, onsets, readings
+from tests.support.meals import Wearer, at, curve, finals, onsets, readings, shipped_models
 
 
 def recording_of(meals, given):
@@ -34,18 +36,24 @@ def fit_carbs(features, targets, weights):
     return CarbsTrees.fit(features, targets, weights, {"n_estimators": 10}, np.array([13.0, 12]))
 
 
+def fit_mixed(features, targets, weights):
+    return CarbsTrees.fit(
+        features, targets.clip(0), weights, {"n_estimators": 10}, np.array([13.0, 12]), 0.25
+    )
+
+
 def fit_logistic(features, targets, weights):
     return Boosted.fit(
         features, targets[:, :1] > 50, weights, {"objective": "reg:logistic", "n_estimators": 10}
     )
 
 
-@pytest.mark.parametrize("fit", [fit_carbs, GaucTrees.fit, fit_logistic])
+@pytest.mark.parametrize("fit", [fit_carbs, fit_mixed, GaucTrees.fit, fit_logistic])
 def test_onnx_gives_what_the_fitted_trees_do(fit, few_trees):
     rng = np.random.default_rng(0)
     features = rng.normal(size=(300, 12)).round(1).astype(np.float32)  # so that some fall on a threshold
     targets = 50 + 20 * features[:, :3] + rng.normal(size=(300, 3))
-    features[::7, 1] = np.nan
+    features[::7, 1] = 40 if fit is fit_mixed else np.nan  # a meal's features are never missing
     model = fit(features, targets, np.ones(300))
     (outputs,) = onnxruntime.InferenceSession(model.onnx(12)).run(None, {"features": features})
     assert outputs[:, 0].std() > 0.1
@@ -107,12 +115,21 @@ def test_skill_is_against_the_median_which_stands_in_for_a_missing_estimate():
     assert (figures["yardstick_mae"], figures["skill"]) == (26.7, 0.5)
 
 
+@pytest.mark.parametrize("without_fat", [0, 25])
+def test_an_interval_holds_its_share_however_many_meals_tie_at_its_low_end(without_fat):
+    errors = np.maximum(np.arange(100.0) - without_fat, 0)[:, None] - 30
+    down, up = interval_reach(errors, np.ones(100))
+    assert ((-down <= errors) & (errors <= up)).mean() == pytest.approx(0.82, abs=0.011)
+
+
 def test_grid_needs_a_steep_rise_above_its_level():
     trace = recording_of([(8, 60)], readings(*curve(24, [(8, 110), (14, 28)]))).trace
     assert Grid(trace).onsets_s(PUBLISHED) == pytest.approx([at(8.5)], abs=600)
 
 
-def test_streaming_trials_hold_people_out_and_learn_the_planted_effect(recordings, few_trees, monkeypatch):
+def test_streaming_trials_hold_people_out_and_learn_the_planted_effect(
+    recordings, few_trees, monkeypatch, tmp_path
+):
     trained_on, train = [], streaming.train_models
 
     def watched(training, out):
@@ -122,7 +139,11 @@ def test_streaming_trials_hold_people_out_and_learn_the_planted_effect(recording
     monkeypatch.setattr(streaming, "train_models", watched)
     trials = streaming.run_trials(recordings, 2, lambda share: None)
     assert [{trial.recording.person for trial in half} for half in (trials[1::2], trials[::2])] == trained_on
-    detection, grams = (table.rows for table in streaming_findings(trials).tables)
+    findings, shipped = streaming_findings(trials), shipped_models().onset
+    detection, grams = (table.rows for table in findings.tables)
+    record_scores(findings, 2, [ModelFolder.write(tmp_path, shipped.manifest, shipped.files)])
+    recorded = ModelFolder.open("meal-onset", tmp_path)
+    assert (recorded.name, recorded.manifest.scores["Meals found"]) == (shipped.name, detection)
     cohort = recordings[0].cohort
     assert detection[cohort]["found"] > 0.8
     assert grams[f"{cohort}, start given: carbohydrate"]["given"] == 1

@@ -160,7 +160,7 @@ def _bar_for(vowel: Vowel) -> _Bar:
     f0_hz, periodicity = np.median(sound.f0_hz[sound.voiced]), np.median(sound.periodicity)
     is_hoarse = periodicity < HOARSE_PERIODICITY
     # A hoarse sound that rises out of quiet gets the benefit of the doubt. A machine or a band runs on.
-    quiet_dbfs = np.quantile(vowel.around.level_dbfs, 0.02)
+    quiet_dbfs = float(np.quantile(vowel.around.level_dbfs, 0.02))
     if is_hoarse and np.median(sound.level_dbfs) > max(SILENCE_DBFS, quiet_dbfs + STANDS_CLEAR_DB):
         return FAILING
     if f0_hz < RUMBLE_HZ:

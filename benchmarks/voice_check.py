@@ -34,18 +34,19 @@ def check(samples: Samples, past: EventLog | None = None, time_s: float = 1) -> 
     return attempt.conclude(VoiceCheckCommand(), "microphone", time_s, past)
 
 
-def praat(samples: Samples) -> dict[str, float]:
-    """Of the whole file. CPPS has the settings of clinical studies."""
+def praat_cpps_db(samples: Samples) -> float:
+    """Of the whole file, with the settings of clinical studies."""
     sound = parselmouth.Sound(samples.astype(float), AUDIO_RATE_HZ)
     cepstra = call(sound, "To PowerCepstrogram", 60, 0.002, 5000, 50)
+    smoothing, peak = (False, 0.01, 0.001), (60, 330, 0.05, "Parabolic")
+    return float(call(cepstra, "Get CPPS", *smoothing, *peak, 0.001, 0, "Straight", "Robust"))
+
+
+def praat(samples: Samples) -> dict[str, float]:
+    sound = parselmouth.Sound(samples.astype(float), AUDIO_RATE_HZ)
     pulses = call(sound, "To PointProcess (periodic, cc)", 75, 500)
-    smoothing, peak, line = (
-        (False, 0.01, 0.001),
-        (60, 330, 0.05, "Parabolic"),
-        (0.001, 0, "Straight", "Robust"),
-    )
     return {
-        "cpps_db": call(cepstra, "Get CPPS", *smoothing, *peak, *line),
+        "cpps_db": praat_cpps_db(samples),
         "hnr_db": call(sound.to_harmonicity_cc(), "Get mean", 0, 0),
         "f0_hz": call(sound.to_pitch(), "Get quantile", 0, 0, 0.5, "Hertz"),
         "jitter_percent": 100 * call(pulses, "Get jitter (local)", 0, 0, 0.0001, 0.02, 1.3),
@@ -81,10 +82,12 @@ def against_clinicians(data_dir: Path) -> None:
         rows = list(csv.DictReader(index))
     for task in ("speech", "vowel"):
         chosen = [row for row in rows if row["task"] == task]
-        checks = [check(load_audio(data_dir / "rated" / row["file"])) for row in chosen]
+        recordings = [load_audio(data_dir / "rated" / row["file"]) for row in chosen]
+        checks = list(map(check, recordings))
         severities = [float(row["capev_severity"]) for row in chosen]
         print(f"rated, {task}:", outcomes(checks), "warned:", sum(bool(one.warnings) for one in checks))
         print(f"  cpps_db and severity: {agreement([one.cpps_db for one in checks], severities)}")
+        print(f"  Praat's and severity: {agreement(list(map(praat_cpps_db, recordings)), severities)}")
 
 
 def changes(data_dir: Path) -> dict[str, Callable[[Samples], Samples]]:

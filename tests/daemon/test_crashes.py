@@ -6,6 +6,7 @@ import threading
 from contextlib import suppress
 from http.client import HTTPException
 
+import pytest
 from websockets.exceptions import WebSocketException
 
 from edge_monitor import read_events, replay
@@ -14,13 +15,20 @@ from edge_monitor.store.log_reader import LogReader
 from tests.support import voices
 from tests.support.daemon import UploadDaemon, pcm
 from tests.support.days import glucose_days, write_glucose
-from tests.support.mosquitto import wait_until
+from tests.support.mosquitto import Mosquitto, wait_until
 
 TALK = pcm(voices.speech(3))
 TALK_EVERY_S = 0.1
 # Each life runs through half a day, so that meals are in progress at many of the kills.
 READINGS_PER_LIFE = 150
 LONGEST_LIFE_S = 3.5
+
+
+@pytest.fixture
+def broker(tmp_path):
+    """By default Mosquitto drops what a subscriber is 1,000 behind on, as ours is on a busy machine."""
+    with Mosquitto(tmp_path / "broker", "allow_anonymous true\nmax_queued_messages 1000000") as running:
+        yield running
 
 
 def keep_talking(daemon):

@@ -40,7 +40,9 @@ class VoicePipeline:
     def __init__(self, config: Config, log: EventLog, clock: Clock | None = None) -> None:
         self._config, self._log = config, log
         self._score_model = config.model("voice-score") if config.voice.research_score else None
-        self.dosimeter = Dosimeter(config.voice, config.person, config.zone, log, (clock or Clock()).now_s())
+        self.dosimeter = Dosimeter(
+            config.voice, config.person, config.zone, log, (clock or Clock()).now_s(), self._is_checking
+        )
         self.encoding = EncodingStage(config.model("voice-encoder"), self._score_model, log)
         self.lung = LungStage(config.lung, config.person, config.fvc_model(), log)
         self.voice_check = VoiceCheckStage(log)
@@ -109,6 +111,9 @@ class VoicePipeline:
             while len(self._unwritten) > MAX_UNWRITTEN_EVENTS:
                 self._unwritten.popleft()
                 self.dropped_events += 1
+
+    def _is_checking(self) -> bool:
+        return self.lung.progress.listening or self.voice_check.progress.listening
 
     def _store(self, events: list[Event]) -> None:
         for event in events:

@@ -1,6 +1,7 @@
 """The stage that turns voicing frames into minutes, days, alerts and calibrations."""
 
 import math
+from collections.abc import Callable
 from zoneinfo import ZoneInfo
 
 from edge_monitor.commands import CalibrateCommand
@@ -30,7 +31,9 @@ class Dosimeter:
         zone: ZoneInfo,
         past: Past | None = None,
         now_s: float = math.inf,
+        is_checking: Callable[[], bool] = lambda: False,
     ) -> None:
+        self._is_checking = is_checking
         self._minute = OpenMinute(person)
         self._day = OpenDay(zone, past)
         self.alerts = Alerts(settings, zone, past)
@@ -66,7 +69,9 @@ class Dosimeter:
         count = len(frames.f0_hz)
         if self._listening and self._listening.hear(run, frames):
             events.append(self._conclude(self._listening, run, run.known_at_s(frames.first + count - 1)))
-        events += self.alerts.process(run, frames, self._lines.get(run.source))
+        # A check brings the microphone close to the mouth, so its level says nothing of loudness.
+        judged = frames._replace(level_dbfs=frames.level_dbfs - math.inf) if self._is_checking() else frames
+        events += self.alerts.process(run, judged, self._lines.get(run.source))
         at = 0
         while at < count:
             first = frames.first + at

@@ -2,13 +2,17 @@ import numpy as np
 import pytest
 
 from edge_monitor.commands import VoiceCheckCommand
+from edge_monitor.config import Config
 from edge_monitor.errors import InputError
+from edge_monitor.events.voice import VoiceAlert
 from edge_monitor.model_folder import ModelFolder
+from edge_monitor.runtime.voice_pipeline import VoicePipeline
+from edge_monitor.store.log import EventLog
 from edge_monitor.voice.analyser import VoiceAnalyser
 from edge_monitor.voice.check.stage import VoiceCheckStage
 from tests.support.lung import in_room
 from tests.support.voice_check import NOW_S, measure
-from tests.support.voices import harmonics, speech, vowel
+from tests.support.voices import RATE_HZ, harmonics, speech, vowel
 
 HELD, SPOKEN = in_room(1, vowel(3), 2), in_room(1, speech(4), 2)
 
@@ -67,3 +71,14 @@ def test_audio_that_stops_answers_every_step():
     held, spoken = analyser.add_samples(in_room(1, vowel(3))) + analyser.finish()
     assert (held.accepted, spoken.accepted, stage.progress.listening) == (True, False, False)
     assert held.identity() != spoken.identity()
+
+
+def test_a_vowel_raises_no_loudness_alert_during_a_check_but_does_after_it():
+    with EventLog.open(None) as log:
+        pipeline = VoicePipeline(Config(time_zone="UTC", voice={"loud_dbfs": -40}), log)
+        pipeline.start("phone", "microphone", RATE_HZ, NOW_S)
+        pipeline.voice_check.request(VoiceCheckCommand(task="vowel"))
+        pipeline.add_samples(HELD)
+        assert not list(log.read(VoiceAlert))
+        pipeline.add_samples(HELD)
+        assert [alert.kind for alert in log.read(VoiceAlert)] == ["too_loud"]

@@ -29,13 +29,13 @@ SHORTEST_HALVED_S = 6
 """A shorter recording is both its speaker's sample and their speech."""
 MANNERS = {
     # The share of turns, and the level against the sample's, in dB.
-    "plain": (0.39, -4, 4),
+    "plain": (0.37, -4, 4),
     "soft": (0.23, -13, -4),
     "shifted": (0.08, -6, 6),
     "hoarse": (0.1, -9, 2),
     "shouting": (0.07, 4, 18),
     "singing": (0.09, -4, 12),
-    "holding": (0.04, -6, 10),
+    "holding": (0.06, -6, 10),
 }
 NOISES = 100
 CLEAR_LEAD = 10

@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from edge_monitor.voice.own_voice.network import WAIT_BLOCKS, Network, Recogniser
+from edge_monitor.voice.own_voice.network import SILENCE, WAIT_BLOCKS, Network
 from edge_monitor.voice.own_voice.voiceprint import Voiceprint
 from edge_monitor.voice.stage import BLOCK_FRAMES, HOP_SAMPLES, Frames
 from edge_monitor.voice.voicing.tracker import DELAY_FRAMES, Block
@@ -17,7 +17,7 @@ class Gate:
     """For one stream. It moves the voicing that is not the wearer's from `f0_hz` to `other_hz`."""
 
     def __init__(self, network: Network, voiceprint: Voiceprint) -> None:
-        self._recogniser = Recogniser(network, voiceprint)
+        self._recogniser = network.recogniser(voiceprint)
         self._waiting: deque[Frames | None] = deque([None] * WAIT_BLOCKS)
 
     def push(self, frames: Frames, block: Block) -> list[Frames]:
@@ -30,7 +30,7 @@ class Gate:
         """Decide what is waiting, as if silence followed."""
         decided = []
         while self._waiting:
-            self._recogniser.hear(None)
+            self._recogniser.hear(SILENCE)
             decided += self._release()
         return decided
 
@@ -39,7 +39,7 @@ class Gate:
             return []
         if np.count_nonzero(frames.f0_hz):
             row = (frames.first + DELAY_FRAMES) % BLOCK_FRAMES
-            other = self._recogniser.log_odds()[row : row + len(frames.f0_hz)] < 0
+            other = self._recogniser.log_odds[row : row + len(frames.f0_hz)] < 0
             np.multiply(frames.f0_hz, other, out=frames.other_hz)
             frames.f0_hz[other] = 0
         return [frames]

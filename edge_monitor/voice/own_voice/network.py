@@ -16,7 +16,10 @@ from edge_monitor.model_folder import ModelFolder
 from edge_monitor.samples import AUDIO_RATE_HZ, Samples
 from edge_monitor.voice.own_voice.voiceprint import Voiceprint
 from edge_monitor.voice.stage import BLOCK_FRAMES, HOP_SAMPLES
-from edge_monitor.voice.voicing.features import FINE_BINS, QUICK_BINS
+from edge_monitor.voice.voicing.features import BINS, FINE_BINS, QUICK_BINS
+from edge_monitor.voice.voicing.jit import bound_kernel, kernel
+from edge_monitor.voice.voicing.products import TILE_COLUMNS, as_rows, multiply
+from edge_monitor.voice.voicing.records import Record, new_record, record_type
 from edge_monitor.voice.voicing.tracker import Block
 
 STEP_FRAMES = 5
@@ -50,35 +53,145 @@ SHAPES = {
 }
 """Each layer is stored with its bias as one more row."""
 
+WEIGHTS = record_type(
+    [
+        # The traits and the matches are one layer here. Each layer is made up to whole tiles.
+        *(
+            (name, "f4", (inputs + 1, -(-outputs // TILE_COLUMNS) * TILE_COLUMNS))
+            for name, (inputs, outputs) in (SHAPES | {"traits": (HIDDEN, TRAITS + MATCHES)}).items()
+        ),
+        ("averaging", "f4", (BLOCK_STEPS * len(SPANS_STEPS), WINDOW_STEPS)),
+        ("usual_level", "f4"),
+        ("usual_pitch", "f4"),
+    ]
+)
+STATE = record_type(
+    [
+        *((name, "f4", BLOCK_FRAMES) for name in ("f0_hz", "level_dbfs", "periodicity", "log_odds")),
+        ("spectra", "f4", (BLOCK_FRAMES, BINS)),
+        ("features", "f4", (BLOCK_STEPS, FEATURES)),
+        ("prosody", "f4", (BLOCK_STEPS, 3)),
+        ("taps", "f4", (BLOCK_STEPS, TAPS * CUES)),
+        ("window", "f4", (WINDOW_STEPS, EVIDENCE)),
+        ("averages", "f4", BLOCK_STEPS * len(SPANS_STEPS) * EVIDENCE),
+        *((name, "f4", (BLOCK_STEPS, WEIGHTS[name].shape[1])) for name in SHAPES),
+    ]
+)
+
+SILENCE = Block._make(np.zeros(STATE[name].shape, np.float32) for name in Block._fields)
+
 _SPECTRUM_FLOOR = np.float32(0.01)
 _MIDDLE_SPECTRUM = np.float32(3)
 _ZERO = np.float32(0)
 
 
+@kernel
+def _describe_step(state: Record, step: int) -> None:
+    """No feature depends on the gain. The prosody is the highest level, the voiced share, and the pitch."""
+    first, features, prosody = step * STEP_FRAMES, state.features[step], state.prosody[step]
+    top_dbfs = state.level_dbfs[first]
+    for row in range(first, first + STEP_FRAMES):
+        top_dbfs = max(top_dbfs, state.level_dbfs[row])
+    gain = np.float32(_MIDDLE_SPECTRUM * 10 ** (-top_dbfs / 40))
+    prosody[0], prosody[1], prosody[2] = top_dbfs / LEVEL_UNIT_DB, 0, 0
+    for row in range(first, first + STEP_FRAMES):
+        frame, f0_hz = features[(row - first) * FRAME_FEATURES :], state.f0_hz[row]
+        for band in range(QUICK_BINS):
+            frame[band] = np.log(state.spectra[row, FINE_BINS + band] * gain + _SPECTRUM_FLOOR)
+        frame[LEVEL] = (state.level_dbfs[row] - top_dbfs) / LEVEL_UNIT_DB
+        frame[PERIODICITY], frame[VOICED] = state.periodicity[row], f0_hz > 0
+        frame[PITCH] = np.log2(f0_hz / MIDDLE_HZ) / PITCH_UNIT_OCTAVES if f0_hz else 0.0
+        prosody[1] += frame[VOICED] / STEP_FRAMES
+        prosody[2] += frame[PITCH] / STEP_FRAMES
+    middle = state.spectra[first + STEP_FRAMES // 2]
+    for band in range(FINE_BINS):
+        features[FEATURES - FINE_BINS + band] = np.log(middle[band] * gain + _SPECTRUM_FLOOR)
+
+
+@kernel
+def _apply(inputs: Samples, layer: Samples, out: Samples, rectified: int) -> None:
+    """The first `rectified` outputs go no lower than 0."""
+    multiply(inputs, layer[:-1], out)
+    for step in range(BLOCK_STEPS):
+        for unit in range(out.shape[1]):
+            total = out[step, unit] + layer[-1, unit]
+            out[step, unit] = max(total, _ZERO) if unit < rectified else total
+
+
+@kernel
+def _weigh(weights: Record, state: Record, awake: bool) -> None:
+    """Fill the window's newest steps with evidence. A block that the tracker slept through gives none."""
+    for step in range(BLOCK_STEPS):
+        _describe_step(state, step)
+    if awake:
+        _apply(state.features, weights.hidden, state.hidden, HIDDEN)
+        _apply(state.hidden, weights.traits, state.traits, TRAITS)
+    for step in range(BLOCK_STEPS):
+        taps, prosody = state.taps[step], state.prosody[step]
+        for cue in range((TAPS - 1) * CUES):
+            taps[cue] = state.taps[step - 1, CUES + cue]
+        cues = taps[(TAPS - 1) * CUES :]
+        for cue in range(TRAITS + MATCHES):
+            cues[cue] = state.traits[step, cue] * awake
+        cues[-3] = (prosody[0] - weights.usual_level) * awake
+        cues[-2] = prosody[1] * awake
+        cues[-1] = (prosody[2] - prosody[1] * weights.usual_pitch) * awake
+    _apply(state.taps, weights.evidence, state.evidence, EVIDENCE)
+    for step in range(BLOCK_STEPS):
+        for unit in range(EVIDENCE):
+            state.window[WINDOW_STEPS - BLOCK_STEPS + step, unit] = state.evidence[step, unit] * awake
+
+
+@kernel
+def recognise_block(weights: Record, state: Record) -> None:
+    """The entry point. It hears one block, and decides the one WAIT_BLOCKS before it."""
+    for step in range(WINDOW_STEPS - BLOCK_STEPS):
+        for unit in range(EVIDENCE):
+            state.window[step, unit] = state.window[step + BLOCK_STEPS, unit]
+    awake = False
+    for row in range(BLOCK_FRAMES):
+        awake |= state.periodicity[row] > 0
+    _weigh(weights, state, awake)
+    multiply(weights.averaging, state.window, as_rows(state.averages, EVIDENCE))
+    _apply(as_rows(state.averages, len(SPANS_STEPS) * EVIDENCE), weights.head, state.head, HEAD)
+    _apply(state.head, weights.output, state.output, 0)
+    for row in range(BLOCK_FRAMES):
+        state.log_odds[row] = state.output[row // STEP_FRAMES, row % STEP_FRAMES]
+
+
+class Recogniser:
+    """The compiled network over one stream. Its arrays are reused for the next block."""
+
+    def __init__(self, weights: Record) -> None:
+        self._weights, self.state = weights, new_record(STATE)
+        self._recognise_block = bound_kernel(recognise_block, weights, self.state)
+        self._inputs = [self.state[name][0] for name in Block._fields]
+        self.log_odds: Samples = self.state["log_odds"][0]
+        """That each frame is the wearer's, for the block WAIT_BLOCKS before the one last heard."""
+
+    def hear(self, block: Iterable[Samples]) -> None:
+        """Take the columns of a `Block`."""
+        for column, values in zip(self._inputs, block, strict=True):
+            column[:] = values
+        self._recognise_block()
+
+
 class Steps(NamedTuple):
     features: Samples
-    """Steps by FEATURES. None depends on the gain."""
+    """Steps by FEATURES."""
     prosody: Samples
     """For each step: its highest level, its voiced share, and its pitch times that share."""
 
 
-def steps_of(block: Block) -> Steps:
-    """It also takes many blocks, joined."""
-    count = len(block.f0_hz) // STEP_FRAMES
-    level = block.level_dbfs.reshape(count, STEP_FRAMES) / np.float32(LEVEL_UNIT_DB)
-    f0_hz, spectra = block.f0_hz.reshape(count, STEP_FRAMES), block.spectra.reshape(count, STEP_FRAMES, -1)
-    features, prosody = np.empty((count, FEATURES), np.float32), np.empty((count, 3), np.float32)
-    frames = features[:, :-FINE_BINS].reshape(count, STEP_FRAMES, FRAME_FEATURES)
-    top = np.maximum.reduce(level, axis=1, keepdims=True, out=prosody[:, :1])
-    gain = _MIDDLE_SPECTRUM * np.float32(10 ** (-LEVEL_UNIT_DB / 40)) ** top
-    frames[..., :QUICK_BINS] = np.log(spectra[..., FINE_BINS:] * gain[..., None] + _SPECTRUM_FLOOR)
-    features[:, -FINE_BINS:] = np.log(spectra[:, STEP_FRAMES // 2, :FINE_BINS] * gain + _SPECTRUM_FLOOR)
-    frames[..., LEVEL] = level - top
-    frames[..., PERIODICITY] = block.periodicity.reshape(count, STEP_FRAMES)
-    frames[..., VOICED] = voiced = f0_hz > 0
-    frames[..., PITCH] = np.log2(np.where(voiced, f0_hz / MIDDLE_HZ, 1)) / PITCH_UNIT_OCTAVES
-    prosody[:, 1:] = np.add.reduce(frames[..., VOICED:], axis=1) / STEP_FRAMES
-    return Steps(features, prosody)
+def steps_of(blocks: Block) -> Steps:
+    """What the network is given of many blocks, joined."""
+    recogniser, count = Recogniser(new_record(WEIGHTS)), len(blocks.f0_hz) // BLOCK_FRAMES
+    steps = {name: np.empty((count, *STATE[name].shape), np.float32) for name in Steps._fields}
+    for at in range(count):
+        recogniser.hear(column[at * BLOCK_FRAMES : (at + 1) * BLOCK_FRAMES] for column in blocks)
+        for name, values in steps.items():
+            values[at] = recogniser.state[name][0]
+    return Steps._make(values.reshape(count * BLOCK_STEPS, -1) for values in steps.values())
 
 
 def joined(blocks: Iterable[Block]) -> Block:
@@ -107,25 +220,16 @@ def usual_voice(block: Block) -> tuple[float, float]:
     return float(block.level_dbfs[voiced].mean()), float(np.median(block.f0_hz[voiced]))
 
 
+def _in_units(level_dbfs: float, f0_hz: float) -> tuple[float, float]:
+    return level_dbfs / LEVEL_UNIT_DB, float(np.log2(f0_hz / MIDDLE_HZ)) / PITCH_UNIT_OCTAVES
+
+
 def against_usual(prosody: Samples, level_dbfs: float, f0_hz: float) -> Samples:
+    level, pitch = _in_units(level_dbfs, f0_hz)
     relative = prosody.copy()
-    relative[:, 0] -= level_dbfs / LEVEL_UNIT_DB
-    relative[:, 2] -= prosody[:, 1] * np.float32(np.log2(f0_hz / MIDDLE_HZ) / PITCH_UNIT_OCTAVES)
+    relative[:, 0] -= level
+    relative[:, 2] -= prosody[:, 1] * pitch
     return relative
-
-
-class Layer(NamedTuple):
-    weights: Samples
-    bias: Samples
-
-    def linear(self, values: Samples) -> Samples:
-        result: Samples = np.dot(values, self.weights)
-        result += self.bias
-        return result
-
-    def rectified(self, values: Samples, out: Samples | None = None) -> Samples:
-        result: Samples = np.maximum(self.linear(values), _ZERO, out=out)
-        return result
 
 
 class Network:
@@ -133,7 +237,7 @@ class Network:
         model.require_inputs(INPUTS)
         arrays = model.arrays(WEIGHTS_FILE)
         self.name = model.name
-        self.layers: dict[str, Layer] = {}
+        self.layers: dict[str, Samples] = {}
         for name, (inputs, outputs) in SHAPES.items():
             array, shape = arrays.get(name), (inputs + 1, outputs)
             if (
@@ -145,7 +249,7 @@ class Network:
                 raise InputError(
                     f"model {model.path}: {WEIGHTS_FILE} needs {name}, finite and of shape {shape}"
                 )
-            self.layers[name] = Layer(array[:-1].astype(np.float32), array[-1].astype(np.float32))
+            self.layers[name] = array.astype(np.float32)
 
     def fits(self, voiceprint: Voiceprint) -> bool:
         found = voiceprint.model, len(voiceprint.embedding), len(voiceprint.traits)
@@ -154,46 +258,23 @@ class Network:
     def describe(self, sample: Block) -> tuple[Samples, Samples, Samples]:
         """Each step's embedding, its traits, and its share of all the voicing."""
         features, prosody = steps_of(sample)
-        hidden, shares = self.layers["hidden"].rectified(features), prosody[:, 1] / prosody[:, 1].sum()
-        return self.layers["embedding"].linear(hidden), self.layers["traits"].rectified(hidden), shares
+        hidden, shares = self._linear("hidden", features).clip(0), prosody[:, 1] / prosody[:, 1].sum()
+        return self._linear("embedding", hidden), self._linear("traits", hidden).clip(0), shares
 
-
-class Recogniser:
-    """The network, set to one voiceprint, over one stream."""
-
-    def __init__(self, network: Network, voiceprint: Voiceprint) -> None:
-        layers = network.layers
-        self._hidden, self._traits, self._head, self._output = (
-            layers[name] for name in ("hidden", "traits", "head", "output")
-        )
-        self._usual = voiceprint.level_dbfs, voiceprint.f0_hz
+    def recogniser(self, voiceprint: Voiceprint) -> Recogniser:
+        """All that depends on the voiceprint is folded into the weights."""
         embedding, traits = (np.array(each, np.float32) for each in (voiceprint.embedding, voiceprint.traits))
-        parts = np.repeat(np.eye(MATCHES, dtype=np.float32), EMBEDDING // MATCHES, axis=0)
-        self._matches = Layer(*((each * embedding) @ parts for each in layers["embedding"]))
-        weights, bias = layers["evidence"]
-        self._evidence = Layer(weights, bias + layers["enrolled_traits"].linear(traits))
+        matches = (self.layers["embedding"] * embedding).reshape(HIDDEN + 1, MATCHES, -1).sum(axis=2)
+        layers = self.layers | {"traits": np.hstack([self.layers["traits"], matches])}
+        weights = new_record(WEIGHTS)
+        for name, layer in layers.items():
+            weights[name][0, :, : layer.shape[1]] = layer
+        weights["evidence"][0, -1] += self._linear("enrolled_traits", traits)
         decided = slice(PAST_BLOCKS * BLOCK_STEPS, (PAST_BLOCKS + 1) * BLOCK_STEPS)
-        self._averaging = averaging(WINDOW_STEPS)[decided].reshape(-1, WINDOW_STEPS)
-        self._cues = np.zeros((TAPS - 1 + BLOCK_STEPS, CUES), np.float32)
-        self._taps = np.lib.stride_tricks.sliding_window_view(self._cues.ravel(), TAPS * CUES)[::CUES]
-        self._window = np.zeros((WINDOW_STEPS, EVIDENCE), np.float32)
+        weights["averaging"] = averaging(WINDOW_STEPS)[decided].reshape(-1, WINDOW_STEPS)
+        weights["usual_level"], weights["usual_pitch"] = _in_units(voiceprint.level_dbfs, voiceprint.f0_hz)
+        return Recogniser(weights)
 
-    def hear(self, block: Block | None) -> None:
-        """None is silence. So is a block that the tracker slept through, which then costs next to nothing."""
-        self._window[:-BLOCK_STEPS] = self._window[BLOCK_STEPS:]
-        if block is None or not np.count_nonzero(block.periodicity):
-            self._window[-BLOCK_STEPS:] = self._cues[:] = 0
-            return
-        features, prosody = steps_of(block)
-        hidden = self._hidden.rectified(features)
-        self._cues[: TAPS - 1] = self._cues[BLOCK_STEPS:]
-        fresh = self._cues[TAPS - 1 :]
-        fresh[:, :TRAITS] = self._traits.rectified(hidden)
-        fresh[:, TRAITS:-3] = self._matches.linear(hidden)
-        fresh[:, -3:] = against_usual(prosody, *self._usual)
-        self._evidence.rectified(self._taps, out=self._window[-BLOCK_STEPS:])
-
-    def log_odds(self) -> Samples:
-        """That each frame is the wearer's, for the block WAIT_BLOCKS before the one last heard."""
-        averages = np.dot(self._averaging, self._window).reshape(BLOCK_STEPS, -1)
-        return self._output.linear(self._head.rectified(averages)).ravel()
+    def _linear(self, name: str, inputs: Samples) -> Samples:
+        outputs: Samples = inputs @ self.layers[name][:-1] + self.layers[name][-1]
+        return outputs

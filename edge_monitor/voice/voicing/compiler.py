@@ -1,4 +1,4 @@
-"""Compiles the voicing kernel with numba, to code that needs nothing but the C maths library.
+"""Compiles the tracker and the own-voice network with numba, to code that needs only the C maths library.
 
 Usage: python -m edge_monitor.voice.voicing.compiler PATH_WITHOUT_SUFFIX
 """
@@ -21,6 +21,7 @@ from numba.core import cgutils as untyped_cgutils
 from numba.extending import intrinsic, overload, register_jitable
 from numba.np.numpy_support import carray
 
+from edge_monitor.voice.own_voice import network as own_voice
 from edge_monitor.voice.voicing import jit, products
 from edge_monitor.voice.voicing.decision import STATE, decide_block
 from edge_monitor.voice.voicing.network import WEIGHTS
@@ -123,17 +124,23 @@ def compiled(step: Callable[..., Any]) -> Any:
     return numba.njit(**_OPTIONS)(step)
 
 
-def object_code() -> bytes:
-    entry_point = compiled(decide_block)
-    entry_point.compile((numba.from_dtype(WEIGHTS), numba.from_dtype(STATE)))
+def _module(step: Callable[..., Any], *record_types: Any) -> Any:
+    """It exports the step under its own name, and nothing else."""
+    entry_point = compiled(step)
+    entry_point.compile(tuple(map(numba.from_dtype, record_types)))
     (result,) = entry_point.overloads.values()
-
     module = llvm.parse_assembly(result.library.get_llvm_str())
     for value in (*module.functions, *module.global_variables):
         if value.name == result.fndesc.mangled_name:
-            value.name = jit.SYMBOL
+            value.name = step.__name__
         elif not value.is_declaration:
             value.linkage = "internal"
+    return module
+
+
+def object_code() -> bytes:
+    module = _module(decide_block, WEIGHTS, STATE)
+    module.link_in(_module(own_voice.recognise_block, own_voice.WEIGHTS, own_voice.STATE))
     machine = llvm.Target.from_default_triple().create_target_machine(
         cpu=jit.processor(), opt=3, reloc="pic", codemodel="small"
     )

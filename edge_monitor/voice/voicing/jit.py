@@ -24,11 +24,13 @@ import numpy as np
 import platformdirs
 
 from edge_monitor.errors import EdgeMonitorError
+from edge_monitor.voice.voicing.records import Record
 
 Step = TypeVar("Step", bound=Callable[..., Any])
 
 FOLDER = Path(__file__).parent
-SYMBOL = "decide_block"
+ENTRY_POINTS = ("decide_block", "recognise_block")
+"""Of the voicing tracker, and of the own-voice network."""
 STEPS: list[Callable[..., Any]] = []
 # numba's own convention: where to put a result and an exception, then the weights and the state.
 _SIGNATURE = ctypes.CFUNCTYPE(ctypes.c_int, *[ctypes.c_void_p] * 4)
@@ -54,7 +56,8 @@ def processor() -> str:
 
 @cache
 def file_stem() -> str:
-    sources = [FOLDER.parent / "stage.py", *sorted(FOLDER.glob("*.py"))]
+    voice = FOLDER.parent
+    sources = [voice / "stage.py", voice / "own_voice" / "network.py", *sorted(FOLDER.glob("*.py"))]
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
     return f"kernel-{digest}-{platform.machine()}-{processor()}"
 
@@ -86,24 +89,28 @@ def kernel_path() -> Path:
     return find_kernel(*folders) or build_kernel(_writable(folders))
 
 
+def bound_kernel(entry_point: Callable[..., None], weights: Record, state: Record) -> Callable[[], None]:
+    """The compiled `entry_point`, on these records, which the caller must keep. It releases the GIL."""
+    function, result, exception = _functions()[entry_point.__name__], ctypes.c_void_p(), ctypes.c_void_p()
+    addresses = weights.ctypes.data, state.ctypes.data
+
+    def run() -> None:
+        if function(ctypes.addressof(result), ctypes.addressof(exception), *addresses) > 0:
+            raise RuntimeError("the voice kernel raised an exception")
+
+    return run
+
+
 @cache
-def compiled_kernel() -> Callable[[int, int], None]:
-    """It takes the addresses of the weights and the state, and releases the GIL."""
+def _functions() -> dict[str, Any]:
     path = kernel_path()
     try:
-        function = _load(path)
+        return _load(path)
     except (OSError, AttributeError, RuntimeError) as error:
         logger.warning("the compiled voice analysis cannot be loaded: %s", error)
         with suppress(OSError):
             path.unlink()
-        function = _load(build_kernel(_writable((FOLDER,))))
-    result, exception = ctypes.c_void_p(), ctypes.c_void_p()
-
-    def run(weights: int, state: int) -> None:
-        if function(ctypes.addressof(result), ctypes.addressof(exception), weights, state) > 0:
-            raise RuntimeError("the voicing kernel raised an exception")
-
-    return run
+        return _load(build_kernel(_writable((FOLDER,))))
 
 
 def _writable(folders: tuple[Path, ...]) -> Path:
@@ -117,9 +124,10 @@ def _writable(folders: tuple[Path, ...]) -> Path:
     return Path(temporary)
 
 
-def _load(path: Path) -> Any:
+def _load(path: Path) -> dict[str, Any]:
     if path.suffix == ".so":
-        return _SIGNATURE((SYMBOL, ctypes.CDLL(str(path))))
+        library = ctypes.CDLL(str(path))
+        return {name: _SIGNATURE((name, library)) for name in ENTRY_POINTS}
     from llvmlite import binding as llvm
 
     llvm.initialize_native_target()
@@ -128,6 +136,7 @@ def _load(path: Path) -> Any:
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
     engine.add_object_file(str(path))
     engine.finalize_object()
-    function: Any = _SIGNATURE(engine.get_function_address(SYMBOL))
-    function.engine = engine  # it owns the code
-    return function
+    functions: dict[str, Any] = {name: _SIGNATURE(engine.get_function_address(name)) for name in ENTRY_POINTS}
+    for function in functions.values():
+        function.engine = engine  # it owns the code
+    return functions

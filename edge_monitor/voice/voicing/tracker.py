@@ -1,7 +1,6 @@
 """The streaming voicing and pitch tracker."""
 
 from collections.abc import Iterable, Iterator
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,9 +8,9 @@ import numpy as np
 from edge_monitor.model_folder import ModelFolder
 from edge_monitor.samples import Samples
 from edge_monitor.voice.stage import BLOCK_FRAMES, BLOCK_SAMPLES, HOP_SAMPLES, Frames
-from edge_monitor.voice.voicing.decision import STATE
+from edge_monitor.voice.voicing.decision import STATE, decide_block
 from edge_monitor.voice.voicing.features import LAG_ROWS
-from edge_monitor.voice.voicing.jit import compiled_kernel
+from edge_monitor.voice.voicing.jit import bound_kernel
 from edge_monitor.voice.voicing.network import DELAY_ROWS, load_weights
 from edge_monitor.voice.voicing.records import new_record
 
@@ -42,7 +41,7 @@ class VoicingTracker:
     def __init__(self, model: ModelFolder) -> None:
         self._weights = load_weights(model)
         self._state = new_record(STATE)
-        self._decide_block = partial(compiled_kernel(), self._weights.ctypes.data, self._state.ctypes.data)
+        self._decide_block = bound_kernel(decide_block, self._weights, self._state)
         self._input = self._state["front"]["block"][0]
         self._columns = [self._state[name][0] for name in ("f0_hz", "level_dbfs", "periodicity")]
         self.block = Block._make([*self._columns, self._state["spectra"][0, :BLOCK_FRAMES]])

@@ -51,10 +51,10 @@ def test_the_stream_computes_what_was_trained(tmp_path):
         "traits": shares @ traits,
     }
     voiceprint = Voiceprint(time_s=0, model="", level_dbfs=usual[0], f0_hz=usual[1], **learned)
-    recogniser, found = network.Recogniser(served, voiceprint), []
-    for block in [*blocks, *[None] * network.WAIT_BLOCKS]:
+    recogniser, found = served.recogniser(voiceprint), []
+    for block in [*blocks, *[network.SILENCE] * network.WAIT_BLOCKS]:
         recogniser.hear(block)
-        found.append(recogniser.log_odds())
+        found.append(recogniser.log_odds.copy())
     assert np.concatenate(found[network.WAIT_BLOCKS :]) == pytest.approx(
         expected[0].detach().numpy(), abs=1e-4
     )
@@ -74,7 +74,7 @@ def test_training_is_repeatable_and_writes_a_model_that_loads(tmp_path, monkeypa
         soundfile.write(tmp_path / "speech" / f"{f0_hz}.wav", speech(6, f0_hz), RATE_HZ)
     shares = []
     arguments = tmp_path, VOICING, Provenance.of("own-voice", [tmp_path], None), 6, 0, shares.append
-    first, second = (network.Network(training.train(*arguments)).layers["head"].weights for _ in range(2))
+    first, second = (network.Network(training.train(*arguments)).layers["head"] for _ in range(2))
     assert shares[-1] == pytest.approx(1)
     assert np.array_equal(first, second)
 

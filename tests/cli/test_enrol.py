@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import soundfile
 
+from edge_monitor.store.log_reader import LogReader
 from tests.support.cli import json_lines, run_cli
 from tests.support.people import SAMPLE, other, wearer
 from tests.support.voices import RATE_HZ
@@ -25,6 +26,17 @@ def test_a_replay_counts_the_wearer_alone_until_they_are_forgotten(tmp_path):
     assert "removed" in run_cli("enrol", "--forget", *data).stdout
     assert not any(b"embedding" in path.read_bytes() for path in (tmp_path / "data").iterdir())
     assert other_voicing_s("2026-03-02T13:00Z") is None
+
+
+def test_what_is_stored_is_far_too_small_to_hold_the_audio(tmp_path):
+    soundfile.write(tmp_path / "me.wav", SAMPLE, RATE_HZ)
+    run_cli("enrol", tmp_path / "me.wav", "--data-dir", tmp_path / "data")
+    with LogReader.open(tmp_path / "data") as log:
+        stored = [record.json for _, record in log.records_after(0, 100)]
+        stored += [json.dumps(log.state(key)) for key in log.state_keys()]
+        files = [path for path in (tmp_path / "data").rglob("*") if log.path.name not in path.name]
+    assert "embedding" in "".join(stored)
+    assert len("".join(stored)) + sum(path.stat().st_size for path in files) < 4000
 
 
 @pytest.mark.parametrize(

@@ -43,7 +43,9 @@ def train_own_voice(
 
 @evaluate_app.command("own-voice")
 def evaluate_own_voice(
-    data_dir: Annotated[Path, typer.Argument(help="A folder with talkers/, rooms/ and music/.")],
+    data_dir: Annotated[
+        Path, typer.Argument(help="A folder with talkers/, rooms/, music/ and perhaps rated/.")
+    ],
     model: Annotated[Path | None, typer.Option(help="A model folder. Default: the shipped one.")] = None,
     voicing: VoicingOption = None,
 ) -> None:

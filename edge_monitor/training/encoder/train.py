@@ -7,8 +7,8 @@ import torch
 from numpy.typing import NDArray
 
 from edge_monitor.training.encoder.augment import coloured_pairs
-from edge_monitor.training.encoder.muon import Muon
 from edge_monitor.training.encoder.network import Autoencoder
+from edge_monitor.training.muon import Muon
 from edge_monitor.training.networks import to_onnx
 from edge_monitor.voice.encoding.encoder import INPUT_NAME, OUTPUT_NAME, WEIGHTS_FILE
 from edge_monitor.voice.encoding.mel import MEL_BANDS, MEL_FRAMES

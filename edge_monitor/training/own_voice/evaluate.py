@@ -22,7 +22,7 @@ from edge_monitor.timestamps import MINUTE_S
 from edge_monitor.training.own_voice.scenes import amplitude, at_unit_level
 from edge_monitor.training.synthesis.rooms import DIRECT_SAMPLES, Room
 from edge_monitor.training.synthesis.voices import Speaker, breathy, tilted
-from edge_monitor.training.voicing.corpus import required_files
+from edge_monitor.training.voicing.corpus import audio_files, required_files
 from edge_monitor.voice.analyser import enrol_from
 from edge_monitor.voice.own_voice.gate import Gate
 from edge_monitor.voice.own_voice.network import Network
@@ -121,6 +121,22 @@ def _averaged(rows: dict[str, list[Sequence[float]]]) -> Figures:
     }
 
 
+def _real_vowels(folder: Path, voicing: ModelFolder, model: ModelFolder) -> dict[str, object]:
+    """For the pairs NAME_speech and NAME_vowel: the share of each vowel that is kept, as it was recorded."""
+    paths, kept, refused = {path.stem: path for path in audio_files(folder)}, [], {}
+    for stem, path in paths.items():
+        if stem.endswith("_speech") and (vowel := paths.get(stem.removesuffix("speech") + "vowel")):
+            sample = np.resize(load_audio(path), 2 * SAMPLE_SAMPLES)
+            event, voiceprint = enrol_from([sample], voicing, model, 0)
+            if voiceprint is None:
+                refused[stem] = event.reason
+                continue
+            counted = _Wearer(voicing, Network(model), voiceprint).count(load_audio(vowel))
+            if counted.nobody_enrolled:
+                kept.append(round(float(counted.enrolled / counted.nobody_enrolled), 3))
+    return {"refused": refused, "share_kept": sorted(kept)}
+
+
 def evaluate(data_dir: Path, voicing: ModelFolder, model: ModelFolder) -> dict[str, object]:
     paths = required_files(data_dir / "talkers")
     talkers = [load_audio(path) for path in paths]
@@ -168,4 +184,5 @@ def evaluate(data_dir: Path, voicing: ModelFolder, model: ModelFolder) -> dict[s
         "lowest_share_kept": lowest_kept,
         "dose_error": _averaged(errors),
         "seconds_a_minute_while_silent": _averaged(silent),
+        "real_vowels": _real_vowels(data_dir / "rated", voicing, model),
     }

@@ -9,11 +9,12 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from edge_monitor.samples import Samples
+from edge_monitor.training.muon import Muon
 from edge_monitor.training.own_voice.scenes import Scenes
 from edge_monitor.voice.own_voice.network import BLOCK_STEPS, MATCHES, SHAPES, STEP_FRAMES, TAPS, averaging
 
 BATCH_SCENES = 48
-LEARNING_RATE = 5e-3
+LEARNING_RATE, MUON_RATE = 5e-3, 0.02
 DROPOUT = 0.1
 SPEAKER_WEIGHT = 0.1
 """Of a second task, picking the wearer's sample out of the batch's, which shapes the embedding."""
@@ -49,8 +50,15 @@ class Network(nn.Module):
         super().__init__()
         self.layers = nn.ModuleDict({name: nn.Linear(*shape) for name, shape in SHAPES.items()})
 
+    def _with_residual(self, name: str, inputs: Tensor) -> Tensor:
+        values: Tensor = self.layers[name](inputs).relu()
+        residual: Tensor = self.layers[f"{name}_residual"](values).relu()
+        return values + residual
+
     def _describe(self, features: Tensor) -> tuple[Tensor, Tensor]:
-        hidden = functional.dropout(self.layers["hidden"](features).relu(), DROPOUT, self.training)
+        hidden = self._with_residual("hidden", features)
+        # One mask serves every scene, since drawing it is slow.
+        hidden = hidden * functional.dropout(torch.ones_like(hidden[0]), DROPOUT, self.training)
         return self.layers["embedding"](hidden), self.layers["traits"](hidden).relu()
 
     def forward(self, batch: Examples) -> tuple[Tensor, Tensor]:
@@ -66,7 +74,7 @@ class Network(nn.Module):
         taps = torch.cat([cues[:, tap : tap + steps] for tap in range(TAPS)], -1)
         evidence = self.layers["evidence"](taps) + self.layers["enrolled_traits"](enrolled_traits)[:, None]
         averages = torch.einsum("tsu,bue->btse", torch.from_numpy(averaging(steps)), evidence.relu() * awake)
-        log_odds = self.layers["output"](self.layers["head"](averages.flatten(2)).relu())
+        log_odds = self.layers["output"](self._with_residual("head", averages.flatten(2)))
         return log_odds.flatten(1), embedding @ enrolled.T
 
     def weights(self) -> dict[str, Samples]:
@@ -85,7 +93,9 @@ def _loss(log_odds: Tensor, matches: Tensor, whose: Tensor) -> Tensor:
 
 def fit(examples: Examples, epochs: int, after_epoch: Callable[[], None]) -> Network:
     network, count = Network(), len(examples.whose)
-    optimiser = torch.optim.AdamW(network.parameters(), weight_decay=0.1, fused=True)
+    parameters = dict(network.layers.named_parameters())
+    muon = Muon([parameters.pop(f"{name}.weight") for name in SHAPES if name != "output"])
+    optimiser = torch.optim.AdamW(parameters.values(), weight_decay=0.1, fused=True)
     steps = epochs * -(-count // BATCH_SCENES)
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, LEARNING_RATE, total_steps=steps, pct_start=0.1)
     half_precision = bool(torch.cpu.get_capabilities().get("avx512_bf16"))
@@ -94,9 +104,10 @@ def fit(examples: Examples, epochs: int, after_epoch: Callable[[], None]) -> Net
             batch = examples.rows(chosen)
             with torch.autocast("cpu", torch.bfloat16, enabled=half_precision):
                 log_odds, matches = network(batch)
-            optimiser.zero_grad()
+            network.zero_grad()
             torch.autograd.backward(_loss(log_odds.float(), matches.float(), batch.whose))
             nn.utils.clip_grad_norm_(network.parameters(), 1, error_if_nonfinite=True)
+            muon.step(float(schedule.get_last_lr()[0]) / LEARNING_RATE * MUON_RATE)
             optimiser.step()
             schedule.step()
         after_epoch()

@@ -112,4 +112,6 @@ class Speaker:
                 call(durations, "Add point", at_s, factor)
         call([self._manipulation, pitches], "Replace pitch tier")
         call([self._manipulation, durations], "Replace duration tier")
+        # Praat cuts unvoiced sound into pieces of random length to stretch it.
+        parselmouth.praat.run("random_initializeWithSeedUnsafelyButPredictably (0)")
         return _like(call(self._manipulation, "Get resynthesis (overlap-add)").values[0], self._samples)

@@ -22,7 +22,7 @@ BACKGROUND_PERCENTILE = 3
 MOST_VOICED_SHARE = 0.92
 LEAST_PITCH_MOVEMENT = 0.005
 """The median change of pitch over a syllable's 50 ms. A note, sung or played, stays stiller than speech."""
-LEAST_LIKENESS = 0.35
+LEAST_LIKENESS = 0.5
 PASSAGE_STEPS = 20
 
 
@@ -33,7 +33,7 @@ class Sample:
         self.speech_s = 0.0
         self.cancelled = False
         self._blocks: list[Block] = []
-        self._pause_s = 0.0
+        self._pause_s = self._voicing_s = 0.0
         self._clipped = 0
 
     def hear(self, run: Run, block: Block) -> bool:
@@ -42,11 +42,15 @@ class Sample:
         samples = run.audio.read(run.audio.end - BLOCK_SAMPLES, run.audio.end)
         self._clipped += int(np.count_nonzero(np.abs(samples) >= CLIPPED_PEAK))
         self._pause_s += BLOCK_S
-        if np.count_nonzero(block.f0_hz) >= SYLLABLE_FRAMES:
+        voiced_frames = int(np.count_nonzero(block.f0_hz))
+        self._voicing_s += voiced_frames * FRAME_S
+        if voiced_frames >= SYLLABLE_FRAMES:
             self.speech_s += min(self._pause_s, PAUSE_S)
             self._pause_s = 0
         out_of_time = self._pause_s >= GIVE_UP_S or len(self._blocks) * BLOCK_S >= LONGEST_SAMPLE_S
-        return self.speech_s >= WANTED_SPEECH_S or out_of_time or self.cancelled
+        # A very hoarse voice takes longer to give enough voicing.
+        enough = self.speech_s >= WANTED_SPEECH_S and self._voicing_s >= LEAST_VOICING_S
+        return enough or out_of_time or self.cancelled
 
     def conclude(self, network: Network, time_s: float) -> Voiceprint | str:
         """The voiceprint, or why there is none."""
@@ -79,10 +83,15 @@ class Sample:
             return "the audio is clipped; turn the input gain down, and try again"
         if level_dbfs < FAINTEST_DBFS:
             return "the voice is too faint; move closer, or raise the input gain"
-        if self.speech_s < LEAST_SPEECH_S or len(voiced) * FRAME_S < LEAST_VOICING_S:
+        if self.speech_s < LEAST_SPEECH_S:
             return (
-                f"the sample is too short: {self.speech_s:.0f} s of speech were heard, with "
-                f"{len(voiced) * FRAME_S:.0f} s of voicing; talk for 20 to 30 s, in a quiet room"
+                f"the sample is too short: {self.speech_s:.0f} s of speech were heard; "
+                "talk for 20 to 30 s, in a quiet room"
+            )
+        if self._voicing_s < LEAST_VOICING_S:
+            return (
+                "too little of the speech has a pitch, as in a whisper or a very hoarse voice; "
+                "talk for up to a minute, or try again when your voice is at its best"
             )
         if (
             len(voiced) > MOST_VOICED_SHARE * len(levels_dbfs)

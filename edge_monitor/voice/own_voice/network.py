@@ -44,11 +44,13 @@ WEIGHTS_FILE = "weights.npz"
 INPUTS = {"rate_hz": AUDIO_RATE_HZ, "hop_samples": HOP_SAMPLES, "features": FEATURES, "feature_version": 1}
 SHAPES = {
     "hidden": (FEATURES, HIDDEN),
+    "hidden_residual": (HIDDEN, HIDDEN),
     "embedding": (HIDDEN, EMBEDDING),
     "traits": (HIDDEN, TRAITS),
     "enrolled_traits": (TRAITS, EVIDENCE),
     "evidence": (TAPS * CUES, EVIDENCE),
     "head": (len(SPANS_STEPS) * EVIDENCE, HEAD),
+    "head_residual": (HEAD, HEAD),
     "output": (HEAD, STEP_FRAMES),
 }
 """Each layer is stored with its bias as one more row."""
@@ -119,12 +121,21 @@ def _apply(inputs: Samples, layer: Samples, out: Samples, rectified: int) -> Non
 
 
 @kernel
+def _add_residual(values: Samples, layer: Samples, residual: Samples) -> None:
+    _apply(values, layer, residual, values.shape[1])
+    for step in range(BLOCK_STEPS):
+        for unit in range(values.shape[1]):
+            values[step, unit] += residual[step, unit]
+
+
+@kernel
 def _weigh(weights: Record, state: Record, awake: bool) -> None:
     """Fill the window's newest steps with evidence. A block that the tracker slept through gives none."""
     for step in range(BLOCK_STEPS):
         _describe_step(state, step)
     if awake:
         _apply(state.features, weights.hidden, state.hidden, HIDDEN)
+        _add_residual(state.hidden, weights.hidden_residual, state.hidden_residual)
         _apply(state.hidden, weights.traits, state.traits, TRAITS)
     for step in range(BLOCK_STEPS):
         taps, prosody = state.taps[step], state.prosody[step]
@@ -154,6 +165,7 @@ def recognise_block(weights: Record, state: Record) -> None:
     _weigh(weights, state, awake)
     multiply(weights.averaging, state.window, as_rows(state.averages, EVIDENCE))
     _apply(as_rows(state.averages, len(SPANS_STEPS) * EVIDENCE), weights.head, state.head, HEAD)
+    _add_residual(state.head, weights.head_residual, state.head_residual)
     _apply(state.head, weights.output, state.output, 0)
     for row in range(BLOCK_FRAMES):
         state.log_odds[row] = state.output[row // STEP_FRAMES, row % STEP_FRAMES]
@@ -259,6 +271,7 @@ class Network:
         """Each step's embedding, its traits, and its share of all the voicing."""
         features, prosody = steps_of(sample)
         hidden, shares = self._linear("hidden", features).clip(0), prosody[:, 1] / prosody[:, 1].sum()
+        hidden += self._linear("hidden_residual", hidden).clip(0)
         return self._linear("embedding", hidden), self._linear("traits", hidden).clip(0), shares
 
     def recogniser(self, voiceprint: Voiceprint) -> Recogniser:

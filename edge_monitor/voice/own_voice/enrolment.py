@@ -22,7 +22,7 @@ BACKGROUND_PERCENTILE = 3
 MOST_VOICED_SHARE = 0.92
 LEAST_PITCH_MOVEMENT = 0.005
 """The median change of pitch over a syllable's 50 ms. A note, sung or played, stays stiller than speech."""
-LEAST_LIKENESS = 0.5
+LEAST_LIKENESS = 0.6
 PASSAGE_STEPS = 20
 
 

@@ -2,8 +2,6 @@
 
 from collections import deque
 
-import numpy as np
-
 from edge_monitor.voice.own_voice.network import SILENCE, WAIT_BLOCKS, Network
 from edge_monitor.voice.own_voice.voiceprint import Voiceprint
 from edge_monitor.voice.stage import BLOCK_FRAMES, HOP_SAMPLES, Frames
@@ -23,7 +21,7 @@ class Gate:
     def push(self, frames: Frames, block: Block) -> list[Frames]:
         self._recogniser.hear(block)
         kept = frames.f0_hz.copy(), frames.level_dbfs.copy(), frames.periodicity.copy()
-        self._waiting.append(Frames(frames.first, *kept, np.zeros(len(frames.f0_hz), np.float32)))
+        self._waiting.append(Frames(frames.first, *kept))
         return self._release()
 
     def finish(self) -> list[Frames]:
@@ -37,9 +35,8 @@ class Gate:
     def _release(self) -> list[Frames]:
         if (frames := self._waiting.popleft()) is None:
             return []
-        if np.count_nonzero(frames.f0_hz):
-            row = (frames.first + DELAY_FRAMES) % BLOCK_FRAMES
-            other = self._recogniser.log_odds[row : row + len(frames.f0_hz)] < 0
-            np.multiply(frames.f0_hz, other, out=frames.other_hz)
-            frames.f0_hz[other] = 0
-        return [frames]
+        row = (frames.first + DELAY_FRAMES) % BLOCK_FRAMES
+        other_hz = self._recogniser.other_hz[row : row + len(frames.f0_hz)].copy()
+        return [
+            Frames(frames.first, frames.f0_hz - other_hz, frames.level_dbfs, frames.periodicity, other_hz)
+        ]

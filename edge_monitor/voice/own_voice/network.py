@@ -1,8 +1,11 @@
-"""The own-voice network. It works in steps of five frames, and has no feedback, so no mistake can latch.
+"""The own-voice network. It works in steps of five frames, and has no feedback.
 
 1. Each step's spectra become a speaker embedding, and traits such as the amount of echo.
 2. These, the level and the pitch are set against the voiceprint, which gives the step's evidence.
 3. Evidence is averaged over several spans before and after a step, and decides each of its frames.
+
+A long note is like an instrument's, so one rule stands over the network. A note is the wearer's to its end if
+it began as theirs, or louder than their usual voice.
 """
 
 from collections.abc import Iterable
@@ -16,6 +19,7 @@ from edge_monitor.model_folder import ModelFolder
 from edge_monitor.samples import AUDIO_RATE_HZ, Samples
 from edge_monitor.voice.own_voice.voiceprint import Voiceprint
 from edge_monitor.voice.stage import BLOCK_FRAMES, HOP_SAMPLES
+from edge_monitor.voice.voicing.decision import PITCH_STEP
 from edge_monitor.voice.voicing.features import BINS, FINE_BINS, QUICK_BINS
 from edge_monitor.voice.voicing.jit import bound_kernel, kernel
 from edge_monitor.voice.voicing.products import TILE_COLUMNS, as_rows, multiply
@@ -38,6 +42,10 @@ HIDDEN, EMBEDDING, TRAITS, MATCHES, EVIDENCE, HEAD = 96, 48, 32, 4, 48, 64
 CUES = TRAITS + MATCHES + 3
 """The traits, the embedding's match to the voiceprint in parts, and then level, voicing and pitch."""
 TAPS = 3
+
+NOTE_FRAMES, LONGEST_NOTE_FRAMES = 30, 4000
+"""So much voicing at one pitch begins a note, which lasts no longer than a breath."""
+NOTE_BREAK_FRAMES, LOUD_NOTE_DB = 10, 3
 
 KIND = "own-voice"
 WEIGHTS_FILE = "weights.npz"
@@ -69,7 +77,14 @@ WEIGHTS = record_type(
 )
 STATE = record_type(
     [
-        *((name, "f4", BLOCK_FRAMES) for name in ("f0_hz", "level_dbfs", "periodicity", "log_odds")),
+        *(
+            (name, "f4", BLOCK_FRAMES)
+            for name in ("f0_hz", "level_dbfs", "periodicity", "log_odds", "other_hz")
+        ),
+        *((name, "f4", (WAIT_BLOCKS, BLOCK_FRAMES)) for name in ("waiting_hz", "waiting_dbfs")),
+        ("note_hz", "f4"),
+        ("note_frames", "i4"),
+        ("break_frames", "i4"),
         ("spectra", "f4", (BLOCK_FRAMES, BINS)),
         ("features", "f4", (BLOCK_STEPS, FEATURES)),
         ("prosody", "f4", (BLOCK_STEPS, 3)),
@@ -154,6 +169,28 @@ def _weigh(weights: Record, state: Record, awake: bool) -> None:
 
 
 @kernel
+def _is_own_note(state: Record, f0_hz: float, may_begin: bool) -> bool:
+    """Call it for each frame in turn."""
+    continues = abs(f0_hz - state.note_hz) < PITCH_STEP * f0_hz
+    state.break_frames = 0 if continues else min(state.break_frames + 1, NOTE_BREAK_FRAMES)
+    held = NOTE_FRAMES <= state.note_frames < LONGEST_NOTE_FRAMES and state.break_frames < NOTE_BREAK_FRAMES
+    if not held and not (continues and may_begin and state.note_frames < NOTE_FRAMES):
+        state.note_hz, state.note_frames = f0_hz, 0
+    elif continues:
+        state.note_hz, state.note_frames = f0_hz, state.note_frames + 1
+    return bool(held and continues)
+
+
+@kernel
+def _delayed(waiting: Samples, row: int, newest: float) -> float:
+    oldest: float = waiting[0, row]
+    for block in range(WAIT_BLOCKS - 1):
+        waiting[block, row] = waiting[block + 1, row]
+    waiting[-1, row] = newest
+    return oldest
+
+
+@kernel
 def recognise_block(weights: Record, state: Record) -> None:
     """The entry point. It hears one block, and decides the one WAIT_BLOCKS before it."""
     for step in range(WINDOW_STEPS - BLOCK_STEPS):
@@ -169,6 +206,10 @@ def recognise_block(weights: Record, state: Record) -> None:
     _apply(state.head, weights.output, state.output, 0)
     for row in range(BLOCK_FRAMES):
         state.log_odds[row] = state.output[row // STEP_FRAMES, row % STEP_FRAMES]
+        f0_hz, recognised = _delayed(state.waiting_hz, row, state.f0_hz[row]), state.log_odds[row] >= 0
+        level_dbfs = _delayed(state.waiting_dbfs, row, state.level_dbfs[row])
+        loud = level_dbfs >= weights.usual_level * LEVEL_UNIT_DB + LOUD_NOTE_DB
+        state.other_hz[row] = 0 if _is_own_note(state, f0_hz, recognised or loud) or recognised else f0_hz
 
 
 class Recogniser:
@@ -178,8 +219,8 @@ class Recogniser:
         self._weights, self.state = weights, new_record(STATE)
         self._recognise_block = bound_kernel(recognise_block, weights, self.state)
         self._inputs = [self.state[name][0] for name in Block._fields]
-        self.log_odds: Samples = self.state["log_odds"][0]
-        """That each frame is the wearer's, for the block WAIT_BLOCKS before the one last heard."""
+        self.other_hz: Samples = self.state["other_hz"][0]
+        """The pitch of voicing that is not the wearer's, in the block WAIT_BLOCKS before the last heard."""
 
     def hear(self, block: Iterable[Samples]) -> None:
         """Take the columns of a `Block`."""

@@ -6,6 +6,7 @@ normally while the package is built, and leaves a small shared library.
 
 import atexit
 import ctypes
+import fcntl
 import hashlib
 import logging
 import os
@@ -69,12 +70,26 @@ def find_kernel(*folders: Path) -> Path | None:
 
 
 def build_kernel(folder: Path) -> Path:
+    """One compiler runs at a time, since each takes much of a Pi's memory."""
+    lock = os.open(folder, os.O_RDONLY)
+    try:
+        with suppress(OSError):  # not every file system has locks
+            fcntl.flock(lock, fcntl.LOCK_EX)
+        return find_kernel(folder) or _compile(folder, lock)
+    finally:
+        os.close(lock)
+
+
+def _compile(folder: Path, lock: int) -> Path:
+    """The compiler shares the lock, so it keeps it even if this process is killed."""
     logger.info("compiling the voice analysis; this happens once")
     target = {"NUMBA_CPU_NAME": processor(), "NUMBA_CPU_FEATURES": ""}
     search_path = os.pathsep.join([str(FOLDER.parents[2]), *sys.path])
     command = [sys.executable, "-P", "-m", f"{__package__}.compiler", str(folder / file_stem())]
     environment = os.environ | target | {"PYTHONPATH": search_path}
-    done = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
+    done = subprocess.run(
+        command, env=environment, capture_output=True, text=True, check=False, pass_fds=[lock]
+    )
     if not (path := find_kernel(folder)):
         cause = done.stderr.strip().rpartition("\n")[2] or "it was killed, perhaps for want of memory"
         raise EdgeMonitorError(f"the voice analysis could not be compiled: {cause}")

@@ -12,8 +12,8 @@ from edge_monitor.training.encoder.augment import spectrogram_bank
 from edge_monitor.training.encoder.corpus import list_speakers, load_corpus
 from edge_monitor.training.encoder.evaluate import codecs, compare, plot_reconstructions
 from edge_monitor.training.encoder.install import install
-from edge_monitor.training.muon import orthogonalised
 from edge_monitor.training.encoder.train import export, fit_autoencoder
+from edge_monitor.training.muon import orthogonalised
 from edge_monitor.training.networks import seed_everything
 from edge_monitor.voice.encoding.mel import log_mel
 from tests.support import voices

@@ -54,7 +54,7 @@ def test_the_stream_computes_what_was_trained(tmp_path):
     recogniser, found = served.recogniser(voiceprint), []
     for block in [*blocks, *[network.SILENCE] * network.WAIT_BLOCKS]:
         recogniser.hear(block)
-        found.append(recogniser.log_odds.copy())
+        found.append(recogniser.state["log_odds"][0].copy())
     assert np.concatenate(found[network.WAIT_BLOCKS :]) == pytest.approx(
         expected[0].detach().numpy(), abs=1e-4
     )
@@ -83,11 +83,12 @@ def test_training_is_repeatable_and_writes_a_model_that_loads(tmp_path, monkeypa
         training.train(*arguments)
 
 
-def test_the_shipped_model_keeps_the_wearer_and_leaves_out_the_rest(shared_data, monkeypatch):
-    monkeypatch.setattr(evaluation, "SCENE_SAMPLES", 20 * RATE_HZ)
+def test_the_shipped_model_keeps_the_wearer_and_leaves_out_the_rest(shared_data):
     found = evaluation.evaluate(shared_data, VOICING, MODEL)
     assert found["wearers"] == 7
-    assert min(shares["enrolled"] for shares in found["share_kept"].values()) > 0.8
+    assert min(shares["enrolled"] for shares in found["share_kept"].values()) > 0.9
     assert found["share_kept"]["as_enrolled"]["enrolled"] > 0.95
-    assert found["dose_error"]["talk_in_pauses_3_db_down"]["enrolled"] < 0.1
+    assert found["dose_error"]["talk_in_pauses_10_db_down"]["enrolled"] < 0.1
+    assert found["dose_error"]["talk_in_pauses_3_db_down"]["enrolled"] < 0.11
     assert found["seconds_a_minute_while_silent"]["talk_10_db_down"]["enrolled"] < 1.5
+    assert np.median(found["real_vowels"]["share_kept"]) > 0.95

@@ -74,6 +74,13 @@ def test_someone_else_raises_no_alert_and_is_not_encoded():
     assert enrolled[VoiceAlert] == enrolled[VoiceEncoding] == []
 
 
+@pytest.mark.parametrize(("level_dbfs", "kept_s"), [((-18, -34), 7.7), (-34, 0)])
+def test_a_note_that_begins_louder_than_the_wearer_is_theirs_though_it_is_not_recognised(level_dbfs, kept_s):
+    room = Room(changes={"f0_hz": 500, "embedding": [-x for x in voiceprint().embedding]})
+    room.hear(np.concatenate([silence(1), vowel(8, level_dbfs=level_dbfs), other(3)]))
+    assert room[VoiceMinute][0].phonation_s == pytest.approx(kept_s, abs=0.4)
+
+
 def test_a_neck_sensor_is_heard_as_if_nobody_had_enrolled():
     assert Room().hear(TALK, sensor="accelerometer").records() == (
         Room(False).hear(TALK, sensor="accelerometer").records()

@@ -4,6 +4,9 @@ import os
 import shutil
 import subprocess
 import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -51,6 +54,21 @@ def test_a_damaged_kernel_is_compiled_again_even_with_no_linker(tmp_path, instal
     install.write_bytes(b"")
     assert loaded_libraries(tmp_path, PATH="") == ["llvmlite"]
     assert [path.suffix for path in install.parent.glob("kernel-*")] == [".o"]
+
+
+def test_several_that_need_the_kernel_at_once_compile_it_once(tmp_path, monkeypatch):
+    built, started, together = jit.kernel_path(), [], threading.Barrier(2)
+
+    def compile_slowly(folder, _):
+        started.append(folder)
+        with suppress(threading.BrokenBarrierError):
+            together.wait(0.2)
+        return Path(shutil.copy(built, folder))
+
+    monkeypatch.setattr(jit, "_compile", compile_slowly)
+    with ThreadPoolExecutor(2) as pool:
+        assert set(pool.map(jit.build_kernel, [tmp_path] * 2)) == {tmp_path / built.name}
+    assert started == [tmp_path]
 
 
 def test_with_nowhere_to_keep_it_a_temporary_folder_serves(tmp_path):

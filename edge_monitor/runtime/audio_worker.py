@@ -111,6 +111,10 @@ class AudioWorker:
         else:
             self.pipeline().dosimeter.request(command)
 
+    def cancel_enrolment(self) -> None:
+        if self.loaded_pipeline and self.loaded_pipeline.recognition.state.sample_s is not None:
+            self.loaded_pipeline.recognition.request(EnrolCommand(action="cancel"))
+
     def finish(self) -> None:
         self._analysed = self.live = None
         if self.loaded_pipeline:

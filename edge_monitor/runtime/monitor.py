@@ -164,6 +164,8 @@ class Monitor:
                 await self.store([rating])
                 return [rating]
             case commands.EnrolCommand(action="forget"):
+                # A sample under way would be accepted as the analysis restarts, and undo the removal.
+                await self._on_voice_thread(self._audio.cancel_enrolment)
                 removal = VoiceEnrolment(
                     time=now_s, accepted=False, enrolled=False, reason="the voiceprint was removed"
                 )

@@ -61,6 +61,14 @@ async def test_a_live_enrolment_shows_its_progress_and_then_who_is_talking(monit
     assert live.alerts.usual_dbfs == read_voiceprint(monitor.log).level_dbfs
 
 
+async def test_forgetting_in_the_middle_of_a_sample_learns_nobody(monitor):
+    await monitor.execute(parse_command("enrol", {}))
+    await hear(monitor, SAMPLE[: 20 * RATE_HZ])
+    await monitor.execute(parse_command("enrol", {"action": "forget"}))
+    assert read_voiceprint(monitor.log) is None
+    assert not any(event.enrolled for event in monitor.log.read(VoiceEnrolment))
+
+
 async def test_a_cancelled_enrolment_learns_nobody(monitor):
     await monitor.execute(parse_command("enrol", {}))
     await monitor.execute(parse_command("enrol", {"action": "cancel"}))

@@ -36,7 +36,7 @@ async def test_a_card_that_takes_only_48_khz_is_opened_and_its_overflows_passed_
             sound.deliver(overflow)
     (feed,) = hub.feeds
     assert (feed.rate_hz, feed.sensor, feed.overflows) == (48000, "accelerometer", 2)
-    assert [block.shape for block in feed.blocks] == [(4800,)] * 4
+    assert [block.shape for block in feed.blocks] == [(12000,)] * 4  # a quarter of a second each
     assert feed.is_closed
     assert not sound.streams
 

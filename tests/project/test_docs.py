@@ -1,0 +1,149 @@
+"""The manual says what the code and the models' manifests say."""
+
+import re
+from pathlib import Path
+from typing import get_args
+
+import pytest
+
+from edge_monitor.commands import REMOTE_COMMANDS
+from edge_monitor.config import Config
+from edge_monitor.events.catalog import EVENT_TYPES
+from edge_monitor.model_folder import ModelFolder
+from edge_monitor.sources.settings import DEVICE_KINDS
+from edge_monitor.validation import Checked
+from tests.support.cli import flags
+
+CHECKOUT = Path(__file__).parents[2]
+PATTERNS = ("README.md", "docs/*.md", "models/**/README.md", "device_profiles/README.md")
+PAGES = sorted(str(path.relative_to(CHECKOUT)) for each in PATTERNS for path in CHECKOUT.glob(each))
+CODE_BLOCK = re.compile(r"^ *```.*?```", re.DOTALL | re.MULTILINE)
+
+FOODS_ROW = "| {0[meals]:,} | {0[mae_g]} g | {0[median_mae_g]} g | {0[skill]:.2f} | {0[coverage]:.0%} |"
+FOUND_ROW = "| {0[meals]:,} | {0[found]:.1%} | {0[false_per_day]:.2f} | {0[median_delay_min]:.0f} min |"
+GRAMS_ROW = "| {0[meals]:,} | {0[mae]} g, {0[yardstick_mae]} g |"
+FORECAST_ROW = "| {0[meals]:,} | {0[mae]}, {0[yardstick_mae]} mg/dL | {0[skill]:.2f} | {0[held]:.0%} |"
+
+
+def row(words, *keys):
+    """The same words, for the scores under those keys."""
+    return words.replace("{0", "{0" + "".join(f"[{key}]" for key in keys))
+
+
+def rows(model, table, words, names=None):
+    names = names or ModelFolder.open(model).manifest.scores[table]
+    return [("docs/meals.md", model, row(words, table, name)) for name in names]
+
+
+GRAMS = [
+    f"{cohort}, {given}: carbohydrate"
+    for cohort in ("bigideas", "cgmacros", "uom_t1d", "azt1d")
+    for given in ("start given", "start detected", "with words")
+    if given != "with words" or cohort in ("bigideas", "uom_t1d")
+]
+# A page, a model, and words of that page with the figures taken from the model's scores.
+FIGURES = [
+    *rows("meal-onset", "Meals found", FOUND_ROW),
+    *rows("meal-macros", "Grams of the meals that people chose", GRAMS_ROW, GRAMS),
+    *rows("meal-forecast", "Forecast of the rise, mg/dL", FORECAST_ROW),
+    *(
+        ("docs/foods.md", "foods", row(FOODS_ROW, cohort, grams))
+        for cohort in ("bigideas", "uom_t1d")
+        for grams in ("carbs_g", "protein_g", "fat_g")
+    ),
+    (
+        "docs/voice-models.md",
+        "voice-encoder",
+        "{0[unseen_segments]} segments from {0[unseen_speakers]} speakers",
+    ),
+    ("docs/voice-models.md", "voice-encoder", "**{0[autoencoder][mse]:.4f}** | {0[pca][mse]:.4f} |"),
+    ("docs/voice.md", "voicing", "| Frame error in singing | {0[frame_error_singing]:.1%} |"),
+    ("docs/voice.md", "voicing", "music called voiced | {0[music_called_voiced]:.0%} |"),
+    ("docs/voice.md", "voicing", "{0[neck_pitch_agrees]:.1%} of the frames voiced in both"),
+    ("docs/voice.md", "voicing", "The neck is voiced in {0[neck_voiced_where_air_is]:.0%}"),
+    ("docs/voice-models.md", "voice-score", "On {0[pairs]} pairs"),
+    ("docs/voice-models.md", "voice-score", '"auc": {0[auc]},'),
+    ("docs/voice-models.md", "voice-score", "**{0[auc]:.2f} ({0[auc_interval][0]:.2f} to"),
+    ("docs/voice-models.md", "voice-score", ")** | {0[accuracy]:.2f} | {0[training_auc]:.2f} |"),
+]
+
+
+def text(page):
+    return (CHECKOUT / page).read_text()
+
+
+def sections(page):
+    """The text under each heading, by its anchor."""
+    _, *parts = re.split(r"^#+ (.*)", CODE_BLOCK.sub("", text(page)), flags=re.MULTILINE)
+    anchors = [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in parts[::2]]
+    return dict(zip(anchors, parts[1::2], strict=True))
+
+
+def test_every_link_leads_somewhere():
+    broken = []
+    for page in PAGES:
+        for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text(page)):
+            target = (CHECKOUT / page).parent / file if file else CHECKOUT / page
+            if not target.exists() or (anchor and anchor not in sections(target)):
+                broken.append(f"{page}: {file}#{anchor}")
+    assert broken == []
+
+
+def test_the_readme_leads_to_every_page():
+    assert [page for page in PAGES if page.startswith("docs/") and f"({page})" not in text("README.md")] == []
+
+
+def test_every_command_and_flag_in_the_manual_exists():
+    offered, unknown, used = flags(), [], set()
+    groups = {name.rpartition(" ")[0] for name in offered}
+    for page in PAGES:
+        code = "\n".join(
+            [*CODE_BLOCK.findall(text(page)), *re.findall(r"`(edge-monitor [^`]*)`", text(page))]
+        )
+        for line in re.findall(r"^(?: *\$)? *edge-monitor ([a-z][^#|>\n]*)", code, re.MULTILINE):
+            words = line.split()
+            used.add(name := " ".join(words[: 2 if words[0] in groups else 1]))
+            if name not in offered or set(re.findall(r"--[\w-]+", line)) - {"--help", *offered[name]}:
+                unknown.append(f"{page}: {line}")
+    assert "study collect" in used
+    assert unknown == []
+
+
+def test_every_configuration_key_is_listed_under_its_table():
+    tables = {
+        "Top level": set(),
+        "`[[device]]`": set().union(*(each.model_fields for each in DEVICE_KINDS.values())),
+    }
+    for key, field in Config.model_fields.items():
+        kind = next(iter(get_args(field.annotation)), field.annotation)
+        if isinstance(kind, type) and issubclass(kind, Checked):
+            tables[f"`[{key}]`"] = set(kind.model_fields)
+        elif key != "device":
+            tables["Top level"].add(key)
+    tables["`[[device]]`"].add("profile")
+    listed = {}
+    for section in text("docs/configuration.md").split("\n## ")[1:]:
+        first_cells = " ".join(re.findall(r"^\|([^|]*)", section, re.MULTILINE))
+        listed[section.partition("\n")[0]] = set(re.findall(r"`(\w+)`", first_cells))
+    assert listed == tables
+
+
+@pytest.mark.parametrize("name", [*EVENT_TYPES, *(kind.NAME for kind in REMOTE_COMMANDS)])
+def test_every_event_and_command_is_listed(name):
+    assert f"\n| `{name}` |" in text("docs/mqtt.md")
+
+
+@pytest.mark.parametrize(("page", "model", "words"), FIGURES)
+def test_a_figure_is_the_one_in_the_manifest(page, model, words):
+    assert words.format(ModelFolder.open(model).manifest.scores) in " ".join(text(page).split())
+
+
+def test_each_figure_of_the_readme_is_in_the_section_that_it_links_to():
+    def numbers(words):
+        return set(re.findall(r"\d+(?:\.\d+)?", words))
+
+    table = text("README.md").partition("## How well it works")[2].partition("\n## ")[0]
+    rows = re.findall(r"^\| \[.*?\]\((.*?)#(.*?)\)(.*)", table, re.MULTILINE)
+    assert len(rows) == table.count("\n| ") - 1
+    for page, anchor, figures in rows:
+        assert numbers(figures) <= numbers(sections(page)[anchor]), figures

@@ -6,6 +6,7 @@ times, so run it on an idle machine.
 """
 
 import argparse
+import json
 import subprocess
 import sys
 import tempfile
@@ -22,7 +23,7 @@ import psutil
 import soundfile
 
 from benchmarks.wear import MB, enrolment_speech, tenth_voiced_minute
-from edge_monitor.timestamps import DAY_S, MINUTE_S
+from edge_monitor.timestamps import DAY_S, MINUTE_S, iso_utc
 from tests.support.cli import run_cli
 from tests.support.daemon import KEY, UploadDaemon
 from tests.support.days import glucose_days
@@ -67,21 +68,24 @@ def spent(pid: int) -> np.ndarray:
 
 def delays_ms(daemon: UploadDaemon, broker: Mosquitto, start_s: float) -> np.ndarray:
     """From upload to subscriber, over enough readings that onsets and estimates are among them."""
-    arrivals: SimpleQueue[float] = SimpleQueue()
+    arrivals: SimpleQueue[tuple[str, float]] = SimpleQueue()
     subscriber = broker.subscribe("edge-monitor/me/glucose/reading")
-    subscriber.client.on_message = lambda _, __, message: message.retain or arrivals.put(time.perf_counter())
-    time.sleep(1)
+    subscriber.client.on_message = lambda _, __, message: arrivals.put(
+        (json.loads(message.payload)["time"], time.perf_counter())
+    )
     found = []
-    for reading in glucose_days(1, start_s)[:UPLOADS]:
+    for reading in glucose_days(1, round(start_s))[:UPLOADS]:
         sent_s = time.perf_counter()
         daemon.upload([reading])
-        found.append(1000 * (arrivals.get(timeout=10) - sent_s))
+        while (arrival := arrivals.get(timeout=10))[0] != iso_utc(reading[0]):
+            pass
+        found.append(1000 * (arrival[1] - sent_s))
         time.sleep(0.02)
     return np.percentile(found, [50, 99])
 
 
 def start(
-    stack: ExitStack, folder: Path, source: Path, card: VirtualCard | None
+    stack: ExitStack, folder: Path, source: Path, card: VirtualCard | None, history: list[tuple[float, float]]
 ) -> tuple[UploadDaemon, Mosquitto]:
     broker = stack.enter_context(Mosquitto(folder / "broker", "allow_anonymous true\nset_tcp_nodelay true"))
     environment = {"PYTHONPATH": str(source), **(card.environment if card else {})}
@@ -90,27 +94,27 @@ def start(
     if card and source == CHECKOUT:
         soundfile.write(folder / "voice.wav", enrolment_speech(CARD_RATE_HZ), CARD_RATE_HZ)
         run_cli("enrol", folder / "voice.wav", "--config", daemon.config)
-    stack.enter_context(daemon).stop()  # that start warmed the caches
+    stack.enter_context(daemon).upload(history)
+    daemon.stop()  # that start warmed the caches, and no write of its own is left for the next
     return daemon, broker
 
 
 def measure(stack: ExitStack, folder: Path, sources: dict[str, Path], minutes: int) -> None:
     card = stack.enter_context(VirtualCard())
     card.plug_in()
+    readings = glucose_days(4, time.time() - 3 * DAY_S, spacing_s=MINUTE_S)
     running = {
-        f"{name}, {what}": start(stack, folder / f"{name} {what}", source, audio)
+        f"{name}, {what}": start(stack, folder / f"{name} {what}", source, audio, readings[: 3 * 1440])
         for what, audio in (("glucose and audio", card), ("glucose only", None))
         for name, source in sources.items()
     }
     ready_s = {name: timed_s(daemon.start) for name, (daemon, _) in running.items()}
     bare = stack.enter_context(subprocess.Popen([sys.executable, "-c", BARE_STREAM], env=card.environment))
     stack.callback(bare.kill)
-    readings = glucose_days(4, time.time() - 3 * DAY_S, spacing_s=MINUTE_S)
     subscribers = {
         name: broker.subscribe("edge-monitor/me/voice/minute") for name, (_, broker) in running.items()
     }
     for daemon, _ in running.values():
-        daemon.upload(readings[: 3 * 1440])
         threading.Thread(target=watch_page, args=[daemon], daemon=True).start()
     card.play(np.tile(tenth_voiced_minute(CARD_RATE_HZ), minutes + 2), CARD_RATE_HZ)
     time.sleep(SETTLE_S)

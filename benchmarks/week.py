@@ -1,4 +1,4 @@
-"""Memory and log size over a simulated week in which the broker is away, and then the backlog's delivery.
+"""Memory, log size and writes over a simulated week with the broker away, and then the backlog's delivery.
 
 Usage: python -m benchmarks.week [DAYS]
 The daemon's own parts run on a clock that we move: a reading a minute, and 16 hours of audio a day.
@@ -38,6 +38,10 @@ def resident_mb() -> float:
     return float(psutil.Process().memory_info().rss / MB)
 
 
+def written_mb() -> float:
+    return float(psutil.Process().io_counters().write_bytes / MB)
+
+
 async def wear_a_day(monitor: Monitor, clock: FakeClock, minute: Samples) -> None:
     blocks = cycle(np.split(minute, MINUTE_S // BLOCK_S))
     feed, start_s = monitor.open_audio("card", AUDIO_RATE_HZ, "microphone"), clock.now_s()
@@ -70,10 +74,12 @@ async def main(folder: Path, broker: Mosquitto, days: int) -> None:
         broker.stop()
         async with serving(monitor := Monitor(config, log, clock), []) as service:
             for day in range(1, days + 1):
+                before_mb = written_mb()
                 await wear_a_day(monitor, clock, minute)
                 await asyncio.sleep(SETTLE_S)
                 size_mb = log.path.stat().st_size / MB
-                print(f"day {day}: {resident_mb():.1f} MB resident, log {size_mb:.1f} MB", flush=True)
+                sizes = f"log {size_mb:.1f} MB, written {written_mb() - before_mb:.0f} MB"
+                print(f"day {day}: {resident_mb():.1f} MB resident, {sizes}", flush=True)
             broker.start()
             await asyncio.to_thread(await_delivery, service.publisher, log)
             sent_seq = service.publisher.cursor.sent_seq
@@ -87,7 +93,7 @@ async def main(folder: Path, broker: Mosquitto, days: int) -> None:
 
 if __name__ == "__main__":
     with (
-        tempfile.TemporaryDirectory() as scratch,
+        tempfile.TemporaryDirectory(dir="/var/tmp") as scratch,
         Mosquitto(Path(scratch, "broker"), "allow_anonymous true\nmax_queued_messages 100000") as running,
     ):
         asyncio.run(main(Path(scratch), running, int(sys.argv[1]) if len(sys.argv) > 1 else 7))

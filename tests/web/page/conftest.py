@@ -35,7 +35,7 @@ async def visit(page, tmp_path):
             web = await stack.enter_async_context(served(tmp_path, **options))
             await page.goto(web.site.pairing_url)
             if view:
-                await page.get_by_role("link", name=view).tap()
+                await page.get_by_role("navigation").get_by_role("link", name=view).tap()
             return web
 
         yield start

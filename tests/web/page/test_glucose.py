@@ -21,7 +21,7 @@ async def test_readings_appear_live_in_either_unit(page, visit):
     await web.add_curve(165, 172, 180, 189)
     latest = page.locator(".latest")
     await expect(latest).to_have_text(re.compile("189 mg/dL.*Above range.*Rising, just now"))
-    await page.get_by_role("link", name="Settings").tap()
+    await page.get_by_role("navigation").get_by_role("link", name="Settings").tap()
     await tap(page, "mmol/L")
     await page.goto(web.site.url)
     await expect(latest).to_contain_text("10.5 mmol/L")

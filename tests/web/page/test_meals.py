@@ -100,6 +100,7 @@ async def test_typing_completes_and_amounts_change_the_words_and_the_forecast(pa
     before = await forecast.inner_text()
     for _ in range(2):
         await tap(page, "More toast")
+    await expect(page.get_by_label("Amount of toast")).to_have_value("4")
     await page.get_by_label("Amount of rice").fill("")
     await page.get_by_label("Amount of rice").press_sequentially("300", delay=300)
     await expect(words).to_have_value("🙂, 300 g rice and 4 slices of toast")
@@ -162,7 +163,7 @@ async def test_a_name_stays_text_and_what_is_typed_survives_updates_and_mistakes
     await save(page)
     await expect(page.locator("article bdi")).to_have_text(name)
     for view in ("Glucose", "Foods"):
-        await page.get_by_role("link", name=view).tap()
+        await page.get_by_role("navigation").get_by_role("link", name=view).tap()
         await page.locator("main button:has(bdi)").tap()
         await expect(page.get_by_role("dialog")).to_contain_text(name)
         assert await page.locator("img, b").count() == 0

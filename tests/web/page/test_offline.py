@@ -114,7 +114,7 @@ async def test_a_browser_that_distrusts_the_certificate_is_told_what_to_do(brows
     past_the_warning = phone(browser, ignore_https_errors=True)
     async with served(tmp_path, web={"https": True}) as web, past_the_warning as page:
         await page.goto(web.site.pairing_url)
-        await page.get_by_role("link", name="Settings").tap()
+        await page.get_by_role("navigation").get_by_role("link", name="Settings").tap()
         await page.get_by_role("link", name="Away from home").tap()
         await expect(page.get_by_text("Accepting the warning is not enough")).to_be_visible()
         await expect(page.get_by_role("link", name="Download")).to_have_attribute("href", "authority.crt")

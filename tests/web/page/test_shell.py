@@ -37,7 +37,7 @@ async def test_empty_views_say_what_to_do_and_nothing_comes_from_elsewhere(page,
     page.on("request", lambda request: asked.append(request.url))
     web = await visit(simulated=True)
     for view, text in EMPTY_STATES.items():
-        await page.get_by_role("link", name=view).tap()
+        await page.get_by_role("link", name=view).last.tap()
         await expect(page.get_by_text(text)).to_be_visible()
         await expect(page.get_by_text("Simulated wearer")).to_be_visible()
     assert {url.startswith(web.site.url) for url in asked} == {True}
@@ -78,7 +78,7 @@ async def test_pairing_by_link_and_by_secret_and_unpairing(page, visit):
     await expect(page.get_by_text("did not accept that secret")).to_be_visible()
     await page.get_by_label("secret").fill(f" {SECRET} ")
     await page.keyboard.press("Enter")
-    await page.get_by_role("link", name="Glucose").tap()
+    await page.get_by_role("navigation").get_by_role("link", name="Glucose").tap()
     await expect(page.locator(".latest")).to_contain_text("123")
 
 

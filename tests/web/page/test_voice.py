@@ -61,7 +61,7 @@ async def test_the_phones_microphone_gives_voice_events_at_a_subscriber(
         async with phone(browser, permissions=["microphone"], ignore_https_errors=True) as page:
             await page.add_init_script(WATCH_PHONE)
             await page.goto(f"https://127.0.0.1:{port}/#key={KEY}")
-            await page.get_by_role("link", name="Voice").tap()
+            await page.get_by_role("navigation").get_by_role("link", name="Voice").tap()
             await tap(page, START)
             await pitch_shown(page, 170)
             await expect(page.locator(".pitch").nth(10)).to_be_attached()
@@ -88,7 +88,7 @@ async def test_the_microphone_outlasts_a_restart_and_a_phone_call(page, micropho
     address = {"listen": f"127.0.0.1:{free_port()}"}
     async with served(tmp_path, web=address) as web:
         await page.goto(web.site.pairing_url)
-        await page.get_by_role("link", name="Voice").tap()
+        await page.get_by_role("navigation").get_by_role("link", name="Voice").tap()
         await tap(page, START)
         await pitch_shown(page, 210)
     await expect(page.get_by_text("Microphone reconnecting")).to_be_visible()

@@ -66,6 +66,12 @@ def spent(pid: int) -> np.ndarray:
     return np.array([time.clock_gettime(cpu_clock), psutil.Process(pid).io_counters().write_bytes])
 
 
+def peak_mb(pid: int) -> float:
+    """The peak, since the system may take idle pages back at any time."""
+    kib = Path(f"/proc/{pid}/status").read_text().partition("VmHWM:")[2].split()[0]
+    return int(kib) * 1024 / MB
+
+
 def delays_ms(daemon: UploadDaemon, broker: Mosquitto, start_s: float) -> np.ndarray:
     """From upload to subscriber, over enough readings that onsets and estimates are among them."""
     arrivals: SimpleQueue[tuple[str, float]] = SimpleQueue()
@@ -135,7 +141,7 @@ def measure(stack: ExitStack, folder: Path, sources: dict[str, Path], minutes: i
             print(f"  voiced                {voiced:.0%}")
             print(f"  CPU above the stream  {cpu - rates['bare'][0]:.3%} of one core")
         print(f"  CPU                   {cpu:.3%} of one core")
-        print(f"  resident memory       {psutil.Process(pids[name]).memory_info().rss / MB:.0f} MB")
+        print(f"  peak resident memory  {peak_mb(pids[name]):.0f} MB")
         print(f"  written               {written * DAY_S / MB:.0f} MB in 24 h")
         print(f"  ready in              {ready_s[name]:.1f} s")
         median, p99 = delays_ms(daemon, broker, readings[3 * 1440 + minutes][0])

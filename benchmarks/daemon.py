@@ -23,7 +23,7 @@ import psutil
 import soundfile
 
 from benchmarks.wear import MB, enrolment_speech, tenth_voiced_minute
-from edge_monitor.timestamps import DAY_S, MINUTE_S, iso_utc
+from edge_monitor.core.timestamps import DAY_S, MINUTE_S, iso_utc
 from tests.support.cli import run_cli
 from tests.support.daemon import KEY, UploadDaemon
 from tests.support.days import glucose_days

@@ -12,14 +12,14 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
-from edge_monitor.errors import InputError
-from edge_monitor.events.base import Event
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.events.base import Event
+from edge_monitor.core.timestamps import DAY_S, HOUR_S, MINUTE_S
+from edge_monitor.files.glucose import read_glucose
+from edge_monitor.files.rows import MAX_ROWS
 from edge_monitor.outputs.report.render import render_report
-from edge_monitor.sources.files.glucose import read_glucose
-from edge_monitor.sources.files.rows import MAX_ROWS
 from edge_monitor.store.log import EventLog
 from edge_monitor.store.log_reader import LogReader
-from edge_monitor.timestamps import DAY_S, HOUR_S, MINUTE_S
 from tests.support import files
 
 END_S = files.at("2026-01-01")

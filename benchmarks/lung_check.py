@@ -15,8 +15,8 @@ from pathlib import Path
 import numpy as np
 from scipy.signal import butter, sosfilt
 
-from edge_monitor.recordings import load_audio
-from edge_monitor.samples import AUDIO_RATE_HZ, Samples
+from edge_monitor.core.samples import AUDIO_RATE_HZ, Samples
+from edge_monitor.files.recordings import load_audio
 from edge_monitor.training.sound_type.examples import long_notes
 from edge_monitor.training.synthesis.music import play_pieces
 from edge_monitor.voice.lung.check import find_tries

@@ -11,8 +11,8 @@ from contextlib import AsyncExitStack
 from pathlib import Path
 
 from benchmarks.files_and_report import one_day
-from edge_monitor.events.voice import VoiceMinute
-from edge_monitor.timestamps import DAY_S, HOUR_S
+from edge_monitor.core.events.voice import VoiceMinute
+from edge_monitor.core.timestamps import DAY_S, HOUR_S
 from tests.support import files
 from tests.support.browser import chromium, phone
 from tests.web.site import Served, served, voice_day

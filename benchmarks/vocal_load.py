@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from edge_monitor.cli.app import progress_bar
-from edge_monitor.model_folder import ModelFolder
+from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.training.cohort import Subject
 from edge_monitor.training.load.listening import listen
 from edge_monitor.training.load.study import MIN_PAIRS, Study, evaluate

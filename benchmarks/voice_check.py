@@ -17,10 +17,10 @@ from parselmouth.praat import call
 from scipy.signal import oaconvolve
 from scipy.stats import pearsonr, spearmanr
 
-from edge_monitor.commands import VoiceCheckCommand
-from edge_monitor.events.voice_check import VoiceCheck
-from edge_monitor.recordings import load_audio
-from edge_monitor.samples import AUDIO_RATE_HZ, Samples
+from edge_monitor.core.commands import VoiceCheckCommand
+from edge_monitor.core.events.voice_check import VoiceCheck
+from edge_monitor.core.samples import AUDIO_RATE_HZ, Samples
+from edge_monitor.files.recordings import load_audio
 from edge_monitor.store.log import EventLog
 from edge_monitor.voice.check.measure import hear_recording
 from tests.support.voices import noise

@@ -10,9 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
-from edge_monitor.model_folder import ModelFolder
-from edge_monitor.recordings import load_audio
-from edge_monitor.samples import AUDIO_RATE_HZ, Samples
+from edge_monitor.core.model_folder import ModelFolder
+from edge_monitor.core.samples import AUDIO_RATE_HZ, Samples
+from edge_monitor.files.recordings import load_audio
 from edge_monitor.voice.hyperfunction.recording import prepare
 from edge_monitor.voice.hyperfunction.scorer import Scorer
 

@@ -18,10 +18,10 @@ import parselmouth
 from threadpoolctl import threadpool_limits
 
 from edge_monitor.config import Config
-from edge_monitor.recordings import load_audio
+from edge_monitor.core.samples import AUDIO_RATE_HZ, Samples
+from edge_monitor.files.recordings import load_audio
 from edge_monitor.runtime.monitor import DRAIN_EVERY_S
 from edge_monitor.runtime.voice_pipeline import VoicePipeline
-from edge_monitor.samples import AUDIO_RATE_HZ, Samples
 from edge_monitor.store.log import EventLog
 from edge_monitor.training.voicing.corpus import audio_files
 from edge_monitor.voice.analyser import enrol_from

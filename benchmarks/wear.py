@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from edge_monitor.samples import Samples
+from edge_monitor.core.samples import Samples
 
 MB = 1e6
 

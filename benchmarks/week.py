@@ -17,13 +17,13 @@ import psutil
 
 from benchmarks.wear import MB, tenth_voiced_minute
 from edge_monitor.config import Config
+from edge_monitor.core.samples import AUDIO_RATE_HZ, Reading, Samples
+from edge_monitor.core.timestamps import DAY_S, HOUR_S, MINUTE_S
+from edge_monitor.core.validation import check
 from edge_monitor.daemon.service import serving
 from edge_monitor.playback.delivery import await_delivery
 from edge_monitor.runtime.monitor import Monitor
-from edge_monitor.samples import AUDIO_RATE_HZ, Reading, Samples
 from edge_monitor.store.log import EventLog
-from edge_monitor.timestamps import DAY_S, HOUR_S, MINUTE_S
-from edge_monitor.validation import check
 from tests.support.clock import FakeClock
 from tests.support.days import MIDNIGHT_S, glucose_days
 from tests.support.mosquitto import Mosquitto, free_port, wait_until

@@ -6,7 +6,7 @@ The names in `__all__` are the whole public API. Every module inside the package
 import os
 from typing import TYPE_CHECKING
 
-from edge_monitor.errors import EdgeMonitorError, InputError
+from edge_monitor.core.errors import EdgeMonitorError, InputError
 
 if TYPE_CHECKING:
     from edge_monitor.api import event_schema, read_events, replay

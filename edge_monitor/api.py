@@ -10,15 +10,15 @@ from pathlib import Path
 from typing import Any
 
 from edge_monitor.config import Config, load_config
-from edge_monitor.errors import InputError
-from edge_monitor.events.base import Record
-from edge_monitor.events.catalog import EVENT_TYPES, event_schema
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.events.base import Record
+from edge_monitor.core.events.catalog import EVENT_TYPES, event_schema
+from edge_monitor.core.timestamps import time_zone
+from edge_monitor.files.glucose_layouts import Hints
 from edge_monitor.playback.inputs import Options, open_for_replay
 from edge_monitor.playback.player import play
-from edge_monitor.sources.files.glucose_layouts import Hints
 from edge_monitor.store.log import EventLog
 from edge_monitor.store.log_reader import LogReader
-from edge_monitor.timestamps import time_zone
 
 __all__ = ["event_schema", "read_events", "replay"]
 

@@ -23,9 +23,9 @@ import numpy as np
 import platformdirs
 import soundfile
 
+from edge_monitor.core.samples import AUDIO_RATE_HZ
+from edge_monitor.core.timestamps import iso_utc
 from edge_monitor.demo import sounds
-from edge_monitor.samples import AUDIO_RATE_HZ
-from edge_monitor.timestamps import iso_utc
 from scripts.virtual_machine import apt_sources, run
 from tests.support.cli import json_lines
 from tests.support.days import MIDNIGHT_S, glucose_days, write_glucose

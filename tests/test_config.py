@@ -1,7 +1,7 @@
 import pytest
 
 from edge_monitor.config import load_config
-from edge_monitor.errors import InputError
+from edge_monitor.core.errors import InputError
 
 EXAMPLE = """wearer = "zoë"
 data_dir = "data"

@@ -8,18 +8,18 @@ from typing import NamedTuple
 import numpy as np
 
 from edge_monitor.cli.context import send
-from edge_monitor.commands import CalibrateCommand
 from edge_monitor.config import Config
-from edge_monitor.errors import InputError
-from edge_monitor.events.voice import VoiceCalibration
-from edge_monitor.recordings import load_audio
+from edge_monitor.core.commands import CalibrateCommand
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.events.voice import VoiceCalibration
+from edge_monitor.core.samples import AudioSensor, Samples
+from edge_monitor.core.validation import check
+from edge_monitor.files.audio import is_audio
+from edge_monitor.files.recordings import load_audio
+from edge_monitor.files.table import read_table
 from edge_monitor.runtime.control import daemon_is_running
-from edge_monitor.samples import AudioSensor, Samples
-from edge_monitor.sources.files.audio import is_audio
-from edge_monitor.sources.files.table import read_table
 from edge_monitor.sources.profiles import load_device
 from edge_monitor.sources.settings import AudioDevice
-from edge_monitor.validation import check
 from edge_monitor.voice.dose.calibration import (
     CLIPPED_PEAK,
     LevelTrack,

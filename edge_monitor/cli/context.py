@@ -5,16 +5,16 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from edge_monitor.commands import Command
 from edge_monitor.config import Config, default_config_path, load_config
-from edge_monitor.errors import InputError
-from edge_monitor.events.base import Event, to_record
-from edge_monitor.events.catalog import parse_event
+from edge_monitor.core.commands import Command
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.events.base import Event, to_record
+from edge_monitor.core.events.catalog import parse_event
+from edge_monitor.core.timestamps import time_zone
 from edge_monitor.runtime import control
 from edge_monitor.store.log import EventLog
 from edge_monitor.store.log_file import LOG_NAME
 from edge_monitor.store.log_reader import LogReader
-from edge_monitor.timestamps import time_zone
 
 
 def settings(config: Path | None = None, data_dir: Path | None = None, tz: str | None = None) -> Config:

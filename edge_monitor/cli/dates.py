@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 import typer
 
-from edge_monitor.errors import InputError
+from edge_monitor.core.errors import InputError
 
 FromOption = Annotated[str | None, typer.Option("--from", metavar="YYYY-MM-DD", help="The first day.")]
 ToOption = Annotated[str | None, typer.Option("--to", metavar="YYYY-MM-DD", help="The last day, included.")]
@@ -15,7 +15,7 @@ ToOption = Annotated[str | None, typer.Option("--to", metavar="YYYY-MM-DD", help
 
 def range_s(first: str | None, last: str | None, zone: ZoneInfo) -> tuple[float, float]:
     """From the start of one day to the end of the other. An open end is 0 or infinity."""
-    from edge_monitor.timestamps import midnight_s
+    from edge_monitor.core.timestamps import midnight_s
 
     start_s = 0 if first is None else midnight_s(_day("--from", first), zone)
     end_s = math.inf if last is None else midnight_s(_day("--to", last) + timedelta(days=1), zone)

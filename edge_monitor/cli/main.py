@@ -13,7 +13,7 @@ import typer
 from edge_monitor import __version__
 from edge_monitor.cli import commands
 from edge_monitor.cli.app import app, evaluate_app, train_app
-from edge_monitor.errors import EdgeMonitorError
+from edge_monitor.core.errors import EdgeMonitorError
 
 TRAINING_MODULES = {
     "huggingface_hub",

@@ -12,10 +12,12 @@ from zoneinfo import ZoneInfo
 
 from edge_monitor.cli.context import has_log, send
 from edge_monitor.cli.rises import RISE_HEADINGS, columns, forecast_text, printable, rise_cells
-from edge_monitor.commands import MealCommand
 from edge_monitor.config import Config
-from edge_monitor.errors import InputError
-from edge_monitor.events.meals import MealNote
+from edge_monitor.core.commands import MealCommand
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.events.meals import MealNote
+from edge_monitor.core.timestamps import DAY_S, HOUR_S
+from edge_monitor.core.validation import check
 from edge_monitor.glucose import now
 from edge_monitor.glucose.diary import Diary, grams_of, time_in_id_s
 from edge_monitor.glucose.entries import POINTING_REACH_S
@@ -23,8 +25,6 @@ from edge_monitor.glucose.now import current_reading
 from edge_monitor.store.diary import Amount, DiaryRow, diary, last_meal
 from edge_monitor.store.foods import suggestions
 from edge_monitor.store.log_reader import LogReader
-from edge_monitor.timestamps import DAY_S, HOUR_S
-from edge_monitor.validation import check
 
 _AHEAD_S = HOUR_S
 """A meal may be logged this long before it begins."""

@@ -6,11 +6,13 @@ from datetime import datetime
 from itertools import zip_longest
 
 from edge_monitor.cli.context import has_log
-from edge_monitor.commands import WhatIfCommand
 from edge_monitor.config import Config
-from edge_monitor.errors import InputError
-from edge_monitor.events.base import to_record
-from edge_monitor.events.meals import MealForecast, MealWhatIf
+from edge_monitor.core.commands import WhatIfCommand
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.events.base import to_record
+from edge_monitor.core.events.meals import MealForecast, MealWhatIf
+from edge_monitor.core.timestamps import DAY_S
+from edge_monitor.core.validation import check
 from edge_monitor.glucose import now
 from edge_monitor.glucose.excursion import Excursion
 from edge_monitor.glucose.suggestions import main_food
@@ -19,8 +21,6 @@ from edge_monitor.store.diary import last_meal
 from edge_monitor.store.foods import Food, ranked_foods, what_if, word_reader
 from edge_monitor.store.log import EventLog
 from edge_monitor.store.log_reader import LogReader
-from edge_monitor.timestamps import DAY_S
-from edge_monitor.validation import check
 
 RISE_HEADINGS = ("rise", "peak", "area", "back")
 

@@ -8,16 +8,16 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from edge_monitor.cli.context import has_log, send, store
-from edge_monitor.commands import VoiceCheckCommand
 from edge_monitor.config import Config
-from edge_monitor.errors import InputError
-from edge_monitor.events.voice_check import HIGHEST_EFFORT, VoiceCheck, VoiceRating, VoiceTrend
-from edge_monitor.recordings import stream_audio
+from edge_monitor.core.commands import VoiceCheckCommand
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.events.voice_check import HIGHEST_EFFORT, VoiceCheck, VoiceRating, VoiceTrend
+from edge_monitor.core.samples import AudioSensor
+from edge_monitor.core.timestamps import AHEAD_S, DAY_S
+from edge_monitor.files.recordings import stream_audio
 from edge_monitor.runtime.control import daemon_is_running
-from edge_monitor.samples import AudioSensor
 from edge_monitor.store.log_reader import LogReader
 from edge_monitor.store.voice_checks import Series, VoiceHistory, voice_history
-from edge_monitor.timestamps import AHEAD_S, DAY_S
 from edge_monitor.voice.check.measure import hear_recording
 from edge_monitor.voice.check.stage import PROMPTS, TASKS
 

@@ -4,9 +4,9 @@ import asyncio
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from edge_monitor.commands import Command
 from edge_monitor.config import MqttSettings
-from edge_monitor.errors import EdgeMonitorError
+from edge_monitor.core.commands import Command
+from edge_monitor.core.errors import EdgeMonitorError
 from edge_monitor.outputs.home_assistant.bridge import HomeAssistant
 from edge_monitor.outputs.mqtt.command_topics import CommandTopics
 from edge_monitor.outputs.mqtt.connection import Broker, BrokerError

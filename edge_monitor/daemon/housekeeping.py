@@ -7,14 +7,14 @@ from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from functools import partial
 
+from edge_monitor.core.errors import StorageError
+from edge_monitor.core.timestamps import DAY_S, HOUR_S, MINUTE_S
 from edge_monitor.daemon.memory import release_freed_memory
-from edge_monitor.errors import StorageError
 from edge_monitor.outputs.mqtt.publisher import Publisher
 from edge_monitor.runtime.monitor import Monitor
 from edge_monitor.sources.blocking import in_thread
 from edge_monitor.store import backup
 from edge_monitor.store.retention import prune
-from edge_monitor.timestamps import DAY_S, HOUR_S, MINUTE_S
 
 WATCH_EVERY_S = 5
 TIDY_EVERY_S = 10 * MINUTE_S

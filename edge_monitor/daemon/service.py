@@ -8,19 +8,19 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from edge_monitor import __version__
+from edge_monitor.config.file import ConfigFile
+from edge_monitor.core.errors import InputError
 from edge_monitor.daemon import systemd
 from edge_monitor.daemon.broker_link import broker_link
 from edge_monitor.daemon.housekeeping import Housekeeping
 from edge_monitor.daemon.memory import limit_allocator
 from edge_monitor.daemon.supervisor import keep_running
-from edge_monitor.errors import InputError
 from edge_monitor.outputs.mqtt.publisher import Publisher
 from edge_monitor.runtime.control import serve_control
 from edge_monitor.runtime.monitor import Monitor
 from edge_monitor.sources.build import build_source
 from edge_monitor.sources.hub import Source
 from edge_monitor.store.log import EventLog
-from edge_monitor.web.settings.config_file import ConfigFile
 
 if TYPE_CHECKING:
     from edge_monitor.web.server import Site

@@ -2,7 +2,7 @@
 
 import logging
 
-from edge_monitor.errors import EdgeMonitorError
+from edge_monitor.core.errors import EdgeMonitorError
 from edge_monitor.sources.fault import Backoff
 from edge_monitor.sources.hub import Hub, Source
 

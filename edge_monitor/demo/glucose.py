@@ -7,10 +7,10 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_monitor.events.status import SourceKind
-from edge_monitor.samples import FoodEntry, Reading
+from edge_monitor.core.events.status import SourceKind
+from edge_monitor.core.samples import FoodEntry, Reading
+from edge_monitor.core.timestamps import DAY_S, HOUR_S, MINUTE_S
 from edge_monitor.sources.hub import Hub
-from edge_monitor.timestamps import DAY_S, HOUR_S, MINUTE_S
 
 FASTING_MG_DL = 96
 MENUS = {

@@ -7,6 +7,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from edge_monitor.config import Config
+from edge_monitor.core.timestamps import DAY_S
+from edge_monitor.core.validation import check
 from edge_monitor.daemon.service import Service, serving
 from edge_monitor.daemon.supervisor import keep_running
 from edge_monitor.demo.broker import LOOPBACK, embedded_broker, free_port
@@ -17,8 +19,6 @@ from edge_monitor.playback.delivery import await_delivery
 from edge_monitor.playback.summary import summary
 from edge_monitor.runtime.monitor import Monitor
 from edge_monitor.store.log import EventLog
-from edge_monitor.timestamps import DAY_S
-from edge_monitor.validation import check
 
 WEARER = "simulated"
 USUAL_PAGE_PORT = 8787

@@ -6,16 +6,16 @@ from itertools import takewhile
 
 import numpy as np
 
-from edge_monitor.commands import CalibrateCommand, EnrolCommand, LungCheckCommand, VoiceCheckCommand
+from edge_monitor.core.commands import CalibrateCommand, EnrolCommand, LungCheckCommand, VoiceCheckCommand
+from edge_monitor.core.events.status import SourceKind
+from edge_monitor.core.events.voice import VoiceMinute
+from edge_monitor.core.events.voice_check import VoiceRating
+from edge_monitor.core.samples import AUDIO_RATE_HZ, Samples
+from edge_monitor.core.timestamps import HOUR_S, MINUTE_S, midnight_s
 from edge_monitor.demo import sounds
-from edge_monitor.events.status import SourceKind
-from edge_monitor.events.voice import VoiceMinute
-from edge_monitor.events.voice_check import VoiceRating
 from edge_monitor.runtime.audio_worker import ListenCommand
 from edge_monitor.runtime.monitor import Monitor
-from edge_monitor.samples import AUDIO_RATE_HZ, Samples
 from edge_monitor.sources.hub import Hub
-from edge_monitor.timestamps import HOUR_S, MINUTE_S, midnight_s
 
 PITCH_HZ = 185
 ROOM_DBFS = -67

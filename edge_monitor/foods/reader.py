@@ -9,6 +9,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.foods.calibration import PORTION_GROUPS, Calibration, Floats, Plate
 from edge_monitor.foods.corrections import Corrections, share_out
 from edge_monitor.foods.description import Description, FoodItem
@@ -18,7 +19,6 @@ from edge_monitor.foods.phrases import PhraseReader
 from edge_monitor.foods.servings import Serving, read_servings
 from edge_monitor.foods.tokens import stem
 from edge_monitor.foods.vocabulary import Vocabulary
-from edge_monitor.model_folder import ModelFolder
 
 KIND = "foods"
 INPUTS = {"features": 1, "max_words": MAX_WORDS}

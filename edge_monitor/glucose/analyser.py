@@ -6,10 +6,11 @@ from functools import cached_property
 from operator import attrgetter
 from typing import Any
 
-from edge_monitor.commands import MealCommand, WhatIfCommand
-from edge_monitor.events.base import Event, Past
-from edge_monitor.events.glucose import GlucoseReading
-from edge_monitor.events.meals import MealEstimate, MealNote, MealOnset, MealWhatIf
+from edge_monitor.core.commands import MealCommand, WhatIfCommand
+from edge_monitor.core.events.base import Event, Past
+from edge_monitor.core.events.glucose import GlucoseReading
+from edge_monitor.core.events.meals import MealEstimate, MealNote, MealOnset, MealWhatIf
+from edge_monitor.core.samples import FoodEntry
 from edge_monitor.glucose.cleaning import WARM_UP_S
 from edge_monitor.glucose.diary import Meal, time_in_id_s
 from edge_monitor.glucose.entries import Editor, EntryIndex, as_sent
@@ -24,7 +25,6 @@ from edge_monitor.glucose.ring import MAX_SPACING_S, Trace
 from edge_monitor.glucose.settings import MealSettings
 from edge_monitor.glucose.window import Window
 from edge_monitor.glucose.words import NOTHING_TOLD, Told, WordReader
-from edge_monitor.samples import FoodEntry
 
 
 class GlucoseAnalyser:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge_monitor.events.meals import MACROS, Basis, Step
+from edge_monitor.core.events.meals import MACROS, Basis, Step
 from edge_monitor.foods.description import Description
 from edge_monitor.glucose.estimator import CurveGrams
 from edge_monitor.glucose.ring import Floats

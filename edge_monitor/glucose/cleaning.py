@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from edge_monitor.core.timestamps import HOUR_S, MINUTE_S
 from edge_monitor.glucose.ring import Floats, Trace
-from edge_monitor.timestamps import HOUR_S, MINUTE_S
 
 WARM_UP_S = 2 * HOUR_S
 JUMP_MG_DL = 10

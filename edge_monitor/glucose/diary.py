@@ -9,8 +9,8 @@ from itertools import chain, count
 from operator import attrgetter
 from typing import Any
 
-from edge_monitor.events.base import Past
-from edge_monitor.events.meals import (
+from edge_monitor.core.events.base import Past
+from edge_monitor.core.events.meals import (
     MACROS,
     Entry,
     Macros,
@@ -21,9 +21,9 @@ from edge_monitor.events.meals import (
     SentEntry,
     Verdict,
 )
+from edge_monitor.core.samples import FORMAT_1_ORIGIN
+from edge_monitor.core.timestamps import DAY_S, MINUTE_S
 from edge_monitor.glucose.response import LENGTHS_MIN, STEP_MIN
-from edge_monitor.samples import FORMAT_1_ORIGIN
-from edge_monitor.timestamps import DAY_S, MINUTE_S
 
 MealEvent = MealOnset | MealEstimate | MealNote | MealForecast
 Grams = tuple[float | None, ...]

@@ -2,7 +2,8 @@
 
 from contextlib import suppress
 
-from edge_monitor.events.meals import MACROS, MealEstimate
+from edge_monitor.core.events.meals import MACROS, MealEstimate
+from edge_monitor.core.timestamps import MINUTE_S
 from edge_monitor.foods.description import Description
 from edge_monitor.glucose.blend import blend
 from edge_monitor.glucose.diary import Meal, grams_of
@@ -13,7 +14,6 @@ from edge_monitor.glucose.personal import PersonalMeal, PersonalMeals
 from edge_monitor.glucose.response import LENGTHS_MIN, STEP_MIN, NoResponseError
 from edge_monitor.glucose.window import Window
 from edge_monitor.glucose.words import Told, WordReader
-from edge_monitor.timestamps import MINUTE_S
 
 _UNKNOWN = dict.fromkeys((*MACROS, *(f"{macro}_interval" for macro in MACROS), "baseline_mg_dl"))
 _FINAL_MIN = LENGTHS_MIN[-1]

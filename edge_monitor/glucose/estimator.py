@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge_monitor.events.meals import MACROS, Atom
+from edge_monitor.core.events.meals import MACROS, Atom
+from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.glucose.adaptation import correction_g
 from edge_monitor.glucose.meal_features import MEAL_INPUTS, DescribedMeal
 from edge_monitor.glucose.personal import PersonalMeal, as_dictionary
@@ -13,7 +14,6 @@ from edge_monitor.glucose.ring import Floats
 from edge_monitor.glucose.settings import EstimatorName
 from edge_monitor.glucose.sparse import Dictionary
 from edge_monitor.glucose.trees import Trees, require_features, tables
-from edge_monitor.model_folder import ModelFolder
 
 KIND = "meal-macros"
 TABLES_FILE = "tables.npz"

@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge_monitor.commands import WhatIfCommand
-from edge_monitor.errors import InputError
-from edge_monitor.events.meals import MACROS, Basis, MealForecast, MealWhatIf
+from edge_monitor.core.commands import WhatIfCommand
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.events.meals import MACROS, Basis, MealForecast, MealWhatIf
+from edge_monitor.core.model_folder import ModelFolder
+from edge_monitor.core.timestamps import DAY_S, HOUR_S, MINUTE_S
 from edge_monitor.foods.description import Description
 from edge_monitor.glucose.diary import Diary, Grams, Meal, first_known, grams_of
 from edge_monitor.glucose.excursion import BASELINE_S, RISE_S
@@ -17,8 +19,6 @@ from edge_monitor.glucose.ring import MAX_SPACING_S, Floats, Trace
 from edge_monitor.glucose.trees import Trees, require_features, tables
 from edge_monitor.glucose.window import Window
 from edge_monitor.glucose.words import Told, WordReader
-from edge_monitor.model_folder import ModelFolder
-from edge_monitor.timestamps import DAY_S, HOUR_S, MINUTE_S
 
 KIND = "meal-forecast"
 RISE_FILE, ERROR_FILE, TABLES_FILE = "rise.onnx", "error.onnx", "tables.npz"

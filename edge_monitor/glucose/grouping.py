@@ -5,7 +5,8 @@ from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass, field
 from operator import attrgetter
 
-from edge_monitor.events.meals import Entry, Macros, MealAction, MealNote, Portion, Verdict
+from edge_monitor.core.events.meals import Entry, Macros, MealAction, MealNote, Portion, Verdict
+from edge_monitor.core.timestamps import HOUR_S, MINUTE_S
 from edge_monitor.glucose.diary import (
     Diary,
     Meal,
@@ -19,7 +20,6 @@ from edge_monitor.glucose.diary import (
     told_name,
     total,
 )
-from edge_monitor.timestamps import HOUR_S, MINUTE_S
 
 ONE_MEAL_S = 30 * MINUTE_S
 REACH_S = 3 * HOUR_S

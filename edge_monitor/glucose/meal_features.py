@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge_monitor.events.meals import Caveat
+from edge_monitor.core.events.meals import Caveat
+from edge_monitor.core.timestamps import DAY_S, HOUR_S, MINUTE_S
 from edge_monitor.glucose.diary import Diary, Meal
 from edge_monitor.glucose.norms import (
     HISTORY_S,
@@ -25,7 +26,6 @@ from edge_monitor.glucose.response import (
     own_part,
 )
 from edge_monitor.glucose.ring import Floats, Trace
-from edge_monitor.timestamps import DAY_S, HOUR_S, MINUTE_S
 
 MEAL_INPUTS = {"features": 2, "step_min": STEP_MIN, "gauc_families": GAUC_FAMILIES}
 GAUC_COUNT = sum(GAUC_FAMILIES)

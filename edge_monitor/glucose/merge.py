@@ -13,8 +13,10 @@ from itertools import chain, groupby
 from operator import attrgetter
 from typing import Any
 
-from edge_monitor.events.base import Past
-from edge_monitor.events.glucose import GlucoseReading
+from edge_monitor.core.events.base import Past
+from edge_monitor.core.events.glucose import GlucoseReading
+from edge_monitor.core.samples import Reading
+from edge_monitor.core.timestamps import DAY_S, LATEST_TIME_S
 from edge_monitor.glucose.now import NEXT_READING_S, Ruling, StrayFinder, runs
 from edge_monitor.glucose.sensors import (
     COMPARED_WITHIN_S,
@@ -24,8 +26,6 @@ from edge_monitor.glucose.sensors import (
     is_equal,
     route_of,
 )
-from edge_monitor.samples import Reading
-from edge_monitor.timestamps import DAY_S, LATEST_TIME_S
 
 SAME_MOMENT_S = 30
 

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.foods.reader import FoodReader
-from edge_monitor.model_folder import ModelFolder
 
 
 class MealModels(NamedTuple):

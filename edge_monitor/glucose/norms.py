@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from edge_monitor.core.timestamps import DAY_S, MINUTE_S
 from edge_monitor.glucose.ring import MAX_SPACING_S, Floats, Trace
-from edge_monitor.timestamps import DAY_S, MINUTE_S
 
 HISTORY_DAYS = 7
 HISTORY_S = HISTORY_DAYS * DAY_S

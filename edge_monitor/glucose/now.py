@@ -9,9 +9,9 @@ from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple, TypeVar
 
-from edge_monitor.events.base import Past
-from edge_monitor.events.glucose import GlucoseReading
-from edge_monitor.timestamps import AHEAD_S, DAY_S, HOUR_S, MINUTE_S
+from edge_monitor.core.events.base import Past
+from edge_monitor.core.events.glucose import GlucoseReading
+from edge_monitor.core.timestamps import AHEAD_S, DAY_S, HOUR_S, MINUTE_S
 
 NEXT_READING_S = 20 * MINUTE_S
 """A sensor that is being worn gives its next reading within this."""

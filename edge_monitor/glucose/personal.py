@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
-from edge_monitor.events.base import Past
+from edge_monitor.core.events.base import Past
+from edge_monitor.core.stored import Stored, Values
 from edge_monitor.glucose.response import RESPONSE_REACH_S
 from edge_monitor.glucose.ring import MAX_SPACING_S
 from edge_monitor.glucose.sparse import Dictionary
-from edge_monitor.stored import Stored, Values
 
 MAX_MEALS = 60
 UNNAMED = "one of your earlier meals"

@@ -6,11 +6,11 @@ from functools import cache
 
 import numpy as np
 
-from edge_monitor.events.meals import Caveat
+from edge_monitor.core.events.meals import Caveat
+from edge_monitor.core.timestamps import MINUTE_S
 from edge_monitor.glucose.cleaning import warming_up, without_jumps
 from edge_monitor.glucose.ring import MAX_SPACING_S, Floats, Trace
 from edge_monitor.glucose.smoothing import kalman_smooth
-from edge_monitor.timestamps import MINUTE_S
 
 STEP_MIN = 10
 LENGTHS_MIN = (60, 120, 180)

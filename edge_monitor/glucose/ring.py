@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_monitor.events.glucose import GlucoseReading
-from edge_monitor.timestamps import MINUTE_S
+from edge_monitor.core.events.glucose import GlucoseReading
+from edge_monitor.core.timestamps import MINUTE_S
 
 Floats = NDArray[np.float64]
 

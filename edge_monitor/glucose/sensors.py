@@ -15,13 +15,13 @@ from typing import Any
 
 import numpy as np
 
-from edge_monitor.events.base import Past
-from edge_monitor.events.glucose import GlucoseReading
+from edge_monitor.core.events.base import Past
+from edge_monitor.core.events.glucose import GlucoseReading
+from edge_monitor.core.samples import Reading
+from edge_monitor.core.stored import Stored, Values
+from edge_monitor.core.timestamps import DAY_S, MINUTE_S
 from edge_monitor.glucose.now import NEXT_READING_S, current_reading
 from edge_monitor.glucose.ring import Floats
-from edge_monitor.samples import Reading
-from edge_monitor.stored import Stored, Values
-from edge_monitor.timestamps import DAY_S, MINUTE_S
 
 # Apps date one reading differently: by the sensor's clock, or by when they received it.
 ROUTE_SKEW_S = 150

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from edge_monitor.validation import Checked
+from edge_monitor.core.validation import Checked
 
 EstimatorName = Literal["ensemble", "sparse-coding", "boosted-trees"]
 

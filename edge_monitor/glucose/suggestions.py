@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge_monitor.events.meals import MealEstimate
+from edge_monitor.core.events.meals import MealEstimate
+from edge_monitor.core.timestamps import DAY_S, HOUR_S
 from edge_monitor.foods.description import Description, FoodItem
 from edge_monitor.glucose.diary import Meal
 from edge_monitor.glucose.norms import TYPICAL, time_of_day_apart_s
 from edge_monitor.glucose.sparse import Dictionary
-from edge_monitor.timestamps import DAY_S, HOUR_S
 
 SUGGESTING_S = 90 * DAY_S
 _TIME_REACH_S = 2 * HOUR_S

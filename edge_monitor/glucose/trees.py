@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_monitor.errors import InputError
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.glucose.ring import Floats
-from edge_monitor.model_folder import ModelFolder
 
 INPUT_NAME = "features"
 

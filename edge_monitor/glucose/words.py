@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
-from edge_monitor.events.base import Past
-from edge_monitor.events.meals import MealNote
+from edge_monitor.core.events.base import Past
+from edge_monitor.core.events.meals import MealNote
 from edge_monitor.foods.corrections import Corrections
 from edge_monitor.foods.description import Description
 from edge_monitor.foods.reader import MAX_TEXT_CHARS, FoodReader

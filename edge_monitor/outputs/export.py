@@ -9,15 +9,15 @@ from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from edge_monitor.errors import InputError
-from edge_monitor.events.catalog import EVENT_TYPES
-from edge_monitor.events.lung import LungCheck
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.events.catalog import EVENT_TYPES
+from edge_monitor.core.events.lung import LungCheck
+from edge_monitor.core.timestamps import iso_utc
 from edge_monitor.glucose.excursion import Excursion
 from edge_monitor.outputs.lung_audio import write_training_layout
 from edge_monitor.outputs.spreadsheet import write_csv
 from edge_monitor.store.diary import diary
 from edge_monitor.store.log_reader import LogReader
-from edge_monitor.timestamps import iso_utc
 
 Row = dict[str, Any]
 

@@ -7,12 +7,12 @@ import re
 import shutil
 from pathlib import Path
 
-from edge_monitor.events.base import Past
-from edge_monitor.events.lung import LungCheck
+from edge_monitor.core.events.base import Past
+from edge_monitor.core.events.lung import LungCheck
+from edge_monitor.core.samples import AUDIO_RATE_HZ, Samples
+from edge_monitor.core.timestamps import iso_utc
 from edge_monitor.outputs.spreadsheet import write_csv
-from edge_monitor.samples import AUDIO_RATE_HZ, Samples
 from edge_monitor.store.lung import lung_checks
-from edge_monitor.timestamps import iso_utc
 
 FOLDER_NAME = "lung-audio"
 INDEX_NAME = "index.csv"

@@ -4,8 +4,8 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from edge_monitor.clock import Clock
 from edge_monitor.config import MqttSettings
+from edge_monitor.core.clock import Clock
 from edge_monitor.outputs.mqtt.connection import BrokerError, check_broker
 from edge_monitor.outputs.mqtt.publisher import Publisher
 from edge_monitor.store.log import EventLog

@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from edge_monitor.errors import InputError
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.samples import AudioSensor
+from edge_monitor.files.audio import AudioFile, is_audio
+from edge_monitor.files.glucose_layouts import Hints
 from edge_monitor.runtime.history import History
-from edge_monitor.samples import AudioSensor
-from edge_monitor.sources.files.audio import AudioFile, is_audio
-from edge_monitor.sources.files.glucose_layouts import Hints
 from edge_monitor.sources.profiles import load_device, profile_path, read_profile
 from edge_monitor.sources.settings import AudioDevice
 

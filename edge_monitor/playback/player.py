@@ -7,13 +7,13 @@ from functools import partial
 from operator import attrgetter
 
 from edge_monitor.config import Config
-from edge_monitor.errors import StorageError
+from edge_monitor.core.errors import StorageError
+from edge_monitor.core.timestamps import MINUTE_S
 from edge_monitor.playback.inputs import Inputs
 from edge_monitor.playback.step import Step
 from edge_monitor.playback.voice_steps import WORK_PER_AUDIO_S, voice_steps
 from edge_monitor.runtime.glucose_pipeline import BATCH_READINGS, GlucosePipeline
 from edge_monitor.store.log import EventLog
-from edge_monitor.timestamps import MINUTE_S
 
 # A paced replay does not sit out a longer hole in its data.
 LONGEST_WAIT_S = 16 * MINUTE_S

@@ -6,13 +6,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 
 from edge_monitor.config import Config
-from edge_monitor.events.base import Past
+from edge_monitor.core.events.base import Past
+from edge_monitor.core.samples import Samples
+from edge_monitor.core.timestamps import HOUR_S, MINUTE_S
+from edge_monitor.files.audio import AudioFile
 from edge_monitor.playback.inputs import Recording
 from edge_monitor.playback.step import Step
-from edge_monitor.samples import Samples
-from edge_monitor.sources.files.audio import AudioFile
 from edge_monitor.store.log import EventLog
-from edge_monitor.timestamps import HOUR_S, MINUTE_S
 from edge_monitor.voice.dose.day import minutes_between
 
 WORK_PER_AUDIO_S = 20

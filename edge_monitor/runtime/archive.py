@@ -11,10 +11,11 @@ from contextlib import closing
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from edge_monitor.errors import InputError, StorageError
-from edge_monitor.events.catalog import EVENT_TYPES
-from edge_monitor.events.meals import MealEstimate, MealNote, MealOnset
-from edge_monitor.events.status import SourceStatus
+from edge_monitor.core.errors import InputError, StorageError
+from edge_monitor.core.events.catalog import EVENT_TYPES
+from edge_monitor.core.events.meals import MealEstimate, MealNote, MealOnset
+from edge_monitor.core.events.status import SourceStatus
+from edge_monitor.core.timestamps import HOUR_S
 from edge_monitor.outputs.lung_audio import FOLDER_NAME as AUDIO_FOLDER
 from edge_monitor.runtime.erase import DATED_STATE
 from edge_monitor.store import log_file
@@ -22,7 +23,6 @@ from edge_monitor.store.erasure import RESTORING_NAME
 from edge_monitor.store.log import OWN_STATE, EventLog
 from edge_monitor.store.log_file import LOG_NAME
 from edge_monitor.store.log_reader import LogReader
-from edge_monitor.timestamps import HOUR_S
 
 FORMAT = 1
 SAME_MEAL_S = HOUR_S

@@ -6,9 +6,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from edge_monitor.clock import Clock
-from edge_monitor.ring import SampleRing
-from edge_monitor.samples import AudioSensor, Samples
+from edge_monitor.core.clock import Clock
+from edge_monitor.core.ring import SampleRing
+from edge_monitor.core.samples import AudioSensor, Samples
 
 CAPACITY_S = 20
 BACKLOG_S = 3

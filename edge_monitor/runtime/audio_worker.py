@@ -4,15 +4,15 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
-from edge_monitor.clock import Clock
-from edge_monitor.commands import CalibrateCommand, EnrolCommand, LungCheckCommand, VoiceCheckCommand
 from edge_monitor.config import Config
-from edge_monitor.errors import InputError
+from edge_monitor.core.clock import Clock
+from edge_monitor.core.commands import CalibrateCommand, EnrolCommand, LungCheckCommand, VoiceCheckCommand
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.samples import AudioSensor
+from edge_monitor.core.stored import Values
 from edge_monitor.runtime.audio_feed import Piece, RingFeed
 from edge_monitor.runtime.signal_health import Health, SignalHealth
-from edge_monitor.samples import AudioSensor
 from edge_monitor.store.log import EventLog
-from edge_monitor.stored import Values
 
 if TYPE_CHECKING:
     from edge_monitor.runtime.voice_pipeline import VoicePipeline

@@ -9,10 +9,10 @@ from contextlib import asynccontextmanager, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from edge_monitor.commands import REMOTE_COMMANDS, EraseCommand, parse_command
-from edge_monitor.errors import EdgeMonitorError, InputError, StorageError
-from edge_monitor.events.base import Record, to_record
-from edge_monitor.events.catalog import parse_event
+from edge_monitor.core.commands import REMOTE_COMMANDS, EraseCommand, parse_command
+from edge_monitor.core.errors import EdgeMonitorError, InputError, StorageError
+from edge_monitor.core.events.base import Record, to_record
+from edge_monitor.core.events.catalog import parse_event
 
 if TYPE_CHECKING:
     from edge_monitor.runtime.monitor import Monitor

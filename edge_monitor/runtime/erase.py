@@ -3,14 +3,14 @@
 import math
 from typing import Any
 
-from edge_monitor.clock import Clock
-from edge_monitor.commands import EraseCommand
+from edge_monitor.core.clock import Clock
+from edge_monitor.core.commands import EraseCommand
+from edge_monitor.core.stored import Stored
 from edge_monitor.glucose import personal, sensors
 from edge_monitor.outputs.lung_audio import erase_audio
 from edge_monitor.sources.backfill import ERASED, erased_ranges
 from edge_monitor.sources.nightscout import juggluco
 from edge_monitor.store.log import EventLog
-from edge_monitor.stored import Stored
 from edge_monitor.voice.load import stored as load
 from edge_monitor.voice.own_voice import voiceprint
 

@@ -7,20 +7,20 @@ from functools import cached_property, partial
 from itertools import groupby
 from operator import attrgetter
 
-from edge_monitor.clock import Clock
-from edge_monitor.commands import MealCommand, WhatIfCommand
 from edge_monitor.config import Config
-from edge_monitor.errors import InputError
-from edge_monitor.events.base import Event
+from edge_monitor.core.clock import Clock
+from edge_monitor.core.commands import MealCommand, WhatIfCommand
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.events.base import Event
+from edge_monitor.core.samples import FoodEntry, Reading
+from edge_monitor.core.timestamps import HOUR_S, iso_utc
 from edge_monitor.foods.reader import FoodReader
 from edge_monitor.glucose import now
 from edge_monitor.glucose.analyser import GlucoseAnalyser
 from edge_monitor.glucose.merge import Merged, ReadingMerger
 from edge_monitor.glucose.models import MealModels
 from edge_monitor.glucose.words import WordReader
-from edge_monitor.samples import FoodEntry, Reading
 from edge_monitor.store.log import EventLog
-from edge_monitor.timestamps import HOUR_S, iso_utc
 
 BATCH_READINGS, BATCH_ENTRIES = 500, 50
 """As many as one call should take, so that a long backfill holds up nothing else."""

@@ -12,18 +12,18 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 from zoneinfo import ZoneInfo
 
-from edge_monitor.events.base import Past
-from edge_monitor.events.meals import MealNote
+from edge_monitor.core.events.base import Past
+from edge_monitor.core.events.meals import MealNote
+from edge_monitor.core.samples import FoodEntry, Reading
+from edge_monitor.core.timestamps import DAY_S
+from edge_monitor.files.food import MEAL_LOG
+from edge_monitor.files.glucose import read_export
+from edge_monitor.files.glucose_layouts import Hints
+from edge_monitor.files.glucose_series import GlucoseFile
+from edge_monitor.files.meal_log import read_meal_log
 from edge_monitor.glucose.sensors import FileSenders
 from edge_monitor.runtime.glucose_pipeline import BATCH_ENTRIES, GlucosePipeline
-from edge_monitor.samples import FoodEntry, Reading
-from edge_monitor.sources.files.food import MEAL_LOG
-from edge_monitor.sources.files.glucose import read_export
-from edge_monitor.sources.files.glucose_layouts import Hints
-from edge_monitor.sources.files.glucose_series import GlucoseFile
-from edge_monitor.sources.files.meal_log import read_meal_log
 from edge_monitor.store.diary import diary
-from edge_monitor.timestamps import DAY_S
 
 if TYPE_CHECKING:
     from edge_monitor.runtime.monitor import Monitor

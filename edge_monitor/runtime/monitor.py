@@ -11,14 +11,16 @@ from functools import partial
 from operator import attrgetter
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
-from edge_monitor import commands
-from edge_monitor.clock import Clock
 from edge_monitor.config import Config
-from edge_monitor.errors import EdgeMonitorError, StorageError
-from edge_monitor.events.base import Event, Record
-from edge_monitor.events.status import SourceKind, SourceState, SourceStatus
-from edge_monitor.events.voice import VoiceCalibration, VoiceDay, VoiceEnrolment
-from edge_monitor.events.voice_check import VoiceRating
+from edge_monitor.core import commands
+from edge_monitor.core.clock import Clock
+from edge_monitor.core.errors import EdgeMonitorError, StorageError
+from edge_monitor.core.events.base import Event, Record
+from edge_monitor.core.events.status import SourceKind, SourceState, SourceStatus
+from edge_monitor.core.events.voice import VoiceCalibration, VoiceDay, VoiceEnrolment
+from edge_monitor.core.events.voice_check import VoiceRating
+from edge_monitor.core.samples import AUDIO_RATE_HZ, AudioSensor, FoodEntry, Reading, Samples
+from edge_monitor.core.timestamps import DAY_S
 from edge_monitor.glucose import now
 from edge_monitor.glucose.words import WordReader
 from edge_monitor.runtime.archive import add_unpacked
@@ -26,12 +28,10 @@ from edge_monitor.runtime.audio_worker import AudioWorker, ListenCommand, LiveVo
 from edge_monitor.runtime.erase import erase
 from edge_monitor.runtime.glucose_pipeline import BATCH_ENTRIES, BATCH_READINGS, GlucosePipeline
 from edge_monitor.runtime.status_board import StatusBoard
-from edge_monitor.samples import AUDIO_RATE_HZ, AudioSensor, FoodEntry, Reading, Samples
 from edge_monitor.sources.blocking import in_thread
 from edge_monitor.sources.hub import AudioFeed
 from edge_monitor.store.diary import sent_entries
 from edge_monitor.store.log import EventLog
-from edge_monitor.timestamps import DAY_S
 from edge_monitor.voice.lung.spirometry import attach_spirometry
 from edge_monitor.voice.own_voice import voiceprint
 

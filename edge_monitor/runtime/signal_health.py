@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from edge_monitor.events.status import SourceState
-from edge_monitor.samples import Samples
+from edge_monitor.core.events.status import SourceState
+from edge_monitor.core.samples import Samples
 
 FIRST_SIGNAL_S = 2
 # A noise gate gives exact zeros between words, so only a longer flat stretch means a dead input.

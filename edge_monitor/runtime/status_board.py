@@ -2,7 +2,7 @@
 
 import logging
 
-from edge_monitor.events.status import SourceStatus
+from edge_monitor.core.events.status import SourceStatus
 
 # A count that keeps rising is worth an event now and then, not one per loss.
 DROPS_REPORTED_EVERY_S = 300

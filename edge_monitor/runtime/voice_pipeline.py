@@ -4,15 +4,16 @@ import logging
 from collections import deque
 from typing import Any
 
-from edge_monitor.clock import Clock
 from edge_monitor.config import Config
-from edge_monitor.errors import StorageError
-from edge_monitor.events.base import Event
-from edge_monitor.events.encodings import VoiceEncoding, VoiceLoad
-from edge_monitor.events.lung import LungCheck
-from edge_monitor.events.voice import VoiceDay, VoiceEnrolment
+from edge_monitor.core.clock import Clock
+from edge_monitor.core.errors import StorageError
+from edge_monitor.core.events.base import Event
+from edge_monitor.core.events.encodings import VoiceEncoding, VoiceLoad
+from edge_monitor.core.events.lung import LungCheck
+from edge_monitor.core.events.voice import VoiceDay, VoiceEnrolment
+from edge_monitor.core.resample import Resampler
+from edge_monitor.core.samples import AudioSensor, Samples
 from edge_monitor.outputs.lung_audio import keep_audio
-from edge_monitor.samples import AudioSensor, Samples
 from edge_monitor.store.log import EventLog
 from edge_monitor.voice.analyser import VoiceAnalyser
 from edge_monitor.voice.check.stage import VoiceCheckStage
@@ -24,7 +25,6 @@ from edge_monitor.voice.load.stored import STATE_KEY as LOAD_STATE_KEY
 from edge_monitor.voice.lung.check import LungStage
 from edge_monitor.voice.own_voice import voiceprint
 from edge_monitor.voice.own_voice.recognition import Recognition
-from edge_monitor.voice.resample import Resampler
 
 # Encodings come about once a second in speech. Writing them together spares the SD card.
 LONGEST_BATCH_S = 60

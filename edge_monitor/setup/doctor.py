@@ -9,9 +9,9 @@ from functools import partial
 from pathlib import Path
 
 from edge_monitor.config import SYSTEM_CONFIG, Config, ModelPaths, MqttSettings
-from edge_monitor.errors import EdgeMonitorError
-from edge_monitor.events.status import SourceStatus
-from edge_monitor.events.voice import VoiceCalibration
+from edge_monitor.core.errors import EdgeMonitorError
+from edge_monitor.core.events.status import SourceStatus
+from edge_monitor.core.events.voice import VoiceCalibration
 from edge_monitor.outputs.mqtt.connection import BrokerError, check_broker
 from edge_monitor.runtime import control
 from edge_monitor.runtime.monitor import Monitor

@@ -2,7 +2,7 @@
 
 from typing import Literal, NamedTuple, Self
 
-from edge_monitor.events.status import SourceState
+from edge_monitor.core.events.status import SourceState
 
 Verdict = Literal["ok", "warning", "FAILED"]
 

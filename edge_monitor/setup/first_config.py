@@ -11,10 +11,10 @@ from typing import Any
 import tomlkit
 
 from edge_monitor.config import CONFIG_FORMAT, SYSTEM_CONFIG, Config
-from edge_monitor.errors import InputError
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.validation import check
 from edge_monitor.setup.service import HIDDEN_REMEDY, SERVICE_DATA_DIR, hidden_from_service
 from edge_monitor.sources.profiles import profile_path, read_profile, shipped_profiles
-from edge_monitor.validation import check
 
 NONE = "none"
 HEADING = "# edge-monitor's configuration. It holds secrets, so keep it private.\n"

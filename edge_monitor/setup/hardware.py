@@ -2,7 +2,7 @@
 
 import asyncio
 
-from edge_monitor.clock import Clock
+from edge_monitor.core.clock import Clock
 from edge_monitor.sources.audio import portaudio
 from edge_monitor.sources.audio.cards import Card
 from edge_monitor.sources.blocking import in_thread

@@ -5,12 +5,12 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from edge_monitor.clock import Clock
-from edge_monitor.commands import Command
-from edge_monitor.events.base import Event
-from edge_monitor.events.status import SourceKind, SourceState
+from edge_monitor.core.clock import Clock
+from edge_monitor.core.commands import Command
+from edge_monitor.core.events.base import Event
+from edge_monitor.core.events.status import SourceKind, SourceState
+from edge_monitor.core.samples import AudioSensor, FoodEntry, Reading, Samples
 from edge_monitor.runtime.signal_health import FIRST_SIGNAL_S, SignalHealth
-from edge_monitor.samples import AudioSensor, FoodEntry, Reading, Samples
 from edge_monitor.setup.finding import Finding
 from edge_monitor.sources.build import build_source
 from edge_monitor.sources.hub import AudioFeed, Hub

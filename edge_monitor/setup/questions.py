@@ -8,13 +8,13 @@ from typing import Any
 import typer
 
 from edge_monitor.config import Config
-from edge_monitor.errors import InputError
+from edge_monitor.config.web import Address
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.validation import check
 from edge_monitor.setup.first_config import NONE, Choices
 from edge_monitor.setup.hardware import sound_cards
 from edge_monitor.sources.fault import SourceError
 from edge_monitor.sources.profiles import load_device, read_profile, shipped_profiles
-from edge_monitor.validation import check
-from edge_monitor.web_settings import Address
 
 MY_PHONE = "my phone"
 GLUCOSE_PROFILES = (

@@ -5,12 +5,12 @@ import socket
 from collections.abc import Iterator
 
 from edge_monitor.config import Config
-from edge_monitor.errors import EdgeMonitorError
+from edge_monitor.config.web import Address, WebSettings
+from edge_monitor.core.errors import EdgeMonitorError
 from edge_monitor.setup.finding import Finding
 from edge_monitor.web.addresses import base_url, reachable_hosts
 from edge_monitor.web.secret import find_secret
 from edge_monitor.web.tls import prepare_tls
-from edge_monitor.web_settings import Address, WebSettings
 
 LOOPBACK_REMEDY = (
     'Under [web], set listen = "0.0.0.0:8787", or upload_listen = "0.0.0.0:8788" for plain HTTP.'

@@ -5,12 +5,12 @@ from collections import deque
 from collections.abc import Iterable, Sequence
 from typing import Protocol, TypeVar
 
-from edge_monitor.samples import Reading
+from edge_monitor.core.samples import Reading
+from edge_monitor.core.stored import Stored, Values
+from edge_monitor.core.timestamps import MINUTE_S
 from edge_monitor.sources.glucose_feed import GlucoseFeed
 from edge_monitor.sources.hub import Hub
 from edge_monitor.sources.memory import FORMAT, recall
-from edge_monitor.stored import Stored, Values
-from edge_monitor.timestamps import MINUTE_S
 
 BACKFILL_DELAY_S = 15 * MINUTE_S  # a sensor that returns sends its newest reading first, and the rest later
 POLLS_PER_SWEEP = 60

@@ -8,7 +8,9 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
-from edge_monitor.samples import Bound, Reading
+from edge_monitor.core.samples import Bound, Reading
+from edge_monitor.core.stored import Values
+from edge_monitor.core.timestamps import HOUR_S, MINUTE_S
 from edge_monitor.sources.backfill import Backfill, store_fetched
 from edge_monitor.sources.cloud.connection import Connection, call
 from edge_monitor.sources.cloud.faults import TROUBLE, WRONG_PASSWORD, Faults
@@ -19,8 +21,6 @@ from edge_monitor.sources.hub import Hub
 from edge_monitor.sources.loose_json import as_number, as_text, dig, plausible_time
 from edge_monitor.sources.nightscout.entries import HIGH_MG_DL, IMPOSSIBLE_MG_DL, LOWEST_MG_DL
 from edge_monitor.sources.settings import DexcomDevice
-from edge_monitor.stored import Values
-from edge_monitor.timestamps import HOUR_S, MINUTE_S
 
 HOSTS = {"us": "share2.dexcom.com", "ous": "shareous1.dexcom.com", "jp": "share.dexcom.jp"}
 APPLICATION_ID = "d89443d2-327c-4a6f-89e5-496bbb0317db"

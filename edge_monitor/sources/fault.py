@@ -5,8 +5,8 @@ from pathlib import Path
 
 from pydantic import SecretStr
 
-from edge_monitor.credentials import read_secret
-from edge_monitor.errors import EdgeMonitorError, InputError
+from edge_monitor.core.credentials import read_secret
+from edge_monitor.core.errors import EdgeMonitorError, InputError
 
 
 @dataclass(frozen=True, slots=True)

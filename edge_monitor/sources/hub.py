@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from typing import Any, Protocol
 
-from edge_monitor.clock import Clock
-from edge_monitor.commands import Command
-from edge_monitor.events.base import Event
-from edge_monitor.events.status import SourceKind, SourceState
-from edge_monitor.samples import AudioSensor, FoodEntry, Reading, Samples
+from edge_monitor.core.clock import Clock
+from edge_monitor.core.commands import Command
+from edge_monitor.core.events.base import Event
+from edge_monitor.core.events.status import SourceKind, SourceState
+from edge_monitor.core.samples import AudioSensor, FoodEntry, Reading, Samples
 
 
 class AudioFeed(Protocol):

@@ -5,7 +5,7 @@ import math
 import re
 from typing import Any
 
-from edge_monitor.errors import InputError
+from edge_monitor.core.errors import InputError
 
 EARLIEST_TIME_S = 946684800  # the year 2000; anything earlier is an unset clock or a wrong unit
 LATEST_TIME_S = 4102444800  # the year 2100

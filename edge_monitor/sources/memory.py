@@ -1,7 +1,7 @@
 """A source's own state across restarts, under a format number."""
 
+from edge_monitor.core.stored import Stored, Values
 from edge_monitor.sources.hub import Hub
-from edge_monitor.stored import Stored, Values
 
 FORMAT = 1
 ACCOUNT_SUFFIX = ".account"

@@ -6,12 +6,12 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-from edge_monitor.credentials import locate
-from edge_monitor.errors import InputError
-from edge_monitor.resources import DEVICE_PROFILES_DIR
+from edge_monitor.core.credentials import locate
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.resources import DEVICE_PROFILES_DIR
+from edge_monitor.core.text import read_text
+from edge_monitor.core.validation import check
 from edge_monitor.sources.settings import DEVICE_KINDS, DeviceSettings
-from edge_monitor.text import read_text
-from edge_monitor.validation import check
 
 __all__ = ["DeviceSettings", "load_device", "profile_path", "read_profile", "shipped_profiles"]
 

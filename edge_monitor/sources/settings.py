@@ -6,8 +6,8 @@ from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, model_validator
 
-from edge_monitor.samples import AudioSensor
-from edge_monitor.validation import Checked, ConfiguredPath
+from edge_monitor.core.samples import AudioSensor
+from edge_monitor.core.validation import Checked, ConfiguredPath
 
 Region = Literal["us", "eu", "eu2", "ae", "ap", "au", "ca", "de", "fr", "jp", "la", "ru"]
 DexcomRegion = Literal["us", "ous", "jp"]

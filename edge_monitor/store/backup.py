@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 
-from edge_monitor.errors import StorageError
-from edge_monitor.events.catalog import types_kept
+from edge_monitor.core.errors import StorageError
+from edge_monitor.core.events.catalog import types_kept
 from edge_monitor.store import log_file
 from edge_monitor.store.log import EventLog
 from edge_monitor.store.log_file import COPIED_KEY, DamageError

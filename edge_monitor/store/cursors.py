@@ -4,7 +4,7 @@ import threading
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-from edge_monitor.stored import Stored
+from edge_monitor.core.stored import Stored
 
 STORED = Stored("log.cursors", 1, without=None)
 # Format 1 had one cursor, and did not say whose it was.

@@ -3,17 +3,25 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from edge_monitor.events.base import Past
-from edge_monitor.events.glucose import GlucoseReading
-from edge_monitor.events.meals import MACROS, Entry, Interval, MealEstimate, MealForecast, MealNote, MealOnset
+from edge_monitor.core.events.base import Past
+from edge_monitor.core.events.glucose import GlucoseReading
+from edge_monitor.core.events.meals import (
+    MACROS,
+    Entry,
+    Interval,
+    MealEstimate,
+    MealForecast,
+    MealNote,
+    MealOnset,
+)
+from edge_monitor.core.samples import FoodEntry
+from edge_monitor.core.timestamps import AHEAD_S, DAY_S, HOUR_S
 from edge_monitor.glucose.diary import Diary, Meal, entries_of, grams_of, told_grams
 from edge_monitor.glucose.entries import as_food_entry
 from edge_monitor.glucose.excursion import BASELINE_S, Excursion, measure_excursion
 from edge_monitor.glucose.response import FINAL_S
 from edge_monitor.glucose.ring import GlucoseRing
 from edge_monitor.glucose.words import Told
-from edge_monitor.samples import FoodEntry
-from edge_monitor.timestamps import AHEAD_S, DAY_S, HOUR_S
 
 Status = Literal["detected", "logged", "confirmed", "corrected", "rejected"]
 

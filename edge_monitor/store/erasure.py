@@ -10,17 +10,17 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from edge_monitor.errors import StorageError
-from edge_monitor.events.base import Event
-from edge_monitor.events.catalog import EVENT_TYPES
-from edge_monitor.events.meals import MealEstimate, MealNote
-from edge_monitor.events.voice import VoiceDay, VoiceDose
+from edge_monitor.core.errors import StorageError
+from edge_monitor.core.events.base import Event
+from edge_monitor.core.events.catalog import EVENT_TYPES
+from edge_monitor.core.events.meals import MealEstimate, MealNote
+from edge_monitor.core.events.voice import VoiceDay, VoiceDose
+from edge_monitor.core.timestamps import DAY_S
 from edge_monitor.glucose.personal import UNNAMED
 from edge_monitor.store import log_file
 from edge_monitor.store.log_file import BACKUP_NAME, Pulse
 from edge_monitor.store.log_reader import LogReader
 from edge_monitor.store.rows import delete_events, insert_event, put_state
-from edge_monitor.timestamps import DAY_S
 
 RESTORING_NAME = "log.restoring"
 UNREADABLE = "unreadable"

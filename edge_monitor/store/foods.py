@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from edge_monitor.commands import WhatIfCommand
 from edge_monitor.config import Config
-from edge_monitor.events.base import Past
-from edge_monitor.events.meals import Interval, MealNote, MealWhatIf
+from edge_monitor.core.commands import WhatIfCommand
+from edge_monitor.core.events.base import Past
+from edge_monitor.core.events.meals import Interval, MealNote, MealWhatIf
 from edge_monitor.foods.description import Description
 from edge_monitor.foods.reader import FoodReader
 from edge_monitor.glucose.diary import Diary, Meal

@@ -8,14 +8,14 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from edge_monitor.errors import StorageError
-from edge_monitor.events.base import Event, Record, to_record
+from edge_monitor.core.errors import StorageError
+from edge_monitor.core.events.base import Event, Record, to_record
+from edge_monitor.core.stored import NewerFormatError, format_of
 from edge_monitor.store import erasure, log_file, rescue
 from edge_monitor.store.cursors import Cursors
 from edge_monitor.store.log_file import Pulse
 from edge_monitor.store.log_reader import WEARER_KEY, LogReader
 from edge_monitor.store.rows import delete_events, insert_event, put_state
-from edge_monitor.stored import NewerFormatError, format_of
 
 OWN_STATE = "log."
 """The prefix of state about the log itself, which is neither erased nor restored."""

@@ -8,7 +8,7 @@ from contextlib import closing, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from edge_monitor.errors import StorageError
+from edge_monitor.core.errors import StorageError
 from edge_monitor.store.pages import SMALL_PAGE_BYTES
 from edge_monitor.store.rows import all_state, checksum, checksum_column, intact_record, put_state
 

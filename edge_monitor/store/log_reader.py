@@ -11,9 +11,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple, Self, TypeVar
 
-from edge_monitor.errors import InputError, StorageError
-from edge_monitor.events.base import Event, EventT, Record
-from edge_monitor.events.catalog import EVENT_TYPES
+from edge_monitor.core.errors import InputError, StorageError
+from edge_monitor.core.events.base import Event, EventT, Record
+from edge_monitor.core.events.catalog import EVENT_TYPES
 from edge_monitor.store import log_file, rescue
 from edge_monitor.store.log_file import DamageError
 from edge_monitor.store.rows import all_state, as_wearer, checksum_column, intact_record, intact_state

@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-from edge_monitor.events.base import Past
-from edge_monitor.events.lung import LungCheck, LungSpirometry
+from edge_monitor.core.events.base import Past
+from edge_monitor.core.events.lung import LungCheck, LungSpirometry
 
 
 class PairedCheck(NamedTuple):

@@ -8,11 +8,11 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
+from edge_monitor.core.stored import Stored
 from edge_monitor.store import log_file
 from edge_monitor.store.log_file import BACKUP_NAME, Pulse
 from edge_monitor.store.pages import Pages, Row
 from edge_monitor.store.rows import all_state, insert_event, intact_record, intact_state, put_state
-from edge_monitor.stored import Stored
 
 DRAFT_NAME = "log.rescue.sqlite3"
 REPORT = Stored("log.damage", 1, without=None)

@@ -3,12 +3,12 @@
 import math
 import sqlite3
 
-from edge_monitor.events.catalog import types_kept
+from edge_monitor.core.events.catalog import types_kept
+from edge_monitor.core.timestamps import DAY_S
 from edge_monitor.store import log_file
 from edge_monitor.store.cursors import Cursor
 from edge_monitor.store.log import EventLog
 from edge_monitor.store.rows import delete_events
-from edge_monitor.timestamps import DAY_S
 
 DAYS_KEPT = 15
 _LARGE_ROW_BYTES = 2000

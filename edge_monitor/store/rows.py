@@ -8,9 +8,9 @@ from collections.abc import Iterable, Mapping
 from datetime import datetime
 from typing import Any
 
-from edge_monitor.events.base import Record, event_id, to_record
-from edge_monitor.events.catalog import parse_event
-from edge_monitor.events.lung import LungCheck, LungSpirometry
+from edge_monitor.core.events.base import Record, event_id, to_record
+from edge_monitor.core.events.catalog import parse_event
+from edge_monitor.core.events.lung import LungCheck, LungSpirometry
 
 _HEAD = re.compile(r'{"v":\d+,"id":"(\w+)","type":"([^"]+)","wearer":"(?:[^"\\]|\\.)*","time":"([^"]+)"')
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from datetime import date, datetime, timedelta
 from zoneinfo import ZoneInfo
 
-from edge_monitor.events.voice import VoiceDay, VoiceMinute
+from edge_monitor.core.events.voice import VoiceDay, VoiceMinute
+from edge_monitor.core.timestamps import MINUTE_S, midnight_s
 from edge_monitor.store.log_reader import LogReader
-from edge_monitor.timestamps import MINUTE_S, midnight_s
 from edge_monitor.voice.dose.day import OVERHANG_S, add_up, minutes_between
 
 # A minute is stamped a moment after its end, once it is known whose voice it holds.

@@ -6,8 +6,8 @@ from datetime import date, datetime
 from statistics import median
 from zoneinfo import ZoneInfo
 
-from edge_monitor.events.base import Part, Past
-from edge_monitor.events.voice_check import Task, VoiceCheck, VoiceRating
+from edge_monitor.core.events.base import Part, Past
+from edge_monitor.core.events.voice_check import Task, VoiceCheck, VoiceRating
 from edge_monitor.voice.check.measure import same_setup
 from edge_monitor.voice.check.stage import TASKS
 from edge_monitor.voice.check.surroundings import Surroundings

@@ -13,8 +13,8 @@ from queue import Empty
 
 import paho.mqtt.client as paho
 
-from edge_monitor.clock import Clock
-from edge_monitor.errors import InputError, StorageError
+from edge_monitor.core.clock import Clock
+from edge_monitor.core.errors import InputError, StorageError
 from edge_monitor.outputs.mqtt.connection import (
     ANSWER_TIMEOUT_S,
     MAX_UNACKNOWLEDGED,

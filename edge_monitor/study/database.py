@@ -12,7 +12,7 @@ from pathlib import Path
 from string import Template
 from typing import Any, ClassVar, Self
 
-from edge_monitor.errors import InputError, StorageError
+from edge_monitor.core.errors import InputError, StorageError
 from edge_monitor.study.messages import Batch
 
 STUDY_FORMAT = 1

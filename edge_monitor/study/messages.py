@@ -13,10 +13,10 @@ from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 from pydantic_core import from_json
 
 from edge_monitor.config import TopicLevel
+from edge_monitor.core.timestamps import MINUTE_S, Timestamp
+from edge_monitor.core.validation import describe
 from edge_monitor.outputs.mqtt.connection import Message
 from edge_monitor.outputs.mqtt.topics import OFFLINE, ONLINE, Topics
-from edge_monitor.timestamps import MINUTE_S, Timestamp
-from edge_monitor.validation import describe
 
 EVERY_WEARER = Topics("+")
 EVENT_TOPICS = EVERY_WEARER.event("+.+.#")

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import jinja2
 from rich.cells import cell_len
 
+from edge_monitor.core.timestamps import DAY_S, HOUR_S, MINUTE_S, iso_utc
 from edge_monitor.outputs.report import wording
 from edge_monitor.outputs.report.glucose_metrics import HIGH_MG_DL, LOW_MG_DL
 from edge_monitor.study.table import Row, Table
-from edge_monitor.timestamps import DAY_S, HOUR_S, MINUTE_S, iso_utc
 
 SILENT_AFTER_S = DAY_S
 

@@ -8,10 +8,10 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from edge_monitor.core.timestamps import DAY_S
 from edge_monitor.outputs.report.glucose_metrics import ADVISED_DAYS, GlucoseMetrics, Trace, glucose_metrics
 from edge_monitor.outputs.report.period import Period
 from edge_monitor.study.database import Database
-from edge_monitor.timestamps import DAY_S
 
 _IN_PERIOD = "time >= ? AND time < ?"
 

@@ -10,9 +10,9 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_monitor.errors import InputError
-from edge_monitor.sources.files.cells import is_blank
-from edge_monitor.sources.files.table import Row, read_table
+from edge_monitor.core.errors import InputError
+from edge_monitor.files.cells import is_blank
+from edge_monitor.files.table import Row, read_table
 
 INDEX_NAME = "index.csv"
 FOLDS = 5

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
-from edge_monitor.model_folder import Dataset, Manifest
-from edge_monitor.sources.files.table import read_table
+from edge_monitor.core.model_folder import Dataset, Manifest
+from edge_monitor.files.table import read_table
 
 NOT_STATED = "not stated"
 

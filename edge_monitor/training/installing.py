@@ -6,8 +6,8 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from edge_monitor.errors import InputError
-from edge_monitor.model_folder import MANIFEST_NAME, Manifest
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.model_folder import MANIFEST_NAME, Manifest
 
 
 def require_free(out: Path, kind: str) -> None:

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge_monitor.commands import EnrolCommand
-from edge_monitor.events.base import Event
-from edge_monitor.events.voice import VoiceEnrolment, VoiceMinute
-from edge_monitor.model_folder import ModelFolder
-from edge_monitor.ring import SampleRing
-from edge_monitor.samples import AUDIO_RATE_HZ, AudioSensor, Samples
+from edge_monitor.core.commands import EnrolCommand
+from edge_monitor.core.events.base import Event
+from edge_monitor.core.events.voice import VoiceEnrolment, VoiceMinute
+from edge_monitor.core.model_folder import ModelFolder
+from edge_monitor.core.ring import SampleRing
+from edge_monitor.core.samples import AUDIO_RATE_HZ, AudioSensor, Samples
 from edge_monitor.voice.own_voice.recognition import Passed, Recognition
 from edge_monitor.voice.own_voice.voiceprint import Voiceprint
 from edge_monitor.voice.stage import BLOCK_SAMPLES, Frames, Run, Stage

@@ -6,9 +6,9 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_monitor.events.base import Event
-from edge_monitor.ring import SampleRing
-from edge_monitor.samples import AUDIO_RATE_HZ, AudioSensor
+from edge_monitor.core.events.base import Event
+from edge_monitor.core.ring import SampleRing
+from edge_monitor.core.samples import AUDIO_RATE_HZ, AudioSensor
 
 HOP_SAMPLES = 111
 FRAME_S = HOP_SAMPLES / AUDIO_RATE_HZ

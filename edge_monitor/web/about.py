@@ -4,11 +4,11 @@ from aiohttp import web
 
 from edge_monitor import __version__
 from edge_monitor.config import Tracked
-from edge_monitor.events.voice import VoiceMinute
+from edge_monitor.core.events.voice import VoiceMinute
+from edge_monitor.core.timestamps import MINUTE_S
 from edge_monitor.glucose.now import current_reading
 from edge_monitor.runtime.monitor import Monitor
 from edge_monitor.sources.settings import GlucoseDevice
-from edge_monitor.timestamps import MINUTE_S
 from edge_monitor.web.settings.routes import SettingsApi, json_reply
 
 STALE_AFTER_MIN = 20

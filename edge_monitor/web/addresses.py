@@ -5,7 +5,7 @@ from ipaddress import ip_address
 
 import ifaddr
 
-from edge_monitor.web_settings import Address
+from edge_monitor.config.web import Address
 
 # Wi-Fi, USB tethering and Ethernet. Container bridges and tunnels come after these.
 _PHYSICAL_INTERFACES = ("wl", "usb", "en", "eth")

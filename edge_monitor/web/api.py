@@ -10,13 +10,13 @@ from typing import ParamSpec
 from aiohttp import web
 from pydantic_core import to_json
 
-from edge_monitor.commands import parse_command
-from edge_monitor.errors import InputError
-from edge_monitor.events.base import to_record
+from edge_monitor.core.commands import parse_command
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.events.base import to_record
+from edge_monitor.core.validation import check
+from edge_monitor.files.glucose_values import unit_named
 from edge_monitor.outputs.report.period import Period
 from edge_monitor.runtime.monitor import Monitor
-from edge_monitor.sources.files.glucose_values import unit_named
-from edge_monitor.validation import check
 from edge_monitor.web.views.calendar import View, whole_days
 from edge_monitor.web.views.foods import TypedMeal, foods_view, typed_view
 from edge_monitor.web.views.glucose import glucose_view, shown_of

@@ -10,7 +10,7 @@ from http import HTTPStatus
 from aiohttp import hdrs, web
 from aiohttp.http import HttpProcessingError
 
-from edge_monitor.errors import InputError
+from edge_monitor.core.errors import InputError
 from edge_monitor.web.refusal import RefusalError
 
 UPLOAD_LIMIT_BYTES = 32 * 2**20

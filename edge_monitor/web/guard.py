@@ -7,8 +7,8 @@ from http import HTTPStatus
 from aiohttp import hdrs, web
 from aiohttp.typedefs import Handler
 
-from edge_monitor.clock import Clock
-from edge_monitor.timestamps import MINUTE_S
+from edge_monitor.core.clock import Clock
+from edge_monitor.core.timestamps import MINUTE_S
 from edge_monitor.web.bodies import COMMAND_LIMIT_BYTES, UPLOAD_LIMIT_BYTES, BodyLoader
 from edge_monitor.web.rate_limits import Allowance, Client, Clients
 from edge_monitor.web.refusal import RefusalError

@@ -11,11 +11,11 @@ from contextlib import asynccontextmanager
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
-from edge_monitor.errors import InputError
+from edge_monitor.config.web import Address
+from edge_monitor.core.errors import InputError
 from edge_monitor.web.guard import Guard
 from edge_monitor.web.headers import add_headers
 from edge_monitor.web.refusal import explain_errors
-from edge_monitor.web_settings import Address
 
 # aiohttp waits this long for handlers to end, then as long again after cancelling them.
 SHUTDOWN_S = 0.3

@@ -12,11 +12,11 @@ from dataclasses import dataclass, field
 from aiohttp import web
 from pydantic_core import to_json
 
-from edge_monitor.events.base import Record
-from edge_monitor.events.encodings import VoiceEncoding
-from edge_monitor.events.lung import LungCheck
-from edge_monitor.events.voice import VoiceAlert, VoiceCalibration, VoiceEnrolment
-from edge_monitor.events.voice_check import VoiceCheck
+from edge_monitor.core.events.base import Record
+from edge_monitor.core.events.encodings import VoiceEncoding
+from edge_monitor.core.events.lung import LungCheck
+from edge_monitor.core.events.voice import VoiceAlert, VoiceCalibration, VoiceEnrolment
+from edge_monitor.core.events.voice_check import VoiceCheck
 from edge_monitor.runtime.monitor import Monitor
 
 HEARTBEAT_S = 10

@@ -6,8 +6,8 @@ A binary message is little-endian samples at the `rate_hz` of the query. A text 
 import numpy as np
 from aiohttp import WSCloseCode, WSMsgType, web
 
-from edge_monitor.clock import Clock
-from edge_monitor.errors import InputError
+from edge_monitor.core.clock import Clock
+from edge_monitor.core.errors import InputError
 from edge_monitor.sources.hub import AudioFeed, Hub
 from edge_monitor.web.guard import SOCKET_PROTOCOL
 from edge_monitor.web.rate_limits import Allowance

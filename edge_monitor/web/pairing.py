@@ -5,10 +5,10 @@ import sys
 from pathlib import Path
 from typing import TextIO
 
-from edge_monitor.errors import InputError
+from edge_monitor.config.web import WebSettings
+from edge_monitor.core.errors import InputError
 from edge_monitor.web.addresses import base_url, reachable_hosts
 from edge_monitor.web.secret import find_secret, page_key
-from edge_monitor.web_settings import WebSettings
 
 log = logging.getLogger(__name__)
 

@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from edge_monitor.errors import StorageError
+from edge_monitor.core.errors import StorageError
 from edge_monitor.store.log_file import sync_folder
 
 

@@ -5,7 +5,7 @@ from http import HTTPStatus
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from edge_monitor.errors import InputError, StorageError
+from edge_monitor.core.errors import InputError, StorageError
 
 
 class RefusalError(Exception):

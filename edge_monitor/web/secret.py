@@ -4,10 +4,10 @@ import hashlib
 import secrets
 from pathlib import Path
 
-from edge_monitor.credentials import read_secret
-from edge_monitor.errors import InputError
+from edge_monitor.config.web import SHORTEST_SECRET, WebSettings
+from edge_monitor.core.credentials import read_secret
+from edge_monitor.core.errors import InputError
 from edge_monitor.web.private_files import private_path, write_private
-from edge_monitor.web_settings import SHORTEST_SECRET, WebSettings
 
 SECRET_NAME = "secret"
 

@@ -8,7 +8,8 @@ from tempfile import TemporaryDirectory
 
 from aiohttp import web
 
-from edge_monitor.clock import Clock
+from edge_monitor.config.file import ConfigFile
+from edge_monitor.core.clock import Clock
 from edge_monitor.runtime.monitor import Monitor
 from edge_monitor.web.about import about_route
 from edge_monitor.web.addresses import base_url, reachable_hosts
@@ -19,7 +20,6 @@ from edge_monitor.web.live import LiveUpdates
 from edge_monitor.web.microphone import PhoneMicrophone
 from edge_monitor.web.pairing import pairing_url
 from edge_monitor.web.secret import find_secret, make_secret, page_key
-from edge_monitor.web.settings.config_file import ConfigFile
 from edge_monitor.web.settings.data import DataApi
 from edge_monitor.web.settings.routes import SettingsApi
 from edge_monitor.web.static_files import file_route, static_routes

@@ -5,11 +5,11 @@ import ssl
 from pathlib import Path
 from typing import NamedTuple
 
-from edge_monitor.errors import InputError
+from edge_monitor.config.web import WebSettings
+from edge_monitor.core.errors import InputError
 from edge_monitor.web import certificate
 from edge_monitor.web.addresses import reachable_hosts
 from edge_monitor.web.private_files import private_path, write_private
-from edge_monitor.web_settings import WebSettings
 
 log = logging.getLogger(__name__)
 

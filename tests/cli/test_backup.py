@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from edge_monitor import read_events
-from edge_monitor.errors import InputError, StorageError
+from edge_monitor.core.errors import InputError, StorageError
 from edge_monitor.runtime.archive import MANIFEST_NAME, add_unpacked, unpack_backup, write_backup
 from edge_monitor.store.log import EventLog
 from edge_monitor.store.log_reader import LogReader

@@ -6,8 +6,8 @@ import pytest
 from edge_monitor.cli.meals import listing, parse_time, tell
 from edge_monitor.cli.rises import ranking, trial
 from edge_monitor.config import Config
-from edge_monitor.errors import InputError
-from edge_monitor.model_folder import ModelFolder
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.model_folder import ModelFolder
 from tests.support.cli import json_lines, run_cli
 from tests.support.days import glucose_days, write_glucose
 from tests.support.meals import at, write_cohort

@@ -4,7 +4,7 @@ import time
 
 import pytest
 
-from edge_monitor.events.glucose import GlucoseReading
+from edge_monitor.core.events.glucose import GlucoseReading
 from edge_monitor.store.log import EventLog
 from edge_monitor.store.log_reader import LogReader
 from tests.support.cli import run_cli

@@ -10,7 +10,7 @@ import pytest
 from websockets.exceptions import WebSocketException
 
 from edge_monitor import read_events, replay
-from edge_monitor.events.catalog import parse_event
+from edge_monitor.core.events.catalog import parse_event
 from edge_monitor.store.log_reader import LogReader
 from tests.support import voices
 from tests.support.daemon import UploadDaemon, pcm

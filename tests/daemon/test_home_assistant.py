@@ -6,7 +6,7 @@ import jinja2
 import jsonschema
 import pytest
 
-from edge_monitor.events.status import SourceStatus
+from edge_monitor.core.events.status import SourceStatus
 from edge_monitor.outputs.home_assistant.bridge import HomeAssistant
 from edge_monitor.outputs.home_assistant.discovery import device_id, discovery_config
 from edge_monitor.outputs.mqtt.topics import Topics

@@ -5,10 +5,10 @@ import threading
 import pytest
 
 from edge_monitor.config import Config, LogSettings, MqttSettings
+from edge_monitor.core.events.status import SourceStatus
 from edge_monitor.daemon import systemd
 from edge_monitor.daemon.housekeeping import Housekeeping
 from edge_monitor.daemon.supervisor import keep_running
-from edge_monitor.events.status import SourceStatus
 from edge_monitor.outputs.mqtt.publisher import Publisher
 from edge_monitor.runtime.monitor import Monitor
 from edge_monitor.store.log import EventLog

@@ -1,8 +1,8 @@
 import csv
 
+from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.foods.lexicon import GROUPS, Lexicon
 from edge_monitor.foods.reader import FoodReader
-from edge_monitor.model_folder import ModelFolder
 
 TABLE = ModelFolder.open("foods").content("lexicon.csv").decode()
 

@@ -2,9 +2,9 @@
 
 import pytest
 
-from edge_monitor.errors import InputError
-from edge_monitor.events.meals import MealNote, Portion
-from edge_monitor.samples import FoodEntry
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.events.meals import MealNote, Portion
+from edge_monitor.core.samples import FoodEntry
 from edge_monitor.store.diary import diary, last_meal, sent_entries
 from tests.support.meals import Wearer, at, curve, finals, onsets, readings
 

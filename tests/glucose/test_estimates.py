@@ -4,10 +4,10 @@ import shutil
 import numpy as np
 import pytest
 
-from edge_monitor.errors import InputError
-from edge_monitor.events.meals import MealEstimate
-from edge_monitor.model_folder import ModelFolder, npz_bytes
-from edge_monitor.timestamps import MINUTE_S
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.events.meals import MealEstimate
+from edge_monitor.core.model_folder import ModelFolder, npz_bytes
+from edge_monitor.core.timestamps import MINUTE_S
 from tests.support.meals import Wearer, at, bump, curve, finals, inside, outside, readings, shipped_models
 
 DAY_ONE = (8, 13, 19)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from edge_monitor.events.meals import MealEstimate
+from edge_monitor.core.events.meals import MealEstimate
 from tests.support.meals import Wearer, at, finals, inside, outside, readings
 
 HOURS = np.arange(0, 14, 1 / 12)

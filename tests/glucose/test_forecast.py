@@ -1,8 +1,8 @@
 import pytest
 
-from edge_monitor.commands import WhatIfCommand
-from edge_monitor.errors import InputError
-from edge_monitor.events.meals import MealForecast
+from edge_monitor.core.commands import WhatIfCommand
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.events.meals import MealForecast
 from edge_monitor.store.diary import diary
 from tests.support.meals import Wearer, at, curve, inside, readings
 

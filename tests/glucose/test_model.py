@@ -8,10 +8,10 @@ from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, rule
 
-from edge_monitor.commands import EraseCommand, MealCommand
-from edge_monitor.events.glucose import GlucoseReading
+from edge_monitor.core.commands import EraseCommand, MealCommand
+from edge_monitor.core.events.glucose import GlucoseReading
+from edge_monitor.core.samples import FoodEntry, Reading
 from edge_monitor.runtime.erase import erase
-from edge_monitor.samples import FoodEntry, Reading
 from edge_monitor.store.diary import diary
 from edge_monitor.store.log import EventLog
 from tests.support.clock import FakeClock

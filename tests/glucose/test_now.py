@@ -2,10 +2,10 @@
 
 import pytest
 
-from edge_monitor.events.glucose import GlucoseReading
-from edge_monitor.events.meals import MealEstimate
+from edge_monitor.core.events.glucose import GlucoseReading
+from edge_monitor.core.events.meals import MealEstimate
+from edge_monitor.core.samples import Reading
 from edge_monitor.glucose.now import current_reading, now_s
-from edge_monitor.samples import Reading
 from edge_monitor.store.log import EventLog
 from tests.support.clock import FakeClock
 from tests.support.meals import at, curve, pipeline

@@ -3,7 +3,7 @@ from itertools import product
 import numpy as np
 import pytest
 
-from edge_monitor.timestamps import MINUTE_S
+from edge_monitor.core.timestamps import MINUTE_S
 from tests.support.meals import Wearer, at, bump, curve, onsets, outside, readings
 
 each_spacing = pytest.mark.parametrize("spacing_min", [1, 5, 15])

@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from edge_monitor.events.meals import MealEstimate
-from edge_monitor.timestamps import HOUR_S
+from edge_monitor.core.events.meals import MealEstimate
+from edge_monitor.core.timestamps import HOUR_S
 from tests.support.meals import Wearer, at, curve, finals, onsets, outside, readings
 
 LENGTH_H = 40

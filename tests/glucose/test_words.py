@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from edge_monitor.commands import EraseCommand
-from edge_monitor.events.meals import MealEstimate
+from edge_monitor.core.commands import EraseCommand
+from edge_monitor.core.events.meals import MealEstimate
 from edge_monitor.runtime.erase import erase
 from edge_monitor.store.diary import diary
 from tests.support.meals import Wearer, at, curve, finals, inside, readings

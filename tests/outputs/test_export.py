@@ -4,10 +4,10 @@ import math
 
 import pytest
 
-from edge_monitor.errors import InputError
+from edge_monitor.core.errors import InputError
+from edge_monitor.files.glucose import read_glucose
+from edge_monitor.files.meal_log import read_meals
 from edge_monitor.outputs.export import Selection, event_types, export_log
-from edge_monitor.sources.files.glucose import read_glucose
-from edge_monitor.sources.files.meal_log import read_meals
 from edge_monitor.store.log import EventLog
 from tests.support.files import BERLIN, UTC, at, estimate, minute, note, readings
 

@@ -3,7 +3,7 @@ import csv
 import pytest
 import soundfile
 
-from edge_monitor.events.lung import LungSpirometry
+from edge_monitor.core.events.lung import LungSpirometry
 from edge_monitor.outputs.lung_audio import erase_audio, keep_audio, kept_path, write_training_layout
 from edge_monitor.store.log import EventLog
 from edge_monitor.training.fvc.corpus import Label, read_corpus

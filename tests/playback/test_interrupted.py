@@ -3,11 +3,11 @@ import pytest
 import soundfile
 
 from edge_monitor.config import Config
-from edge_monitor.events.voice import VoiceMinute
+from edge_monitor.core.events.voice import VoiceMinute
+from edge_monitor.core.timestamps import iso_utc
 from edge_monitor.playback.inputs import Options, open_inputs
 from edge_monitor.playback.player import play
 from edge_monitor.store.log import EventLog
-from edge_monitor.timestamps import iso_utc
 from tests.support import voices
 from tests.support.days import MIDNIGHT_S
 

@@ -12,13 +12,13 @@ from hypothesis import strategies as st
 
 import edge_monitor
 from edge_monitor.config import Config
+from edge_monitor.core.samples import Reading
+from edge_monitor.core.timestamps import iso_utc
 from edge_monitor.playback.inputs import Options, open_inputs
 from edge_monitor.playback.player import play
 from edge_monitor.runtime.glucose_pipeline import GlucosePipeline
 from edge_monitor.runtime.voice_pipeline import VoicePipeline
-from edge_monitor.samples import Reading
 from edge_monitor.store.log import EventLog
-from edge_monitor.timestamps import iso_utc
 from tests.support import voices
 from tests.support.cli import json_lines, run_cli
 from tests.support.days import MIDNIGHT_S, glucose_days, write_glucose

@@ -4,7 +4,7 @@ import subprocess
 import time
 from contextlib import closing
 
-from edge_monitor.timestamps import iso_utc
+from edge_monitor.core.timestamps import iso_utc
 from tests.support.cli import COMMAND, run_cli
 from tests.support.mosquitto import Subscriber, wait_until
 

@@ -6,12 +6,12 @@ from typing import get_args
 
 import pytest
 
-from edge_monitor.commands import REMOTE_COMMANDS
 from edge_monitor.config import Config
-from edge_monitor.events.catalog import EVENT_TYPES
-from edge_monitor.model_folder import ModelFolder
+from edge_monitor.core.commands import REMOTE_COMMANDS
+from edge_monitor.core.events.catalog import EVENT_TYPES
+from edge_monitor.core.model_folder import ModelFolder
+from edge_monitor.core.validation import Checked
 from edge_monitor.sources.settings import DEVICE_KINDS
-from edge_monitor.validation import Checked
 from tests.support.cli import flags
 
 CHECKOUT = Path(__file__).parents[2]

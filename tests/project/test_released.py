@@ -10,8 +10,8 @@ import jsonschema
 import pytest
 
 import edge_monitor
-from edge_monitor.commands import REMOTE_COMMANDS
 from edge_monitor.config import Config
+from edge_monitor.core.commands import REMOTE_COMMANDS
 from edge_monitor.voice.encoding.mel import MEL_SETTINGS
 from edge_monitor.voice.hyperfunction import features
 from edge_monitor.voice.lung import fvc

@@ -8,15 +8,15 @@ import pytest
 
 from edge_monitor import read_events
 from edge_monitor.config import load_config
-from edge_monitor.events.catalog import parse_event
-from edge_monitor.events.lung import LungSpirometry
-from edge_monitor.events.meals import MealEstimate, MealOnset
-from edge_monitor.events.voice import VoiceMinute
+from edge_monitor.core.events.catalog import parse_event
+from edge_monitor.core.events.lung import LungSpirometry
+from edge_monitor.core.events.meals import MealEstimate, MealOnset
+from edge_monitor.core.events.voice import VoiceMinute
+from edge_monitor.core.samples import AUDIO_RATE_HZ, Reading
 from edge_monitor.glucose.personal import PersonalMeals
 from edge_monitor.outputs.lung_audio import write_training_layout
 from edge_monitor.runtime.glucose_pipeline import GlucosePipeline
 from edge_monitor.runtime.voice_pipeline import VoicePipeline
-from edge_monitor.samples import AUDIO_RATE_HZ, Reading
 from edge_monitor.store.log import EventLog
 from edge_monitor.voice.load import stored
 from tests.support import voices

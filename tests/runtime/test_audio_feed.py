@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from edge_monitor.core.timestamps import DAY_S
 from edge_monitor.runtime.audio_feed import CAPACITY_S, RingFeed
-from edge_monitor.timestamps import DAY_S
 from tests.support.clock import START_S, FakeClock
 
 RATE_HZ = 100

@@ -2,11 +2,11 @@
 
 import pytest
 
-from edge_monitor.commands import EraseCommand, parse_command
 from edge_monitor.config import Config
-from edge_monitor.errors import InputError
-from edge_monitor.events.base import to_record
-from edge_monitor.events.voice import VoiceEnrolment
+from edge_monitor.core.commands import EraseCommand, parse_command
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.events.base import to_record
+from edge_monitor.core.events.voice import VoiceEnrolment
 from edge_monitor.runtime import control
 from edge_monitor.runtime.monitor import Monitor
 from edge_monitor.store.log import EventLog

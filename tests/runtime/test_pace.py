@@ -2,11 +2,11 @@
 
 import pytest
 
-from edge_monitor.commands import LungCheckCommand
 from edge_monitor.config import Config
+from edge_monitor.core.commands import LungCheckCommand
+from edge_monitor.core.samples import AUDIO_RATE_HZ
 from edge_monitor.runtime import monitor as pacing
 from edge_monitor.runtime.audio_feed import BACKLOG_S
-from edge_monitor.samples import AUDIO_RATE_HZ
 from edge_monitor.store.log import EventLog
 from tests.support import voices
 from tests.support.clock import FakeClock

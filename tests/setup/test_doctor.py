@@ -7,7 +7,7 @@ import time
 import pytest
 
 from edge_monitor.config import load_config
-from edge_monitor.events.voice import VoiceCalibration
+from edge_monitor.core.events.voice import VoiceCalibration
 from edge_monitor.setup import doctor, service
 from edge_monitor.store.log import EventLog
 from tests.support import bluetooth_daemon

@@ -8,7 +8,7 @@ import termios
 import pytest
 
 from edge_monitor.config import load_config
-from edge_monitor.errors import InputError
+from edge_monitor.core.errors import InputError
 from edge_monitor.setup import first_config, service
 from edge_monitor.web.secret import upload_secret
 from tests.support.cli import COMMAND, run_cli

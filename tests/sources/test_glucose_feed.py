@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from edge_monitor.samples import Reading
+from edge_monitor.core.samples import Reading
 from edge_monitor.sources.glucose_feed import GlucoseFeed
 from edge_monitor.sources.profiles import load_device
 from tests.support.sources import RecordingHub

@@ -5,7 +5,7 @@ from typing import get_args
 import pytest
 from pylibrelinkup import APIUrl
 
-from edge_monitor.errors import InputError
+from edge_monitor.core.errors import InputError
 from edge_monitor.sources.build import build_source
 from edge_monitor.sources.profiles import load_device, shipped_profiles
 from edge_monitor.sources.settings import Region

@@ -4,13 +4,13 @@ import shutil
 
 import pytest
 
-from edge_monitor.events.encodings import VoiceEncoding
-from edge_monitor.events.glucose import GlucoseReading
-from edge_monitor.events.meals import MealNote
+from edge_monitor.core.events.encodings import VoiceEncoding
+from edge_monitor.core.events.glucose import GlucoseReading
+from edge_monitor.core.events.meals import MealNote
+from edge_monitor.core.timestamps import DAY_S, iso_utc
 from edge_monitor.store import backup
 from edge_monitor.store.log import EventLog
 from edge_monitor.store.log_file import BACKUP_NAME, LOG_NAME
-from edge_monitor.timestamps import DAY_S, iso_utc
 from tests.support.days import MIDNIGHT_S, reading_events
 
 ROOMY = 10**9

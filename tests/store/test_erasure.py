@@ -1,10 +1,10 @@
 """An erased meal leaves no trace in the events of other days."""
 
-from edge_monitor.commands import EraseCommand, MealCommand
-from edge_monitor.events.meals import MealEstimate
+from edge_monitor.core.commands import EraseCommand, MealCommand
+from edge_monitor.core.events.meals import MealEstimate
+from edge_monitor.core.samples import Reading
 from edge_monitor.outputs.mqtt.retained import RetainedEvents
 from edge_monitor.runtime.erase import erase
-from edge_monitor.samples import Reading
 from edge_monitor.store import backup
 from edge_monitor.store.log import EventLog
 from tests.support.clock import FakeClock

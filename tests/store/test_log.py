@@ -5,16 +5,16 @@ from datetime import date
 
 import pytest
 
-from edge_monitor.errors import InputError, StorageError
-from edge_monitor.events.base import event_id, to_record
-from edge_monitor.events.glucose import GlucoseReading
-from edge_monitor.events.lung import LungSpirometry
-from edge_monitor.events.meals import MealNote, MealOnset
-from edge_monitor.events.voice import VoiceDay, VoiceMinute
+from edge_monitor.core.errors import InputError, StorageError
+from edge_monitor.core.events.base import event_id, to_record
+from edge_monitor.core.events.glucose import GlucoseReading
+from edge_monitor.core.events.lung import LungSpirometry
+from edge_monitor.core.events.meals import MealNote, MealOnset
+from edge_monitor.core.events.voice import VoiceDay, VoiceMinute
+from edge_monitor.core.timestamps import DAY_S
 from edge_monitor.store.log import EventLog
 from edge_monitor.store.log_file import LOG_NAME
 from edge_monitor.store.log_reader import PAGE_ROWS, LogReader
-from edge_monitor.timestamps import DAY_S
 from edge_monitor.voice.dose.day import add_up
 from tests.support.days import MIDNIGHT_S, reading_events
 from tests.support.files import lung_check, minute

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from edge_monitor.events.catalog import parse_event
+from edge_monitor.core.events.catalog import parse_event
 from edge_monitor.glucose import sensors
 from edge_monitor.glucose.personal import PersonalMeals
 from edge_monitor.runtime.archive import add_unpacked, unpack_backup

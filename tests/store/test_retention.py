@@ -1,12 +1,12 @@
 import pytest
 
-from edge_monitor.events.encodings import VoiceEncoding
-from edge_monitor.events.glucose import GlucoseReading
-from edge_monitor.events.meals import MealNote
+from edge_monitor.core.events.encodings import VoiceEncoding
+from edge_monitor.core.events.glucose import GlucoseReading
+from edge_monitor.core.events.meals import MealNote
+from edge_monitor.core.timestamps import DAY_S
 from edge_monitor.store.cursors import Cursor
 from edge_monitor.store.log import EventLog
 from edge_monitor.store.retention import prune
-from edge_monitor.timestamps import DAY_S
 from tests.support.days import MIDNIGHT_S, reading_events
 
 ROOMY = 10**9

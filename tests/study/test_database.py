@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from edge_monitor.errors import EdgeMonitorError, InputError, StorageError
+from edge_monitor.core.errors import EdgeMonitorError, InputError, StorageError
 from edge_monitor.outputs.mqtt.connection import Message
 from edge_monitor.study.database import Database
 from edge_monitor.study.messages import Batch

@@ -3,11 +3,11 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
+from edge_monitor.core.timestamps import DAY_S, HOUR_S
 from edge_monitor.outputs.mqtt.connection import Message
 from edge_monitor.study.database import Database
 from edge_monitor.study.render import as_html, as_text, csv_rows
 from edge_monitor.study.table import study_table
-from edge_monitor.timestamps import DAY_S, HOUR_S
 from tests.support.cli import run_cli
 from tests.support.days import MIDNIGHT_S
 from tests.support.study import message, reading, store

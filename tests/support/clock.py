@@ -2,7 +2,7 @@ import asyncio
 import heapq
 from itertools import count
 
-from edge_monitor.clock import Clock
+from edge_monitor.core.clock import Clock
 
 START_S = 1_780_000_000.0
 

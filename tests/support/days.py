@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from edge_monitor.events.glucose import GlucoseReading
-from edge_monitor.timestamps import DAY_S, HOUR_S, iso_utc
+from edge_monitor.core.events.glucose import GlucoseReading
+from edge_monitor.core.timestamps import DAY_S, HOUR_S, iso_utc
 
 MIDNIGHT_S = 1_772_323_200  # 2026-03-01 UTC
 MEAL_HOURS = (7.5, 13, 19)

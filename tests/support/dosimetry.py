@@ -3,8 +3,8 @@
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
-from edge_monitor.model_folder import ModelFolder
-from edge_monitor.person import Person
+from edge_monitor.core.model_folder import ModelFolder
+from edge_monitor.core.person import Person
 from edge_monitor.store.log import EventLog
 from edge_monitor.voice.analyser import VoiceAnalyser
 from edge_monitor.voice.dose.dosimeter import Dosimeter

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from edge_monitor.samples import FoodEntry, Reading
-from edge_monitor.timestamps import HOUR_S
+from edge_monitor.core.samples import FoodEntry, Reading
+from edge_monitor.core.timestamps import HOUR_S
 
 PEAK_S = 45 * 60
 

@@ -8,10 +8,10 @@ from datetime import datetime
 from xml.sax.saxutils import escape, quoteattr
 from zoneinfo import ZoneInfo
 
-from edge_monitor.events.glucose import GlucoseReading
-from edge_monitor.events.lung import LungCheck
-from edge_monitor.events.meals import MealEstimate, MealNote, MealOnset
-from edge_monitor.events.voice import VoiceMinute
+from edge_monitor.core.events.glucose import GlucoseReading
+from edge_monitor.core.events.lung import LungCheck
+from edge_monitor.core.events.meals import MealEstimate, MealNote, MealOnset
+from edge_monitor.core.events.voice import VoiceMinute
 
 BERLIN = ZoneInfo("Europe/Berlin")
 UTC = ZoneInfo("UTC")

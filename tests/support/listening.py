@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from edge_monitor.events.encodings import VoiceEncoding, VoiceLoad
-from edge_monitor.model_folder import ModelFolder
+from edge_monitor.core.events.encodings import VoiceEncoding, VoiceLoad
+from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.voice.analyser import VoiceAnalyser
 from edge_monitor.voice.encoding.stage import EncodingStage
 

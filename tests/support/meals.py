@@ -4,17 +4,17 @@ from functools import cache
 
 import numpy as np
 
-from edge_monitor.commands import MealCommand
 from edge_monitor.config import Config
-from edge_monitor.events.glucose import GlucoseReading
-from edge_monitor.events.meals import MealEstimate, MealOnset
+from edge_monitor.core.commands import MealCommand
+from edge_monitor.core.events.glucose import GlucoseReading
+from edge_monitor.core.events.meals import MealEstimate, MealOnset
+from edge_monitor.core.model_folder import ModelFolder
+from edge_monitor.core.timestamps import HOUR_S, iso_utc
 from edge_monitor.glucose.analyser import GlucoseAnalyser
 from edge_monitor.glucose.models import MealModels
 from edge_monitor.glucose.settings import MealSettings
-from edge_monitor.model_folder import ModelFolder
 from edge_monitor.runtime.glucose_pipeline import GlucosePipeline
 from edge_monitor.store.log import EventLog
-from edge_monitor.timestamps import HOUR_S, iso_utc
 from tests.support.days import MIDNIGHT_S, write_glucose
 
 RECIPES = ((25, 20, 10), (65, 20, 40), (65, 60, 10), (95, 15, 15))

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 from scipy.signal import fftconvolve
 
-from edge_monitor.model_folder import ModelFolder
+from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.voice.analyser import enrol_from
 from tests.support.voices import RATE_HZ, at_level, noise, speech
 

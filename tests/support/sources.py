@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import tomlkit
 
-from edge_monitor.errors import StorageError
+from edge_monitor.core.errors import StorageError
 from edge_monitor.sources.build import build_source
 from edge_monitor.sources.profiles import load_device
 from tests.support.clock import FakeClock

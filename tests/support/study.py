@@ -5,10 +5,10 @@ import json
 import os
 import subprocess
 
+from edge_monitor.core.timestamps import iso_utc
 from edge_monitor.outputs.mqtt.connection import Message
 from edge_monitor.outputs.mqtt.topics import Topics
 from edge_monitor.study.messages import Batch
-from edge_monitor.timestamps import iso_utc
 from tests.support.cli import COMMAND
 from tests.support.mosquitto import wait_until
 

@@ -1,7 +1,7 @@
 """Short ways to a voice check's result."""
 
-from edge_monitor.commands import VoiceCheckCommand
-from edge_monitor.events.voice_check import VoiceCheck
+from edge_monitor.core.commands import VoiceCheckCommand
+from edge_monitor.core.events.voice_check import VoiceCheck
 from edge_monitor.voice.check.measure import hear_recording
 
 NOW_S = 1_800_000_000

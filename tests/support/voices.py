@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from edge_monitor.core.samples import AUDIO_RATE_HZ as RATE_HZ
 from edge_monitor.demo.sounds import FORMANTS_HZ, at_level, noise, silence, speech, vowel
-from edge_monitor.samples import AUDIO_RATE_HZ as RATE_HZ
 
 __all__ = ["FORMANTS_HZ", "RATE_HZ", "at_level", "harmonics", "noise", "silence", "speech", "vowel"]
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from edge_monitor.errors import InputError
-from edge_monitor.resources import MODELS_DIR
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.resources import MODELS_DIR
 from edge_monitor.training.cohort import (
     NO_FOLD,
     Subject,

@@ -7,11 +7,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from edge_monitor.commands import CalibrateCommand
 from edge_monitor.config import Config
+from edge_monitor.core.commands import CalibrateCommand
+from edge_monitor.core.resample import Resampler
 from edge_monitor.runtime.voice_pipeline import VoicePipeline
 from edge_monitor.store.log import EventLog
-from edge_monitor.voice.resample import Resampler
 from edge_monitor.voice.settings import VoiceSettings
 from tests.support.dosimetry import at
 from tests.support.voices import RATE_HZ, silence, speech, vowel

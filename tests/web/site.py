@@ -12,20 +12,20 @@ import aiohttp
 import numpy as np
 
 from edge_monitor.config import Config
+from edge_monitor.config.file import ConfigFile
+from edge_monitor.core.events.glucose import GlucoseReading
+from edge_monitor.core.events.lung import LungCheck
+from edge_monitor.core.events.meals import Atom, MealEstimate, MealOnset
+from edge_monitor.core.events.voice import VoiceDay, VoiceMinute
+from edge_monitor.core.samples import Reading
+from edge_monitor.core.validation import check
 from edge_monitor.daemon.service import run_daemon
-from edge_monitor.events.glucose import GlucoseReading
-from edge_monitor.events.lung import LungCheck
-from edge_monitor.events.meals import Atom, MealEstimate, MealOnset
-from edge_monitor.events.voice import VoiceDay, VoiceMinute
 from edge_monitor.runtime.monitor import Monitor
-from edge_monitor.samples import Reading
 from edge_monitor.sources.build import build_source
 from edge_monitor.store.log import EventLog
 from edge_monitor.store.log_reader import LogReader
-from edge_monitor.validation import check
 from edge_monitor.web.secret import find_secret, page_key
 from edge_monitor.web.server import Site, serve
-from edge_monitor.web.settings.config_file import ConfigFile
 from tests.support.daemon import SECRET
 from tests.support.mosquitto import free_port
 from tests.support.phone import api_secret

@@ -4,8 +4,8 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from edge_monitor.events.glucose import GlucoseReading
-from edge_monitor.timestamps import DAY_S, HOUR_S
+from edge_monitor.core.events.glucose import GlucoseReading
+from edge_monitor.core.timestamps import DAY_S, HOUR_S
 from edge_monitor.web.live import MAX_VIEWERS
 from tests.support.clock import FakeClock
 from tests.web.site import eventually, lung_check, noticed_meal, readings, served, voice_day, voice_minutes

@@ -8,7 +8,7 @@ import time
 import aiohttp
 import pytest
 
-from edge_monitor.events.glucose import GlucoseReading
+from edge_monitor.core.events.glucose import GlucoseReading
 from edge_monitor.web.bodies import COMMAND_LIMIT_BYTES, MAX_WAITING, SMALL_BYTES, UPLOAD_LIMIT_BYTES
 from edge_monitor.web.guard import Guard
 from edge_monitor.web.refusal import RefusalError

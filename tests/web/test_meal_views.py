@@ -2,10 +2,10 @@
 
 import pytest
 
-from edge_monitor.commands import EraseCommand
-from edge_monitor.events.meals import MealWhatIf
-from edge_monitor.samples import FoodEntry
-from edge_monitor.timestamps import DAY_S, HOUR_S
+from edge_monitor.core.commands import EraseCommand
+from edge_monitor.core.events.meals import MealWhatIf
+from edge_monitor.core.samples import FoodEntry
+from edge_monitor.core.timestamps import DAY_S, HOUR_S
 from tests.support.clock import FakeClock
 from tests.support.eating import eat
 from tests.support.files import at

@@ -2,8 +2,8 @@ import aiohttp
 import numpy as np
 import pytest
 
-from edge_monitor.events.lung import LungCheck
-from edge_monitor.events.voice import VoiceMinute
+from edge_monitor.core.events.lung import LungCheck
+from edge_monitor.core.events.voice import VoiceMinute
 from edge_monitor.web.microphone import MESSAGE_LIMIT_BYTES, REPLACED_CODE
 from tests.support import voices
 from tests.web.site import eventually

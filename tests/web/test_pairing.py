@@ -7,10 +7,10 @@ import subprocess
 import pytest
 import segno
 
-from edge_monitor.errors import InputError
-from edge_monitor.validation import check
+from edge_monitor.config.web import WebSettings
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.validation import check
 from edge_monitor.web.pairing import announce, show_pairing
-from edge_monitor.web_settings import WebSettings
 from tests.support.cli import COMMAND, run_cli
 from tests.web.site import KEY, SECRET, served
 

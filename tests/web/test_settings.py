@@ -9,13 +9,13 @@ from functools import partial
 
 import pytest
 
-from edge_monitor.errors import InputError
-from edge_monitor.events.glucose import GlucoseReading
-from edge_monitor.events.status import SourceStatus
-from edge_monitor.timestamps import DAY_S, iso_utc
+from edge_monitor.config.file import ConfigFile
+from edge_monitor.config.web import Address, WebSettings
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.events.glucose import GlucoseReading
+from edge_monitor.core.events.status import SourceStatus
+from edge_monitor.core.timestamps import DAY_S, iso_utc
 from edge_monitor.web.settings import changes
-from edge_monitor.web.settings.config_file import ConfigFile
-from edge_monitor.web_settings import Address, WebSettings
 from tests.support.daemon import Daemon
 from tests.support.files import curve, libreview
 from tests.support.mosquitto import Mosquitto, free_port, wait_until

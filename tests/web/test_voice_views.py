@@ -1,6 +1,6 @@
 from datetime import UTC, datetime
 
-from edge_monitor.timestamps import DAY_S, HOUR_S
+from edge_monitor.core.timestamps import DAY_S, HOUR_S
 from tests.support.clock import FakeClock
 from tests.support.voice_check import stored_check
 from tests.web.site import lung_check, served

@@ -41,8 +41,8 @@ def calibrate(
     """Fit the sensor's level to dB SPL. Hold an "ah" that fades from loud to soft over about 5 s."""
     from edge_monitor.cli import calibrating
     from edge_monitor.cli.context import settings, store, with_stored_wearer
-    from edge_monitor.errors import InputError
-    from edge_monitor.events.base import to_record
+    from edge_monitor.core.errors import InputError
+    from edge_monitor.core.events.base import to_record
 
     configured = with_stored_wearer(settings(config, data_dir))
     options = calibrating.Options(loud_db_spl, soft_db_spl, reference, full_scale_db_spl, distance_cm, device)

@@ -3,7 +3,7 @@
 import typer
 
 from edge_monitor.cli.app import ConfigOption, app
-from edge_monitor.errors import InputError
+from edge_monitor.core.errors import InputError
 
 COLOURS = {"ok": "green", "warning": "yellow", "FAILED": "red"}
 

@@ -23,7 +23,7 @@ Folders = Annotated[
 
 
 def _read(folders: list[Path]) -> "Corpus":
-    from edge_monitor.model_folder import ModelFolder
+    from edge_monitor.core.model_folder import ModelFolder
     from edge_monitor.training.encoder.corpus import load_corpus
 
     with progress_bar("Reading recordings") as progress:
@@ -71,7 +71,7 @@ def evaluate_encoder(
     plot: Annotated[Path | None, typer.Option(help="Draw reconstructions into this PNG file.")] = None,
 ) -> None:
     """Compare the autoencoder with PCA of the same size. It uses the speakers that training leaves out."""
-    from edge_monitor.model_folder import ModelFolder
+    from edge_monitor.core.model_folder import ModelFolder
     from edge_monitor.training.encoder.evaluate import codecs, compare, plot_reconstructions
     from edge_monitor.voice.encoding.encoder import KIND
 

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from edge_monitor.cli.app import ConfigOption, DataDirOption, app
-from edge_monitor.errors import InputError
+from edge_monitor.core.errors import InputError
 
 if TYPE_CHECKING:
     from edge_monitor.config import Config
-    from edge_monitor.events.base import Event
+    from edge_monitor.core.events.base import Event
 
 GUIDANCE = "Talk or read aloud for 25 s in your usual voice, with the microphone where you wear it."
 
@@ -34,9 +34,9 @@ def enrol(
 ) -> None:
     """Learn your voice, so that other people and music are left out of your doses. No audio is stored."""
     from edge_monitor.cli.context import send, settings, with_stored_wearer
-    from edge_monitor.commands import EnrolCommand
-    from edge_monitor.events.base import to_record
-    from edge_monitor.events.voice import VoiceEnrolment
+    from edge_monitor.core.commands import EnrolCommand
+    from edge_monitor.core.events.base import to_record
+    from edge_monitor.core.events.voice import VoiceEnrolment
 
     if forget and audio:
         raise InputError("give a recording or --forget, and not both")
@@ -63,7 +63,7 @@ def enrol(
 
 def _from_file(config: "Config", audio: Path) -> "Event":
     from edge_monitor.cli.context import has_log, store
-    from edge_monitor.recordings import stream_audio
+    from edge_monitor.files.recordings import stream_audio
     from edge_monitor.store.log_reader import LogReader
     from edge_monitor.voice.analyser import enrol_from
     from edge_monitor.voice.own_voice.voiceprint import STORED, read_voiceprint
@@ -80,8 +80,8 @@ def _from_file(config: "Config", audio: Path) -> "Event":
 
 def _live(config: "Config") -> "Event":
     from edge_monitor.cli.context import send
-    from edge_monitor.commands import EnrolCommand
-    from edge_monitor.events.voice import VoiceEnrolment
+    from edge_monitor.core.commands import EnrolCommand
+    from edge_monitor.core.events.voice import VoiceEnrolment
     from edge_monitor.runtime.control import daemon_is_running
 
     if daemon_is_running(config.data_dir):

@@ -9,7 +9,7 @@ import typer
 
 from edge_monitor.cli.app import ConfigOption, DataDirOption, ZoneOption, app
 from edge_monitor.cli.dates import FromOption, ToOption, range_s
-from edge_monitor.errors import InputError
+from edge_monitor.core.errors import InputError
 
 if TYPE_CHECKING:
     from edge_monitor.config import Config, MqttSettings
@@ -27,7 +27,7 @@ def erase(
 ) -> None:
     """Erase what is stored for a range of dates, or everything. It cannot be undone."""
     from edge_monitor.cli.context import send, settings
-    from edge_monitor.commands import EraseCommand
+    from edge_monitor.core.commands import EraseCommand
     from edge_monitor.runtime.control import daemon_is_running
     from edge_monitor.store.erasure import damaged_logs, events_about
     from edge_monitor.store.log_reader import LogReader

@@ -8,7 +8,7 @@ import typer
 
 from edge_monitor.cli.app import ConfigOption, DataDirOption, app, evaluate_app, progress_bar, train_app
 from edge_monitor.cli.training import CreditsOption, OutOption, SeedOption
-from edge_monitor.errors import InputError
+from edge_monitor.core.errors import InputError
 
 if TYPE_CHECKING:
     from edge_monitor.foods.description import Description, FoodItem

@@ -15,8 +15,8 @@ def frames(
     model: Annotated[Path | None, typer.Option(help="A folder that `train voicing` wrote.")] = None,
 ) -> None:
     """Print the pitch and level every 10 ms, as CSV. The pitch is 0 where there is no voicing."""
-    from edge_monitor.model_folder import ModelFolder
-    from edge_monitor.recordings import stream_audio
+    from edge_monitor.core.model_folder import ModelFolder
+    from edge_monitor.files.recordings import stream_audio
     from edge_monitor.voice.stage import FRAME_S
     from edge_monitor.voice.voicing.tracker import track_stream
 

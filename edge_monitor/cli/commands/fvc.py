@@ -87,7 +87,7 @@ def evaluate_fvc(
     seed: SeedOption = 0,
 ) -> None:
     """Compare the FVC network with its baselines. They are the median, an SVR and a speaker control."""
-    from edge_monitor.model_folder import ModelFolder
+    from edge_monitor.core.model_folder import ModelFolder
     from edge_monitor.voice.encoding import encoder
     from edge_monitor.voice.lung.fvc import KIND
 

@@ -10,7 +10,7 @@ from edge_monitor.cli.app import evaluate_app, progress_bar, train_app
 from edge_monitor.cli.training import CreditsOption, EncoderOption, OutOption, SeedOption
 
 if TYPE_CHECKING:
-    from edge_monitor.model_folder import ModelFolder
+    from edge_monitor.core.model_folder import ModelFolder
     from edge_monitor.training.load.study import Study
 
 Folder = Annotated[
@@ -19,7 +19,7 @@ Folder = Annotated[
 
 
 def _read(folder: Path, encoder: "ModelFolder") -> "Study":
-    from edge_monitor.model_folder import ModelFolder
+    from edge_monitor.core.model_folder import ModelFolder
     from edge_monitor.training.cohort import read_cohort, with_whole_pairs
     from edge_monitor.training.load.listening import listen_to_cohort
     from edge_monitor.training.load.study import MIN_PAIRS, enrol
@@ -40,7 +40,7 @@ def train_load(
     credits: CreditsOption = None,
 ) -> None:
     """Fit one vocal load regressor to a cohort. It is for a study's own tools: the daemon trains its own."""
-    from edge_monitor.model_folder import ModelFolder
+    from edge_monitor.core.model_folder import ModelFolder
     from edge_monitor.training.credits import Provenance
     from edge_monitor.training.installing import require_free
     from edge_monitor.training.load.install import install
@@ -57,7 +57,7 @@ def train_load(
 @evaluate_app.command("load")
 def evaluate_load(folder: Folder, encoder: EncoderOption = None, seed: SeedOption = 0) -> None:
     """Predict vocal load from 1, 3, 10 and 30 encodings. Gives each person's R squared, and a t-test."""
-    from edge_monitor.model_folder import ModelFolder
+    from edge_monitor.core.model_folder import ModelFolder
     from edge_monitor.training.load.study import evaluate
     from edge_monitor.voice.encoding.encoder import KIND
 

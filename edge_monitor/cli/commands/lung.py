@@ -34,8 +34,8 @@ def lung_check(
     from edge_monitor.cli.context import settings, with_stored_wearer
     from edge_monitor.cli.lung.actions import check_live, check_recordings, with_person
     from edge_monitor.cli.lung.wording import describe_check
-    from edge_monitor.errors import InputError
-    from edge_monitor.events.base import to_record
+    from edge_monitor.core.errors import InputError
+    from edge_monitor.core.events.base import to_record
 
     configured = settings(config, data_dir)
     keep = bool(config or data_dir or not audio)
@@ -70,7 +70,7 @@ def spirometry(
     from edge_monitor.cli.context import settings, with_stored_wearer
     from edge_monitor.cli.lung.actions import attach_reading
     from edge_monitor.cli.lung.wording import describe_reading
-    from edge_monitor.events.base import to_record
+    from edge_monitor.core.events.base import to_record
 
     configured = with_stored_wearer(settings(config, data_dir))
     reading = attach_reading(configured, fvc_l, check_id)

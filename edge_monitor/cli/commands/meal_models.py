@@ -9,7 +9,7 @@ import typer
 
 from edge_monitor.cli.app import evaluate_app, progress_bar, train_app
 from edge_monitor.cli.training import CreditsOption
-from edge_monitor.errors import InputError
+from edge_monitor.core.errors import InputError
 
 if TYPE_CHECKING:
     from edge_monitor.training.meals.cohort import Recording
@@ -38,7 +38,7 @@ class Part(StrEnum):
 def _read(
     folders: list[Path], tz: str, date_order: str | None, weighed: list[str] | None
 ) -> list["Recording"]:
-    from edge_monitor.timestamps import time_zone
+    from edge_monitor.core.timestamps import time_zone
     from edge_monitor.training.meals.cohort import read_cohorts
 
     return read_cohorts(folders, time_zone(tz), date_order, weighed or ())
@@ -104,7 +104,7 @@ def evaluate_meals(
     date_order: DateOrder = None,
 ) -> None:
     """Score detection, grams and forecasts on unseen people. The first cohort also gets the other methods."""
-    from edge_monitor.model_folder import ModelFolder
+    from edge_monitor.core.model_folder import ModelFolder
     from edge_monitor.training.meals.evaluate import evaluate_papers, evaluate_streaming, record_scores
     from edge_monitor.training.meals.figure import draw_scatters
     from edge_monitor.training.meals.tables import LEGEND, Findings

@@ -27,7 +27,7 @@ def train_own_voice(
     credits: CreditsOption = None,
 ) -> None:
     """Train the network that tells an enrolled wearer from others. Wearers must then enrol again."""
-    from edge_monitor.model_folder import ModelFolder
+    from edge_monitor.core.model_folder import ModelFolder
     from edge_monitor.training.credits import Provenance
     from edge_monitor.training.installing import require_free
     from edge_monitor.training.own_voice.train import train
@@ -50,7 +50,7 @@ def evaluate_own_voice(
     voicing: VoicingOption = None,
 ) -> None:
     """Score how well the dose is the wearer's alone: in changed voices, and among talk, babble and music."""
-    from edge_monitor.model_folder import ModelFolder
+    from edge_monitor.core.model_folder import ModelFolder
     from edge_monitor.training.own_voice.evaluate import evaluate
 
     models = ModelFolder.open("voicing", voicing), ModelFolder.open("own-voice", model)

@@ -9,11 +9,11 @@ import typer
 
 from edge_monitor.cli import file_options
 from edge_monitor.cli.app import ZoneOption, app, progress_bar
-from edge_monitor.errors import InputError
+from edge_monitor.core.errors import InputError
 
 if TYPE_CHECKING:
     from edge_monitor.config import Config, MqttSettings
-    from edge_monitor.events.base import Record
+    from edge_monitor.core.events.base import Record
 
 
 @app.command()
@@ -41,13 +41,13 @@ def replay(
     """Analyse recorded files. Nothing is published or kept without --broker or --data-dir."""
     from edge_monitor.cli.context import with_options
     from edge_monitor.config import Config, load_config
+    from edge_monitor.files.glucose_layouts import Hints
     from edge_monitor.outputs.report.period import Period
     from edge_monitor.outputs.report.render import check_report_path, render_report, save_report
     from edge_monitor.playback.delivery import delivering
     from edge_monitor.playback.inputs import Options, open_for_replay
     from edge_monitor.playback.player import play
     from edge_monitor.playback.summary import summary
-    from edge_monitor.sources.files.glucose_layouts import Hints
     from edge_monitor.store.log import EventLog
 
     if speed is not None and not speed >= 0.01:
@@ -84,7 +84,7 @@ def replay(
 def _broker_settings(settings: "Config", url: str) -> "MqttSettings":
     """The configured login and certificates apply only to the broker that they were configured for."""
     from edge_monitor.config import MqttSettings
-    from edge_monitor.validation import check
+    from edge_monitor.core.validation import check
 
     if settings.mqtt and settings.mqtt.url == url:
         return settings.mqtt

@@ -11,7 +11,7 @@ import typer
 
 from edge_monitor.cli.app import ConfigOption, ZoneOption, app
 from edge_monitor.cli.dates import FromOption, ToOption, range_s
-from edge_monitor.errors import InputError
+from edge_monitor.core.errors import InputError
 
 if TYPE_CHECKING:
     from edge_monitor.config import MqttSettings
@@ -51,7 +51,7 @@ def collect(
     config: ConfigOption = None,
 ) -> None:
     """Store every wearer's events from a broker, each once, until stopped."""
-    from edge_monitor.clock import Clock
+    from edge_monitor.core.clock import Clock
     from edge_monitor.outputs.mqtt.connection import Broker
     from edge_monitor.study.collector import Collector
     from edge_monitor.study.database import Database
@@ -75,7 +75,7 @@ def _broker_settings(
     """The configured login and certificates apply only to the broker that they were configured for."""
     from edge_monitor.cli.context import settings
     from edge_monitor.config import MqttSettings
-    from edge_monitor.validation import check
+    from edge_monitor.core.validation import check
 
     configured = settings(config).mqtt
     if configured and url in (None, configured.url) and not (password_file or ca_file):
@@ -98,10 +98,10 @@ def table(
 ) -> None:
     """Print one row a wearer. By default it covers the last 14 days."""
     from edge_monitor.cli.context import settings
-    from edge_monitor.clock import Clock
+    from edge_monitor.core.clock import Clock
+    from edge_monitor.files.glucose_values import unit_named
     from edge_monitor.outputs.report.render import check_report_path, save_report
     from edge_monitor.outputs.spreadsheet import write_csv
-    from edge_monitor.sources.files.glucose_values import unit_named
     from edge_monitor.study.database import Database
     from edge_monitor.study.render import as_html, as_text, csv_rows
     from edge_monitor.study.table import study_table

@@ -30,10 +30,10 @@ def voice_check(
     """
     from edge_monitor.cli import voice_check as checks
     from edge_monitor.cli.context import settings, with_stored_wearer
-    from edge_monitor.commands import VoiceCheckCommand
-    from edge_monitor.errors import InputError
-    from edge_monitor.events.base import to_record
-    from edge_monitor.validation import check
+    from edge_monitor.core.commands import VoiceCheckCommand
+    from edge_monitor.core.errors import InputError
+    from edge_monitor.core.events.base import to_record
+    from edge_monitor.core.validation import check
 
     options = {"effort": effort} | ({} if distance_cm is None else {"distance_cm": distance_cm})
     command = check(VoiceCheckCommand, options, "--effort or --distance-cm")
@@ -67,9 +67,9 @@ def voice_rating(
 ) -> None:
     """Note how your voice feels, with no audio."""
     from edge_monitor.cli.context import send, settings, with_stored_wearer
-    from edge_monitor.commands import VoiceRatingCommand
-    from edge_monitor.events.base import to_record
-    from edge_monitor.validation import check
+    from edge_monitor.core.commands import VoiceRatingCommand
+    from edge_monitor.core.events.base import to_record
+    from edge_monitor.core.validation import check
 
     command = check(VoiceRatingCommand, {"effort": effort}, "voice-rating")
     configured = with_stored_wearer(settings(config, data_dir))

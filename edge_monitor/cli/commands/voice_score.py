@@ -9,7 +9,7 @@ import typer
 
 from edge_monitor.cli.app import app, evaluate_app, progress_bar, train_app
 from edge_monitor.cli.training import CreditsOption, EncoderOption, OutOption, SeedOption
-from edge_monitor.errors import InputError
+from edge_monitor.core.errors import InputError
 
 if TYPE_CHECKING:
     from edge_monitor.training.hyperfunction.corpus import Corpus
@@ -32,8 +32,8 @@ def voice_score(
     Prints a line of JSON for each file. Sound unlike what the model was trained on gets a null score and a
     reason. So does an unreadable file, and then the exit code is 2.
     """
-    from edge_monitor.model_folder import ModelFolder
-    from edge_monitor.recordings import load_audio
+    from edge_monitor.core.model_folder import ModelFolder
+    from edge_monitor.files.recordings import load_audio
     from edge_monitor.voice.hyperfunction.recording import prepare
     from edge_monitor.voice.hyperfunction.scorer import KIND, Scorer, research_score
 
@@ -54,7 +54,7 @@ def voice_score(
 
 
 def _read(folder: Path) -> "Corpus":
-    from edge_monitor.model_folder import ModelFolder
+    from edge_monitor.core.model_folder import ModelFolder
     from edge_monitor.training.hyperfunction.corpus import load_corpus
 
     with progress_bar("Reading recordings") as progress:
@@ -92,7 +92,7 @@ def train_voice_score(
 @evaluate_app.command("voice-score")
 def evaluate_voice_score(folder: Folder, encoder: EncoderOption = None, seed: SeedOption = 0) -> None:
     """Compare the classifier with the published ones. It uses five folds by matched pair."""
-    from edge_monitor.model_folder import ModelFolder
+    from edge_monitor.core.model_folder import ModelFolder
     from edge_monitor.voice.encoding.encoder import KIND, Encoder
 
     encoding = Encoder(ModelFolder.open(KIND, encoder))

@@ -47,7 +47,7 @@ def evaluate_voicing(
 
     The held-out scores from its training are shown too, since recordings that it learned from flatter it.
     """
-    from edge_monitor.model_folder import ModelFolder
+    from edge_monitor.core.model_folder import ModelFolder
     from edge_monitor.training.voicing.corpus import read_noises, read_references
     from edge_monitor.training.voicing.scores import Scores, never_trained_on
     from edge_monitor.voice.voicing.network import KIND

@@ -6,16 +6,16 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from edge_monitor.cli.context import has_log, send, store
-from edge_monitor.commands import LungCheckCommand, SpirometryCommand
 from edge_monitor.config import Config
-from edge_monitor.events.base import Past
-from edge_monitor.events.lung import LungCheck, LungSpirometry, LungTry
-from edge_monitor.model_folder import ModelFolder
+from edge_monitor.core.commands import LungCheckCommand, SpirometryCommand
+from edge_monitor.core.events.base import Past
+from edge_monitor.core.events.lung import LungCheck, LungSpirometry, LungTry
+from edge_monitor.core.model_folder import ModelFolder
+from edge_monitor.core.person import Person
+from edge_monitor.core.validation import check
 from edge_monitor.outputs.lung_audio import keep_audio
-from edge_monitor.person import Person
 from edge_monitor.runtime.control import daemon_is_running
 from edge_monitor.store.log_reader import LogReader
-from edge_monitor.validation import check
 from edge_monitor.voice.lung.check import GUIDANCE
 
 MILLISECOND_S = 0.001
@@ -30,7 +30,7 @@ def with_person(config: Config, age: float | None, sex: str | None, height_cm: f
 
 def check_recordings(config: Config, paths: Sequence[Path], model: Path | None, *, keep: bool) -> LungCheck:
     """The check's time is when the newest recording was last written."""
-    from edge_monitor.recordings import stream_audio
+    from edge_monitor.files.recordings import stream_audio
     from edge_monitor.voice.lung.check import Examiner, find_tries
     from edge_monitor.voice.lung.fvc import KIND
 

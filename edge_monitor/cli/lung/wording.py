@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from datetime import datetime
 
 from edge_monitor.config import Config
-from edge_monitor.events.lung import LungCheck, LungSpirometry, LungTrend, LungTry
+from edge_monitor.core.events.lung import LungCheck, LungSpirometry, LungTrend, LungTry
 from edge_monitor.outputs.lung_audio import kept_path
 
 LABEL_WIDTH = 16

@@ -3,10 +3,11 @@
 import json
 from collections.abc import Callable, Mapping
 
-from edge_monitor.clock import Clock
-from edge_monitor.events.base import Record
-from edge_monitor.events.meals import MealOnset
-from edge_monitor.events.status import SourceStatus
+from edge_monitor.core.clock import Clock
+from edge_monitor.core.events.base import Record
+from edge_monitor.core.events.meals import MealOnset
+from edge_monitor.core.events.status import SourceStatus
+from edge_monitor.core.timestamps import HOUR_S, iso_utc
 from edge_monitor.glucose.now import now_s
 from edge_monitor.outputs.home_assistant.discovery import (
     MEAL_EVENT,
@@ -18,7 +19,6 @@ from edge_monitor.outputs.home_assistant.states import LOGGED_STATES, source_hea
 from edge_monitor.outputs.mqtt.connection import Message
 from edge_monitor.outputs.mqtt.topics import OFFLINE, ONLINE, Topics
 from edge_monitor.store.log import EventLog
-from edge_monitor.timestamps import HOUR_S, iso_utc
 
 # A meal found in an older backfill should not set off an automation.
 MEAL_IS_NEWS_S = 3 * HOUR_S

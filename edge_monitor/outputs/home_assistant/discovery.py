@@ -5,8 +5,8 @@ import re
 from typing import Any, get_args
 
 from edge_monitor import __version__
-from edge_monitor.commands import LungCheckCommand
-from edge_monitor.events.status import SourceKind, SourceState
+from edge_monitor.core.commands import LungCheckCommand
+from edge_monitor.core.events.status import SourceKind, SourceState
 from edge_monitor.outputs.mqtt.topics import Topics
 
 MEAL_EVENT = "meal"

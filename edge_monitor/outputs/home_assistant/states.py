@@ -3,17 +3,17 @@
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, get_args
 
-from edge_monitor.events.base import Event, Past
-from edge_monitor.events.encodings import VoiceLoad
-from edge_monitor.events.glucose import GlucoseReading
-from edge_monitor.events.lung import LungCheck
-from edge_monitor.events.meals import MealEstimate, MealForecast, MealNote, MealOnset
-from edge_monitor.events.status import SourceState, SourceStatus
-from edge_monitor.events.voice import VoiceDay
+from edge_monitor.core.events.base import Event, Past
+from edge_monitor.core.events.encodings import VoiceLoad
+from edge_monitor.core.events.glucose import GlucoseReading
+from edge_monitor.core.events.lung import LungCheck
+from edge_monitor.core.events.meals import MealEstimate, MealForecast, MealNote, MealOnset
+from edge_monitor.core.events.status import SourceState, SourceStatus
+from edge_monitor.core.events.voice import VoiceDay
+from edge_monitor.core.timestamps import AHEAD_S, MINUTE_S, iso_utc
 from edge_monitor.glucose.excursion import Excursion
 from edge_monitor.glucose.now import current_reading
 from edge_monitor.store.diary import last_meal
-from edge_monitor.timestamps import AHEAD_S, MINUTE_S, iso_utc
 
 State = dict[str, Any]
 _MEAL_EVENTS = (MealOnset, MealEstimate, MealForecast, MealNote)

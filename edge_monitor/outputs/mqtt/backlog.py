@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Container, Iterator
 
-from edge_monitor.events.base import Record
+from edge_monitor.core.events.base import Record
 from edge_monitor.store.cursors import Cursor
 from edge_monitor.store.log import EventLog
 

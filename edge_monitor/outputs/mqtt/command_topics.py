@@ -4,8 +4,8 @@ import json
 import logging
 from collections.abc import Callable
 
-from edge_monitor.commands import Command, parse_command
-from edge_monitor.errors import EdgeMonitorError, InputError
+from edge_monitor.core.commands import Command, parse_command
+from edge_monitor.core.errors import EdgeMonitorError, InputError
 from edge_monitor.outputs.mqtt.connection import Message
 from edge_monitor.outputs.mqtt.topics import Topics
 

@@ -8,9 +8,9 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Self
 
-from edge_monitor.clock import Clock
 from edge_monitor.config import MqttSettings
-from edge_monitor.errors import StorageError
+from edge_monitor.core.clock import Clock
+from edge_monitor.core.errors import StorageError
 from edge_monitor.outputs.mqtt.connection import Broker, BrokerError, Inbox, Message, close
 from edge_monitor.outputs.mqtt.session import Companion, Session
 from edge_monitor.outputs.mqtt.topics import OFFLINE, Topics

@@ -4,12 +4,12 @@ import json
 from contextlib import suppress
 from datetime import datetime
 
-from edge_monitor.clock import Clock
-from edge_monitor.events.base import Record
-from edge_monitor.events.catalog import EVENT_TYPES, parse_event
+from edge_monitor.core.clock import Clock
+from edge_monitor.core.events.base import Record
+from edge_monitor.core.events.catalog import EVENT_TYPES, parse_event
+from edge_monitor.core.timestamps import AHEAD_S
 from edge_monitor.glucose.now import now_s
 from edge_monitor.store.log_reader import LogReader
-from edge_monitor.timestamps import AHEAD_S
 
 STATE_TYPES = [name for name, kind in EVENT_TYPES.items() if kind.POLICY.retained != "no"]
 

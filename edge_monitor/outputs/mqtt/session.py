@@ -8,7 +8,7 @@ from typing import Protocol
 
 import paho.mqtt.client as paho
 
-from edge_monitor.clock import Clock
+from edge_monitor.core.clock import Clock
 from edge_monitor.outputs.mqtt.backlog import WINDOW, Backlog
 from edge_monitor.outputs.mqtt.connection import ANSWER_TIMEOUT_S, Ack, BrokerError, Closed, Inbox, Message
 from edge_monitor.outputs.mqtt.retained import STATE_TYPES, RetainedEvents

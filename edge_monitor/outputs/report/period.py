@@ -9,16 +9,16 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_monitor.clock import Clock
-from edge_monitor.errors import InputError
-from edge_monitor.events.base import Past
-from edge_monitor.events.glucose import GlucoseReading
-from edge_monitor.events.lung import LungCheck
-from edge_monitor.events.meals import MealNote
-from edge_monitor.events.voice import VoiceMinute
-from edge_monitor.events.voice_check import VoiceCheck, VoiceRating
+from edge_monitor.core.clock import Clock
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.events.base import Past
+from edge_monitor.core.events.glucose import GlucoseReading
+from edge_monitor.core.events.lung import LungCheck
+from edge_monitor.core.events.meals import MealNote
+from edge_monitor.core.events.voice import VoiceMinute
+from edge_monitor.core.events.voice_check import VoiceCheck, VoiceRating
+from edge_monitor.core.timestamps import DAY_S, HOUR_S, MINUTE_S, midnight_s
 from edge_monitor.glucose.now import current_reading, now_s
-from edge_monitor.timestamps import DAY_S, HOUR_S, MINUTE_S, midnight_s
 
 Floats = NDArray[np.float64]
 

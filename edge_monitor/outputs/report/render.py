@@ -14,8 +14,8 @@ import numpy as np
 
 from edge_monitor import __version__
 from edge_monitor.config import Config
-from edge_monitor.errors import InputError
-from edge_monitor.events.voice import VoiceAlert
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.events.voice import VoiceAlert
 from edge_monitor.outputs.report import wording
 from edge_monitor.outputs.report.charts import Axes, CheckChart, day_charts, profile_chart
 from edge_monitor.outputs.report.glucose_metrics import (

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import NamedTuple
 
-from edge_monitor.events.base import Past
-from edge_monitor.events.voice import VoiceMinute
+from edge_monitor.core.events.base import Past
+from edge_monitor.core.events.voice import VoiceMinute
+from edge_monitor.core.samples import AudioSensor
+from edge_monitor.core.timestamps import MINUTE_S
 from edge_monitor.outputs.report.period import Period
-from edge_monitor.samples import AudioSensor
-from edge_monitor.timestamps import MINUTE_S
 from edge_monitor.voice.dose.day import minutes_between
 
 TALK_S = 1

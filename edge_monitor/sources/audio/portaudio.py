@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from edge_monitor.samples import Samples
+from edge_monitor.core.samples import Samples
 from edge_monitor.sources.audio.cards import Card, choose_card
 from edge_monitor.sources.fault import SourceError
 from edge_monitor.sources.settings import AudioDevice

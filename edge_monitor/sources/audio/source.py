@@ -2,8 +2,8 @@
 
 from contextlib import suppress
 
-from edge_monitor.events.status import SourceKind
-from edge_monitor.samples import Samples
+from edge_monitor.core.events.status import SourceKind
+from edge_monitor.core.samples import Samples
 from edge_monitor.sources.audio import portaudio
 from edge_monitor.sources.blocking import in_thread
 from edge_monitor.sources.fault import Backoff, SourceError

@@ -5,6 +5,7 @@ from dataclasses import asdict, replace
 
 from bleak.uuids import normalize_uuid_16
 
+from edge_monitor.core.timestamps import MINUTE_S
 from edge_monitor.sources.bluetooth import faults, link, records
 from edge_monitor.sources.bluetooth.session import AGREEMENT_S, Session, session_start_s
 from edge_monitor.sources.glucose_feed import GlucoseFeed
@@ -13,7 +14,6 @@ from edge_monitor.sources.loose_json import as_text
 from edge_monitor.sources.memory import recall, remember
 from edge_monitor.sources.settings import BluetoothDevice
 from edge_monitor.sources.time_sync import clock_is_synchronised
-from edge_monitor.timestamps import MINUTE_S
 
 KEY_EXCHANGE = normalize_uuid_16(0xF001)  # AiDEX, which offers the standard service but encrypts it
 REPORT_TIMEOUT_S = 30

@@ -10,7 +10,7 @@ from bleak.backends.device import BLEDevice
 from bleak.exc import BleakError
 from bleak.uuids import normalize_uuid_16
 
-from edge_monitor.clock import Clock
+from edge_monitor.core.clock import Clock
 from edge_monitor.sources.bluetooth import faults, records
 from edge_monitor.sources.bluetooth.scan import STACK_TIMEOUT_S
 from edge_monitor.sources.loose_json import dig

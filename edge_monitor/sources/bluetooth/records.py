@@ -5,7 +5,7 @@ import struct
 from datetime import UTC, datetime
 from typing import NamedTuple
 
-from edge_monitor.samples import Bound
+from edge_monitor.core.samples import Bound
 from edge_monitor.sources.loose_json import plausible_time
 
 HAS_TREND, HAS_QUALITY, HAS_WARNING, HAS_CAL_TEMP, HAS_STATUS = 0x01, 0x02, 0x20, 0x40, 0x80

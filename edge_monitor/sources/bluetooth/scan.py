@@ -7,7 +7,7 @@ from bleak import BleakAdapter, BleakScanner
 from bleak.backends.device import BLEDevice
 from bleak.uuids import normalize_uuid_16
 
-from edge_monitor.clock import Clock
+from edge_monitor.core.clock import Clock
 from edge_monitor.sources.bluetooth import faults
 
 CGM_SERVICE = normalize_uuid_16(0x181F)

@@ -3,11 +3,11 @@
 from dataclasses import dataclass, replace
 from typing import Self
 
-from edge_monitor.samples import Reading
+from edge_monitor.core.samples import Reading
+from edge_monitor.core.timestamps import MINUTE_S
 from edge_monitor.sources.bluetooth import faults
 from edge_monitor.sources.bluetooth.records import Record, Status
 from edge_monitor.sources.settings import BluetoothDevice
-from edge_monitor.timestamps import MINUTE_S
 
 AGREEMENT_S = 10 * MINUTE_S
 

@@ -1,7 +1,7 @@
 """Keeping a link to one Bluetooth sensor."""
 
-from edge_monitor.errors import StorageError
-from edge_monitor.events.status import SourceKind
+from edge_monitor.core.errors import StorageError
+from edge_monitor.core.events.status import SourceKind
 from edge_monitor.sources.bluetooth.collector import Collector
 from edge_monitor.sources.bluetooth.faults import PHONE_ROUTE, OutOfReachError
 from edge_monitor.sources.bluetooth.link import Link

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import requests
 
-from edge_monitor.errors import InputError
+from edge_monitor.core.errors import InputError
 from edge_monitor.sources.blocking import in_thread
 from edge_monitor.sources.cloud.faults import Faults
 from edge_monitor.sources.loose_json import as_number, parse_json

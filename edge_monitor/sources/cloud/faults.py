@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from edge_monitor.core.timestamps import HOUR_S, MINUTE_S
 from edge_monitor.sources.fault import Backoff, SourceError
-from edge_monitor.timestamps import HOUR_S, MINUTE_S
 
 OFFLINE = Backoff(15, 2 * MINUTE_S)
 TROUBLE = Backoff(MINUTE_S, 15 * MINUTE_S)

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 from typing import Any, NamedTuple
 from uuid import UUID
 
-from edge_monitor.samples import Bound, Reading
+from edge_monitor.core.samples import Bound, Reading
 from edge_monitor.sources.librelinkup import faults
 from edge_monitor.sources.loose_json import as_list, as_number, as_text, dig, plausible_time
 

@@ -4,6 +4,8 @@ from bisect import bisect_left
 from functools import partial
 from uuid import UUID
 
+from edge_monitor.core.stored import Values
+from edge_monitor.core.timestamps import DAY_S
 from edge_monitor.sources.backfill import not_erased
 from edge_monitor.sources.cloud.connection import call
 from edge_monitor.sources.cloud.faults import TokenRefusedError
@@ -15,8 +17,6 @@ from edge_monitor.sources.librelinkup.client import Client, Reply, version_key
 from edge_monitor.sources.librelinkup.faults import FAULTS, PatientGoneError
 from edge_monitor.sources.librelinkup.replies import choose_patient, parse_graph
 from edge_monitor.sources.settings import LibreLinkUpDevice
-from edge_monitor.stored import Values
-from edge_monitor.timestamps import DAY_S
 
 COVERED_WITHIN_S = 150
 REMEMBERED_TIMES = 2000  # more than a reply's 12 hours, at one reading a minute

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
-from edge_monitor.errors import InputError
-from edge_monitor.samples import Bound, Reading
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.samples import Bound, Reading
 from edge_monitor.sources.loose_json import as_number, as_text, dig, plausible_time
 
 LOWEST_MG_DL = 13  # smaller values are Dexcom's error codes

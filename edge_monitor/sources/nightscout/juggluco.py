@@ -8,11 +8,11 @@ one only when the phone has fallen quiet.
 import asyncio
 from collections.abc import Iterable, Sequence
 
-from edge_monitor.samples import FoodEntry
+from edge_monitor.core.samples import FoodEntry
+from edge_monitor.core.stored import Stored, Values
 from edge_monitor.sources.hub import Hub
 from edge_monitor.sources.memory import FORMAT, recall, remember
 from edge_monitor.sources.nightscout.treatments import JUGGLUCO, known_by_time
-from edge_monitor.stored import Stored, Values
 
 KEY = "juggluco"
 QUIET_S = 10

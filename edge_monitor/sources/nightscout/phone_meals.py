@@ -5,7 +5,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from edge_monitor.samples import FORMAT_1_ORIGIN
+from edge_monitor.core.samples import FORMAT_1_ORIGIN
 from edge_monitor.sources.hub import Hub
 from edge_monitor.sources.memory import recall
 from edge_monitor.sources.nightscout.juggluco import JugglucoMeals

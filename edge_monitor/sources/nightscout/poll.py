@@ -6,9 +6,9 @@ from typing import Any
 
 import aiohttp
 
-from edge_monitor.errors import InputError, StorageError
-from edge_monitor.events.status import SourceKind
-from edge_monitor.samples import Reading
+from edge_monitor.core.errors import InputError, StorageError
+from edge_monitor.core.events.status import SourceKind
+from edge_monitor.core.samples import Reading
 from edge_monitor.sources.backfill import Backfill, store_fetched
 from edge_monitor.sources.fault import SourceError, source_secret
 from edge_monitor.sources.glucose_feed import GlucoseFeed

@@ -6,7 +6,9 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-from edge_monitor.samples import FoodEntry
+from edge_monitor.core.samples import FoodEntry
+from edge_monitor.core.stored import Values
+from edge_monitor.core.timestamps import DAY_S
 from edge_monitor.sources.backfill import POLLS_PER_SWEEP, Backfill, first_kept_s, not_erased, store_fetched
 from edge_monitor.sources.cloud.connection import Connection, call
 from edge_monitor.sources.cloud.faults import TROUBLE, CloudError, Faults
@@ -19,8 +21,6 @@ from edge_monitor.sources.memory import recall, remember
 from edge_monitor.sources.nightscout.entries import iso_ms, parse_entries
 from edge_monitor.sources.nightscout.treatments import Treatments, parse_listed
 from edge_monitor.sources.settings import SiteDevice
-from edge_monitor.stored import Values
-from edge_monitor.timestamps import DAY_S
 
 PAGE_COUNT = 1000
 SURELY_UNCUT_COUNT = 100  # a host may give fewer than were asked for

@@ -7,11 +7,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from edge_monitor.errors import InputError
-from edge_monitor.samples import FoodEntry
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.samples import FoodEntry
+from edge_monitor.core.timestamps import HOUR_S, MINUTE_S
 from edge_monitor.sources.loose_json import as_number, as_text
 from edge_monitor.sources.nightscout.entries import time_of
-from edge_monitor.timestamps import HOUR_S, MINUTE_S
 
 ID_LENGTH = 24
 MAX_GRAMS = 1000

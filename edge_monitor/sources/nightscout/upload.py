@@ -7,8 +7,9 @@ from typing import TypeVar
 
 from aiohttp import web
 
-from edge_monitor.errors import InputError, StorageError
-from edge_monitor.events.status import SourceKind
+from edge_monitor.core.errors import InputError, StorageError
+from edge_monitor.core.events.status import SourceKind
+from edge_monitor.core.timestamps import MINUTE_S, iso_utc
 from edge_monitor.sources.blocking import in_thread
 from edge_monitor.sources.glucose_feed import GlucoseFeed
 from edge_monitor.sources.hub import Hub
@@ -24,7 +25,6 @@ from edge_monitor.sources.nightscout.treatments import (
     treatment_time_s,
 )
 from edge_monitor.sources.settings import UploadDevice
-from edge_monitor.timestamps import MINUTE_S, iso_utc
 
 API_VERSION = "15.0.0"  # xDrip+ chooses how to upload by the Nightscout version
 MAX_ENTRIES = 150_000  # 104 days at one a minute

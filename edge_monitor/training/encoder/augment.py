@@ -8,7 +8,7 @@ import soxr
 from numpy.typing import NDArray
 from scipy.signal import lfilter
 
-from edge_monitor.samples import AUDIO_RATE_HZ, Samples
+from edge_monitor.core.samples import AUDIO_RATE_HZ, Samples
 from edge_monitor.training.encoder.corpus import Recording
 from edge_monitor.voice.encoding.mel import MEL_BANDS, MEL_FRAMES, SEGMENT_SAMPLES, Floats, mel_db, to_image
 from edge_monitor.voice.encoding.segments import cut_segment, onsets, segment_starts

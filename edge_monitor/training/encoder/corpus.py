@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_monitor.errors import InputError
-from edge_monitor.model_folder import ModelFolder
-from edge_monitor.recordings import load_audio
-from edge_monitor.samples import Samples
-from edge_monitor.sources.files.audio import is_audio
-from edge_monitor.sources.files.table import read_table
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.model_folder import ModelFolder
+from edge_monitor.core.samples import Samples
+from edge_monitor.files.audio import is_audio
+from edge_monitor.files.recordings import load_audio
+from edge_monitor.files.table import read_table
 from edge_monitor.training.cohort import INDEX_NAME
 from edge_monitor.voice.encoding.segments import cut_segment, segment_starts
 from edge_monitor.voice.voicing.tracker import track

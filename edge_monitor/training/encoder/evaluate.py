@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.decomposition import PCA
 
-from edge_monitor.model_folder import ModelFolder
-from edge_monitor.samples import AUDIO_RATE_HZ, Samples
+from edge_monitor.core.model_folder import ModelFolder
+from edge_monitor.core.samples import AUDIO_RATE_HZ, Samples
 from edge_monitor.training.encoder.corpus import Corpus, Recording
 from edge_monitor.training.encoder.train import DECODER_FILE
 from edge_monitor.voice.encoding.encoder import OUTPUT_NAME, Encoder

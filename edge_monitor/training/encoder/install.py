@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from edge_monitor.model_folder import ModelFolder
+from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.training.credits import Provenance
 from edge_monitor.training.encoder.corpus import Corpus
 from edge_monitor.training.encoder.evaluate import codecs, compare

@@ -11,7 +11,9 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.sparse import csr_array
 
-from edge_monitor.errors import InputError
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.timestamps import MINUTE_S
+from edge_monitor.files.table import Row, read_table
 from edge_monitor.foods.calibration import (
     ERROR_NORM,
     LEAST_ERROR_G,
@@ -23,8 +25,6 @@ from edge_monitor.foods.calibration import (
 )
 from edge_monitor.foods.description import MACROS
 from edge_monitor.foods.reader import FoodReader, plate_of
-from edge_monitor.sources.files.table import Row, read_table
-from edge_monitor.timestamps import MINUTE_S
 
 MIN_DISHES = 10
 """A person with fewer descriptions than this ate a study's set meals, and not their own."""

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge_monitor.errors import InputError
+from edge_monitor.core.errors import InputError
+from edge_monitor.files.table import Row, read_table
 from edge_monitor.foods.description import MACROS
 from edge_monitor.foods.lexicon import Food
-from edge_monitor.sources.files.table import Row, read_table
 
 TABLE_FILE = "foods.csv"
 _NOT_EVERYDAY = re.compile(r"baby|formula", re.IGNORECASE)

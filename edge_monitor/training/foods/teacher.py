@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_monitor.errors import InputError
+from edge_monitor.core.errors import InputError
 
 REPOSITORY = "Xenova/all-MiniLM-L6-v2"
 _BATCH = 256

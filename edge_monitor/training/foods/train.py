@@ -6,16 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
-from edge_monitor.errors import InputError
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.model_folder import ModelFolder, npz_bytes
+from edge_monitor.core.resources import MODELS_DIR
+from edge_monitor.core.text import read_text
+from edge_monitor.files.table import read_table
 from edge_monitor.foods.description import MACROS
 from edge_monitor.foods.lexicon import COLUMNS, GROUPS, Lexicon
 from edge_monitor.foods.phrases import PhraseReader
 from edge_monitor.foods.reader import CALIBRATION_FILE, INPUTS, KIND, LEXICON_FILE, WORDS_FILE, FoodReader
 from edge_monitor.foods.vocabulary import Vocabulary
-from edge_monitor.model_folder import ModelFolder, npz_bytes
-from edge_monitor.resources import MODELS_DIR
-from edge_monitor.sources.files.table import read_table
-from edge_monitor.text import read_text
 from edge_monitor.training.credits import Provenance
 from edge_monitor.training.foods.calibration import UNFITTED, DescribedMeal, Examples, held_out_scores
 from edge_monitor.training.foods.network import fit_network

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.signal import oaconvolve
 
-from edge_monitor.samples import AUDIO_RATE_HZ, Samples
+from edge_monitor.core.samples import AUDIO_RATE_HZ, Samples
 
 # Measured on SoX's `reverb 50 50 50`, the paper's setting, in the band of a voice's first harmonics.
 DECAY_60_DB_S = 0.85

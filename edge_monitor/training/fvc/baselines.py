@@ -7,7 +7,7 @@ from scipy import stats
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVR
 
-from edge_monitor.samples import Samples
+from edge_monitor.core.samples import Samples
 from edge_monitor.training.fvc.cohort import Cohort, Litres, Split
 from edge_monitor.voice.encoding.mel import Floats
 from edge_monitor.voice.lung.fvc import RANGE_DB, mel_power

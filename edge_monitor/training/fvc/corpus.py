@@ -6,13 +6,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from edge_monitor.errors import InputError
-from edge_monitor.events.lung import HIGHEST_FVC_L, LOWEST_FVC_L
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.events.lung import HIGHEST_FVC_L, LOWEST_FVC_L
+from edge_monitor.core.samples import Samples
+from edge_monitor.files.cells import is_blank, keyword
+from edge_monitor.files.recordings import stream_audio
+from edge_monitor.files.table import Row, read_table
 from edge_monitor.outputs.lung_audio import ASKED_VOWEL, INDEX_NAME
-from edge_monitor.recordings import stream_audio
-from edge_monitor.samples import Samples
-from edge_monitor.sources.files.cells import is_blank, keyword
-from edge_monitor.sources.files.table import Row, read_table
 from edge_monitor.voice.lung.check import find_tries
 
 # One window and a little more. The check asks more of a wearer, but a cut clip is still of use here.

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from edge_monitor.errors import InputError
-from edge_monitor.model_folder import ModelFolder
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.training.fvc.baselines import predict_median, predict_svr
 from edge_monitor.training.fvc.cohort import MIN_SUBJECTS, Cohort
 from edge_monitor.training.fvc.corpus import Recording

@@ -10,7 +10,7 @@ import numpy as np
 import torch
 from torch import nn
 
-from edge_monitor.errors import InputError
+from edge_monitor.core.errors import InputError
 from edge_monitor.training.fvc.cohort import FOLDS, MIN_SUBJECTS, Cohort, Litres, Split
 from edge_monitor.training.fvc.fit import Fitted, Task, fit
 from edge_monitor.training.fvc.network import FILTER_SIZES, cdnn_layers, dense_layers

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from edge_monitor.errors import InputError
-from edge_monitor.model_folder import ModelFolder
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.training.credits import Provenance
 from edge_monitor.training.fvc.baselines import predict_median, predict_svr
 from edge_monitor.training.fvc.network import Ensemble

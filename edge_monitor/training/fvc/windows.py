@@ -5,7 +5,7 @@ from typing import Protocol
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from edge_monitor.samples import Samples
+from edge_monitor.core.samples import Samples
 from edge_monitor.training.fvc.augment import versions
 from edge_monitor.training.fvc.cohort import Cohort
 from edge_monitor.voice.encoding.encoder import Encoder

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge_monitor.model_folder import ModelFolder
-from edge_monitor.recordings import load_audio
-from edge_monitor.samples import AUDIO_RATE_HZ
+from edge_monitor.core.model_folder import ModelFolder
+from edge_monitor.core.samples import AUDIO_RATE_HZ
+from edge_monitor.files.recordings import load_audio
 from edge_monitor.training.cohort import Subject, read_cohort, traits_known, with_whole_pairs
 from edge_monitor.voice.encoding.mel import Floats
 from edge_monitor.voice.encoding.segments import onsets

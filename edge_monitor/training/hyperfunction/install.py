@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from edge_monitor.model_folder import ModelFolder
-from edge_monitor.samples import AudioSensor
+from edge_monitor.core.model_folder import ModelFolder
+from edge_monitor.core.samples import AudioSensor
 from edge_monitor.training.credits import Provenance
 from edge_monitor.training.hyperfunction.classifier import fit_classifier
 from edge_monitor.training.hyperfunction.corpus import Corpus

@@ -3,12 +3,12 @@
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
-from edge_monitor.events.base import Event
-from edge_monitor.events.encodings import VoiceEncoding, VoiceLoad
-from edge_monitor.model_folder import ModelFolder
-from edge_monitor.recordings import stream_audio
-from edge_monitor.samples import Samples
-from edge_monitor.timestamps import DAY_S
+from edge_monitor.core.events.base import Event
+from edge_monitor.core.events.encodings import VoiceEncoding, VoiceLoad
+from edge_monitor.core.model_folder import ModelFolder
+from edge_monitor.core.samples import Samples
+from edge_monitor.core.timestamps import DAY_S
+from edge_monitor.files.recordings import stream_audio
 from edge_monitor.training.cohort import Subject
 from edge_monitor.voice.analyser import VoiceAnalyser
 from edge_monitor.voice.encoding.stage import EncodingStage

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from sklearn.cluster import KMeans
 
-from edge_monitor.errors import InputError
+from edge_monitor.core.errors import InputError
 from edge_monitor.glucose.response import LENGTHS_MIN
 from edge_monitor.glucose.sparse import Dictionary
 from edge_monitor.training.meals.examples import Example

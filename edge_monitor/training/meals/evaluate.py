@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable, Iterator, Sequence
 
-from edge_monitor.model_folder import ModelFolder
+from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.training.meals.cohort import MIN_PEOPLE, Recording, sensors_of
 from edge_monitor.training.meals.papers.inverse_models import inverse_model_findings
 from edge_monitor.training.meals.papers.responses import responses_of

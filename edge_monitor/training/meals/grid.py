@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from edge_monitor.core.timestamps import MINUTE_S
 from edge_monitor.glucose.ring import MAX_SPACING_S, Floats, Trace
-from edge_monitor.timestamps import MINUTE_S
 from edge_monitor.training.meals.cohort import Recording
 from edge_monitor.training.meals.scores import Referee, false_per_day
 

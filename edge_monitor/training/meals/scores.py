@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge_monitor.events.meals import MACROS
+from edge_monitor.core.events.meals import MACROS
+from edge_monitor.core.timestamps import DAY_S, MINUTE_S
 from edge_monitor.glucose.ring import MAX_SPACING_S, Floats
-from edge_monitor.timestamps import DAY_S, MINUTE_S
 from edge_monitor.training.meals.cohort import Recording
 
 COUNTED_CARBS_G = 30

@@ -9,15 +9,15 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from edge_monitor.commands import MAX_NAME_LENGTH
-from edge_monitor.events.base import Event
-from edge_monitor.events.meals import MealEstimate, MealForecast, MealNote, MealOnset
+from edge_monitor.core.commands import MAX_NAME_LENGTH
+from edge_monitor.core.events.base import Event
+from edge_monitor.core.events.meals import MealEstimate, MealForecast, MealNote, MealOnset
+from edge_monitor.core.samples import FoodEntry
 from edge_monitor.foods.reader import FoodReader
 from edge_monitor.glucose.analyser import GlucoseAnalyser
 from edge_monitor.glucose.diary import Diary, as_fields
 from edge_monitor.glucose.models import MealModels
 from edge_monitor.glucose.settings import EstimatorName, MealSettings
-from edge_monitor.samples import FoodEntry
 from edge_monitor.store.log import EventLog
 from edge_monitor.training.foods.calibration import DescribedMeal, Examples
 from edge_monitor.training.meals.cohort import MOST_CARBS_G, LoggedMeal, Recording, person_folds, sensors_of

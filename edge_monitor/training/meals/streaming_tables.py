@@ -6,7 +6,7 @@ from typing import get_args
 
 import numpy as np
 
-from edge_monitor.events.meals import MACROS, MealEstimate
+from edge_monitor.core.events.meals import MACROS, MealEstimate
 from edge_monitor.glucose import estimator, forecast, onset
 from edge_monitor.glucose.diary import Diary, grams_of, nearest
 from edge_monitor.glucose.excursion import RISE_S, measure_excursion

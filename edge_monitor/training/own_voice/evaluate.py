@@ -14,11 +14,11 @@ from numpy.random import Generator
 from scipy.ndimage import maximum_filter1d
 from scipy.signal import fftconvolve
 
-from edge_monitor.errors import InputError
-from edge_monitor.model_folder import ModelFolder
-from edge_monitor.recordings import load_audio
-from edge_monitor.samples import AUDIO_RATE_HZ, Samples
-from edge_monitor.timestamps import MINUTE_S
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.model_folder import ModelFolder
+from edge_monitor.core.samples import AUDIO_RATE_HZ, Samples
+from edge_monitor.core.timestamps import MINUTE_S
+from edge_monitor.files.recordings import load_audio
 from edge_monitor.training.own_voice.scenes import amplitude, at_unit_level
 from edge_monitor.training.synthesis.rooms import DIRECT_SAMPLES, Room
 from edge_monitor.training.synthesis.voices import Speaker, breathy, tilted

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from edge_monitor.samples import Samples
+from edge_monitor.core.samples import Samples
 from edge_monitor.training.muon import Muon
 from edge_monitor.training.own_voice.scenes import Scenes
 from edge_monitor.voice.own_voice.network import BLOCK_STEPS, MATCHES, SHAPES, STEP_FRAMES, TAPS, averaging

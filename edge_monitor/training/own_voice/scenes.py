@@ -9,10 +9,10 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 from scipy.signal import iirpeak, lfilter
 
-from edge_monitor.errors import InputError
-from edge_monitor.model_folder import ModelFolder
-from edge_monitor.recordings import load_audio
-from edge_monitor.samples import AUDIO_RATE_HZ, Samples
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.model_folder import ModelFolder
+from edge_monitor.core.samples import AUDIO_RATE_HZ, Samples
+from edge_monitor.files.recordings import load_audio
 from edge_monitor.training.synthesis.voices import Speaker, breathy, tilted
 from edge_monitor.training.voicing import synthetic
 from edge_monitor.training.voicing.corpus import audio_files, required_files

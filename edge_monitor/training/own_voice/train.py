@@ -7,8 +7,8 @@ from typing import TypeVar
 import numpy as np
 import torch
 
-from edge_monitor.errors import InputError
-from edge_monitor.model_folder import ModelFolder, npz_bytes
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.model_folder import ModelFolder, npz_bytes
 from edge_monitor.training.credits import Provenance
 from edge_monitor.training.networks import seed_everything
 from edge_monitor.training.own_voice.fit import Examples, Network, draw_examples, fit

@@ -14,10 +14,10 @@ from numpy.random import Generator
 from scipy.ndimage import uniform_filter1d
 from scipy.signal import butter, lfilter, resample
 
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.samples import AUDIO_RATE_HZ, Samples
 from edge_monitor.demo import sounds
-from edge_monitor.errors import InputError
-from edge_monitor.recordings import load_audio
-from edge_monitor.samples import AUDIO_RATE_HZ, Samples
+from edge_monitor.files.recordings import load_audio
 from edge_monitor.training.synthesis import music
 from edge_monitor.training.synthesis.rooms import random_room
 from edge_monitor.training.synthesis.voices import Speaker, breathy, tilted

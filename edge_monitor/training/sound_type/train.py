@@ -8,10 +8,10 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 from sklearn.neural_network import MLPClassifier
 
-from edge_monitor.errors import InputError
-from edge_monitor.model_folder import ModelFolder, npz_bytes
-from edge_monitor.recordings import load_audio
-from edge_monitor.samples import Samples
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.model_folder import ModelFolder, npz_bytes
+from edge_monitor.core.samples import Samples
+from edge_monitor.files.recordings import load_audio
 from edge_monitor.training.credits import Provenance
 from edge_monitor.training.sound_type.examples import Examples, Recordings, held_part, long_notes
 from edge_monitor.training.synthesis.music import play_pieces

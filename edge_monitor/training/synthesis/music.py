@@ -11,8 +11,8 @@ import numpy as np
 import soxr
 from numpy.random import Generator
 
-from edge_monitor.errors import InputError
-from edge_monitor.samples import AUDIO_RATE_HZ, Samples
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.samples import AUDIO_RATE_HZ, Samples
 
 SOUND_FONT = Path("/usr/share/sounds/sf2/default-GM.sf2")
 NEEDS = "FluidSynth and a General MIDI font: sudo apt-get install fluidsynth fluid-soundfont-gm"

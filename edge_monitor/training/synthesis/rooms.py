@@ -7,7 +7,7 @@ import pyroomacoustics
 from numpy.random import Generator
 from scipy.signal import butter, fftconvolve, lfilter
 
-from edge_monitor.samples import AUDIO_RATE_HZ, Samples
+from edge_monitor.core.samples import AUDIO_RATE_HZ, Samples
 
 IMAGE_ORDER = 6
 MIXING_S = 0.05

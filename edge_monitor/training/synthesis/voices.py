@@ -12,8 +12,8 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 from scipy.signal import butter, istft, lfilter, stft
 
-from edge_monitor.errors import InputError
-from edge_monitor.samples import AUDIO_RATE_HZ, Samples
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.samples import AUDIO_RATE_HZ, Samples
 
 STEP_S = 0.005
 LOWEST_HZ, HIGHEST_HZ = 60, 900

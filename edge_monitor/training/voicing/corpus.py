@@ -7,11 +7,11 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from edge_monitor.errors import InputError
-from edge_monitor.recordings import load_audio
-from edge_monitor.samples import AUDIO_RATE_HZ, Samples
-from edge_monitor.sources.files.audio import is_audio
-from edge_monitor.sources.files.table import read_table
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.samples import AUDIO_RATE_HZ, Samples
+from edge_monitor.files.audio import is_audio
+from edge_monitor.files.recordings import load_audio
+from edge_monitor.files.table import read_table
 
 UNKNOWN = -1.0
 SPOKEN_SILENCE, HELD_SILENCE = 0.004, 0.0002

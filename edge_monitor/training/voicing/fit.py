@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from edge_monitor.samples import Samples
+from edge_monitor.core.samples import Samples
 from edge_monitor.training.voicing.scenes import SCENE_FRAMES, Scenes
 from edge_monitor.voice.voicing.features import FEATURES, FINE_BINS, FINE_HZ
 from edge_monitor.voice.voicing.network import (

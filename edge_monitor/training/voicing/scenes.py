@@ -10,7 +10,7 @@ import soxr
 from numpy.random import Generator
 from scipy.signal import butter, iirpeak, lfilter
 
-from edge_monitor.samples import AUDIO_RATE_HZ, Samples
+from edge_monitor.core.samples import AUDIO_RATE_HZ, Samples
 from edge_monitor.training.synthesis import music
 from edge_monitor.training.synthesis.rooms import Room, random_room
 from edge_monitor.training.voicing import synthetic

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_monitor.model_folder import ModelFolder
-from edge_monitor.recordings import load_audio
-from edge_monitor.samples import AUDIO_RATE_HZ, Samples
+from edge_monitor.core.model_folder import ModelFolder
+from edge_monitor.core.samples import AUDIO_RATE_HZ, Samples
+from edge_monitor.files.recordings import load_audio
 from edge_monitor.training.voicing.corpus import Voice, audio_files, nearest, read_references
 from edge_monitor.voice.stage import FRAME_S
 from edge_monitor.voice.voicing.tracker import track

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy.signal import butter, lfilter, oaconvolve
 
-from edge_monitor.samples import AUDIO_RATE_HZ, Samples
+from edge_monitor.core.samples import AUDIO_RATE_HZ, Samples
 from edge_monitor.training.voicing.corpus import Values, Voice
 from edge_monitor.voice.stage import HOP_SAMPLES
 

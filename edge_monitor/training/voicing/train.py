@@ -10,9 +10,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from edge_monitor.errors import InputError
-from edge_monitor.model_folder import ModelFolder, npz_bytes
-from edge_monitor.samples import Samples
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.model_folder import ModelFolder, npz_bytes
+from edge_monitor.core.samples import Samples
 from edge_monitor.training.credits import Provenance
 from edge_monitor.training.networks import seed_everything
 from edge_monitor.training.voicing.corpus import Voice, read_noises, read_references, read_unlabelled

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from edge_monitor.samples import AUDIO_RATE_HZ
+from edge_monitor.core.samples import AUDIO_RATE_HZ
 from edge_monitor.voice.phonation.pitch import Values, parabolic_peak
 from edge_monitor.voice.stage import FRAME_S, HOP_SAMPLES
 

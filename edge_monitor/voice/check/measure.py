@@ -5,10 +5,10 @@ from statistics import median
 
 import numpy as np
 
-from edge_monitor.commands import VoiceCheckCommand
-from edge_monitor.events.base import Past
-from edge_monitor.events.voice_check import Disturbance, Task, VoiceCheck, VoiceRefusal, VoiceTrend
-from edge_monitor.samples import AudioSensor, Samples
+from edge_monitor.core.commands import VoiceCheckCommand
+from edge_monitor.core.events.base import Past
+from edge_monitor.core.events.voice_check import Disturbance, Task, VoiceCheck, VoiceRefusal, VoiceTrend
+from edge_monitor.core.samples import AudioSensor, Samples
 from edge_monitor.voice.check import acoustics
 from edge_monitor.voice.check.surroundings import Surroundings
 from edge_monitor.voice.phonation import trend

@@ -3,10 +3,10 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from edge_monitor.commands import VoiceCheckCommand
-from edge_monitor.errors import InputError
-from edge_monitor.events.base import Event, Past
-from edge_monitor.events.voice_check import Task
+from edge_monitor.core.commands import VoiceCheckCommand
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.events.base import Event, Past
+from edge_monitor.core.events.voice_check import Task
 from edge_monitor.voice.check.measure import ADVICE, Attempt
 from edge_monitor.voice.stage import FRAME_S, Frames, Run
 

@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from edge_monitor.events.voice_check import Disturbance, Task, VoiceCheck
+from edge_monitor.core.events.voice_check import Disturbance, Task, VoiceCheck
 from edge_monitor.voice.phonation.pitch import SILENCE_DBFS, Values, frame_batches
 from edge_monitor.voice.phonation.sound import Indexes, Sound, frames_in, running_median
 from edge_monitor.voice.stage import HOP_SAMPLES

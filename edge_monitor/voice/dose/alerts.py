@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Literal
 from zoneinfo import ZoneInfo
 
-from edge_monitor.events.base import Event, Past
-from edge_monitor.events.voice import VoiceAlert, VoiceMinute
-from edge_monitor.timestamps import DAY_S, HOUR_S, MINUTE_S
+from edge_monitor.core.events.base import Event, Past
+from edge_monitor.core.events.voice import VoiceAlert, VoiceMinute
+from edge_monitor.core.timestamps import DAY_S, HOUR_S, MINUTE_S
 from edge_monitor.voice.dose.calibration import Line
 from edge_monitor.voice.dose.usual import UsualLevel
 from edge_monitor.voice.settings import VoiceSettings

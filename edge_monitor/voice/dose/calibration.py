@@ -8,8 +8,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from edge_monitor.events.voice import VoiceCalibration
-from edge_monitor.samples import AudioSensor, Samples
+from edge_monitor.core.events.voice import VoiceCalibration
+from edge_monitor.core.samples import AudioSensor, Samples
 from edge_monitor.voice.stage import FRAME_S, HOP_SAMPLES
 
 DOSE_DISTANCE_CM = 50

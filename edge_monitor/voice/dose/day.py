@@ -7,9 +7,9 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from edge_monitor.events.base import Event, Past
-from edge_monitor.events.voice import VoiceDay, VoiceMinute
-from edge_monitor.timestamps import MINUTE_S, midnight_s
+from edge_monitor.core.events.base import Event, Past
+from edge_monitor.core.events.voice import VoiceDay, VoiceMinute
+from edge_monitor.core.timestamps import MINUTE_S, midnight_s
 from edge_monitor.voice.dose.spread import Spread
 
 # A minute is stamped with its end, and belongs to the day on which it began.

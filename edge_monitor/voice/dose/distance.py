@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from edge_monitor.samples import Samples
+from edge_monitor.core.samples import Samples
 
 FOLD_LENGTH_M = {"M": 0.016, "F": 0.010}
 NOMINAL_F0_HZ = {"M": 120, "F": 190}

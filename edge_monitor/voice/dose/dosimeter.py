@@ -4,12 +4,12 @@ import math
 from collections.abc import Callable
 from zoneinfo import ZoneInfo
 
-from edge_monitor.commands import CalibrateCommand
-from edge_monitor.errors import InputError
-from edge_monitor.events.base import Event, Past
-from edge_monitor.events.voice import VoiceCalibration
-from edge_monitor.person import Person
-from edge_monitor.timestamps import AHEAD_S, MINUTE_S
+from edge_monitor.core.commands import CalibrateCommand
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.events.base import Event, Past
+from edge_monitor.core.events.voice import VoiceCalibration
+from edge_monitor.core.person import Person
+from edge_monitor.core.timestamps import AHEAD_S, MINUTE_S
 from edge_monitor.voice.dose.alerts import Alerts
 from edge_monitor.voice.dose.calibration import Line
 from edge_monitor.voice.dose.day import OpenDay

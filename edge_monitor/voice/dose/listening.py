@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from edge_monitor.commands import CalibrateCommand
-from edge_monitor.events.voice import VoiceCalibration
+from edge_monitor.core.commands import CalibrateCommand
+from edge_monitor.core.events.voice import VoiceCalibration
 from edge_monitor.voice.dose.calibration import BREAK_FRAMES, MeterReadings, Take, calibrate, hop_peaks
 from edge_monitor.voice.stage import FRAME_S, HOP_SAMPLES, Frames, Run
 

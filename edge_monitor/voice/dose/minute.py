@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from edge_monitor.events.voice import VoiceMinute
-from edge_monitor.person import Person
-from edge_monitor.samples import AudioSensor, Samples
-from edge_monitor.timestamps import MINUTE_S
+from edge_monitor.core.events.voice import VoiceMinute
+from edge_monitor.core.person import Person
+from edge_monitor.core.samples import AudioSensor, Samples
+from edge_monitor.core.timestamps import MINUTE_S
 from edge_monitor.voice.dose.calibration import Line
 from edge_monitor.voice.dose.day import DECILES, NO_VOICE, NOT_CALIBRATED, SEX_ASSUMED, TOO_BRIEF
 from edge_monitor.voice.dose.distance import fold_speed_m_s, likely_sex

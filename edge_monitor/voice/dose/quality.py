@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from edge_monitor.samples import AUDIO_RATE_HZ, Samples
+from edge_monitor.core.samples import AUDIO_RATE_HZ, Samples
 from edge_monitor.voice.stage import HOP_SAMPLES
 
 WINDOW_FRAMES = 5

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from edge_monitor.samples import Samples
+from edge_monitor.core.samples import Samples
 
 DECIMALS = 3
 # Below this, skewness describes rounding and not the voice.

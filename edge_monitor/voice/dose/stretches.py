@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_monitor.events.voice import LENGTH_EDGES_S
+from edge_monitor.core.events.voice import LENGTH_EDGES_S
 from edge_monitor.voice.stage import FRAME_S
 
 

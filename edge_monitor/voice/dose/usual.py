@@ -5,9 +5,9 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from edge_monitor.events.base import Past
-from edge_monitor.events.voice import VoiceMinute
-from edge_monitor.timestamps import MINUTE_S, midnight_s
+from edge_monitor.core.events.base import Past
+from edge_monitor.core.events.voice import VoiceMinute
+from edge_monitor.core.timestamps import MINUTE_S, midnight_s
 from edge_monitor.voice.own_voice.voiceprint import read_voiceprint
 from edge_monitor.voice.stage import Run
 

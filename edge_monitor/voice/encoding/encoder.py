@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from edge_monitor.errors import InputError
-from edge_monitor.model_folder import ModelFolder
-from edge_monitor.samples import Samples
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.model_folder import ModelFolder
+from edge_monitor.core.samples import Samples
 from edge_monitor.voice.encoding.mel import MEL_BANDS, MEL_FRAMES, MEL_SETTINGS, Floats, log_mel
 
 KIND = "voice-encoder"

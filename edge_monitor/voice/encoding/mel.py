@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from edge_monitor.samples import AUDIO_RATE_HZ, Samples
+from edge_monitor.core.samples import AUDIO_RATE_HZ, Samples
 
 MEL_BANDS = 128
 MEL_FRAMES = 64

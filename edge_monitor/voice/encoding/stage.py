@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from edge_monitor.events.base import Event, Past
-from edge_monitor.events.encodings import VoiceEncoding
-from edge_monitor.model_folder import ModelFolder
-from edge_monitor.timestamps import MINUTE_S
+from edge_monitor.core.events.base import Event, Past
+from edge_monitor.core.events.encodings import VoiceEncoding
+from edge_monitor.core.model_folder import ModelFolder
+from edge_monitor.core.timestamps import MINUTE_S
 from edge_monitor.voice.encoding.encoder import Encoder
 from edge_monitor.voice.encoding.mel import SEGMENT_SAMPLES
 from edge_monitor.voice.encoding.segments import Segmenter

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple, Self
 import numpy as np
 from pydantic import BaseModel
 
-from edge_monitor.samples import AUDIO_RATE_HZ, AudioSensor, Samples
+from edge_monitor.core.samples import AUDIO_RATE_HZ, AudioSensor, Samples
 from edge_monitor.voice.phonation.pitch import Values
 from edge_monitor.voice.phonation.sound import Sound
 from edge_monitor.voice.phonation.sound_type import SHORT_SAMPLES, SoundType, classify, power_spectra

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from edge_monitor.samples import AUDIO_RATE_HZ, Samples
+from edge_monitor.core.samples import AUDIO_RATE_HZ, Samples
 from edge_monitor.voice.dose.quality import FFT_SIZE, WINDOW_SAMPLES, measure_quality
 from edge_monitor.voice.encoding.mel import Floats
 from edge_monitor.voice.stage import HOP_SAMPLES

@@ -1,10 +1,10 @@
 """Scores a run's segments as they come, and pools a day of them."""
 
-from edge_monitor.events.base import Past
-from edge_monitor.events.encodings import ResearchScore, SegmentScore, VoiceEncoding
-from edge_monitor.model_folder import ModelFolder
-from edge_monitor.ring import SampleRing
-from edge_monitor.samples import AudioSensor, Samples
+from edge_monitor.core.events.base import Past
+from edge_monitor.core.events.encodings import ResearchScore, SegmentScore, VoiceEncoding
+from edge_monitor.core.model_folder import ModelFolder
+from edge_monitor.core.ring import SampleRing
+from edge_monitor.core.samples import AudioSensor, Samples
 from edge_monitor.voice.encoding.segments import JUDGED_FRAMES, SEGMENT_FRAMES
 from edge_monitor.voice.hyperfunction.features import Segment
 from edge_monitor.voice.hyperfunction.scorer import Scorer, pool, research_score

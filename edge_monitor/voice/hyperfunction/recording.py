@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge_monitor.model_folder import ModelFolder
-from edge_monitor.samples import Samples
+from edge_monitor.core.model_folder import ModelFolder
+from edge_monitor.core.samples import Samples
 from edge_monitor.voice.encoding.mel import Floats
 from edge_monitor.voice.encoding.segments import JUDGED_FRAMES, cut_segment
 from edge_monitor.voice.hyperfunction.features import Segment, describe

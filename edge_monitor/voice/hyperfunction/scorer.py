@@ -4,10 +4,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import ValidationError
 
-from edge_monitor.errors import InputError
-from edge_monitor.events.encodings import ResearchScore, SegmentScore
-from edge_monitor.model_folder import ModelFolder
-from edge_monitor.samples import AudioSensor
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.events.encodings import ResearchScore, SegmentScore
+from edge_monitor.core.model_folder import ModelFolder
+from edge_monitor.core.samples import AudioSensor
 from edge_monitor.voice.encoding.mel import Floats
 from edge_monitor.voice.hyperfunction.domain import Domain, Profile
 from edge_monitor.voice.hyperfunction.features import FEATURE_SETTINGS, FEATURES, Segment, describe

@@ -3,7 +3,7 @@
 from collections import deque
 from typing import NamedTuple
 
-from edge_monitor.timestamps import MINUTE_S
+from edge_monitor.core.timestamps import MINUTE_S
 
 LOAD_WINDOW_S = 10 * MINUTE_S
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from edge_monitor.events.base import Past
-from edge_monitor.events.encodings import VoiceEncoding, VoiceLoad
-from edge_monitor.events.voice import VoiceMinute
-from edge_monitor.timestamps import MINUTE_S
+from edge_monitor.core.events.base import Past
+from edge_monitor.core.events.encodings import VoiceEncoding, VoiceLoad
+from edge_monitor.core.events.voice import VoiceMinute
+from edge_monitor.core.timestamps import MINUTE_S
 from edge_monitor.voice.load.meter import LOAD_WINDOW_S, LoadMeter, Span
 from edge_monitor.voice.load.stored import STORED, parse_state
 from edge_monitor.voice.load.wear import WINDOW_ENCODINGS

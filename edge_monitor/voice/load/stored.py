@@ -8,9 +8,9 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import ValidationError, model_validator
 
-from edge_monitor.events.base import Part
-from edge_monitor.stored import Stored
-from edge_monitor.validation import describe
+from edge_monitor.core.events.base import Part
+from edge_monitor.core.stored import Stored
+from edge_monitor.core.validation import describe
 from edge_monitor.voice.load.regressor import Regressor
 
 STATE_KEY = "load.regressor"

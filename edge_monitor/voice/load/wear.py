@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_monitor.events.encodings import VoiceEncoding, VoiceLoad
-from edge_monitor.timestamps import MINUTE_S
+from edge_monitor.core.events.encodings import VoiceEncoding, VoiceLoad
+from edge_monitor.core.timestamps import MINUTE_S
 from edge_monitor.voice.encoding.mel import Floats
 from edge_monitor.voice.load.meter import LOAD_WINDOW_S
 from edge_monitor.voice.load.regressor import Regressor, fit

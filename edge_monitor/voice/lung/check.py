@@ -7,13 +7,13 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from edge_monitor.commands import LungCheckCommand
-from edge_monitor.errors import InputError
-from edge_monitor.events.base import Event, Past
-from edge_monitor.events.lung import HIGHEST_FVC_L, LOWEST_FVC_L, LungCheck, LungTrend, LungTry, Refusal
-from edge_monitor.model_folder import ModelFolder
-from edge_monitor.person import Person
-from edge_monitor.samples import Samples
+from edge_monitor.core.commands import LungCheckCommand
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.events.base import Event, Past
+from edge_monitor.core.events.lung import HIGHEST_FVC_L, LOWEST_FVC_L, LungCheck, LungTrend, LungTry, Refusal
+from edge_monitor.core.model_folder import ModelFolder
+from edge_monitor.core.person import Person
+from edge_monitor.core.samples import Samples
 from edge_monitor.voice.lung.fvc import FvcEstimator
 from edge_monitor.voice.lung.reference import reference_fvc
 from edge_monitor.voice.lung.settings import LungSettings

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_monitor.person import Person
+from edge_monitor.core.person import Person
 
 OLDEST_AGE = 95
 FIFTH_PERCENTILE_Z = -1.645

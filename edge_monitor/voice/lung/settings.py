@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from edge_monitor.validation import Checked
+from edge_monitor.core.validation import Checked
 
 
 class LungSettings(Checked):

@@ -1,10 +1,10 @@
 """Attaches a spirometer's reading to a lung check."""
 
-from edge_monitor.commands import SpirometryCommand
-from edge_monitor.errors import InputError
-from edge_monitor.events.base import Past, event_id
-from edge_monitor.events.lung import LungCheck, LungSpirometry
-from edge_monitor.timestamps import AHEAD_S
+from edge_monitor.core.commands import SpirometryCommand
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.events.base import Past, event_id
+from edge_monitor.core.events.lung import LungCheck, LungSpirometry
+from edge_monitor.core.timestamps import AHEAD_S
 
 
 def attach_spirometry(command: SpirometryCommand, past: Past, wearer: str, now_s: float) -> LungSpirometry:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from edge_monitor.samples import Samples
+from edge_monitor.core.samples import Samples
 from edge_monitor.voice.dose.calibration import CLIPPED_PEAK
 from edge_monitor.voice.own_voice.network import Network, joined, usual_voice
 from edge_monitor.voice.own_voice.voiceprint import LONGEST_SAMPLE_S, Voiceprint

@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge_monitor.errors import InputError
-from edge_monitor.model_folder import ModelFolder
-from edge_monitor.samples import AUDIO_RATE_HZ, Samples
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.model_folder import ModelFolder
+from edge_monitor.core.samples import AUDIO_RATE_HZ, Samples
 from edge_monitor.voice.own_voice.voiceprint import Voiceprint
 from edge_monitor.voice.stage import BLOCK_FRAMES, HOP_SAMPLES
 from edge_monitor.voice.voicing.decision import PITCH_STEP

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from edge_monitor.commands import EnrolCommand
-from edge_monitor.errors import InputError
-from edge_monitor.events.base import Event, Past
-from edge_monitor.events.status import SourceStatus
-from edge_monitor.events.voice import VoiceEnrolment, VoiceMinute
-from edge_monitor.model_folder import ModelFolder
-from edge_monitor.timestamps import DAY_S, MINUTE_S
+from edge_monitor.core.commands import EnrolCommand
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.events.base import Event, Past
+from edge_monitor.core.events.status import SourceStatus
+from edge_monitor.core.events.voice import VoiceEnrolment, VoiceMinute
+from edge_monitor.core.model_folder import ModelFolder
+from edge_monitor.core.timestamps import DAY_S, MINUTE_S
 from edge_monitor.voice.own_voice.enrolment import WANTED_SPEECH_S, Sample
 from edge_monitor.voice.own_voice.gate import WAIT_SAMPLES, Gate
 from edge_monitor.voice.own_voice.network import Network

@@ -4,8 +4,8 @@ from typing import Literal
 
 from pydantic import Field, ValidationError
 
-from edge_monitor.events.base import Part, Past
-from edge_monitor.stored import Stored
+from edge_monitor.core.events.base import Part, Past
+from edge_monitor.core.stored import Stored
 
 STATUS_SOURCE = "own-voice"
 LONGEST_SAMPLE_S = 60

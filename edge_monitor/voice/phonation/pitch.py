@@ -10,7 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from edge_monitor.samples import AUDIO_RATE_HZ
+from edge_monitor.core.samples import AUDIO_RATE_HZ
 from edge_monitor.voice.stage import HOP_SAMPLES
 
 Values = NDArray[np.floating]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge_monitor.samples import AUDIO_RATE_HZ, Samples
+from edge_monitor.core.samples import AUDIO_RATE_HZ, Samples
 from edge_monitor.voice.phonation.pitch import Values
 from edge_monitor.voice.phonation.sound import (
     ABOVE_BACKGROUND_DB,

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from edge_monitor.samples import Samples
+from edge_monitor.core.samples import Samples
 from edge_monitor.voice.phonation.pitch import Values, track_pitch
 from edge_monitor.voice.stage import BLOCK_FRAMES, BLOCK_SAMPLES, FRAME_S, HOP_SAMPLES, Frames, Run
 

@@ -14,8 +14,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from edge_monitor.model_folder import ModelFolder
-from edge_monitor.samples import AUDIO_RATE_HZ
+from edge_monitor.core.model_folder import ModelFolder
+from edge_monitor.core.samples import AUDIO_RATE_HZ
 from edge_monitor.voice.phonation.pitch import Values, frame_batches
 from edge_monitor.voice.phonation.sound import Sound, within_octave
 from edge_monitor.voice.stage import HOP_SAMPLES

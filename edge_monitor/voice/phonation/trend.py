@@ -5,7 +5,7 @@ from itertools import combinations
 from statistics import median
 from typing import Literal
 
-from edge_monitor.timestamps import DAY_S
+from edge_monitor.core.timestamps import DAY_S
 
 HISTORY_S = 90 * DAY_S
 MAX_CHECKS = 200

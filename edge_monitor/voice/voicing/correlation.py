@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from edge_monitor.samples import Samples
+from edge_monitor.core.samples import Samples
 from edge_monitor.voice.voicing.features import LOW_HOP, LOW_RATE_HZ
 from edge_monitor.voice.voicing.jit import kernel
 

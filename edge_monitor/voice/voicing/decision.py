@@ -6,7 +6,7 @@ an instrument begin it. Correlation then follows it, since a long note can look 
 
 import numpy as np
 
-from edge_monitor.samples import Samples
+from edge_monitor.core.samples import Samples
 from edge_monitor.voice.stage import BLOCK_FRAMES
 from edge_monitor.voice.voicing.correlation import is_hum, refine, vertex
 from edge_monitor.voice.voicing.features import (

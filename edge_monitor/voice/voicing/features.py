@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from edge_monitor.samples import AUDIO_RATE_HZ
+from edge_monitor.core.samples import AUDIO_RATE_HZ
 from edge_monitor.voice.stage import BLOCK_FRAMES, BLOCK_SAMPLES, HOP_SAMPLES
 from edge_monitor.voice.voicing.jit import kernel
 from edge_monitor.voice.voicing.products import as_rows, multiply

@@ -24,7 +24,7 @@ from typing import Any, TypeVar
 import numpy as np
 import platformdirs
 
-from edge_monitor.errors import EdgeMonitorError
+from edge_monitor.core.errors import EdgeMonitorError
 from edge_monitor.voice.voicing.records import Record
 
 Step = TypeVar("Step", bound=Callable[..., Any])

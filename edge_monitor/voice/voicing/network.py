@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from edge_monitor.errors import InputError
-from edge_monitor.model_folder import ModelFolder
-from edge_monitor.samples import AUDIO_RATE_HZ, Samples
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.model_folder import ModelFolder
+from edge_monitor.core.samples import AUDIO_RATE_HZ, Samples
 from edge_monitor.voice.stage import BLOCK_FRAMES, HOP_SAMPLES
 from edge_monitor.voice.voicing.features import FEATURES, FINE_BINS
 from edge_monitor.voice.voicing.jit import kernel

@@ -1,6 +1,6 @@
 """Products of small float32 matrices. These say what they do; `compiler.py` has how the kernel does it."""
 
-from edge_monitor.samples import Samples
+from edge_monitor.core.samples import Samples
 
 LANES = 16
 TILE_ROWS, TILE_COLUMNS = 5, LANES

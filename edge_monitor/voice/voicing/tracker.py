@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge_monitor.model_folder import ModelFolder
-from edge_monitor.samples import Samples
+from edge_monitor.core.model_folder import ModelFolder
+from edge_monitor.core.samples import Samples
 from edge_monitor.voice.stage import BLOCK_FRAMES, BLOCK_SAMPLES, HOP_SAMPLES, Frames
 from edge_monitor.voice.voicing.decision import STATE, decide_block
 from edge_monitor.voice.voicing.features import LAG_ROWS

@@ -9,10 +9,10 @@ from typing import Any
 from urllib.parse import unquote, urlsplit
 
 from edge_monitor.config import Config, MqttSettings
-from edge_monitor.errors import InputError
+from edge_monitor.config.file import Tables
+from edge_monitor.config.web import Address
+from edge_monitor.core.errors import InputError
 from edge_monitor.sources.profiles import FILE_SUFFIX, shipped_profiles
-from edge_monitor.web.settings.config_file import Tables
-from edge_monitor.web_settings import Address
 
 PLAIN_KEYS = ("time_zone", "units", "target_mg_dl", "tracking")
 TABLE_KEYS = {

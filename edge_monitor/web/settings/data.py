@@ -16,15 +16,15 @@ from typing import Self
 from aiohttp import web
 from pydantic import Field, model_validator
 
-from edge_monitor.commands import EraseCommand
-from edge_monitor.errors import InputError, StorageError
+from edge_monitor.core.commands import EraseCommand
+from edge_monitor.core.errors import InputError, StorageError
+from edge_monitor.core.timestamps import HOUR_S, midnight_s
+from edge_monitor.core.validation import Checked, check
 from edge_monitor.glucose.now import current_reading
 from edge_monitor.outputs.export import Selection, event_types, export_log
 from edge_monitor.runtime.archive import MANIFEST_NAME, unpack_backup, write_backup
 from edge_monitor.runtime.monitor import Monitor
 from edge_monitor.store.log_reader import LogReader
-from edge_monitor.timestamps import HOUR_S, midnight_s
-from edge_monitor.validation import Checked, check
 from edge_monitor.web.bodies import receive
 from edge_monitor.web.guard import FILES_PREFIX, SETTINGS_PREFIX
 from edge_monitor.web.settings.routes import SettingsApi, json_body, json_reply
@@ -107,9 +107,9 @@ class DataApi:
         return json_reply(added)
 
     async def _add_history(self, path: Path, request: web.Request) -> dict[str, object]:
+        from edge_monitor.files.cells import AmbiguousError
+        from edge_monitor.files.glucose_layouts import Hints
         from edge_monitor.runtime.history import import_files
-        from edge_monitor.sources.files.cells import AmbiguousError
-        from edge_monitor.sources.files.glucose_layouts import Hints
 
         hints = Hints(**{key: request.query.get(key) or None for key in _ANSWERS})
         try:

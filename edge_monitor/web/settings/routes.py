@@ -13,17 +13,17 @@ from aiohttp import web
 from pydantic_core import to_json
 
 from edge_monitor.config import Config
-from edge_monitor.errors import InputError
+from edge_monitor.config.file import ConfigFile, Tables
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.validation import check
 from edge_monitor.glucose.now import current_reading
 from edge_monitor.outputs.mqtt.connection import BrokerError, check_broker
 from edge_monitor.runtime.monitor import Monitor
-from edge_monitor.validation import check
 from edge_monitor.web.addresses import base_url, reachable_hosts
 from edge_monitor.web.guard import SETTINGS_PREFIX
 from edge_monitor.web.refusal import RefusalError
 from edge_monitor.web.secret import upload_secret
 from edge_monitor.web.settings import changes
-from edge_monitor.web.settings.config_file import ConfigFile, Tables
 
 STUDY_LOCK = "These settings are locked by whoever set up this monitor."
 LONGEST_LINK = 400

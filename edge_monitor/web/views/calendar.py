@@ -3,8 +3,8 @@
 from datetime import date, timedelta
 from zoneinfo import ZoneInfo
 
+from edge_monitor.core.timestamps import midnight_s
 from edge_monitor.outputs.report.period import Period
-from edge_monitor.timestamps import midnight_s
 
 View = dict[str, object]
 

@@ -3,9 +3,10 @@
 import re
 from dataclasses import fields
 
-from edge_monitor.commands import WhatIfCommand
 from edge_monitor.config import Config
-from edge_monitor.events.base import Past
+from edge_monitor.core.commands import WhatIfCommand
+from edge_monitor.core.events.base import Past
+from edge_monitor.core.timestamps import DAY_S, MINUTE_S, Timestamp
 from edge_monitor.foods.calibration import Evidence
 from edge_monitor.foods.reader import FoodReader
 from edge_monitor.foods.servings import Serving
@@ -14,7 +15,6 @@ from edge_monitor.glucose.excursion import RISE_S
 from edge_monitor.glucose.words import WordReader
 from edge_monitor.store.diary import DiaryRow, diary, last_meal
 from edge_monitor.store.foods import Food, ranked_foods, what_if
-from edge_monitor.timestamps import DAY_S, MINUTE_S, Timestamp
 from edge_monitor.web.views.calendar import View
 
 RANKED_DAYS = 90

@@ -1,8 +1,9 @@
 """A day's glucose and meals."""
 
 from edge_monitor.config import Config
-from edge_monitor.events.base import Past
-from edge_monitor.events.glucose import GlucoseReading
+from edge_monitor.core.events.base import Past
+from edge_monitor.core.events.glucose import GlucoseReading
+from edge_monitor.core.timestamps import DAY_S, MINUTE_S
 from edge_monitor.glucose.excursion import BASELINE_S
 from edge_monitor.glucose.now import current_reading
 from edge_monitor.glucose.response import FINAL_S
@@ -10,7 +11,6 @@ from edge_monitor.outputs.report.glucose_metrics import Trace, glucose_metrics, 
 from edge_monitor.outputs.report.period import Period
 from edge_monitor.store.diary import diary
 from edge_monitor.store.foods import without_guesses, word_reader
-from edge_monitor.timestamps import DAY_S, MINUTE_S
 from edge_monitor.web.views.calendar import View
 from edge_monitor.web.views.meals import meal_view
 

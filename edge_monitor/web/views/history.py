@@ -2,9 +2,9 @@
 
 from collections import Counter
 
-from edge_monitor.events.glucose import GlucoseReading
-from edge_monitor.events.meals import MealNote
-from edge_monitor.events.voice import VoiceDay, VoiceMinute
+from edge_monitor.core.events.glucose import GlucoseReading
+from edge_monitor.core.events.meals import MealNote
+from edge_monitor.core.events.voice import VoiceDay, VoiceMinute
 from edge_monitor.outputs.report.glucose_metrics import glucose_metrics, read_trace
 from edge_monitor.outputs.report.period import Period
 from edge_monitor.store.diary import diary

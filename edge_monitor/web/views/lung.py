@@ -1,9 +1,9 @@
 """Recent lung checks."""
 
-from edge_monitor.events.base import Past, event_id
-from edge_monitor.events.lung import LungCheck
+from edge_monitor.core.events.base import Past, event_id
+from edge_monitor.core.events.lung import LungCheck
+from edge_monitor.core.timestamps import AHEAD_S
 from edge_monitor.store.lung import lung_checks
-from edge_monitor.timestamps import AHEAD_S
 from edge_monitor.web.views.calendar import View
 
 SHOWN_CHECKS = 30

@@ -6,8 +6,9 @@ from statistics import fmean
 import numpy as np
 
 from edge_monitor.config import Config
-from edge_monitor.events.base import Past
-from edge_monitor.events.meals import MACROS
+from edge_monitor.core.events.base import Past
+from edge_monitor.core.events.meals import MACROS
+from edge_monitor.core.timestamps import DAY_S, MINUTE_S, iso_utc
 from edge_monitor.glucose.excursion import BASELINE_S
 from edge_monitor.glucose.response import FINAL_S
 from edge_monitor.glucose.suggestions import SUGGESTING_S
@@ -15,7 +16,6 @@ from edge_monitor.outputs.report.glucose_metrics import Trace
 from edge_monitor.outputs.report.period import Period
 from edge_monitor.store.diary import DiaryRow, diary
 from edge_monitor.store.foods import Food, FoodMeal, own_names, ranked_foods, suggestions
-from edge_monitor.timestamps import DAY_S, MINUTE_S, iso_utc
 from edge_monitor.web.views.calendar import View
 
 FEWEST_FOR_USUAL = 2

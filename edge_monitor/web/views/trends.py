@@ -6,8 +6,8 @@ from statistics import fmean
 import numpy as np
 
 from edge_monitor.config import Config
-from edge_monitor.events.base import Past
-from edge_monitor.events.glucose import GlucoseReading
+from edge_monitor.core.events.base import Past
+from edge_monitor.core.events.glucose import GlucoseReading
 from edge_monitor.glucose.now import current_reading
 from edge_monitor.outputs.report.glucose_metrics import PROFILE_HOURS, Trace, daily_percentiles, read_trace
 from edge_monitor.outputs.report.period import Period

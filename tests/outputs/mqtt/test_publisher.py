@@ -6,10 +6,11 @@ from pathlib import Path
 
 import pytest
 
-from edge_monitor.clock import Clock
 from edge_monitor.config import MqttSettings
-from edge_monitor.errors import InputError
-from edge_monitor.events.meals import MealOnset
+from edge_monitor.core.clock import Clock
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.events.meals import MealOnset
+from edge_monitor.core.timestamps import DAY_S, iso_utc
 from edge_monitor.outputs.home_assistant.bridge import HomeAssistant
 from edge_monitor.outputs.mqtt.connection import (
     MAX_WAITING_MESSAGES,
@@ -21,7 +22,6 @@ from edge_monitor.outputs.mqtt.connection import (
 )
 from edge_monitor.outputs.mqtt.publisher import Publisher
 from edge_monitor.store.log import EventLog
-from edge_monitor.timestamps import DAY_S, iso_utc
 from tests.support.clock import FakeClock
 from tests.support.days import MIDNIGHT_S, reading_events
 from tests.support.mosquitto import Mosquitto, wait_until

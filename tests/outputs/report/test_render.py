@@ -8,9 +8,9 @@ import pytest
 from pypdf import PdfReader
 
 from edge_monitor.config import Config
-from edge_monitor.errors import InputError
-from edge_monitor.events.lung import LungSpirometry
-from edge_monitor.events.voice_check import VoiceRating
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.events.lung import LungSpirometry
+from edge_monitor.core.events.voice_check import VoiceRating
 from edge_monitor.outputs.report import wording
 from edge_monitor.outputs.report.render import render_report, save_report
 from edge_monitor.store.log import EventLog

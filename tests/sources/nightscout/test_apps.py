@@ -7,10 +7,10 @@ import pytest
 from aiohttp import web
 from aiohttp.test_utils import TestClient, TestServer
 
-from edge_monitor.commands import EraseCommand, MealCommand
 from edge_monitor.config import Config
-from edge_monitor.events.glucose import GlucoseReading
-from edge_monitor.events.meals import MealNote, MealOnset
+from edge_monitor.core.commands import EraseCommand, MealCommand
+from edge_monitor.core.events.glucose import GlucoseReading
+from edge_monitor.core.events.meals import MealNote, MealOnset
 from edge_monitor.runtime.monitor import Monitor
 from edge_monitor.store.diary import diary
 from edge_monitor.store.log import EventLog

@@ -2,8 +2,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edge_monitor.errors import InputError
-from edge_monitor.samples import Reading
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.samples import Reading
 from edge_monitor.sources.nightscout.entries import parse_entries
 from tests.support.fuzz import damaged, json_values
 from tests.support.phone import xdrip_entry

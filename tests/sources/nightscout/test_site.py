@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from edge_monitor.errors import InputError
+from edge_monitor.core.errors import InputError
 from edge_monitor.setup.probe import probe
 from edge_monitor.sources.cloud import connection
 from edge_monitor.sources.profiles import load_device

@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edge_monitor.commands import EraseCommand, MealCommand
 from edge_monitor.config import Config
-from edge_monitor.errors import StorageError
-from edge_monitor.events.meals import MealNote, Portion
+from edge_monitor.core.commands import EraseCommand, MealCommand
+from edge_monitor.core.errors import StorageError
+from edge_monitor.core.events.meals import MealNote, Portion
 from edge_monitor.runtime.monitor import Monitor
 from edge_monitor.sources.nightscout.phone_meals import PhoneMeals
 from edge_monitor.sources.nightscout.treatments import parse_treatments

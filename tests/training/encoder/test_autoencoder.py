@@ -5,8 +5,8 @@ import pytest
 import soundfile
 import torch
 
-from edge_monitor.errors import InputError
-from edge_monitor.model_folder import ModelFolder
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.training.credits import Provenance
 from edge_monitor.training.encoder.augment import spectrogram_bank
 from edge_monitor.training.encoder.corpus import list_speakers, load_corpus

@@ -3,7 +3,7 @@ import zlib
 import numpy as np
 import pytest
 
-from edge_monitor.errors import InputError
+from edge_monitor.core.errors import InputError
 from edge_monitor.foods.reader import FoodReader
 from edge_monitor.training.credits import Provenance
 from edge_monitor.training.foods.calibration import Examples, held_out_scores, read_logs

@@ -3,7 +3,7 @@ import shutil
 import pytest
 import soundfile
 
-from edge_monitor.errors import InputError
+from edge_monitor.core.errors import InputError
 from edge_monitor.training.fvc.corpus import Label, read_corpus
 from tests.support.lung import in_room
 from tests.support.voices import RATE_HZ, speech, vowel

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from edge_monitor.model_folder import ModelFolder
+from edge_monitor.core.model_folder import ModelFolder
 from tests.support.cli import json_lines, run_cli
 from tests.support.cohorts import planted_vowel, synthetic_cohort
 from tests.support.daemon import SECRET, UploadDaemon

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import torch
 
-from edge_monitor.errors import InputError
+from edge_monitor.core.errors import InputError
 from edge_monitor.training.credits import Provenance
 from edge_monitor.training.fvc.cohort import Cohort
 from edge_monitor.training.fvc.corpus import Label, Recording

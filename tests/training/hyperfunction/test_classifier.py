@@ -5,8 +5,8 @@ import pytest
 import soundfile
 from sklearn.metrics import roc_auc_score
 
-from edge_monitor.model_folder import ModelFolder
-from edge_monitor.recordings import load_audio
+from edge_monitor.core.model_folder import ModelFolder
+from edge_monitor.files.recordings import load_audio
 from edge_monitor.training.cohort import Subject
 from edge_monitor.training.credits import Provenance
 from edge_monitor.training.hyperfunction import supervised

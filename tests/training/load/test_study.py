@@ -5,9 +5,9 @@ import pytest
 import soundfile
 from scipy import stats
 
-from edge_monitor.errors import InputError
-from edge_monitor.events.encodings import VoiceEncoding, VoiceLoad
-from edge_monitor.model_folder import ModelFolder
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.events.encodings import VoiceEncoding, VoiceLoad
+from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.training.cohort import Subject
 from edge_monitor.training.credits import Provenance
 from edge_monitor.training.load.install import install

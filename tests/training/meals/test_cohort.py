@@ -3,7 +3,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from edge_monitor.errors import InputError
+from edge_monitor.core.errors import InputError
 from edge_monitor.training.meals.cohort import person_folds, read_cohorts
 
 UTC = ZoneInfo("UTC")

@@ -6,9 +6,9 @@ import numpy as np
 import onnxruntime
 import pytest
 
-from edge_monitor.errors import InputError
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.glucose.meal_features import describe_meal
-from edge_monitor.model_folder import ModelFolder
 from edge_monitor.training.meals import streaming
 from edge_monitor.training.meals.atoms import fit_atoms
 from edge_monitor.training.meals.boosting import Boosted, interval_reach

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 import soundfile
 
-from edge_monitor.errors import InputError
-from edge_monitor.model_folder import ModelFolder, npz_bytes
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.model_folder import ModelFolder, npz_bytes
 from edge_monitor.voice.own_voice import network
 from edge_monitor.voice.own_voice.voiceprint import Voiceprint
 from edge_monitor.voice.voicing.tracker import Block, VoicingTracker

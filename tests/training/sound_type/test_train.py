@@ -3,7 +3,7 @@ import json
 import pytest
 import soundfile
 
-from edge_monitor.model_folder import ModelFolder
+from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.training.synthesis.music import NEEDS, can_play
 from edge_monitor.voice.phonation.sound_type import FEATURE_SETTINGS, KIND
 from tests.support.cli import run_cli

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from edge_monitor.model_folder import ModelFolder
+from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.voice.voicing.tracker import track
 from tests.support.voices import RATE_HZ, speech
 

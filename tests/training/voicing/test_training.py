@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 import soundfile
 
-from edge_monitor.errors import InputError
-from edge_monitor.model_folder import ModelFolder
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.training.voicing.corpus import Voice, read_noises, read_references
 from edge_monitor.training.voicing.scores import Scores, never_trained_on
 from edge_monitor.voice.voicing.tracker import track

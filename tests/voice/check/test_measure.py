@@ -6,10 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.signal import lfilter, oaconvolve
 
-from edge_monitor.events.voice_check import VoiceCheck
-from edge_monitor.recordings import load_audio
+from edge_monitor.core.events.voice_check import VoiceCheck
+from edge_monitor.core.timestamps import DAY_S
+from edge_monitor.files.recordings import load_audio
 from edge_monitor.store.log import EventLog
-from edge_monitor.timestamps import DAY_S
 from edge_monitor.voice.check import acoustics
 from edge_monitor.voice.phonation.sound import Sound
 from tests.support.lung import in_room

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from edge_monitor.commands import VoiceCheckCommand
 from edge_monitor.config import Config
-from edge_monitor.errors import InputError
-from edge_monitor.events.voice import VoiceAlert
-from edge_monitor.model_folder import ModelFolder
+from edge_monitor.core.commands import VoiceCheckCommand
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.events.voice import VoiceAlert
+from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.runtime.voice_pipeline import VoicePipeline
 from edge_monitor.store.log import EventLog
 from edge_monitor.voice.analyser import VoiceAnalyser

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from edge_monitor.events.voice import VoiceAlert, VoiceCalibration
+from edge_monitor.core.events.voice import VoiceAlert, VoiceCalibration
 from edge_monitor.voice.stage import BLOCK_SAMPLES
 from tests.support.dosimetry import NOON_S, Wearer
 from tests.support.voices import RATE_HZ, noise, silence, speech, vowel

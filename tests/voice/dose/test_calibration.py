@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from edge_monitor.commands import CalibrateCommand
-from edge_monitor.errors import InputError
-from edge_monitor.events.voice import VoiceCalibration, VoiceMinute
-from edge_monitor.model_folder import ModelFolder
+from edge_monitor.core.commands import CalibrateCommand
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.events.voice import VoiceCalibration, VoiceMinute
+from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.voice.dose.calibration import LevelTrack, MeterReadings, Take, calibrate, hop_peaks
 from edge_monitor.voice.voicing.tracker import track
 from tests.support.dosimetry import NOON_S, Wearer

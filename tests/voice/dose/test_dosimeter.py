@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from edge_monitor.events.voice import VoiceCalibration, VoiceDay, VoiceMinute
-from edge_monitor.model_folder import ModelFolder
+from edge_monitor.core.events.voice import VoiceCalibration, VoiceDay, VoiceMinute
+from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.voice.voicing.tracker import track
 from tests.support.dosimetry import NOON_S, Wearer, at
 from tests.support.voices import harmonics, silence, speech, vowel

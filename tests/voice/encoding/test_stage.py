@@ -3,10 +3,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from edge_monitor.errors import InputError
-from edge_monitor.events.base import to_record
-from edge_monitor.events.encodings import VoiceEncoding, VoiceLoad
-from edge_monitor.model_folder import ModelFolder
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.events.base import to_record
+from edge_monitor.core.events.encodings import VoiceEncoding, VoiceLoad
+from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.voice.analyser import VoiceAnalyser
 from edge_monitor.voice.encoding.encoder import WEIGHTS_FILE, Encoder
 from tests.support import voices

@@ -1,9 +1,9 @@
 import pytest
 from onnx import parser
 
-from edge_monitor.errors import InputError
-from edge_monitor.model_folder import Manifest, ModelFolder
-from edge_monitor.resources import MODELS_DIR
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.model_folder import Manifest, ModelFolder
+from edge_monitor.core.resources import MODELS_DIR
 from edge_monitor.voice.lung.fvc import FEATURE_SETTINGS, FvcEstimator
 from tests.support.lung import examine, in_room
 from tests.support.voices import vowel

@@ -2,11 +2,11 @@
 
 import pytest
 
-from edge_monitor.commands import SpirometryCommand
-from edge_monitor.errors import InputError
-from edge_monitor.events.base import event_id
+from edge_monitor.core.commands import SpirometryCommand
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.events.base import event_id
+from edge_monitor.core.timestamps import DAY_S
 from edge_monitor.store.log import EventLog
-from edge_monitor.timestamps import DAY_S
 from edge_monitor.voice.lung.check import lung_trend
 from edge_monitor.voice.lung.spirometry import attach_spirometry
 from tests.support.lung import stored_check

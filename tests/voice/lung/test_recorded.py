@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from edge_monitor.recordings import load_audio
+from edge_monitor.files.recordings import load_audio
 from tests.support.lung import examine, in_room
 from tests.support.voices import RATE_HZ, at_level, harmonics, noise, silence, speech, vowel
 

@@ -1,6 +1,6 @@
 import pytest
 
-from edge_monitor.person import Person
+from edge_monitor.core.person import Person
 from edge_monitor.voice.lung.reference import reference_fvc
 
 

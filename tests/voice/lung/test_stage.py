@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from edge_monitor.commands import LungCheckCommand
-from edge_monitor.errors import InputError
-from edge_monitor.model_folder import ModelFolder
-from edge_monitor.person import Person
+from edge_monitor.core.commands import LungCheckCommand
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.model_folder import ModelFolder
+from edge_monitor.core.person import Person
 from edge_monitor.voice.analyser import VoiceAnalyser
 from edge_monitor.voice.lung.check import FIRST_TRY_WAIT_S, REST_WAIT_S, LungStage
 from edge_monitor.voice.lung.settings import LungSettings

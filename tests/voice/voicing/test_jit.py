@@ -13,8 +13,8 @@ import numpy as np
 import pytest
 
 import edge_monitor
-from edge_monitor.model_folder import ModelFolder
-from edge_monitor.resources import MODELS_DIR
+from edge_monitor.core.model_folder import ModelFolder
+from edge_monitor.core.resources import MODELS_DIR
 from edge_monitor.voice.voicing import jit
 from edge_monitor.voice.voicing.tracker import track
 from tests.support import voices
@@ -23,7 +23,7 @@ PROGRAM = """
 import sys
 from pathlib import Path
 import numpy as np
-from edge_monitor.model_folder import ModelFolder
+from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.voice.voicing.tracker import track
 np.save("f0.npy", track(np.load("speech.npy"), ModelFolder.open("voicing", Path(sys.argv[1]))).f0_hz)
 print(*(name for name in ("numba", "llvmlite", "scipy") if name in sys.modules))

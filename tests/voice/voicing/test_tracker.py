@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edge_monitor.errors import InputError
-from edge_monitor.model_folder import ModelFolder, npz_bytes
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.model_folder import ModelFolder, npz_bytes
 from edge_monitor.voice.stage import FRAME_S, HOP_SAMPLES, LOOK_AHEAD_SAMPLES
 from edge_monitor.voice.voicing.network import WEIGHTS_FILE
 from edge_monitor.voice.voicing.tracker import VoicingTracker, track

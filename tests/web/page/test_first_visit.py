@@ -8,7 +8,7 @@ import pytest
 import soundfile
 from playwright.async_api import expect
 
-from edge_monitor.events.glucose import GlucoseReading
+from edge_monitor.core.events.glucose import GlucoseReading
 from edge_monitor.sources.profiles import shipped_profiles
 from edge_monitor.sources.settings import DEVICE_KINDS
 from edge_monitor.web.settings.changes import DESTINATION_KEYS, DEVICE_KEYS, SECRET_KEYS

@@ -4,7 +4,7 @@ from datetime import datetime
 import pytest
 from playwright.async_api import expect
 
-from edge_monitor.timestamps import DAY_S, HOUR_S
+from edge_monitor.core.timestamps import DAY_S, HOUR_S
 from tests.support.browser import phone
 from tests.support.eating import eating_curve
 from tests.support.files import BERLIN, at, libreview

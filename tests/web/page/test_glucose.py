@@ -4,8 +4,8 @@ import time
 import pytest
 from playwright.async_api import expect
 
-from edge_monitor.events.glucose import GlucoseReading
-from edge_monitor.timestamps import DAY_S, HOUR_S
+from edge_monitor.core.events.glucose import GlucoseReading
+from edge_monitor.core.timestamps import DAY_S, HOUR_S
 from tests.web.site import noticed_meal, readings
 
 pytestmark = pytest.mark.asyncio(loop_scope="session")

@@ -6,10 +6,10 @@ import time
 import pytest
 from playwright.async_api import expect
 
-from edge_monitor.events.meals import MealNote
-from edge_monitor.samples import FoodEntry
+from edge_monitor.core.events.meals import MealNote
+from edge_monitor.core.samples import FoodEntry
+from edge_monitor.core.timestamps import DAY_S, HOUR_S
 from edge_monitor.store.diary import diary
-from edge_monitor.timestamps import DAY_S, HOUR_S
 from tests.support.eating import eat
 from tests.web.site import noticed_meal, readings
 

@@ -4,9 +4,9 @@ import time
 import pytest
 from playwright.async_api import expect
 
+from edge_monitor.core.timestamps import DAY_S
 from edge_monitor.store.diary import diary
 from edge_monitor.store.log_reader import LogReader
-from edge_monitor.timestamps import DAY_S
 from edge_monitor.web import static_files
 from tests.support.browser import phone
 from tests.support.mosquitto import free_port

@@ -4,7 +4,7 @@ import time
 import pytest
 from playwright.async_api import expect
 
-from edge_monitor.timestamps import DAY_S, HOUR_S
+from edge_monitor.core.timestamps import DAY_S, HOUR_S
 from tests.support.mosquitto import free_port
 from tests.web.site import (
     SECRET,

@@ -8,11 +8,11 @@ import pytest
 import soundfile
 from playwright.async_api import expect
 
-from edge_monitor.events.encodings import VoiceLoad
-from edge_monitor.events.lung import LungCheck, LungSpirometry
-from edge_monitor.events.voice import VoiceAlert, VoiceCalibration
-from edge_monitor.events.voice_check import VoiceRating
-from edge_monitor.timestamps import DAY_S, HOUR_S
+from edge_monitor.core.events.encodings import VoiceLoad
+from edge_monitor.core.events.lung import LungCheck, LungSpirometry
+from edge_monitor.core.events.voice import VoiceAlert, VoiceCalibration
+from edge_monitor.core.events.voice_check import VoiceRating
+from edge_monitor.core.timestamps import DAY_S, HOUR_S
 from edge_monitor.voice.load.reporter import UNTRAINED
 from tests.support import voices
 from tests.support.browser import phone

@@ -8,9 +8,9 @@ import pytest
 import soundfile
 from playwright.async_api import expect
 
-from edge_monitor.events.voice import VoiceAlert, VoiceCalibration
-from edge_monitor.events.voice_check import VoiceCheck
-from edge_monitor.timestamps import DAY_S, HOUR_S
+from edge_monitor.core.events.voice import VoiceAlert, VoiceCalibration
+from edge_monitor.core.events.voice_check import VoiceCheck
+from edge_monitor.core.timestamps import DAY_S, HOUR_S
 from tests.support import voices
 from tests.support.people import SAMPLE, other, wearer
 from tests.support.voice_check import measure, stored_check

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from edge_monitor.core.timestamps import MINUTE_S
 from edge_monitor.glucose.ring import MAX_SPACING_S, Floats
 from edge_monitor.glucose.smoothing import kalman_smooth
-from edge_monitor.timestamps import MINUTE_S
 from edge_monitor.training.meals.cohort import LoggedMeal, Recording
 
 Indexes = NDArray[np.intp]

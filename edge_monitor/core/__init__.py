@@ -1,0 +1,1 @@
+"""What every room shares: samples, time, errors, events, commands, rings and model folders."""

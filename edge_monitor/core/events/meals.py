@@ -1,0 +1,227 @@
+"""Meals: noticed, estimated, or told by the wearer. `meal_id` joins the events of one meal."""
+
+from typing import ClassVar, Literal
+
+from pydantic import Field
+
+from edge_monitor.core.events.base import Event, Part, Policy
+from edge_monitor.core.timestamps import Timestamp
+
+Interval = tuple[float, float]
+Caveat = Literal["gap", "off_scale", "new_sensor", "previous_meal", "next_meal"]
+Basis = Literal["glucose", "words", "earlier_meals"]
+MACROS = ("carbs_g", "protein_g", "fat_g")
+
+
+class MealOnset(Event):
+    """Glucose has begun to rise as it does after a meal."""
+
+    TYPE: ClassVar[str] = "meal.onset"
+    POLICY: ClassVar[Policy] = Policy(retained="no", kept="until_full", about="meal_time")
+
+    meal_id: str
+    meal_time: Timestamp
+    """The estimated start of the meal."""
+    model: str
+
+    def identity(self) -> tuple[object, ...]:
+        return (self.meal_id,)
+
+
+class Atom(Part):
+    """A dictionary meal whose curve explains part of the response."""
+
+    name: str
+    weight: float
+    """The weights of an estimate's atoms sum to one."""
+    personal: bool
+    """True for one of the wearer's own meals."""
+    carbs_g: float
+    """The portions are scaled so that their blend has the estimate's carbohydrate."""
+    protein_g: float
+    fat_g: float
+    curve_mg_dl: list[float]
+    """Its response, on the grid and at the scale of the estimate's response_mg_dl."""
+
+
+class Step(Part):
+    """One term of the sum that gives an estimate's carbohydrate."""
+
+    label: str
+    """A food in the wearer's own words, or a short sentence."""
+    carbs_g: float
+
+
+class MealEstimate(Event):
+    """What a meal probably held, with 80% intervals. A later estimate replaces an earlier one.
+
+    Even a final one is replaced when a backfill mends its gap or the wearer changes the start or the
+    words. It is never a copy of their own grams, which are in `meal.note`.
+    """
+
+    TYPE: ClassVar[str] = "meal.estimate"
+    POLICY: ClassVar[Policy] = Policy(retained="sender_clock", kept="until_full", about="meal_time")
+    ADDED: ClassVar[tuple[str, ...]] = (
+        "basis",
+        "explanation",
+        "rise_mg_dl",
+        "peak_min",
+        "area_mg_dl_h",
+        "back_min",
+    )
+
+    meal_id: str
+    meal_time: Timestamp
+    final: bool
+    carbs_g: float | None
+    protein_g: float | None
+    fat_g: float | None
+    carbs_g_interval: Interval | None
+    protein_g_interval: Interval | None
+    fat_g_interval: Interval | None
+    baseline_mg_dl: float | None
+    response_step_min: float
+    response_mg_dl: list[float]
+    """Glucose less the baseline, from meal_time on, one value every response_step_min."""
+    atoms: list[Atom]
+    model: str
+    reason: str | None = None
+    """Why the grams are null."""
+    caveats: list[Caveat] = Field(default_factory=list)
+    """What disturbed the response."""
+    basis: list[Basis] = Field(default_factory=list)
+    """What the grams rest on. Empty for a typical meal."""
+    explanation: list[Step] = Field(default_factory=list)
+    rise_mg_dl: float | None = None
+    """The highest reading in the 120 minutes after the start, less the mean of those in the 20 up to it."""
+    peak_min: float | None = None
+    area_mg_dl_h: float | None = None
+    """Above that mean, over the 120 minutes."""
+    back_min: float | None = None
+    """When glucose was back within 5 mg/dL of that mean. Null if that took over 180 minutes."""
+
+    def identity(self) -> tuple[object, ...]:
+        return (self.meal_id, self.time)
+
+
+class _Forecast(Event):
+    meal_time: Timestamp
+    rise_mg_dl: float
+    rise_mg_dl_interval: Interval
+    carbs_g: float
+    """The grams that it assumes: the wearer's own, or else those of their words."""
+    protein_g: float | None
+    fat_g: float | None
+    basis: list[Basis]
+    model: str
+    notice: str = "Insulin is not known to this forecast. It is never dosing advice."
+
+
+class MealForecast(_Forecast):
+    """The rise to expect of a logged meal, with an 80% interval. It uses no reading after `meal_time`."""
+
+    TYPE: ClassVar[str] = "meal.forecast"
+    POLICY: ClassVar[Policy] = Policy(retained="no", kept="until_full", about="meal_time")
+
+    meal_id: str
+    note_time: Timestamp
+    """The time of the note that it answers. Of a meal's forecasts, the one with the latest stands."""
+
+    def identity(self) -> tuple[object, ...]:
+        return (self.meal_id, self.note_time, self.meal_time, self.rise_mg_dl)
+
+
+class MealWhatIf(_Forecast):
+    """The rise to expect of a meal that was only tried, with an 80% interval. It is not in the diary."""
+
+    TYPE: ClassVar[str] = "meal.what_if"
+    POLICY: ClassVar[Policy] = Policy(retained="no", kept="15_days", about="time")
+
+    name: str | None
+    unknown_words: list[str]
+
+    def identity(self) -> tuple[object, ...]:
+        return (self.time, self.name, self.carbs_g, self.protein_g, self.fat_g)
+
+
+class Macros(Part):
+    """Null is unknown, not zero."""
+
+    carbs_g: float | None = None
+    protein_g: float | None = None
+    fat_g: float | None = None
+
+
+class Portion(Macros):
+    """The time and grams of one entry."""
+
+    time: Timestamp
+
+
+class SentEntry(Portion):
+    """A food entry as an app, a file or a command last sent it."""
+
+    origin: str
+    """The device or kind of file that it came from, or `wearer` for a command."""
+    id: str
+    """Its id there."""
+    name: str | None = None
+
+
+class Entry(SentEntry):
+    """A food entry as it stands, after the wearer's edits."""
+
+    time_known: bool = True
+    """False if it only says what a noticed meal was, and so has the detector's time."""
+    deleted: bool = False
+    """It counts for nothing, and is listed so that sending it again does not bring it back."""
+    sent: list[SentEntry]
+    """One for each route by which it came."""
+
+
+class Verdict(Macros):
+    """What the wearer said of the meal as a whole. Its grams and name outrank those of the entries."""
+
+    name: str | None = None
+    overruled: Macros = Macros()
+    """The entries' sum when these grams were given. What the entries gain or lose later still counts."""
+    overruled_names: list[str] = Field(default_factory=list)
+    start: Timestamp | None = None
+    accepted: Macros | None = None
+    """Set once the meal is confirmed, with the grams of its final estimate if it had one."""
+
+
+MealAction = Literal["log", "confirm", "correct", "reject"]
+
+
+class MealNote(Event):
+    """The wearer logged, confirmed, corrected or rejected a meal. It outranks every estimate.
+
+    A note holds all that they have said of the meal so far, so the newest one is enough. Its start, name
+    and grams follow from `entries`, `verdict` and the meal's onset.
+    """
+
+    TYPE: ClassVar[str] = "meal.note"
+    POLICY: ClassVar[Policy] = Policy(retained="no", kept="until_erased", about="meal_time")
+    ADDED: ClassVar[tuple[str, ...]] = ("entries", "verdict", "deleted")
+
+    meal_id: str
+    meal_time: Timestamp
+    action: MealAction
+    name: str | None = None
+    carbs_g: float | None = None
+    protein_g: float | None = None
+    fat_g: float | None = None
+    start_known: bool = False
+    """Whether meal_time is the wearer's word, rather than the detector's."""
+    portions: list[Portion] = Field(default_factory=list)
+    """The times and grams of the entries that count."""
+    entries: list[Entry] | None = None
+    """Entries less than half an hour after the first are one meal. Null in notes of release 0.1."""
+    verdict: Verdict | None = None
+    deleted: bool = False
+    """Nothing is left of the meal: its entries were deleted, or joined another. The action is `reject`."""
+
+    def identity(self) -> tuple[object, ...]:
+        grams = (self.carbs_g, self.protein_g, self.fat_g)
+        return (self.meal_id, self.time, self.action, self.name, *grams, self.meal_time, len(self.portions))

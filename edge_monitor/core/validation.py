@@ -1,0 +1,56 @@
+"""The base of settings and commands, and readable messages when one is wrong."""
+
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Annotated, Any, Self, TypeVar
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError, ValidationInfo, model_validator
+
+from edge_monitor.core.credentials import locate
+from edge_monitor.core.errors import InputError
+
+
+class Checked(BaseModel):
+    """Something that a user wrote. An unknown key is refused, with the nearest valid one."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, hide_input_in_errors=True, defer_build=True)
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _refuse_unknown_keys(cls, data: Any, build: Any) -> Self:
+        known = [field.alias or name for name, field in cls.model_fields.items()]
+        for key in data if isinstance(data, dict) else ():
+            if key not in known:
+                nearest = get_close_matches(str(key), known, n=1, cutoff=0)
+                hint = f"; the nearest valid key is {nearest[0]!r}" if nearest else ""
+                raise ValueError(f"unknown key {key!r}{hint}")
+        built: Self = build(data)
+        return built
+
+
+CheckedT = TypeVar("CheckedT", bound=Checked)
+
+
+def _locate(path: Path, info: ValidationInfo) -> Path:
+    return locate(path, info.context or Path())
+
+
+ConfiguredPath = Annotated[Path, AfterValidator(_locate)]
+"""A path that is relative to the `base_dir` given to `check`, or names a systemd credential."""
+
+
+def describe(error: ValidationError) -> str:
+    """Each fault as `key: cause`. Values are left out, because one may be a secret."""
+    faults = []
+    for fault in error.errors():
+        key = ".".join(str(part) for part in fault["loc"])
+        cause = fault["msg"].removeprefix("Value error, ")
+        faults.append(f"{key}: {cause}" if key else cause)
+    return "; ".join(faults)
+
+
+def check(kind: type[CheckedT], data: object, where: str, base_dir: Path | None = None) -> CheckedT:
+    try:
+        return kind.model_validate(data, context=base_dir)
+    except ValidationError as error:
+        raise InputError(f"{where}: {describe(error)}") from None

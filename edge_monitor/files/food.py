@@ -1,0 +1,117 @@
+"""Food as files list it, and how it becomes entries that keep their identity from one export to the next."""
+
+import hashlib
+from bisect import bisect_left, insort
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Literal, NamedTuple, Self
+
+from edge_monitor.core.samples import FoodEntry
+from edge_monitor.core.text import SAVE_AS_UTF8, UNREADABLE
+from edge_monitor.core.timestamps import MINUTE_S
+
+MEAL_LOG = "meal-log"
+MAX_GRAMS = 1000
+MAX_NAME_CHARS = 2000
+MACROS = ("carbs_g", "protein_g", "fat_g")
+
+_NOTE_WITHIN_S = 2 * MINUTE_S
+_MIN_ID_CHARS = 12  # a shorter one may be a row number, which the next file uses again
+
+
+class Food(NamedTuple):
+    """What one row says."""
+
+    name: str | None = None
+    carbs_g: float | None = None
+    protein_g: float | None = None
+    fat_g: float | None = None
+    id: str = ""
+    role: Literal["entry", "note", "nutrient"] = "entry"
+    """A note names the entry at its time, or is one if it names food. Nutrients of one time add up."""
+
+    @classmethod
+    def of(cls, name: str | None, grams: Mapping[str, float | None]) -> Self:
+        return cls(name, grams.get("carbs_g"), grams.get("protein_g"), grams.get("fat_g"))
+
+
+Dated = tuple[float, Food]
+
+
+def food_entries(origin: str, rows: Sequence[Dated], skipped: Counter[str]) -> list[FoodEntry]:
+    """Oldest first. What gives no entry is counted in `skipped`."""
+    rows = [(time_s, _legible(food, skipped)) for time_s, food in rows]
+    foods = [row for row in rows if row[1].role == "entry"]
+    foods += _joined([row for row in rows if row[1].role == "nutrient"])
+    foods.sort(key=lambda row: row[0])
+    for time_s, note in dict.fromkeys(row for row in rows if row[1].role == "note" and row[1].name):
+        if _attach(time_s, note.name, foods):
+            continue
+        if _names_food(note.name or ""):
+            insort(foods, (time_s, note), key=lambda row: row[0])
+        else:
+            skipped["note that names no food"] += 1
+    uses = Counter(food.id for _, food in foods)
+    seen: Counter[str] = Counter()
+    entries = []
+    for time_s, food in foods:
+        key = food.id
+        if len(key) < _MIN_ID_CHARS or uses[key] > 1:
+            # Grams are left out of the key, so that an export with corrected grams corrects the entry. So is
+            # the name, except in a meal log: two logs may have different foods at one time.
+            key = f"{time_s:.0f}-{_digest(food.name)}" if origin == MEAL_LOG else f"{time_s:.0f}"
+            seen[key] += 1
+            key += f"-{seen[key]}"
+        if food.name and len(food.name) > MAX_NAME_CHARS:
+            skipped[f"end of a name longer than {MAX_NAME_CHARS:,} characters"] += 1
+        name = food.name and food.name[:MAX_NAME_CHARS]
+        entries.append(FoodEntry(origin, key, time_s, name, food.carbs_g, food.protein_g, food.fat_g))
+    return entries
+
+
+def _legible(food: Food, skipped: Counter[str]) -> Food:
+    if UNREADABLE not in (food.name or ""):
+        return food
+    skipped[f"name that {SAVE_AS_UTF8}"] += 1
+    return food._replace(name=None)
+
+
+def _joined(nutrients: Sequence[Dated]) -> list[Dated]:
+    """The second carbohydrate of a time and name goes with its second protein, and so on."""
+    foods: dict[tuple[float, str | None, int], dict[str, float]] = {}
+    seen: Counter[tuple[float, str | None, str]] = Counter()
+    for time_s, food in nutrients:
+        for macro in MACROS:
+            if (grams := getattr(food, macro)) is not None:
+                seen[time_s, food.name, macro] += 1
+                foods.setdefault((time_s, food.name, seen[time_s, food.name, macro]), {})[macro] = grams
+    return [
+        (time_s, Food.of(name, grams))
+        for (time_s, name, _), grams in foods.items()
+        if name or any(grams.values())
+    ]
+
+
+def _attach(time_s: float, note: str | None, foods: list[Dated]) -> bool:
+    after = bisect_left(foods, time_s, key=lambda row: row[0])
+    close = [
+        index
+        for index in range(max(after - 1, 0), min(after + 20, len(foods)))
+        if abs(foods[index][0] - time_s) <= _NOTE_WITHIN_S
+    ]
+    if close:
+        index = min(close, key=lambda index: (abs(foods[index][0] - time_s), bool(foods[index][1].name)))
+        food_s, food = foods[index]
+        if note != food.name:
+            foods[index] = food_s, food._replace(name="; ".join(filter(None, [food.name, note])))
+    return bool(close)
+
+
+def _names_food(note: str) -> bool:
+    from edge_monitor.foods.reader import names_food
+
+    return names_food(note)
+
+
+def _digest(name: str | None) -> str:
+    return hashlib.blake2b((name or "").encode(errors="replace"), digest_size=4).hexdigest()

@@ -1,0 +1,209 @@
+"""Reads the rows of a table of glucose or food, in any layout."""
+
+import re
+from zoneinfo import ZoneInfo
+
+from edge_monitor.files import guess, people
+from edge_monitor.files.cells import is_blank, keyword, listed, one_line, quantity, shown
+from edge_monitor.files.food import MACROS, MAX_GRAMS, MEAL_LOG, Food
+from edge_monitor.files.glucose_layouts import CLARITY, PLAIN, Layout, Trust
+from edge_monitor.files.glucose_series import NO_SENSOR, GlucoseFile, Sensor
+from edge_monitor.files.glucose_values import Unit, Value, parse_value, unit_in
+from edge_monitor.files.headings import IN_UTC, find
+from edge_monitor.files.people import Label, Labels
+from edge_monitor.files.row_types import (
+    OTHER_TYPE,
+    RowType,
+    keep_claritys_readings,
+    keep_sensor_rows,
+    macro_named,
+    row_type,
+)
+from edge_monitor.files.rows import Rows
+from edge_monitor.files.sheet import Line
+from edge_monitor.files.time_column import DateOrder
+
+_LIBRE_FOOD = "5"
+_MARKED_MEAL = re.compile(r"Meal: *(\d[\d.,]*)", re.IGNORECASE)
+
+
+def _is_filled(cell: str) -> bool:
+    return not is_blank(cell) and bool(cell.strip("0.,"))
+
+
+def _added_columns(headings: list[str], layout: Layout) -> list[int]:
+    """Where a study may have marked whose rows these are, when it joined a maker's exports."""
+    first_own = min(layout.time) - (2 if layout.format == "libreview" else 1)
+    return [
+        column
+        for column, heading in enumerate(headings)
+        if column not in layout.columns() and column != layout.scan
+        if column < first_own or column == len(headings) - 1 or people.heads_people(heading)
+    ]
+
+
+class TableReader:
+    def __init__(self, where: str, headings: list[str], layout: Layout) -> None:
+        self.layout, self.rows = layout, Rows(where)
+        self._headings = headings
+        self._unit = layout.unit
+        if layout.format == PLAIN:
+            measured = {*layout.time, layout.glucose, *layout.food[1:4]}
+            self._labels = Labels(column for column in range(len(headings)) if column not in measured)
+        else:
+            kind = [layout.kind] if layout.format == CLARITY and layout.kind is not None else []
+            self._labels = Labels([*kind, *_added_columns(headings, layout)])
+        self._food_columns = layout.food_columns()
+        self._blank_row = (
+            "no value" if len(headings) <= len(layout.time) + 1 else "row with no reading or food"
+        )
+
+    def add(self, line: Line) -> None:
+        layout, rows = self.layout, self.rows
+        when = guess.time_text(line, layout.time)
+        if self._is_cut_short(line):
+            rows.fault("cut short", line.number, when)
+        elif layout.format == PLAIN and any(line.cells[len(self._headings) :]):
+            rows.fault("more cells than the header", line.number, ",".join(line.cells))
+        elif when or layout.format != CLARITY:  # Clarity's alert settings have values but no time
+            kind = self._type(line)
+            food = self._food(line, kind)
+            value = self._value(line, kind, counted=food is None)
+            # A scan is not replayed, but its date is evidence of the order of day and month.
+            wanted = value or food or line.cell(layout.scan)
+            if wanted and rows.add(when, line.number, value, self._sensor(line), food):
+                self._labels.add(line)
+
+    def _type(self, line: Line) -> RowType:
+        kind = row_type(line.cell(self.layout.kind)) if self.layout.format == PLAIN else RowType.UNSAID
+        if kind is RowType.MEAL and re.fullmatch("g|grams?", keyword(line.cell(self.layout.units))):
+            kind = RowType.NUTRIENT
+        # Under a heading that says glucose, the number is glucose whatever else happened then.
+        is_glucose = self.layout.trust > Trust.GUESSED and kind in (RowType.OTHER, RowType.NUTRIENT)
+        return RowType.UNSAID if is_glucose else kind
+
+    def _is_cut_short(self, line: Line) -> bool:
+        if line.ended or self.layout.glucose is None or len(line.cells) > self.layout.glucose + 1:
+            return False
+        if len(line.cells) < len(self._headings):
+            return True
+        # With glucose last, only the value shows it: 25 after 248 was 25x.
+        value = parse_value(line.cells[-1])
+        return bool(value and value.number * 7 < self.rows.last_number())
+
+    def _value(self, line: Line, kind: RowType, *, counted: bool) -> Value | None:
+        layout, skipped = self.layout, self.rows.skipped
+        cell, units = line.cell(layout.glucose), line.cell(layout.units)
+        if kind in (RowType.OTHER, RowType.NUTRIENT) or (
+            kind is RowType.UNKNOWN and units and not unit_in(units)
+        ):
+            skipped[OTHER_TYPE] += counted
+        elif cell and (value := parse_value(cell)):
+            if value.unit and value.unit != (self._unit or value.unit):
+                self.rows.fault("value in another unit", line.number, cell)
+                return None
+            self._unit = self._unit or value.unit
+            flag = parse_value(line.cell(layout.bound))
+            return Value(value.number, flag.bound if flag else value.bound, unit_in(units) or self._unit)
+        elif line.cell(layout.scan):
+            skipped["scan"] += 1
+        elif not is_blank(cell) and kind is not RowType.UNKNOWN:
+            self.rows.fault("unreadable value", line.number, cell)
+        else:
+            skipped[self._blank_row] += counted
+        return None
+
+    def _sensor(self, line: Line) -> Sensor:
+        serial, device = line.cell(self.layout.sensor), line.cell(self.layout.device)
+        return Sensor(serial or None, None, keyword(device) or None) if serial or device else NO_SENSOR
+
+    def _food(self, line: Line, kind: RowType) -> Food | None:
+        layout = self.layout
+        is_libre = layout.format.startswith("libre")
+        marked = is_libre and line.cell(layout.kind) == _LIBRE_FOOD
+        marked |= kind is RowType.MEAL and not parse_value(line.cell(layout.glucose))
+        if not (marked or kind is RowType.NUTRIENT or any(map(line.cell, self._food_columns))):
+            return None
+        grams = {macro: self._grams(line.cell(getattr(layout.food, macro))) for macro in MACROS}
+        if event := _MARKED_MEAL.match(line.cell(layout.marker)):
+            grams["carbs_g"] = self._grams(event[1])
+        name = line.cell(layout.food.name)
+        food = Food.of(None if is_blank(name) else one_line(name), grams)._replace(
+            id=line.cell(layout.food.id)
+        )
+        if kind is RowType.NUTRIENT and not any(grams.values()):
+            amount = {macro_named(line.cell(layout.kind)): self._grams(line.cell(layout.glucose))}
+            return Food.of(food.name, amount)._replace(role="nutrient")
+        in_servings = _is_filled(line.cell(layout.servings))
+        self.rows.skipped["amount in servings; its entry is kept, without grams"] += (
+            in_servings and not grams["carbs_g"]
+        )
+        if marked or in_servings or any(grams.values()) or _is_filled(line.cell(layout.food_mark)):
+            return food
+        return food._replace(role="note") if food.name and layout.format != PLAIN else None
+
+    def _grams(self, cell: str) -> float | None:
+        amount = quantity(cell)
+        if amount and 0 <= amount[0] <= MAX_GRAMS:
+            return amount[0]
+        self.rows.skipped["unreadable grams"] += not is_blank(cell)
+        return None
+
+    def finish(
+        self, zone: ZoneInfo, date_order: DateOrder | None, unit: Unit | None, person: str | None
+    ) -> GlucoseFile:
+        layout, rows = self.layout, self.rows
+        in_utc = find([self._headings[column] for column in layout.time], IN_UTC) is not None
+        rows.settle_times(ZoneInfo("UTC") if in_utc and layout.format == PLAIN else zone, date_order)
+        labels = list(self._labels.found(self._headings))
+        for label in labels:
+            of_types = label.column == layout.kind
+            if layout.format == PLAIN:
+                keep_sensor_rows(rows, label, of_types=of_types, mixed=layout.trust == Trust.GUESSED)
+            elif of_types:
+                keep_claritys_readings(rows, label)
+        if layout.device is not None and keyword(self._headings[layout.device]) == "sourcename":
+            rows.leave_out_meters()  # Apple Health, as a table
+        self._keep_one_person(
+            [each for each in labels if layout.format == PLAIN or each.column != layout.kind], person
+        )
+        if layout.origin != MEAL_LOG:
+            rows.drop_repeated_food()
+            rows.drop_filled_down_food()
+        found = rows.finish(layout.format, unit, layout.scale, layout.origin)
+        if layout.format == PLAIN:
+            self._describe(found, labels)
+        return found
+
+    def _keep_one_person(self, labels: list[Label], person: str | None) -> None:
+        rows = self.rows
+        column = people.people_column(labels, rows.sure_times_s(), rows.numbers, person)
+        if column and person != people.EVERYONE:
+            name = people.chosen(rows.where, column.heading, column.names, person)
+            rows.leave_out(~column.rows_of([name]), "row of another person", food_too=True)
+        times_s = rows.sure_times_s()
+        sensors = people.devices_column(labels, times_s) or column
+        if sensors and people.run_side_by_side(sensors.codes, times_s):
+            rows.tell_devices_apart(sensors.codes, sensors.names)
+
+    def _describe(self, found: GlucoseFile, labels: list[Label]) -> None:
+        layout, headings, where = self.layout, self._headings, self.rows.where
+        roles = {"times": layout.time}
+        if len(found) and layout.glucose is not None:
+            roles[f"glucose in {found.unit}"] = (layout.glucose,)
+        if found.meals:
+            roles["food"] = tuple(self._food_columns)
+        parts = [
+            f"{role} from {' and '.join(shown(headings[column]) for column in dict.fromkeys(columns))}"
+            for role, columns in roles.items()
+            if columns
+        ]
+        found.taken.append(f"{where}: took {', '.join(parts)}")
+        empty = {label.column for label in labels if not any(label.names)}
+        unused = [
+            heading or f"column {column + 1}"
+            for column, heading in enumerate(headings)
+            if column not in layout.columns() and (heading or column not in empty)
+        ]
+        if unused:
+            found.ignored.append(f"{where}: ignored the columns {listed(unused, 12)}")

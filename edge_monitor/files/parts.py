@@ -1,0 +1,143 @@
+"""The texts in a file: itself, the members of a zip archive, or the sheets of a workbook."""
+
+import io
+import lzma
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from itertools import islice
+from pathlib import Path, PurePosixPath
+from typing import IO, NamedTuple
+
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.text import MEGABYTE, NotTextError, check_size, decoded_lines, file_size
+from edge_monitor.files.workbook import MAX_WORKBOOK_BYTES, sheets_as_csv
+
+MAX_HEALTH_BYTES = 8000 * MEGABYTE
+MAX_MEMBERS = 20_000
+MAX_NESTING = 2
+"""A browser or a mail program may zip what was already zipped."""
+
+_ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_WORKBOOK_MEMBERS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
+_ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, RuntimeError, ValueError)
+_HEAD_LINES = 20
+
+Opener = Callable[[], IO[bytes]]
+
+
+class Part(NamedTuple):
+    where: str
+    """The file and the member or sheet, for messages."""
+    name: str
+    """The member or sheet alone. Empty for a plain file."""
+    size: int
+    open: Opener
+
+    def lines(self) -> Iterator[str]:
+        with _faults_named(self.where), self.open() as data:
+            yield from decoded_lines(self.where, data)
+
+    def head(self) -> str:
+        return "".join(islice(self.lines(), _HEAD_LINES))
+
+    def is_apple_health(self) -> bool:
+        try:
+            head = self.head()
+        except NotTextError:
+            return False
+        return "<HealthData" in head or "<!DOCTYPE HealthData" in head
+
+
+@contextmanager
+def open_parts(path: Path, max_bytes: int) -> Iterator[list[Part]]:
+    """`max_bytes` limits all the parts together, unpacked. Apple Health's export has a limit of its own."""
+    whole = Part(str(path), "", file_size(path), lambda: path.open("rb"))
+    with ExitStack() as opened:
+        with _faults_named(str(path)):
+            parts = list(_Unpacker(opened, str(path), max_bytes).parts(whole, 0))
+        yield parts
+
+
+class _Unpacker:
+    def __init__(self, opened: ExitStack, where: str, max_bytes: int) -> None:
+        self._opened, self._where, self._max_bytes = opened, where, max_bytes
+        self._bytes = self._members = 0
+
+    def parts(self, part: Part, depth: int) -> Iterator[Part]:
+        with part.open() as data:
+            mark = data.read(len(_ZIP))
+        if mark == _ZIP:
+            yield from self._archive(part, depth)
+        elif mark == _OLD_EXCEL:
+            yield from self._sheets(part, part.size)
+        else:
+            if not depth:
+                check_size(
+                    part.where, part.size, MAX_HEALTH_BYTES if part.is_apple_health() else self._max_bytes
+                )
+            yield part
+
+    def _archive(self, part: Part, depth: int) -> Iterator[Part]:
+        # A zip is read from its end, and seeking in a packed member would unpack it again each time.
+        data = io.BytesIO(_bytes_of(part)) if depth else self._opened.enter_context(part.open())
+        archive = self._opened.enter_context(zipfile.ZipFile(data))
+        names = archive.namelist()
+        self._members += len(names)
+        if self._members > MAX_MEMBERS:
+            raise InputError(f"{self._where}: holds more than {MAX_MEMBERS:,} files, which is the limit")
+        if any(name.endswith(".iwa") for name in names):
+            raise InputError(f"{part.where}: is a Numbers document; export it as Excel or CSV")
+        if _WORKBOOK_MEMBERS.intersection(names):
+            yield from self._sheets(part, sum(member.file_size for member in archive.infolist()))
+            return
+        if depth == MAX_NESTING:
+            raise InputError(f"{part.where}: archives are nested more than {MAX_NESTING} deep; unpack it")
+        members = [
+            _within(part, member.filename, member.file_size, partial(archive.open, member))
+            for member in archive.infolist()
+            # macOS adds hidden files of its own to every archive.
+            if member.file_size and not PurePosixPath(member.filename).name.startswith(".")
+        ]
+        # Beside Apple's one document are routes, electrocardiograms and a copy for clinics.
+        if health := [
+            each for each in members if each.name.lower().endswith(".xml") and each.is_apple_health()
+        ]:
+            check_size(health[0].where, health[0].size, MAX_HEALTH_BYTES)
+            yield health[0]
+            return
+        self._spend(sum(member.size for member in members))
+        for member in members:
+            yield from self.parts(member, depth + 1)
+
+    def _sheets(self, part: Part, unpacked_bytes: int) -> Iterator[Part]:
+        check_size(part.where, part.size, MAX_WORKBOOK_BYTES)
+        self._spend(unpacked_bytes)
+        for name, text in sheets_as_csv(part.where, _bytes_of(part), self._max_bytes).items():
+            yield _within(part, name, len(text), partial(io.BytesIO, text))
+
+    def _spend(self, unpacked_bytes: int) -> None:
+        self._bytes += unpacked_bytes
+        check_size(f"{self._where}, unpacked", self._bytes, self._max_bytes)
+
+
+def _within(outer: Part, name: str, size: int, opener: Opener) -> Part:
+    name = "".join(filter(str.isprintable, name))[-100:]
+    return Part(f"{outer.where}: {name}", f"{outer.name}/{name}".lstrip("/"), size, opener)
+
+
+def _bytes_of(part: Part) -> bytes:
+    with part.open() as data:
+        return data.read(part.size)
+
+
+@contextmanager
+def _faults_named(where: str) -> Iterator[None]:
+    try:
+        yield
+    except _ZIP_FAULTS as error:
+        raise InputError(f"{where}: the zip archive is damaged, cut short or encrypted") from error
+    except OSError as error:
+        raise InputError(f"{where}: {error.strerror or error}") from None

@@ -1,0 +1,1 @@
+"""Meals: noticing them in the curve, their response, grams and forecast, and the diary."""

@@ -14,8 +14,8 @@ from edge_monitor.core.events.meals import MealForecast, MealWhatIf
 from edge_monitor.core.timestamps import DAY_S
 from edge_monitor.core.validation import check
 from edge_monitor.glucose import now
-from edge_monitor.glucose.excursion import Excursion
-from edge_monitor.glucose.suggestions import main_food
+from edge_monitor.meals.excursion import Excursion
+from edge_monitor.meals.suggestions import main_food
 from edge_monitor.outputs.report.wording import caveat_words, glucose
 from edge_monitor.store.diary import last_meal
 from edge_monitor.store.foods import Food, ranked_foods, what_if, word_reader

@@ -18,7 +18,7 @@ from edge_monitor.core.person import Person
 from edge_monitor.core.text import read_text
 from edge_monitor.core.timestamps import time_zone
 from edge_monitor.core.validation import Checked, ConfiguredPath, check
-from edge_monitor.glucose.settings import MealSettings
+from edge_monitor.meals.settings import MealSettings
 from edge_monitor.sources.profiles import DeviceSettings, load_device
 from edge_monitor.voice.lung.settings import LungSettings
 from edge_monitor.voice.settings import VoiceSettings

@@ -1,1 +1,1 @@
-"""Glucose analysis. No I/O and no clock."""
+"""The curve: which sensor a reading is from, merging them, and what time it is."""

@@ -13,7 +13,7 @@ from edge_monitor.core.errors import InputError
 from edge_monitor.core.events.catalog import EVENT_TYPES
 from edge_monitor.core.events.lung import LungCheck
 from edge_monitor.core.timestamps import iso_utc
-from edge_monitor.glucose.excursion import Excursion
+from edge_monitor.meals.excursion import Excursion
 from edge_monitor.outputs.lung_audio import write_training_layout
 from edge_monitor.outputs.spreadsheet import write_csv
 from edge_monitor.store.diary import diary

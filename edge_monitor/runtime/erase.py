@@ -6,7 +6,8 @@ from typing import Any
 from edge_monitor.core.clock import Clock
 from edge_monitor.core.commands import EraseCommand
 from edge_monitor.core.stored import Stored
-from edge_monitor.glucose import personal, sensors
+from edge_monitor.glucose import sensors
+from edge_monitor.meals import personal
 from edge_monitor.outputs.lung_audio import erase_audio
 from edge_monitor.sources.backfill import ERASED, erased_ranges
 from edge_monitor.sources.nightscout import juggluco

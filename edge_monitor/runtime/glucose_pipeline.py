@@ -16,10 +16,10 @@ from edge_monitor.core.samples import FoodEntry, Reading
 from edge_monitor.core.timestamps import HOUR_S, iso_utc
 from edge_monitor.foods.reader import FoodReader
 from edge_monitor.glucose import now
-from edge_monitor.glucose.analyser import GlucoseAnalyser
 from edge_monitor.glucose.merge import Merged, ReadingMerger
-from edge_monitor.glucose.models import MealModels
-from edge_monitor.glucose.words import WordReader
+from edge_monitor.meals.analyser import GlucoseAnalyser
+from edge_monitor.meals.models import MealModels
+from edge_monitor.meals.words import WordReader
 from edge_monitor.store.log import EventLog
 
 BATCH_READINGS, BATCH_ENTRIES = 500, 50

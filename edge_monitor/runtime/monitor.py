@@ -22,7 +22,7 @@ from edge_monitor.core.events.voice_check import VoiceRating
 from edge_monitor.core.samples import AUDIO_RATE_HZ, AudioSensor, FoodEntry, Reading, Samples
 from edge_monitor.core.timestamps import DAY_S
 from edge_monitor.glucose import now
-from edge_monitor.glucose.words import WordReader
+from edge_monitor.meals.words import WordReader
 from edge_monitor.runtime.archive import add_unpacked
 from edge_monitor.runtime.audio_worker import AudioWorker, ListenCommand, LiveVoice
 from edge_monitor.runtime.erase import erase

@@ -16,12 +16,12 @@ from edge_monitor.core.events.meals import (
 )
 from edge_monitor.core.samples import FoodEntry
 from edge_monitor.core.timestamps import AHEAD_S, DAY_S, HOUR_S
-from edge_monitor.glucose.diary import Diary, Meal, entries_of, grams_of, told_grams
-from edge_monitor.glucose.entries import as_food_entry
-from edge_monitor.glucose.excursion import BASELINE_S, Excursion, measure_excursion
-from edge_monitor.glucose.response import FINAL_S
 from edge_monitor.glucose.ring import GlucoseRing
-from edge_monitor.glucose.words import Told
+from edge_monitor.meals.diary import Diary, Meal, entries_of, grams_of, told_grams
+from edge_monitor.meals.entries import as_food_entry
+from edge_monitor.meals.excursion import BASELINE_S, Excursion, measure_excursion
+from edge_monitor.meals.response import FINAL_S
+from edge_monitor.meals.words import Told
 
 Status = Literal["detected", "logged", "confirmed", "corrected", "rejected"]
 

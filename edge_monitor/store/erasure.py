@@ -16,7 +16,7 @@ from edge_monitor.core.events.catalog import EVENT_TYPES
 from edge_monitor.core.events.meals import MealEstimate, MealNote
 from edge_monitor.core.events.voice import VoiceDay, VoiceDose
 from edge_monitor.core.timestamps import DAY_S
-from edge_monitor.glucose.personal import UNNAMED
+from edge_monitor.meals.personal import UNNAMED
 from edge_monitor.store import log_file
 from edge_monitor.store.log_file import BACKUP_NAME, Pulse
 from edge_monitor.store.log_reader import LogReader

@@ -12,14 +12,14 @@ from edge_monitor.core.events.base import Past
 from edge_monitor.core.events.meals import Interval, MealNote, MealWhatIf
 from edge_monitor.foods.description import Description
 from edge_monitor.foods.reader import FoodReader
-from edge_monitor.glucose.diary import Diary, Meal
-from edge_monitor.glucose.excursion import RISE_S
-from edge_monitor.glucose.forecast import Forecaster
-from edge_monitor.glucose.meal_features import TAIL_S
 from edge_monitor.glucose.ring import Floats
-from edge_monitor.glucose.suggestions import SUGGESTING_S, Earlier, likeliest, main_food
-from edge_monitor.glucose.window import Window
-from edge_monitor.glucose.words import WordReader
+from edge_monitor.meals.diary import Diary, Meal
+from edge_monitor.meals.excursion import RISE_S
+from edge_monitor.meals.features import TAIL_S
+from edge_monitor.meals.forecast import Forecaster
+from edge_monitor.meals.suggestions import SUGGESTING_S, Earlier, likeliest, main_food
+from edge_monitor.meals.window import Window
+from edge_monitor.meals.words import WordReader
 from edge_monitor.store.diary import Amount, DiaryRow, diary_row
 
 _SENSOR_CAVEATS = ("gap", "off_scale", "new_sensor")

@@ -13,7 +13,7 @@ from edge_monitor.core.events.lung import LungSpirometry
 from edge_monitor.core.events.meals import MealEstimate, MealOnset
 from edge_monitor.core.events.voice import VoiceMinute
 from edge_monitor.core.samples import AUDIO_RATE_HZ, Reading
-from edge_monitor.glucose.personal import PersonalMeals
+from edge_monitor.meals.personal import PersonalMeals
 from edge_monitor.outputs.lung_audio import write_training_layout
 from edge_monitor.runtime.glucose_pipeline import GlucosePipeline
 from edge_monitor.runtime.voice_pipeline import VoicePipeline

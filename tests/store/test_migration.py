@@ -11,7 +11,7 @@ import pytest
 
 from edge_monitor.core.events.catalog import parse_event
 from edge_monitor.glucose import sensors
-from edge_monitor.glucose.personal import PersonalMeals
+from edge_monitor.meals.personal import PersonalMeals
 from edge_monitor.runtime.archive import add_unpacked, unpack_backup
 from edge_monitor.store import log_file
 from edge_monitor.store.diary import diary

@@ -10,9 +10,9 @@ from edge_monitor.core.events.glucose import GlucoseReading
 from edge_monitor.core.events.meals import MealEstimate, MealOnset
 from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.core.timestamps import HOUR_S, iso_utc
-from edge_monitor.glucose.analyser import GlucoseAnalyser
-from edge_monitor.glucose.models import MealModels
-from edge_monitor.glucose.settings import MealSettings
+from edge_monitor.meals.analyser import GlucoseAnalyser
+from edge_monitor.meals.models import MealModels
+from edge_monitor.meals.settings import MealSettings
 from edge_monitor.runtime.glucose_pipeline import GlucosePipeline
 from edge_monitor.store.log import EventLog
 from tests.support.days import MIDNIGHT_S, write_glucose

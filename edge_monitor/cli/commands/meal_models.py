@@ -56,7 +56,7 @@ def train_meals(
     """Fit the meal detector, the macronutrient estimators and the forecast."""
     import shlex
 
-    from edge_monitor.glucose import estimator
+    from edge_monitor.meals import estimator
     from edge_monitor.training.credits import read_credits
     from edge_monitor.training.installing import require_free
     from edge_monitor.training.meals.train import KINDS, train_models

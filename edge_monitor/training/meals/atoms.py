@@ -7,8 +7,8 @@ import numpy as np
 from sklearn.cluster import KMeans
 
 from edge_monitor.core.errors import InputError
-from edge_monitor.glucose.response import LENGTHS_MIN
-from edge_monitor.glucose.sparse import Dictionary
+from edge_monitor.meals.response import LENGTHS_MIN
+from edge_monitor.meals.sparse import Dictionary
 from edge_monitor.training.meals.examples import Example
 
 MIN_MEALS, MIN_PEOPLE = 5, 3

@@ -17,11 +17,11 @@ from edge_monitor.files.glucose import read_glucose
 from edge_monitor.files.meal_log import read_meal_log, read_meals
 from edge_monitor.files.people import EVERYONE
 from edge_monitor.files.table import Row, read_table
-from edge_monitor.glucose.diary import grams_of
-from edge_monitor.glucose.grouping import ONE_MEAL_S
-from edge_monitor.glucose.response import FINAL_S
 from edge_monitor.glucose.ring import MAX_SPACING_S, Floats, GlucoseRing, Trace
-from edge_monitor.glucose.rise import Rise, find_rise
+from edge_monitor.meals.diary import grams_of
+from edge_monitor.meals.grouping import ONE_MEAL_S
+from edge_monitor.meals.response import FINAL_S
+from edge_monitor.meals.rise import Rise, find_rise
 
 MEALS_FILE, PEOPLE_FILE = "meals.csv", "people.csv"
 MIN_PEOPLE = 8

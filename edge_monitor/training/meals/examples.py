@@ -10,11 +10,11 @@ import numpy as np
 
 from edge_monitor.core.events.meals import MealNote
 from edge_monitor.core.timestamps import HOUR_S, MINUTE_S
-from edge_monitor.glucose.diary import Diary, nearest
-from edge_monitor.glucose.excursion import RISE_S
-from edge_monitor.glucose.meal_features import DescribedMeal, describe_meal
-from edge_monitor.glucose.response import FINAL_S, LENGTHS_MIN, NoResponseError
 from edge_monitor.glucose.ring import Trace
+from edge_monitor.meals.diary import Diary, nearest
+from edge_monitor.meals.excursion import RISE_S
+from edge_monitor.meals.features import DescribedMeal, describe_meal
+from edge_monitor.meals.response import FINAL_S, LENGTHS_MIN, NoResponseError
 from edge_monitor.training.meals.cohort import LoggedMeal, Recording
 from edge_monitor.training.meals.onset_model import Onset
 

@@ -8,7 +8,8 @@ from typing import Any, Self
 import numpy as np
 
 from edge_monitor.core.model_folder import npz_bytes
-from edge_monitor.glucose.estimator import (
+from edge_monitor.glucose.ring import Floats
+from edge_monitor.meals.estimator import (
     ERROR_TREES,
     MIN_ERROR_G,
     TABLES_FILE,
@@ -16,10 +17,9 @@ from edge_monitor.glucose.estimator import (
     reach_table,
     trees_file,
 )
-from edge_monitor.glucose.meal_features import GAUC_COUNT
-from edge_monitor.glucose.response import LENGTHS_MIN
-from edge_monitor.glucose.ring import Floats
-from edge_monitor.glucose.settings import EstimatorName
+from edge_monitor.meals.features import GAUC_COUNT
+from edge_monitor.meals.response import LENGTHS_MIN
+from edge_monitor.meals.settings import EstimatorName
 from edge_monitor.training.meals.atoms import fit_atoms
 from edge_monitor.training.meals.boosting import (
     Boosted,

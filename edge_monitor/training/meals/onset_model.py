@@ -11,7 +11,8 @@ from scipy.optimize import differential_evolution
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.model_folder import npz_bytes
 from edge_monitor.core.timestamps import MINUTE_S
-from edge_monitor.glucose.onset import (
+from edge_monitor.glucose.ring import Floats
+from edge_monitor.meals.onset import (
     AGE_FILE,
     SCORE_FILE,
     TALL_ALLOWANCE,
@@ -21,9 +22,8 @@ from edge_monitor.glucose.onset import (
     required_margin,
     wearer_kind,
 )
-from edge_monitor.glucose.ring import Floats
-from edge_monitor.glucose.rise import CLIMB_FEATURES, FEATURE_COUNT
-from edge_monitor.glucose.settings import MealSettings
+from edge_monitor.meals.rise import CLIMB_FEATURES, FEATURE_COUNT
+from edge_monitor.meals.settings import MealSettings
 from edge_monitor.training.meals.boosting import INNER_FOLDS, Boosted, Fitted
 from edge_monitor.training.meals.cohort import Recording, by_cohort, person_folds
 from edge_monitor.training.meals.scores import Referee, detection_figures

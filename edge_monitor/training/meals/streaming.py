@@ -14,10 +14,10 @@ from edge_monitor.core.events.base import Event
 from edge_monitor.core.events.meals import MealEstimate, MealForecast, MealNote, MealOnset
 from edge_monitor.core.samples import FoodEntry
 from edge_monitor.foods.reader import FoodReader
-from edge_monitor.glucose.analyser import GlucoseAnalyser
-from edge_monitor.glucose.diary import Diary, as_fields
-from edge_monitor.glucose.models import MealModels
-from edge_monitor.glucose.settings import EstimatorName, MealSettings
+from edge_monitor.meals.analyser import GlucoseAnalyser
+from edge_monitor.meals.diary import Diary, as_fields
+from edge_monitor.meals.models import MealModels
+from edge_monitor.meals.settings import EstimatorName, MealSettings
 from edge_monitor.store.log import EventLog
 from edge_monitor.training.foods.calibration import DescribedMeal, Examples
 from edge_monitor.training.meals.cohort import MOST_CARBS_G, LoggedMeal, Recording, person_folds, sensors_of

@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from edge_monitor.core.model_folder import Dataset, Manifest, ModelFolder
-from edge_monitor.glucose import estimator, forecast, onset
-from edge_monitor.glucose.meal_features import MEAL_INPUTS
-from edge_monitor.glucose.models import MealModels
-from edge_monitor.glucose.rise import RISE_INPUTS
+from edge_monitor.meals import estimator, forecast, onset
+from edge_monitor.meals.features import MEAL_INPUTS
+from edge_monitor.meals.models import MealModels
+from edge_monitor.meals.rise import RISE_INPUTS
 from edge_monitor.training.credits import model_licence
 from edge_monitor.training.meals.boosting import INNER_FOLDS, Fitted
 from edge_monitor.training.meals.cohort import Recording

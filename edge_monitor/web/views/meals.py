@@ -9,9 +9,9 @@ from edge_monitor.config import Config
 from edge_monitor.core.events.base import Past
 from edge_monitor.core.events.meals import MACROS
 from edge_monitor.core.timestamps import DAY_S, MINUTE_S, iso_utc
-from edge_monitor.glucose.excursion import BASELINE_S
-from edge_monitor.glucose.response import FINAL_S
-from edge_monitor.glucose.suggestions import SUGGESTING_S
+from edge_monitor.meals.excursion import BASELINE_S
+from edge_monitor.meals.response import FINAL_S
+from edge_monitor.meals.suggestions import SUGGESTING_S
 from edge_monitor.outputs.report.glucose_metrics import Trace
 from edge_monitor.outputs.report.period import Period
 from edge_monitor.store.diary import DiaryRow, diary

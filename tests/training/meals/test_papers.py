@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from sklearn.linear_model import Ridge
 
-from edge_monitor.glucose.sparse import sparse_code
+from edge_monitor.meals.sparse import sparse_code
 from edge_monitor.training.meals.evaluate import evaluate_papers
 from edge_monitor.training.meals.figure import draw_scatters
 from edge_monitor.training.meals.papers.inverse_models import _held_out, normalised

@@ -8,7 +8,7 @@ import pytest
 
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.model_folder import ModelFolder
-from edge_monitor.glucose.meal_features import describe_meal
+from edge_monitor.meals.features import describe_meal
 from edge_monitor.training.meals import streaming
 from edge_monitor.training.meals.atoms import fit_atoms
 from edge_monitor.training.meals.boosting import Boosted, interval_reach
@@ -68,7 +68,7 @@ def test_training_sees_the_features_that_the_analyser_does(recordings, monkeypat
         seen[described.start_s, described.length_min] = described.features
         return described
 
-    monkeypatch.setattr("edge_monitor.glucose.estimates.describe_meal", watched)
+    monkeypatch.setattr("edge_monitor.meals.estimates.describe_meal", watched)
     recording, wearer = recordings[0], Wearer()
     for start_s in recording.starts_s:
         wearer.say(0, meal_time=start_s)

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.linear_model import LinearRegression
 
-from edge_monitor.glucose.response import gauc_kernels
 from edge_monitor.glucose.ring import Floats
+from edge_monitor.meals.response import gauc_kernels
 from edge_monitor.training.meals.boosting import Boosted
 from edge_monitor.training.meals.cohort import person_folds
 from edge_monitor.training.meals.papers.responses import Responses, held_out_medians

@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 from edge_monitor.glucose.ring import Floats
-from edge_monitor.glucose.sparse import sparse_code
+from edge_monitor.meals.sparse import sparse_code
 from edge_monitor.training.meals.papers.responses import Indexes, Responses, held_out_medians
 from edge_monitor.training.meals.scores import constant_figures, macro_figures, nrmse
 from edge_monitor.training.meals.tables import Findings, Scatter, Table

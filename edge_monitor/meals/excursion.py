@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from edge_monitor.core.timestamps import HOUR_S, MINUTE_S
-from edge_monitor.glucose.response import MAX_BRIDGED_GAP_S
 from edge_monitor.glucose.ring import Floats, Trace
+from edge_monitor.meals.response import MAX_BRIDGED_GAP_S
 
 BASELINE_S = 20 * MINUTE_S
 RISE_S = 120 * MINUTE_S

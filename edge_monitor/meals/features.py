@@ -6,8 +6,9 @@ import numpy as np
 
 from edge_monitor.core.events.meals import Caveat
 from edge_monitor.core.timestamps import DAY_S, HOUR_S, MINUTE_S
-from edge_monitor.glucose.diary import Diary, Meal
-from edge_monitor.glucose.norms import (
+from edge_monitor.glucose.ring import Floats, Trace
+from edge_monitor.meals.diary import Diary, Meal
+from edge_monitor.meals.norms import (
     HISTORY_S,
     Norms,
     rhythm_features,
@@ -15,7 +16,7 @@ from edge_monitor.glucose.norms import (
     time_of_day_apart_s,
     wearer_norms,
 )
-from edge_monitor.glucose.response import (
+from edge_monitor.meals.response import (
     BASELINE_MIN,
     GAUC_FAMILIES,
     NEXT_MEAL_LAG_MIN,
@@ -25,7 +26,6 @@ from edge_monitor.glucose.response import (
     meal_response,
     own_part,
 )
-from edge_monitor.glucose.ring import Floats, Trace
 
 MEAL_INPUTS = {"features": 2, "step_min": STEP_MIN, "gauc_families": GAUC_FAMILIES}
 GAUC_COUNT = sum(GAUC_FAMILIES)

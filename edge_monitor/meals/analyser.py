@@ -12,19 +12,19 @@ from edge_monitor.core.events.glucose import GlucoseReading
 from edge_monitor.core.events.meals import MealEstimate, MealNote, MealOnset, MealWhatIf
 from edge_monitor.core.samples import FoodEntry
 from edge_monitor.glucose.cleaning import WARM_UP_S
-from edge_monitor.glucose.diary import Meal, time_in_id_s
-from edge_monitor.glucose.entries import Editor, EntryIndex, as_sent
-from edge_monitor.glucose.estimates import MealEstimates
-from edge_monitor.glucose.estimator import MacroEstimator
-from edge_monitor.glucose.forecast import Forecaster
-from edge_monitor.glucose.models import MealModels
-from edge_monitor.glucose.onset import SAME_RISE_S, OnsetDetector
-from edge_monitor.glucose.personal import PersonalMeals
-from edge_monitor.glucose.response import RESPONSE_REACH_S
 from edge_monitor.glucose.ring import MAX_SPACING_S, Trace
-from edge_monitor.glucose.settings import MealSettings
-from edge_monitor.glucose.window import Window
-from edge_monitor.glucose.words import NOTHING_TOLD, Told, WordReader
+from edge_monitor.meals.diary import Meal, time_in_id_s
+from edge_monitor.meals.entries import Editor, EntryIndex, as_sent
+from edge_monitor.meals.estimates import MealEstimates
+from edge_monitor.meals.estimator import MacroEstimator
+from edge_monitor.meals.forecast import Forecaster
+from edge_monitor.meals.models import MealModels
+from edge_monitor.meals.onset import SAME_RISE_S, OnsetDetector
+from edge_monitor.meals.personal import PersonalMeals
+from edge_monitor.meals.response import RESPONSE_REACH_S
+from edge_monitor.meals.settings import MealSettings
+from edge_monitor.meals.window import Window
+from edge_monitor.meals.words import NOTHING_TOLD, Told, WordReader
 
 
 class GlucoseAnalyser:

@@ -9,9 +9,9 @@ import numpy as np
 from edge_monitor.core.events.meals import MealEstimate
 from edge_monitor.core.timestamps import DAY_S, HOUR_S
 from edge_monitor.foods.description import Description, FoodItem
-from edge_monitor.glucose.diary import Meal
-from edge_monitor.glucose.norms import TYPICAL, time_of_day_apart_s
-from edge_monitor.glucose.sparse import Dictionary
+from edge_monitor.meals.diary import Meal
+from edge_monitor.meals.norms import TYPICAL, time_of_day_apart_s
+from edge_monitor.meals.sparse import Dictionary
 
 SUGGESTING_S = 90 * DAY_S
 _TIME_REACH_S = 2 * HOUR_S

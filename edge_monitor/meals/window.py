@@ -5,10 +5,10 @@ import math
 from edge_monitor.core.events.base import Past
 from edge_monitor.core.events.glucose import GlucoseReading
 from edge_monitor.core.timestamps import DAY_S, HOUR_S
-from edge_monitor.glucose.diary import Diary
-from edge_monitor.glucose.norms import HISTORY_S
 from edge_monitor.glucose.now import current_reading
 from edge_monitor.glucose.ring import GlucoseRing
+from edge_monitor.meals.diary import Diary
+from edge_monitor.meals.norms import HISTORY_S
 
 _BEHIND_S = HISTORY_S + 12 * HOUR_S
 _AHEAD_S = 6 * HOUR_S

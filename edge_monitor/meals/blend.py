@@ -6,8 +6,8 @@ import numpy as np
 
 from edge_monitor.core.events.meals import MACROS, Basis, Step
 from edge_monitor.foods.description import Description
-from edge_monitor.glucose.estimator import CurveGrams
 from edge_monitor.glucose.ring import Floats
+from edge_monitor.meals.estimator import CurveGrams
 
 _EVEN_WIDTH = 8.5
 """Where the square roots of the words' interval lie this far apart, words and curve count alike."""

@@ -9,7 +9,7 @@ from edge_monitor.core.events.meals import MealNote
 from edge_monitor.foods.corrections import Corrections
 from edge_monitor.foods.description import Description
 from edge_monitor.foods.reader import MAX_TEXT_CHARS, FoodReader
-from edge_monitor.glucose.diary import Diary, Grams, Meal, grams_of, told_grams
+from edge_monitor.meals.diary import Diary, Grams, Meal, grams_of, told_grams
 
 MAX_REMEMBERED_MEALS = 2000
 _MOST_APPLIED = 30

@@ -5,15 +5,15 @@ from contextlib import suppress
 from edge_monitor.core.events.meals import MACROS, MealEstimate
 from edge_monitor.core.timestamps import MINUTE_S
 from edge_monitor.foods.description import Description
-from edge_monitor.glucose.blend import blend
-from edge_monitor.glucose.diary import Meal, grams_of
-from edge_monitor.glucose.estimator import MacroEstimator
-from edge_monitor.glucose.excursion import measure_excursion
-from edge_monitor.glucose.meal_features import DescribedMeal, describe_meal
-from edge_monitor.glucose.personal import PersonalMeal, PersonalMeals
-from edge_monitor.glucose.response import LENGTHS_MIN, STEP_MIN, NoResponseError
-from edge_monitor.glucose.window import Window
-from edge_monitor.glucose.words import Told, WordReader
+from edge_monitor.meals.blend import blend
+from edge_monitor.meals.diary import Meal, grams_of
+from edge_monitor.meals.estimator import MacroEstimator
+from edge_monitor.meals.excursion import measure_excursion
+from edge_monitor.meals.features import DescribedMeal, describe_meal
+from edge_monitor.meals.personal import PersonalMeal, PersonalMeals
+from edge_monitor.meals.response import LENGTHS_MIN, STEP_MIN, NoResponseError
+from edge_monitor.meals.window import Window
+from edge_monitor.meals.words import Told, WordReader
 
 _UNKNOWN = dict.fromkeys((*MACROS, *(f"{macro}_interval" for macro in MACROS), "baseline_mg_dl"))
 _FINAL_MIN = LENGTHS_MIN[-1]

@@ -8,11 +8,11 @@ import numpy as np
 from edge_monitor.core.events.meals import MealOnset
 from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.core.timestamps import MINUTE_S
-from edge_monitor.glucose.diary import Diary
-from edge_monitor.glucose.norms import HISTORY_S, time_of_day_apart_s
 from edge_monitor.glucose.ring import Floats, Trace
-from edge_monitor.glucose.rise import RISE_INPUTS, Rise, find_rise
-from edge_monitor.glucose.trees import Trees, require_features, tables
+from edge_monitor.meals.diary import Diary
+from edge_monitor.meals.norms import HISTORY_S, time_of_day_apart_s
+from edge_monitor.meals.rise import RISE_INPUTS, Rise, find_rise
+from edge_monitor.meals.trees import Trees, require_features, tables
 
 KIND = "meal-onset"
 SCORE_FILE, AGE_FILE, THRESHOLDS_FILE = "score.onnx", "age.onnx", "thresholds.npz"

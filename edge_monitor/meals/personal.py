@@ -7,9 +7,9 @@ from pydantic import BaseModel
 
 from edge_monitor.core.events.base import Past
 from edge_monitor.core.stored import Stored, Values
-from edge_monitor.glucose.response import RESPONSE_REACH_S
 from edge_monitor.glucose.ring import MAX_SPACING_S
-from edge_monitor.glucose.sparse import Dictionary
+from edge_monitor.meals.response import RESPONSE_REACH_S
+from edge_monitor.meals.sparse import Dictionary
 
 MAX_MEALS = 60
 UNNAMED = "one of your earlier meals"

@@ -7,8 +7,8 @@ import numpy as np
 
 from edge_monitor.core.timestamps import DAY_S, MINUTE_S
 from edge_monitor.glucose.cleaning import WARM_UP_S, rebounding, warming_up, without_jumps
-from edge_monitor.glucose.norms import HISTORY_DAYS, TYPICAL, Norms, rhythm_features, sample, wearer_norms
 from edge_monitor.glucose.ring import MAX_SPACING_S, Floats, Trace
+from edge_monitor.meals.norms import HISTORY_DAYS, TYPICAL, Norms, rhythm_features, sample, wearer_norms
 
 STEP_MIN = 5
 LOOK_BACK_MIN = 360

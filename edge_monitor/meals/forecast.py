@@ -11,14 +11,14 @@ from edge_monitor.core.events.meals import MACROS, Basis, MealForecast, MealWhat
 from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.core.timestamps import DAY_S, HOUR_S, MINUTE_S
 from edge_monitor.foods.description import Description
-from edge_monitor.glucose.diary import Diary, Grams, Meal, first_known, grams_of
-from edge_monitor.glucose.excursion import BASELINE_S, RISE_S
-from edge_monitor.glucose.meal_features import meal_spacing
-from edge_monitor.glucose.norms import HISTORY_DAYS, HISTORY_S, sample, time_of_day_apart_s, wearer_norms
 from edge_monitor.glucose.ring import MAX_SPACING_S, Floats, Trace
-from edge_monitor.glucose.trees import Trees, require_features, tables
-from edge_monitor.glucose.window import Window
-from edge_monitor.glucose.words import Told, WordReader
+from edge_monitor.meals.diary import Diary, Grams, Meal, first_known, grams_of
+from edge_monitor.meals.excursion import BASELINE_S, RISE_S
+from edge_monitor.meals.features import meal_spacing
+from edge_monitor.meals.norms import HISTORY_DAYS, HISTORY_S, sample, time_of_day_apart_s, wearer_norms
+from edge_monitor.meals.trees import Trees, require_features, tables
+from edge_monitor.meals.window import Window
+from edge_monitor.meals.words import Told, WordReader
 
 KIND = "meal-forecast"
 RISE_FILE, ERROR_FILE, TABLES_FILE = "rise.onnx", "error.onnx", "tables.npz"

@@ -3,10 +3,10 @@
 import numpy as np
 
 from edge_monitor.core.timestamps import HOUR_S
-from edge_monitor.glucose.meal_features import DescribedMeal
-from edge_monitor.glucose.norms import time_of_day_apart_s
-from edge_monitor.glucose.personal import PersonalMeal
 from edge_monitor.glucose.ring import Floats
+from edge_monitor.meals.features import DescribedMeal
+from edge_monitor.meals.norms import time_of_day_apart_s
+from edge_monitor.meals.personal import PersonalMeal
 
 _SHAPE_REACH = 0.7
 _TIME_REACH_S = 3 * HOUR_S

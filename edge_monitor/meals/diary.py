@@ -23,7 +23,7 @@ from edge_monitor.core.events.meals import (
 )
 from edge_monitor.core.samples import FORMAT_1_ORIGIN
 from edge_monitor.core.timestamps import DAY_S, MINUTE_S
-from edge_monitor.glucose.response import LENGTHS_MIN, STEP_MIN
+from edge_monitor.meals.response import LENGTHS_MIN, STEP_MIN
 
 MealEvent = MealOnset | MealEstimate | MealNote | MealForecast
 Grams = tuple[float | None, ...]

@@ -7,7 +7,7 @@ from operator import attrgetter
 
 from edge_monitor.core.events.meals import Entry, Macros, MealAction, MealNote, Portion, Verdict
 from edge_monitor.core.timestamps import HOUR_S, MINUTE_S
-from edge_monitor.glucose.diary import (
+from edge_monitor.meals.diary import (
     Diary,
     Meal,
     as_fields,

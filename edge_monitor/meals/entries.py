@@ -10,8 +10,8 @@ from edge_monitor.core.events.base import Past
 from edge_monitor.core.events.meals import MACROS, Entry, Macros, MealNote, SentEntry, Verdict
 from edge_monitor.core.samples import FORMAT_1_ORIGIN, FoodEntry
 from edge_monitor.core.timestamps import DAY_S, MINUTE_S, iso_utc
-from edge_monitor.glucose.diary import Diary, Meal, as_fields, entries_of, grams_of, nearest, total
-from edge_monitor.glucose.grouping import Draft, Drafts
+from edge_monitor.meals.diary import Diary, Meal, as_fields, entries_of, grams_of, nearest, total
+from edge_monitor.meals.grouping import Draft, Drafts
 
 POINTING_REACH_S = 60 * MINUTE_S
 RESENT_WITHIN_S = 2 * MINUTE_S

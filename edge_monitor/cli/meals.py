@@ -18,12 +18,12 @@ from edge_monitor.core.errors import InputError
 from edge_monitor.core.events.meals import MealNote
 from edge_monitor.core.timestamps import DAY_S, HOUR_S
 from edge_monitor.core.validation import check
+from edge_monitor.findings.diary import Amount, DiaryRow, diary, last_meal
+from edge_monitor.findings.foods import suggestions
 from edge_monitor.glucose import now
 from edge_monitor.glucose.now import current_reading
 from edge_monitor.meals.diary import Diary, grams_of, time_in_id_s
 from edge_monitor.meals.entries import POINTING_REACH_S
-from edge_monitor.store.diary import Amount, DiaryRow, diary, last_meal
-from edge_monitor.store.foods import suggestions
 from edge_monitor.store.log_reader import LogReader
 
 _AHEAD_S = HOUR_S

@@ -13,12 +13,12 @@ from edge_monitor.core.events.base import to_record
 from edge_monitor.core.events.meals import MealForecast, MealWhatIf
 from edge_monitor.core.timestamps import DAY_S
 from edge_monitor.core.validation import check
+from edge_monitor.findings.diary import last_meal
+from edge_monitor.findings.foods import Food, ranked_foods, what_if, word_reader
 from edge_monitor.glucose import now
 from edge_monitor.meals.excursion import Excursion
 from edge_monitor.meals.suggestions import main_food
-from edge_monitor.outputs.report.wording import caveat_words, glucose
-from edge_monitor.store.diary import last_meal
-from edge_monitor.store.foods import Food, ranked_foods, what_if, word_reader
+from edge_monitor.outputs.wording import caveat_words, glucose
 from edge_monitor.store.log import EventLog
 from edge_monitor.store.log_reader import LogReader
 

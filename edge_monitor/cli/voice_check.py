@@ -15,9 +15,9 @@ from edge_monitor.core.events.voice_check import HIGHEST_EFFORT, VoiceCheck, Voi
 from edge_monitor.core.samples import AudioSensor
 from edge_monitor.core.timestamps import AHEAD_S, DAY_S
 from edge_monitor.files.recordings import stream_audio
+from edge_monitor.findings.voice_checks import Series, VoiceHistory, voice_history
 from edge_monitor.runtime.control import daemon_is_running
 from edge_monitor.store.log_reader import LogReader
-from edge_monitor.store.voice_checks import Series, VoiceHistory, voice_history
 from edge_monitor.voice.check.measure import hear_recording
 from edge_monitor.voice.check.stage import PROMPTS, TASKS
 

@@ -12,12 +12,12 @@ from zoneinfo import ZoneInfo
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.events.catalog import EVENT_TYPES
 from edge_monitor.core.events.lung import LungCheck
+from edge_monitor.core.spreadsheet import write_csv
 from edge_monitor.core.timestamps import iso_utc
+from edge_monitor.findings.diary import diary
 from edge_monitor.meals.excursion import Excursion
-from edge_monitor.outputs.lung_audio import write_training_layout
-from edge_monitor.outputs.spreadsheet import write_csv
-from edge_monitor.store.diary import diary
 from edge_monitor.store.log_reader import LogReader
+from edge_monitor.store.lung_audio import write_training_layout
 
 Row = dict[str, Any]
 

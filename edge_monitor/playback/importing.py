@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo
 from edge_monitor.config import Config
 from edge_monitor.core.errors import InputError, StorageError
 from edge_monitor.core.events.base import Event, to_record
-from edge_monitor.outputs.report import wording
+from edge_monitor.outputs import wording
 from edge_monitor.playback.inputs import Inputs
 from edge_monitor.playback.voice_steps import WORK_PER_AUDIO_S, voice_steps
 from edge_monitor.runtime import control

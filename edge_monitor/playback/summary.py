@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
-from edge_monitor.outputs.report import wording
-from edge_monitor.outputs.report.glucose_metrics import glucose_metrics, read_trace
-from edge_monitor.outputs.report.period import Period
-from edge_monitor.store.diary import Amount, diary
+from edge_monitor.findings.diary import Amount, diary
+from edge_monitor.findings.glucose import glucose_metrics, read_trace
+from edge_monitor.findings.period import Period
+from edge_monitor.findings.voice import voice_days
+from edge_monitor.outputs import wording
 from edge_monitor.store.log_reader import LogReader
-from edge_monitor.store.voice import voice_days
 
 MEALS_LISTED = 40
 

@@ -16,13 +16,13 @@ from edge_monitor.core.events.catalog import EVENT_TYPES
 from edge_monitor.core.events.meals import MealEstimate, MealNote, MealOnset
 from edge_monitor.core.events.status import SourceStatus
 from edge_monitor.core.timestamps import HOUR_S
-from edge_monitor.outputs.lung_audio import FOLDER_NAME as AUDIO_FOLDER
 from edge_monitor.runtime.erase import DATED_STATE
 from edge_monitor.store import log_file
 from edge_monitor.store.erasure import RESTORING_NAME
 from edge_monitor.store.log import OWN_STATE, EventLog
 from edge_monitor.store.log_file import LOG_NAME
 from edge_monitor.store.log_reader import LogReader
+from edge_monitor.store.lung_audio import FOLDER_NAME as AUDIO_FOLDER
 
 FORMAT = 1
 SAME_MEAL_S = HOUR_S

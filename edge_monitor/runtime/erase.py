@@ -8,10 +8,10 @@ from edge_monitor.core.commands import EraseCommand
 from edge_monitor.core.stored import Stored
 from edge_monitor.glucose import sensors
 from edge_monitor.meals import personal
-from edge_monitor.outputs.lung_audio import erase_audio
 from edge_monitor.sources.backfill import ERASED, erased_ranges
 from edge_monitor.sources.nightscout import juggluco
 from edge_monitor.store.log import EventLog
+from edge_monitor.store.lung_audio import erase_audio
 from edge_monitor.voice.load import stored as load
 from edge_monitor.voice.own_voice import voiceprint
 

@@ -21,9 +21,9 @@ from edge_monitor.files.glucose import read_export
 from edge_monitor.files.glucose_layouts import Hints
 from edge_monitor.files.glucose_series import GlucoseFile
 from edge_monitor.files.meal_log import read_meal_log
+from edge_monitor.findings.diary import diary
 from edge_monitor.glucose.sensors import FileSenders
 from edge_monitor.runtime.glucose_pipeline import BATCH_ENTRIES, GlucosePipeline
-from edge_monitor.store.diary import diary
 
 if TYPE_CHECKING:
     from edge_monitor.runtime.monitor import Monitor

@@ -21,6 +21,7 @@ from edge_monitor.core.events.voice import VoiceCalibration, VoiceDay, VoiceEnro
 from edge_monitor.core.events.voice_check import VoiceRating
 from edge_monitor.core.samples import AUDIO_RATE_HZ, AudioSensor, FoodEntry, Reading, Samples
 from edge_monitor.core.timestamps import DAY_S
+from edge_monitor.findings.diary import sent_entries
 from edge_monitor.glucose import now
 from edge_monitor.meals.words import WordReader
 from edge_monitor.runtime.archive import add_unpacked
@@ -30,7 +31,6 @@ from edge_monitor.runtime.glucose_pipeline import BATCH_ENTRIES, BATCH_READINGS,
 from edge_monitor.runtime.status_board import StatusBoard
 from edge_monitor.sources.blocking import in_thread
 from edge_monitor.sources.hub import AudioFeed
-from edge_monitor.store.diary import sent_entries
 from edge_monitor.store.log import EventLog
 from edge_monitor.voice.lung.spirometry import attach_spirometry
 from edge_monitor.voice.own_voice import voiceprint

@@ -13,8 +13,8 @@ from edge_monitor.core.events.lung import LungCheck
 from edge_monitor.core.events.voice import VoiceDay, VoiceEnrolment
 from edge_monitor.core.resample import Resampler
 from edge_monitor.core.samples import AudioSensor, Samples
-from edge_monitor.outputs.lung_audio import keep_audio
 from edge_monitor.store.log import EventLog
+from edge_monitor.store.lung_audio import keep_audio
 from edge_monitor.voice.analyser import VoiceAnalyser
 from edge_monitor.voice.check.stage import VoiceCheckStage
 from edge_monitor.voice.dose.dosimeter import Dosimeter

@@ -8,8 +8,8 @@ import jinja2
 from rich.cells import cell_len
 
 from edge_monitor.core.timestamps import DAY_S, HOUR_S, MINUTE_S, iso_utc
-from edge_monitor.outputs.report import wording
-from edge_monitor.outputs.report.glucose_metrics import HIGH_MG_DL, LOW_MG_DL
+from edge_monitor.findings.glucose import HIGH_MG_DL, LOW_MG_DL
+from edge_monitor.outputs import wording
 from edge_monitor.study.table import Row, Table
 
 SILENT_AFTER_S = DAY_S

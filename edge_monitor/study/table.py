@@ -9,8 +9,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from edge_monitor.core.timestamps import DAY_S
-from edge_monitor.outputs.report.glucose_metrics import ADVISED_DAYS, GlucoseMetrics, Trace, glucose_metrics
-from edge_monitor.outputs.report.period import Period
+from edge_monitor.findings.glucose import ADVISED_DAYS, GlucoseMetrics, Trace, glucose_metrics
+from edge_monitor.findings.period import Period
 from edge_monitor.study.database import Database
 
 _IN_PERIOD = "time >= ? AND time < ?"

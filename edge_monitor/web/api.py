@@ -15,7 +15,7 @@ from edge_monitor.core.errors import InputError
 from edge_monitor.core.events.base import to_record
 from edge_monitor.core.validation import check
 from edge_monitor.files.glucose_values import unit_named
-from edge_monitor.outputs.report.period import Period
+from edge_monitor.findings.period import Period
 from edge_monitor.runtime.monitor import Monitor
 from edge_monitor.web.views.calendar import View, whole_days
 from edge_monitor.web.views.foods import TypedMeal, foods_view, typed_view

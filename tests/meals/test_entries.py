@@ -5,7 +5,7 @@ import pytest
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.events.meals import MealNote, Portion
 from edge_monitor.core.samples import FoodEntry
-from edge_monitor.store.diary import diary, last_meal, sent_entries
+from edge_monitor.findings.diary import diary, last_meal, sent_entries
 from tests.support.meals import Wearer, at, curve, finals, onsets, readings
 
 DAY = readings(*curve(24, (8, 13, 19)))

@@ -5,11 +5,11 @@ import pytest
 
 from edge_monitor.core.events.meals import MealEstimate
 from edge_monitor.core.model_folder import ModelFolder, npz_bytes
+from edge_monitor.findings.diary import diary
 from edge_monitor.glucose.ring import GlucoseRing
 from edge_monitor.meals.diary import Diary
 from edge_monitor.meals.features import describe_meal
 from edge_monitor.meals.rise import find_rise
-from edge_monitor.store.diary import diary
 from edge_monitor.training.meals.export import constant_tree, to_onnx
 from tests.support.meals import Wearer, at, bump, curve, finals, onsets, readings, shipped_models
 

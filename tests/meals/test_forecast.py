@@ -3,7 +3,7 @@ import pytest
 from edge_monitor.core.commands import WhatIfCommand
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.events.meals import MealForecast
-from edge_monitor.store.diary import diary
+from edge_monitor.findings.diary import diary
 from tests.support.meals import Wearer, at, curve, inside, readings
 
 STARTS_H = [24 * day + hour for day in range(3) for hour in (8, 13, 19)]

@@ -5,8 +5,8 @@ import gc
 import pytest
 
 from edge_monitor.core.events.meals import MealEstimate, MealOnset
+from edge_monitor.findings.diary import diary
 from edge_monitor.meals.diary import Meal
-from edge_monitor.store.diary import diary
 from tests.support.meals import Wearer, at, curve, finals, inside, onsets, outside, readings
 
 MEALS = (8, 13, 19)

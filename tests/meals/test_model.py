@@ -11,8 +11,8 @@ from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, 
 from edge_monitor.core.commands import EraseCommand, MealCommand
 from edge_monitor.core.events.glucose import GlucoseReading
 from edge_monitor.core.samples import FoodEntry, Reading
+from edge_monitor.findings.diary import diary
 from edge_monitor.runtime.erase import erase
-from edge_monitor.store.diary import diary
 from edge_monitor.store.log import EventLog
 from tests.support.clock import FakeClock
 from tests.support.meals import at, pipeline

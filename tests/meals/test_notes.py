@@ -5,9 +5,9 @@ import pytest
 from edge_monitor.core.commands import EraseCommand
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.stored import NewerFormatError
+from edge_monitor.findings.diary import diary
 from edge_monitor.meals.personal import MAX_MEALS, STORED, PersonalMeals
 from edge_monitor.runtime.erase import erase
-from edge_monitor.store.diary import diary
 from tests.support.meals import Wearer, at, curve, finals, inside, onsets, readings
 
 DAY = readings(*curve(24, (8, 13, 19)))

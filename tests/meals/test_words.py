@@ -3,8 +3,8 @@ import pytest
 
 from edge_monitor.core.commands import EraseCommand
 from edge_monitor.core.events.meals import MealEstimate
+from edge_monitor.findings.diary import diary
 from edge_monitor.runtime.erase import erase
-from edge_monitor.store.diary import diary
 from tests.support.meals import Wearer, at, curve, finals, inside, readings
 
 DAY = readings(*curve(24, (8, 13, 19)))

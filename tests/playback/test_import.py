@@ -11,9 +11,9 @@ from edge_monitor.config import Config
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.events.glucose import GlucoseReading
 from edge_monitor.core.samples import Reading
+from edge_monitor.findings.diary import diary
 from edge_monitor.runtime.history import IMPORT_BATCH_READINGS, import_files
 from edge_monitor.runtime.monitor import Monitor
-from edge_monitor.store.diary import diary
 from edge_monitor.store.log import EventLog
 from edge_monitor.store.log_reader import LogReader
 from tests.support.cli import run_cli

@@ -13,6 +13,7 @@ from edge_monitor.core.events.lung import LungCheck
 from edge_monitor.core.events.voice import VoiceCalibration, VoiceMinute
 from edge_monitor.core.samples import AUDIO_RATE_HZ, Reading
 from edge_monitor.core.timestamps import DAY_S, HOUR_S, iso_utc
+from edge_monitor.findings.diary import diary
 from edge_monitor.outputs.home_assistant.states import LOGGED_STATES
 from edge_monitor.outputs.mqtt.retained import RetainedEvents
 from edge_monitor.runtime.glucose_pipeline import GlucosePipeline
@@ -20,7 +21,6 @@ from edge_monitor.runtime.monitor import Monitor
 from edge_monitor.runtime.voice_pipeline import VoicePipeline
 from edge_monitor.sources.glucose_feed import GlucoseFeed
 from edge_monitor.sources.profiles import load_device
-from edge_monitor.store.diary import diary
 from edge_monitor.store.log import EventLog
 from edge_monitor.voice.dose.day import OpenDay, add_up
 from edge_monitor.voice.lung.spirometry import attach_spirometry

@@ -10,11 +10,11 @@ from pathlib import Path
 import pytest
 
 from edge_monitor.core.events.catalog import parse_event
+from edge_monitor.findings.diary import diary
 from edge_monitor.glucose import sensors
 from edge_monitor.meals.personal import PersonalMeals
 from edge_monitor.runtime.archive import add_unpacked, unpack_backup
 from edge_monitor.store import log_file
-from edge_monitor.store.diary import diary
 from edge_monitor.store.log import EventLog
 from edge_monitor.store.log_reader import LogReader
 from edge_monitor.voice.own_voice.voiceprint import read_voiceprint

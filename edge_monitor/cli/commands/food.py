@@ -28,8 +28,8 @@ def food(
 ) -> None:
     """Estimate a meal's grams from a few words. Nothing is logged."""
     from edge_monitor.cli.context import has_log, settings
+    from edge_monitor.findings.foods import word_reader
     from edge_monitor.foods.reader import MAX_TEXT_CHARS, FoodReader
-    from edge_monitor.store.foods import word_reader
     from edge_monitor.store.log_reader import LogReader
 
     # Bytes that are not UTF-8 reach us as lone surrogates, which JSON cannot carry.

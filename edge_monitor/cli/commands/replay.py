@@ -42,7 +42,7 @@ def replay(
     from edge_monitor.cli.context import with_options
     from edge_monitor.config import Config, load_config
     from edge_monitor.files.glucose_layouts import Hints
-    from edge_monitor.outputs.report.period import Period
+    from edge_monitor.findings.period import Period
     from edge_monitor.outputs.report.render import check_report_path, render_report, save_report
     from edge_monitor.playback.delivery import delivering
     from edge_monitor.playback.inputs import Options, open_for_replay

@@ -27,10 +27,10 @@ def report(
     """Write a printable report. By default it covers the last 14 days that the log holds."""
     from edge_monitor.cli.context import settings
     from edge_monitor.files.glucose_values import unit_named
-    from edge_monitor.outputs.report.glucose_metrics import ADVISED_DAYS
-    from edge_monitor.outputs.report.period import report_period
+    from edge_monitor.findings.glucose import ADVISED_DAYS
+    from edge_monitor.findings.period import report_period
     from edge_monitor.outputs.report.render import check_report_path, render_report, save_report
-    from edge_monitor.outputs.report.wording import date_range
+    from edge_monitor.outputs.wording import date_range
     from edge_monitor.store.log_reader import LogReader
 
     check_report_path(out)

@@ -99,9 +99,9 @@ def table(
     """Print one row a wearer. By default it covers the last 14 days."""
     from edge_monitor.cli.context import settings
     from edge_monitor.core.clock import Clock
+    from edge_monitor.core.spreadsheet import write_csv
     from edge_monitor.files.glucose_values import unit_named
     from edge_monitor.outputs.report.render import check_report_path, save_report
-    from edge_monitor.outputs.spreadsheet import write_csv
     from edge_monitor.study.database import Database
     from edge_monitor.study.render import as_html, as_text, csv_rows
     from edge_monitor.study.table import study_table

@@ -13,9 +13,9 @@ from edge_monitor.core.events.lung import LungCheck, LungSpirometry, LungTry
 from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.core.person import Person
 from edge_monitor.core.validation import check
-from edge_monitor.outputs.lung_audio import keep_audio
 from edge_monitor.runtime.control import daemon_is_running
 from edge_monitor.store.log_reader import LogReader
+from edge_monitor.store.lung_audio import keep_audio
 from edge_monitor.voice.lung.check import GUIDANCE
 
 MILLISECOND_S = 0.001

@@ -5,7 +5,7 @@ from datetime import datetime
 
 from edge_monitor.config import Config
 from edge_monitor.core.events.lung import LungCheck, LungSpirometry, LungTrend, LungTry
-from edge_monitor.outputs.lung_audio import kept_path
+from edge_monitor.store.lung_audio import kept_path
 
 LABEL_WIDTH = 16
 COMPARED = {

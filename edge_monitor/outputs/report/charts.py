@@ -9,15 +9,10 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_monitor.outputs.report.glucose_metrics import (
-    PROFILE_HOURS,
-    Trace,
-    daily_percentiles,
-    glucose_metrics,
-)
-from edge_monitor.outputs.report.period import Floats, Period
-from edge_monitor.store.diary import DiaryRow
-from edge_monitor.store.voice_checks import MORNING_HOURS, Series
+from edge_monitor.findings.diary import DiaryRow
+from edge_monitor.findings.glucose import PROFILE_HOURS, Trace, daily_percentiles, glucose_metrics
+from edge_monitor.findings.period import Floats, Period
+from edge_monitor.findings.voice_checks import MORNING_HOURS, Series
 
 _TOPS_MG_DL = (250, 300, 350, 400, 500)
 

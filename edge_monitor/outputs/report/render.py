@@ -16,24 +16,17 @@ from edge_monitor import __version__
 from edge_monitor.config import Config
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.events.voice import VoiceAlert
-from edge_monitor.outputs.report import wording
+from edge_monitor.findings.diary import diary
+from edge_monitor.findings.foods import ranked_foods, without_guesses, word_reader
+from edge_monitor.findings.glucose import GlucoseMetrics, Trace, glucose_metrics, read_trace, shares_around
+from edge_monitor.findings.lung import lung_checks
+from edge_monitor.findings.meals import extremes, food_rises, meal_days, mealtimes
+from edge_monitor.findings.period import Period, report_period
+from edge_monitor.findings.voice import voice_days, voice_patterns
+from edge_monitor.findings.voice_checks import daily_effort, voice_history
+from edge_monitor.outputs import wording
 from edge_monitor.outputs.report.charts import Axes, CheckChart, day_charts, profile_chart
-from edge_monitor.outputs.report.glucose_metrics import (
-    GlucoseMetrics,
-    Trace,
-    glucose_metrics,
-    read_trace,
-    shares_around,
-)
-from edge_monitor.outputs.report.meal_patterns import extremes, food_rises, meal_days, mealtimes
-from edge_monitor.outputs.report.period import Period, report_period
-from edge_monitor.outputs.report.voice_patterns import voice_patterns
-from edge_monitor.store.diary import diary
-from edge_monitor.store.foods import ranked_foods, without_guesses, word_reader
 from edge_monitor.store.log_reader import LogReader
-from edge_monitor.store.lung import lung_checks
-from edge_monitor.store.voice import voice_days
-from edge_monitor.store.voice_checks import daily_effort, voice_history
 
 DETAIL_DAYS = 90
 """A list holds the newest days that have anything for it, up to this many. Totals cover the whole period."""

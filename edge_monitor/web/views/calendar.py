@@ -4,7 +4,7 @@ from datetime import date, timedelta
 from zoneinfo import ZoneInfo
 
 from edge_monitor.core.timestamps import midnight_s
-from edge_monitor.outputs.report.period import Period
+from edge_monitor.findings.period import Period
 
 View = dict[str, object]
 

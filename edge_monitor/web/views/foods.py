@@ -7,14 +7,14 @@ from edge_monitor.config import Config
 from edge_monitor.core.commands import WhatIfCommand
 from edge_monitor.core.events.base import Past
 from edge_monitor.core.timestamps import DAY_S, MINUTE_S, Timestamp
+from edge_monitor.findings.diary import DiaryRow, diary, last_meal
+from edge_monitor.findings.foods import Food, ranked_foods, what_if
 from edge_monitor.foods.calibration import Evidence
 from edge_monitor.foods.reader import FoodReader
 from edge_monitor.foods.servings import Serving
 from edge_monitor.meals.diary import grams_of
 from edge_monitor.meals.excursion import RISE_S
 from edge_monitor.meals.words import WordReader
-from edge_monitor.store.diary import DiaryRow, diary, last_meal
-from edge_monitor.store.foods import Food, ranked_foods, what_if
 from edge_monitor.web.views.calendar import View
 
 RANKED_DAYS = 90

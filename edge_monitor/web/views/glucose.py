@@ -4,13 +4,13 @@ from edge_monitor.config import Config
 from edge_monitor.core.events.base import Past
 from edge_monitor.core.events.glucose import GlucoseReading
 from edge_monitor.core.timestamps import DAY_S, MINUTE_S
+from edge_monitor.findings.diary import diary
+from edge_monitor.findings.foods import without_guesses, word_reader
+from edge_monitor.findings.glucose import Trace, glucose_metrics, read_trace, shares_around
+from edge_monitor.findings.period import Period
 from edge_monitor.glucose.now import current_reading
 from edge_monitor.meals.excursion import BASELINE_S
 from edge_monitor.meals.response import FINAL_S
-from edge_monitor.outputs.report.glucose_metrics import Trace, glucose_metrics, read_trace, shares_around
-from edge_monitor.outputs.report.period import Period
-from edge_monitor.store.diary import diary
-from edge_monitor.store.foods import without_guesses, word_reader
 from edge_monitor.web.views.calendar import View
 from edge_monitor.web.views.meals import meal_view
 

@@ -5,11 +5,11 @@ from collections import Counter
 from edge_monitor.core.events.glucose import GlucoseReading
 from edge_monitor.core.events.meals import MealNote
 from edge_monitor.core.events.voice import VoiceDay, VoiceMinute
-from edge_monitor.outputs.report.glucose_metrics import glucose_metrics, read_trace
-from edge_monitor.outputs.report.period import Period
-from edge_monitor.store.diary import diary
+from edge_monitor.findings.diary import diary
+from edge_monitor.findings.glucose import glucose_metrics, read_trace
+from edge_monitor.findings.period import Period
+from edge_monitor.findings.voice import voice_days
 from edge_monitor.store.log_reader import LogReader
-from edge_monitor.store.voice import voice_days
 from edge_monitor.web.views.calendar import View
 from edge_monitor.web.views.glucose import range_figures
 

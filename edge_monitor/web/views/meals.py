@@ -9,13 +9,13 @@ from edge_monitor.config import Config
 from edge_monitor.core.events.base import Past
 from edge_monitor.core.events.meals import MACROS
 from edge_monitor.core.timestamps import DAY_S, MINUTE_S, iso_utc
+from edge_monitor.findings.diary import DiaryRow, diary
+from edge_monitor.findings.foods import Food, FoodMeal, own_names, ranked_foods, suggestions
+from edge_monitor.findings.glucose import Trace
+from edge_monitor.findings.period import Period
 from edge_monitor.meals.excursion import BASELINE_S
 from edge_monitor.meals.response import FINAL_S
 from edge_monitor.meals.suggestions import SUGGESTING_S
-from edge_monitor.outputs.report.glucose_metrics import Trace
-from edge_monitor.outputs.report.period import Period
-from edge_monitor.store.diary import DiaryRow, diary
-from edge_monitor.store.foods import Food, FoodMeal, own_names, ranked_foods, suggestions
 from edge_monitor.web.views.calendar import View
 
 FEWEST_FOR_USUAL = 2

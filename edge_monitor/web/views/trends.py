@@ -8,10 +8,10 @@ import numpy as np
 from edge_monitor.config import Config
 from edge_monitor.core.events.base import Past
 from edge_monitor.core.events.glucose import GlucoseReading
+from edge_monitor.findings.diary import diary
+from edge_monitor.findings.glucose import PROFILE_HOURS, Trace, daily_percentiles, read_trace
+from edge_monitor.findings.period import Period
 from edge_monitor.glucose.now import current_reading
-from edge_monitor.outputs.report.glucose_metrics import PROFILE_HOURS, Trace, daily_percentiles, read_trace
-from edge_monitor.outputs.report.period import Period
-from edge_monitor.store.diary import diary
 from edge_monitor.web.views.calendar import View, whole_days
 from edge_monitor.web.views.glucose import range_figures
 

@@ -10,11 +10,11 @@ from edge_monitor.core.events.encodings import VoiceLoad
 from edge_monitor.core.events.voice import VoiceAlert, VoiceCalibration, VoiceDay, VoiceMinute
 from edge_monitor.core.events.voice_check import VoiceCheck
 from edge_monitor.core.timestamps import AHEAD_S, HOUR_S, midnight_s
-from edge_monitor.outputs.report.period import Period
+from edge_monitor.findings.period import Period
+from edge_monitor.findings.voice import voice_days
+from edge_monitor.findings.voice_checks import SAME_CHECK_S, daily_effort, voice_history
 from edge_monitor.sources.settings import AudioDevice
 from edge_monitor.store.log_reader import LogReader
-from edge_monitor.store.voice import voice_days
-from edge_monitor.store.voice_checks import SAME_CHECK_S, daily_effort, voice_history
 from edge_monitor.voice.dose.day import add_up, minutes_between
 from edge_monitor.voice.dose.usual import LEAST_VOICING_S
 from edge_monitor.voice.own_voice.voiceprint import read_voiceprint

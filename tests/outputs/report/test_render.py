@@ -11,7 +11,7 @@ from edge_monitor.config import Config
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.events.lung import LungSpirometry
 from edge_monitor.core.events.voice_check import VoiceRating
-from edge_monitor.outputs.report import wording
+from edge_monitor.outputs import wording
 from edge_monitor.outputs.report.render import render_report, save_report
 from edge_monitor.store.log import EventLog
 from tests.support.browser import chromium, phone

@@ -11,8 +11,8 @@ from edge_monitor.config import Config
 from edge_monitor.core.commands import EraseCommand, MealCommand
 from edge_monitor.core.events.glucose import GlucoseReading
 from edge_monitor.core.events.meals import MealNote, MealOnset
+from edge_monitor.findings.diary import diary
 from edge_monitor.runtime.monitor import Monitor
-from edge_monitor.store.diary import diary
 from edge_monitor.store.log import EventLog
 from tests.support.apps import APPS, Item, Juggluco, Trio, XDrip
 from tests.support.nightscout import Site

@@ -9,7 +9,7 @@ from playwright.async_api import expect
 from edge_monitor.core.events.meals import MealNote
 from edge_monitor.core.samples import FoodEntry
 from edge_monitor.core.timestamps import DAY_S, HOUR_S
-from edge_monitor.store.diary import diary
+from edge_monitor.findings.diary import diary
 from tests.support.eating import eat
 from tests.web.site import noticed_meal, readings
 

@@ -5,7 +5,7 @@ import pytest
 from playwright.async_api import expect
 
 from edge_monitor.core.timestamps import DAY_S
-from edge_monitor.store.diary import diary
+from edge_monitor.findings.diary import diary
 from edge_monitor.store.log_reader import LogReader
 from edge_monitor.web import static_files
 from tests.support.browser import phone

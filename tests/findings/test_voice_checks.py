@@ -5,8 +5,8 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from edge_monitor.core.events.voice_check import VoiceRating
+from edge_monitor.findings.voice_checks import voice_history
 from edge_monitor.store.log import EventLog
-from edge_monitor.store.voice_checks import voice_history
 from tests.support.voice_check import stored_check
 
 ZONE = ZoneInfo("Asia/Tokyo")

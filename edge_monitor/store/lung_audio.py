@@ -10,9 +10,9 @@ from pathlib import Path
 from edge_monitor.core.events.base import Past
 from edge_monitor.core.events.lung import LungCheck
 from edge_monitor.core.samples import AUDIO_RATE_HZ, Samples
+from edge_monitor.core.spreadsheet import write_csv
 from edge_monitor.core.timestamps import iso_utc
-from edge_monitor.outputs.spreadsheet import write_csv
-from edge_monitor.store.lung import lung_checks
+from edge_monitor.findings.lung import lung_checks
 
 FOLDER_NAME = "lung-audio"
 INDEX_NAME = "index.csv"

@@ -2,8 +2,8 @@ from datetime import date
 
 import pytest
 
+from edge_monitor.findings.voice import voice_days
 from edge_monitor.store.log import EventLog
-from edge_monitor.store.voice import voice_days
 from edge_monitor.voice.dose.day import OpenDay, add_up
 from tests.support.files import BERLIN, at, minute
 

@@ -5,7 +5,7 @@ from decimal import ROUND_HALF_UP, Decimal
 
 from edge_monitor.core.samples import MG_DL_PER_MMOL_L, AudioSensor
 from edge_monitor.core.timestamps import HOUR_S, MINUTE_S
-from edge_monitor.store.diary import DiaryRow
+from edge_monitor.findings.diary import DiaryRow
 
 UNKNOWN = "\N{EN DASH}"
 _CAVEATS = {

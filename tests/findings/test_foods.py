@@ -1,8 +1,8 @@
 import pytest
 
 from edge_monitor.config import Config
-from edge_monitor.store.diary import diary
-from edge_monitor.store.foods import own_names, ranked_foods, suggestions
+from edge_monitor.findings.diary import diary
+from edge_monitor.findings.foods import own_names, ranked_foods, suggestions
 from tests.support.meals import Wearer, at, curve, outside, readings
 
 PIZZAS = ("pizza", "Pizza ", "2 slices of pizza", "piza and a diet coke", "pizza")

@@ -1,6 +1,6 @@
 import pytest
 
-from edge_monitor.store.diary import Amount, diary
+from edge_monitor.findings.diary import Amount, diary
 from edge_monitor.store.log import EventLog
 from tests.support.files import at, estimate, note, onset
 

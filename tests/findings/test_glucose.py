@@ -1,14 +1,14 @@
 import numpy as np
 import pytest
 
-from edge_monitor.outputs.report.glucose_metrics import (
+from edge_monitor.findings.glucose import (
     PERCENTILES,
     PROFILE_HOURS,
     daily_percentiles,
     glucose_metrics,
     read_trace,
 )
-from edge_monitor.outputs.report.period import Period
+from edge_monitor.findings.period import Period
 from edge_monitor.store.log import EventLog
 from tests.support.files import BERLIN, UTC, at, curve, readings
 

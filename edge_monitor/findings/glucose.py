@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from edge_monitor.core.events.base import Past
 from edge_monitor.core.events.glucose import GlucoseReading
 from edge_monitor.core.timestamps import DAY_S, MINUTE_S
-from edge_monitor.outputs.report.period import Floats, Period
+from edge_monitor.findings.period import Floats, Period
 
 VERY_LOW_MG_DL, LOW_MG_DL, TIGHT_MG_DL, HIGH_MG_DL, VERY_HIGH_MG_DL = 54, 70, 140, 180, 250
 ADVISED_DAYS = 14

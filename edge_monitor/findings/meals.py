@@ -8,9 +8,9 @@ from statistics import median
 
 import numpy as np
 
-from edge_monitor.outputs.report.period import Period
-from edge_monitor.store.diary import Amount, DiaryRow
-from edge_monitor.store.foods import Food
+from edge_monitor.findings.diary import Amount, DiaryRow
+from edge_monitor.findings.foods import Food
+from edge_monitor.findings.period import Period
 
 MEALTIMES = (
     ("Morning", 4, 11),

@@ -10,6 +10,7 @@ from edge_monitor.config import Config
 from edge_monitor.core.commands import WhatIfCommand
 from edge_monitor.core.events.base import Past
 from edge_monitor.core.events.meals import Interval, MealNote, MealWhatIf
+from edge_monitor.findings.diary import Amount, DiaryRow, diary_row
 from edge_monitor.foods.description import Description
 from edge_monitor.foods.reader import FoodReader
 from edge_monitor.glucose.ring import Floats
@@ -20,7 +21,6 @@ from edge_monitor.meals.forecast import Forecaster
 from edge_monitor.meals.suggestions import SUGGESTING_S, Earlier, likeliest, main_food
 from edge_monitor.meals.window import Window
 from edge_monitor.meals.words import WordReader
-from edge_monitor.store.diary import Amount, DiaryRow, diary_row
 
 _SENSOR_CAVEATS = ("gap", "off_scale", "new_sensor")
 _PRIOR_MEALS = (2, 6)

@@ -25,8 +25,8 @@ from edge_monitor.core.events.catalog import parse_event
 from edge_monitor.core.samples import AUDIO_RATE_HZ
 from edge_monitor.outputs.mqtt.connection import Broker, Inbox, close
 from edge_monitor.outputs.mqtt.topics import Topics
-from edge_monitor.playback.inputs import Options, open_inputs
-from edge_monitor.playback.player import play
+from edge_monitor.runtime.inputs import Options, open_inputs
+from edge_monitor.runtime.replay import play
 from edge_monitor.store.log import EventLog
 from edge_monitor.study.database import Database
 from edge_monitor.study.table import study_table

@@ -15,8 +15,8 @@ from edge_monitor.core.events.base import Record
 from edge_monitor.core.events.catalog import EVENT_TYPES, event_schema
 from edge_monitor.core.timestamps import time_zone
 from edge_monitor.files.glucose_layouts import Hints
-from edge_monitor.playback.inputs import Options, open_for_replay
-from edge_monitor.playback.player import play
+from edge_monitor.runtime.inputs import Options, open_for_replay
+from edge_monitor.runtime.replay import play
 from edge_monitor.store.log import EventLog
 from edge_monitor.store.log_reader import LogReader
 

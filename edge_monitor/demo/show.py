@@ -15,8 +15,8 @@ from edge_monitor.demo.broker import LOOPBACK, embedded_broker, free_port
 from edge_monitor.demo.glucose import SimulatedGlucose
 from edge_monitor.demo.voice import SimulatedVoice
 from edge_monitor.findings.period import Period
-from edge_monitor.playback.delivery import await_delivery
-from edge_monitor.playback.summary import summary
+from edge_monitor.outputs.mqtt.delivery import await_delivery
+from edge_monitor.outputs.summary import summary
 from edge_monitor.runtime.monitor import Monitor
 from edge_monitor.store.log import EventLog
 

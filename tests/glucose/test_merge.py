@@ -10,7 +10,7 @@ from edge_monitor.core.events.glucose import GlucoseReading
 from edge_monitor.core.samples import Reading
 from edge_monitor.files.glucose import read_glucose
 from edge_monitor.glucose.merge import ReadingMerger
-from edge_monitor.playback.inputs import Options, open_inputs
+from edge_monitor.runtime.inputs import Options, open_inputs
 from edge_monitor.store.log import EventLog
 from tests.support.days import glucose_days, write_glucose
 

@@ -5,8 +5,8 @@ import soundfile
 from edge_monitor.config import Config
 from edge_monitor.core.events.voice import VoiceMinute
 from edge_monitor.core.timestamps import iso_utc
-from edge_monitor.playback.inputs import Options, open_inputs
-from edge_monitor.playback.player import play
+from edge_monitor.runtime.inputs import Options, open_inputs
+from edge_monitor.runtime.replay import play
 from edge_monitor.store.log import EventLog
 from tests.support import voices
 from tests.support.days import MIDNIGHT_S

@@ -14,9 +14,9 @@ import edge_monitor
 from edge_monitor.config import Config
 from edge_monitor.core.samples import Reading
 from edge_monitor.core.timestamps import iso_utc
-from edge_monitor.playback.inputs import Options, open_inputs
-from edge_monitor.playback.player import play
 from edge_monitor.runtime.glucose_pipeline import GlucosePipeline
+from edge_monitor.runtime.inputs import Options, open_inputs
+from edge_monitor.runtime.replay import play
 from edge_monitor.runtime.voice_pipeline import VoicePipeline
 from edge_monitor.store.log import EventLog
 from tests.support import voices

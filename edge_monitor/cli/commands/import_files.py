@@ -23,8 +23,8 @@ def import_files(
     from edge_monitor.cli.context import settings
     from edge_monitor.core.timestamps import time_zone
     from edge_monitor.files.glucose_layouts import Hints
-    from edge_monitor.playback.importing import import_inputs, what_was_new
-    from edge_monitor.playback.inputs import Options, open_inputs
+    from edge_monitor.runtime.importing import import_inputs, what_was_new
+    from edge_monitor.runtime.inputs import Options, open_inputs
 
     chosen = settings(config, data_dir)
     # The files may be from another zone, but the log's days stay in the wearer's.

@@ -43,11 +43,11 @@ def replay(
     from edge_monitor.config import Config, load_config
     from edge_monitor.files.glucose_layouts import Hints
     from edge_monitor.findings.period import Period
+    from edge_monitor.outputs.mqtt.delivery import delivering
     from edge_monitor.outputs.report.render import check_report_path, render_report, save_report
-    from edge_monitor.playback.delivery import delivering
-    from edge_monitor.playback.inputs import Options, open_for_replay
-    from edge_monitor.playback.player import play
-    from edge_monitor.playback.summary import summary
+    from edge_monitor.outputs.summary import summary
+    from edge_monitor.runtime.inputs import Options, open_for_replay
+    from edge_monitor.runtime.replay import play
     from edge_monitor.store.log import EventLog
 
     if speed is not None and not speed >= 0.01:

@@ -12,11 +12,11 @@ from edge_monitor.config import Config
 from edge_monitor.core.errors import InputError, StorageError
 from edge_monitor.core.events.base import Event, to_record
 from edge_monitor.outputs import wording
-from edge_monitor.playback.inputs import Inputs
-from edge_monitor.playback.voice_steps import WORK_PER_AUDIO_S, voice_steps
 from edge_monitor.runtime import control
 from edge_monitor.runtime.glucose_pipeline import GlucosePipeline
 from edge_monitor.runtime.history import Added, Batch, Imported, Progress, add_history
+from edge_monitor.runtime.inputs import Inputs
+from edge_monitor.runtime.replay import WORK_PER_AUDIO_S, voice_steps
 from edge_monitor.store.log import EventLog
 from edge_monitor.store.log_reader import LogReader
 

@@ -1,17 +1,22 @@
-"""Recordings, a block at a time, as steps."""
+"""Takes the steps of a replay in time order, at full speed or paced."""
 
+import heapq
 import logging
 import math
-from collections.abc import Iterable, Iterator, Sequence
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
+from operator import attrgetter
+from typing import NamedTuple
 
 from edge_monitor.config import Config
+from edge_monitor.core.errors import StorageError
 from edge_monitor.core.events.base import Past
 from edge_monitor.core.samples import Samples
 from edge_monitor.core.timestamps import HOUR_S, MINUTE_S
 from edge_monitor.files.audio import AudioFile
-from edge_monitor.playback.inputs import Recording
-from edge_monitor.playback.step import Step
+from edge_monitor.runtime.glucose_pipeline import BATCH_READINGS, GlucosePipeline
+from edge_monitor.runtime.inputs import Inputs, Recording
 from edge_monitor.store.log import EventLog
 from edge_monitor.voice.dose.day import minutes_between
 
@@ -81,3 +86,42 @@ def _after(blocks: Iterable[Samples], count: int) -> Iterator[Samples]:
         if count < len(block):
             yield block[max(count, 0) :]
         count -= len(block)
+
+
+class Step(NamedTuple):
+    time_s: float
+    take: Callable[[], object]
+    work: float = 0
+    """For the progress bar, in units of what one glucose reading takes."""
+
+
+# A paced replay does not sit out a longer hole in its data.
+LONGEST_WAIT_S = 16 * MINUTE_S
+
+
+def play(
+    inputs: Inputs,
+    config: Config,
+    log: EventLog,
+    speed: float | None = None,
+    sleep: Callable[[float], None] = time.sleep,
+) -> Iterator[float]:
+    """Yield the share done after each step."""
+    streams = [voice_steps(config, log, inputs.recordings)]
+    if inputs.history.files or inputs.history.entries:
+        pipeline = GlucosePipeline(config, log)
+        batches = inputs.history.batches(log, 1 if speed else BATCH_READINGS)
+        streams.append(
+            Step(each.time_s, partial(each.add_to, pipeline), len(each.readings)) for each in batches
+        )
+    audio_s = sum(recording.length_s for recording in inputs.recordings)
+    total = max(1, inputs.history.readings + WORK_PER_AUDIO_S * audio_s)
+    done, last_s = 0.0, None
+    for step in heapq.merge(*streams, key=attrgetter("time_s")):
+        if speed and last_s is not None and 0 < step.time_s - last_s <= LONGEST_WAIT_S:
+            sleep((step.time_s - last_s) / speed)
+        step.take()
+        if log.write_fault:
+            raise StorageError(log.write_fault)
+        done, last_s = done + step.work, step.time_s
+        yield min(1, done / total)

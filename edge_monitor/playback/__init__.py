@@ -1,1 +1,0 @@
-"""Recorded files through the same pipelines as live devices."""

@@ -19,8 +19,8 @@ from sklearn.linear_model import Lasso
 from benchmarks.scaling import replay_cost
 from edge_monitor.glucose.ring import Floats
 from edge_monitor.meals.sparse import nonnegative_lasso
-from edge_monitor.training.meals.cohort import Recording, read_cohorts
-from edge_monitor.training.meals.papers.responses import responses_of
+from edge_monitor_training.meals.cohort import Recording, read_cohorts
+from edge_monitor_training.meals.papers.responses import responses_of
 from tests.support.days import MIDNIGHT_S, write_glucose
 
 YEAR_READINGS = 365 * 288

@@ -23,11 +23,11 @@ from edge_monitor.files.recordings import load_audio
 from edge_monitor.runtime.monitor import DRAIN_EVERY_S
 from edge_monitor.runtime.voice_pipeline import VoicePipeline
 from edge_monitor.store.log import EventLog
-from edge_monitor.training.voicing.corpus import audio_files
 from edge_monitor.voice.analyser import enrol_from
 from edge_monitor.voice.own_voice.voiceprint import STORED
 from edge_monitor.voice.stage import FRAME_S, HOP_SAMPLES
 from edge_monitor.voice.voicing.tracker import VoicingTracker
+from edge_monitor_training.voicing.corpus import audio_files
 from tests.support.voices import noise
 
 SECONDS = 300

@@ -6,7 +6,7 @@ import soundfile
 from edge_monitor.core.events.lung import LungSpirometry
 from edge_monitor.store.log import EventLog
 from edge_monitor.store.lung_audio import erase_audio, keep_audio, kept_path, write_training_layout
-from edge_monitor.training.fvc.corpus import Label, read_corpus
+from edge_monitor_training.fvc.corpus import Label, read_corpus
 from tests.support.lung import stored_check
 from tests.support.voices import RATE_HZ, vowel
 

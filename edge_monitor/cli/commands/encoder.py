@@ -11,7 +11,7 @@ from edge_monitor.cli.app import evaluate_app, progress_bar, train_app
 from edge_monitor.cli.training import CreditsOption, OutOption, SeedOption
 
 if TYPE_CHECKING:
-    from edge_monitor.training.encoder.corpus import Corpus
+    from edge_monitor_training.encoder.corpus import Corpus
 
 Folders = Annotated[
     list[Path],
@@ -24,7 +24,7 @@ Folders = Annotated[
 
 def _read(folders: list[Path]) -> "Corpus":
     from edge_monitor.core.model_folder import ModelFolder
-    from edge_monitor.training.encoder.corpus import load_corpus
+    from edge_monitor_training.encoder.corpus import load_corpus
 
     with progress_bar("Reading recordings") as progress:
         return load_corpus(folders, ModelFolder.open("voicing"), progress)
@@ -40,19 +40,19 @@ def train_encoder(
     credits: CreditsOption = None,
 ) -> None:
     """Train the voice autoencoder. An eighth of the speakers are left out, to score it."""
-    from edge_monitor.training.credits import Provenance
-    from edge_monitor.training.installing import require_free
     from edge_monitor.voice.encoding.encoder import KIND
+    from edge_monitor_training.credits import Provenance
+    from edge_monitor_training.installing import require_free
 
     require_free(out, KIND)
     provenance = Provenance.of("encoder", folders, credits, units=units, steps=steps, seed=seed)
     corpus = _read(folders)
     corpus.require_segments(units)
 
-    from edge_monitor.training.encoder.augment import spectrogram_bank
-    from edge_monitor.training.encoder.install import install
-    from edge_monitor.training.encoder.train import bank_size, export, fit_autoencoder
-    from edge_monitor.training.networks import seed_everything
+    from edge_monitor_training.encoder.augment import spectrogram_bank
+    from edge_monitor_training.encoder.install import install
+    from edge_monitor_training.encoder.train import bank_size, export, fit_autoencoder
+    from edge_monitor_training.networks import seed_everything
 
     rng = seed_everything(seed)
     with progress_bar("Preparing segments") as progress:
@@ -72,8 +72,8 @@ def evaluate_encoder(
 ) -> None:
     """Compare the autoencoder with PCA of the same size. It uses the speakers that training leaves out."""
     from edge_monitor.core.model_folder import ModelFolder
-    from edge_monitor.training.encoder.evaluate import codecs, compare, plot_reconstructions
     from edge_monitor.voice.encoding.encoder import KIND
+    from edge_monitor_training.encoder.evaluate import codecs, compare, plot_reconstructions
 
     opened = ModelFolder.open(KIND, model)
     corpus = _read(folders)

@@ -96,12 +96,12 @@ def train_foods(
 ) -> None:
     """Fit the model that reads foods from text. It fetches its teacher from Hugging Face."""
     from edge_monitor.foods.reader import KIND
-    from edge_monitor.training.credits import Provenance
-    from edge_monitor.training.foods import train
-    from edge_monitor.training.foods.calibration import read_logs
-    from edge_monitor.training.foods.table import TABLE_FILE, read_foods
-    from edge_monitor.training.foods.teacher import MiniLM
-    from edge_monitor.training.installing import require_free
+    from edge_monitor_training.credits import Provenance
+    from edge_monitor_training.foods import train
+    from edge_monitor_training.foods.calibration import read_logs
+    from edge_monitor_training.foods.table import TABLE_FILE, read_foods
+    from edge_monitor_training.foods.teacher import MiniLM
+    from edge_monitor_training.installing import require_free
 
     require_free(out, KIND)
     provenance = Provenance.of(KIND, [folder], credits, seed=seed)
@@ -121,7 +121,7 @@ def evaluate_foods(
 ) -> None:
     """Score grams from words alone, with each person left out of the fit in turn."""
     from edge_monitor.foods.reader import FoodReader
-    from edge_monitor.training.foods.calibration import Examples, held_out_scores, read_logs
+    from edge_monitor_training.foods.calibration import Examples, held_out_scores, read_logs
 
     reader = FoodReader.load(model)
     scores = held_out_scores(reader, Examples(reader, read_logs(folder)))

@@ -11,8 +11,8 @@ from edge_monitor.cli.app import evaluate_app, progress_bar, train_app
 from edge_monitor.cli.training import CreditsOption, OutOption, SeedOption
 
 if TYPE_CHECKING:
-    from edge_monitor.training.fvc.corpus import Recording
-    from edge_monitor.training.fvc.study import Plan
+    from edge_monitor_training.fvc.corpus import Recording
+    from edge_monitor_training.fvc.study import Plan
 
 Folders = Annotated[
     list[Path],
@@ -29,15 +29,15 @@ Epochs = Annotated[int, typer.Option(min=1, help="The most that a network trains
 
 
 def _read(folders: list[Path], vowel: str | None) -> "list[Recording]":
-    from edge_monitor.training.fvc.corpus import read_corpus
+    from edge_monitor_training.fvc.corpus import read_corpus
 
     with progress_bar("Finding the vowels") as progress:
         return read_corpus(folders, vowel, progress)
 
 
 def _plan(filter_sizes: list[int] | None, epochs: int, seed: int) -> "Plan":
-    from edge_monitor.training.fvc.network import FILTER_SIZES
-    from edge_monitor.training.fvc.study import Plan
+    from edge_monitor_training.fvc.network import FILTER_SIZES
+    from edge_monitor_training.fvc.study import Plan
 
     return Plan(sorted(set(filter_sizes or FILTER_SIZES)), epochs, seed)
 
@@ -53,18 +53,18 @@ def train_fvc(
     credits: CreditsOption = None,
 ) -> None:
     """Learn FVC from held vowels. The model is written only if it beats the median on unseen people."""
-    from edge_monitor.training.credits import Provenance
-    from edge_monitor.training.installing import require_free
     from edge_monitor.voice.lung.fvc import KIND
+    from edge_monitor_training.credits import Provenance
+    from edge_monitor_training.installing import require_free
 
     require_free(out, KIND)
     choices = [f"--filter-size {size}" for size in filter_sizes or ()] + [f"--vowel {vowel}"] * bool(vowel)
     provenance = Provenance.of(" ".join(["fvc", *choices]), folders, credits, epochs=epochs, seed=seed)
     recordings = _read(folders, vowel)
 
-    from edge_monitor.training.fvc.cohort import Cohort
-    from edge_monitor.training.fvc.study import run_study
-    from edge_monitor.training.fvc.train import install, score_for_training
+    from edge_monitor_training.fvc.cohort import Cohort
+    from edge_monitor_training.fvc.study import run_study
+    from edge_monitor_training.fvc.train import install, score_for_training
 
     study = run_study(Cohort(recordings), _plan(filter_sizes, epochs, seed))
     scores = score_for_training(study)
@@ -94,7 +94,7 @@ def evaluate_fvc(
     opened = ModelFolder.open(KIND if model else encoder.KIND, model)
     recordings = _read(folders, vowel)
 
-    from edge_monitor.training.fvc.evaluate import evaluate_methods, evaluate_model
+    from edge_monitor_training.fvc.evaluate import evaluate_methods, evaluate_model
 
     if model:
         scores = evaluate_model(recordings, opened)

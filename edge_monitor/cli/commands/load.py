@@ -11,7 +11,7 @@ from edge_monitor.cli.training import CreditsOption, EncoderOption, OutOption, S
 
 if TYPE_CHECKING:
     from edge_monitor.core.model_folder import ModelFolder
-    from edge_monitor.training.load.study import Study
+    from edge_monitor_training.load.study import Study
 
 Folder = Annotated[
     Path, typer.Argument(help="Hours-long audio files and index.csv (file, group, pair; optionally subject).")
@@ -20,9 +20,9 @@ Folder = Annotated[
 
 def _read(folder: Path, encoder: "ModelFolder") -> "Study":
     from edge_monitor.core.model_folder import ModelFolder
-    from edge_monitor.training.cohort import read_cohort, with_whole_pairs
-    from edge_monitor.training.load.listening import listen_to_cohort
-    from edge_monitor.training.load.study import MIN_PAIRS, enrol
+    from edge_monitor_training.cohort import read_cohort, with_whole_pairs
+    from edge_monitor_training.load.listening import listen_to_cohort
+    from edge_monitor_training.load.study import MIN_PAIRS, enrol
 
     subjects = with_whole_pairs(read_cohort(folder), MIN_PAIRS, folder)
     with progress_bar("Listening") as progress:
@@ -41,11 +41,11 @@ def train_load(
 ) -> None:
     """Fit one vocal load regressor to a cohort. It is for a study's own tools: the daemon trains its own."""
     from edge_monitor.core.model_folder import ModelFolder
-    from edge_monitor.training.credits import Provenance
-    from edge_monitor.training.installing import require_free
-    from edge_monitor.training.load.install import install
     from edge_monitor.voice.encoding.encoder import KIND as ENCODER_KIND
     from edge_monitor.voice.load.stored import KIND
+    from edge_monitor_training.credits import Provenance
+    from edge_monitor_training.installing import require_free
+    from edge_monitor_training.load.install import install
 
     require_free(out, KIND)
     provenance = Provenance.of("load", [folder], credits, encodings=encodings, seed=seed)
@@ -58,8 +58,8 @@ def train_load(
 def evaluate_load(folder: Folder, encoder: EncoderOption = None, seed: SeedOption = 0) -> None:
     """Predict vocal load from 1, 3, 10 and 30 encodings. Gives each person's R squared, and a t-test."""
     from edge_monitor.core.model_folder import ModelFolder
-    from edge_monitor.training.load.study import evaluate
     from edge_monitor.voice.encoding.encoder import KIND
+    from edge_monitor_training.load.study import evaluate
 
     study = _read(folder, ModelFolder.open(KIND, encoder))
     with progress_bar("Fitting") as progress:

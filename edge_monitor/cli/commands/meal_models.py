@@ -12,7 +12,7 @@ from edge_monitor.cli.training import CreditsOption
 from edge_monitor.core.errors import InputError
 
 if TYPE_CHECKING:
-    from edge_monitor.training.meals.cohort import Recording
+    from edge_monitor_training.meals.cohort import Recording
 
 Cohorts = Annotated[
     list[Path],
@@ -39,7 +39,7 @@ def _read(
     folders: list[Path], tz: str, date_order: str | None, weighed: list[str] | None
 ) -> list["Recording"]:
     from edge_monitor.core.timestamps import time_zone
-    from edge_monitor.training.meals.cohort import read_cohorts
+    from edge_monitor_training.meals.cohort import read_cohorts
 
     return read_cohorts(folders, time_zone(tz), date_order, weighed or ())
 
@@ -57,9 +57,9 @@ def train_meals(
     import shlex
 
     from edge_monitor.meals import estimator
-    from edge_monitor.training.credits import read_credits
-    from edge_monitor.training.installing import require_free
-    from edge_monitor.training.meals.train import KINDS, train_models
+    from edge_monitor_training.credits import read_credits
+    from edge_monitor_training.installing import require_free
+    from edge_monitor_training.meals.train import KINDS, train_models
 
     for kind in KINDS:
         require_free(out / kind, kind)
@@ -105,10 +105,10 @@ def evaluate_meals(
 ) -> None:
     """Score detection, grams and forecasts on unseen people. The first cohort also gets the other methods."""
     from edge_monitor.core.model_folder import ModelFolder
-    from edge_monitor.training.meals.evaluate import evaluate_papers, evaluate_streaming, record_scores
-    from edge_monitor.training.meals.figure import draw_scatters
-    from edge_monitor.training.meals.tables import LEGEND, Findings
-    from edge_monitor.training.meals.train import KINDS
+    from edge_monitor_training.meals.evaluate import evaluate_papers, evaluate_streaming, record_scores
+    from edge_monitor_training.meals.figure import draw_scatters
+    from edge_monitor_training.meals.tables import LEGEND, Findings
+    from edge_monitor_training.meals.train import KINDS
 
     if plot and (plot.is_dir() or not plot.absolute().parent.is_dir()):
         raise InputError(f"--plot {plot}: expected a file in a folder that exists")

@@ -28,9 +28,9 @@ def train_own_voice(
 ) -> None:
     """Train the network that tells an enrolled wearer from others. Wearers must then enrol again."""
     from edge_monitor.core.model_folder import ModelFolder
-    from edge_monitor.training.credits import Provenance
-    from edge_monitor.training.installing import require_free
-    from edge_monitor.training.own_voice.train import train
+    from edge_monitor_training.credits import Provenance
+    from edge_monitor_training.installing import require_free
+    from edge_monitor_training.own_voice.train import train
 
     require_free(out, "own-voice")
     provenance = Provenance.of("own-voice", [data_dir], credits, scenes=scenes, seed=seed)
@@ -51,7 +51,7 @@ def evaluate_own_voice(
 ) -> None:
     """Score how well the dose is the wearer's alone: in changed voices, and among talk, babble and music."""
     from edge_monitor.core.model_folder import ModelFolder
-    from edge_monitor.training.own_voice.evaluate import evaluate
+    from edge_monitor_training.own_voice.evaluate import evaluate
 
     models = ModelFolder.open("voicing", voicing), ModelFolder.open("own-voice", model)
     print(json.dumps(evaluate(data_dir, *models), indent=2))

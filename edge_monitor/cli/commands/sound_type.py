@@ -21,10 +21,10 @@ def train_sound_type(
     credits: CreditsOption = None,
 ) -> None:
     """Rebuild the shipped network that tells vowels, speech, singing, music and noise apart."""
-    from edge_monitor.training.credits import Provenance
-    from edge_monitor.training.installing import require_free
-    from edge_monitor.training.sound_type.train import train
     from edge_monitor.voice.phonation.sound_type import KIND
+    from edge_monitor_training.credits import Provenance
+    from edge_monitor_training.installing import require_free
+    from edge_monitor_training.sound_type.train import train
 
     require_free(out, KIND)
     provenance = Provenance.of("sound-type", [data_dir], credits, examples=examples, seed=seed)

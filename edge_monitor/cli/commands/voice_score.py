@@ -12,7 +12,7 @@ from edge_monitor.cli.training import CreditsOption, EncoderOption, OutOption, S
 from edge_monitor.core.errors import InputError
 
 if TYPE_CHECKING:
-    from edge_monitor.training.hyperfunction.corpus import Corpus
+    from edge_monitor_training.hyperfunction.corpus import Corpus
 
 Folder = Annotated[
     Path, typer.Argument(help="Audio files and index.csv (file, group, pair; optionally subject, age, sex).")
@@ -55,7 +55,7 @@ def voice_score(
 
 def _read(folder: Path) -> "Corpus":
     from edge_monitor.core.model_folder import ModelFolder
-    from edge_monitor.training.hyperfunction.corpus import load_corpus
+    from edge_monitor_training.hyperfunction.corpus import load_corpus
 
     with progress_bar("Reading recordings") as progress:
         return load_corpus(folder, ModelFolder.open("voicing"), progress)
@@ -73,15 +73,15 @@ def train_voice_score(
     credits: CreditsOption = None,
 ) -> None:
     """Train the hyperfunction classifier. Its AUC is measured on unseen pairs."""
-    from edge_monitor.training.credits import Provenance
-    from edge_monitor.training.installing import require_free
     from edge_monitor.voice.hyperfunction.scorer import KIND
+    from edge_monitor_training.credits import Provenance
+    from edge_monitor_training.installing import require_free
 
     require_free(out, KIND)
     provenance = Provenance.of("voice-score", [folder], credits, seed=seed)
     corpus = _read(folder)
 
-    from edge_monitor.training.hyperfunction.install import install
+    from edge_monitor_training.hyperfunction.install import install
 
     recordings = recordings or f"short {'neck' if neck else 'microphone'} recordings"
     model = install(corpus, recordings, "accelerometer" if neck else "microphone", seed, provenance, out)
@@ -98,8 +98,8 @@ def evaluate_voice_score(folder: Folder, encoder: EncoderOption = None, seed: Se
     encoding = Encoder(ModelFolder.open(KIND, encoder))
     corpus = _read(folder)
 
-    from edge_monitor.training.hyperfunction.evaluate import cross_validate
-    from edge_monitor.training.hyperfunction.methods import all_methods
+    from edge_monitor_training.hyperfunction.evaluate import cross_validate
+    from edge_monitor_training.hyperfunction.methods import all_methods
 
     methods, scores = all_methods(encoding), {}
     with progress_bar("Fitting") as progress:

@@ -25,10 +25,10 @@ def train_voicing(
     credits: CreditsOption = None,
 ) -> None:
     """Train the voicing and pitch network. It is cross-validated by speaker and kind of noise."""
-    from edge_monitor.training.credits import Provenance
-    from edge_monitor.training.installing import require_free
-    from edge_monitor.training.voicing.train import Trainer
     from edge_monitor.voice.voicing.network import KIND
+    from edge_monitor_training.credits import Provenance
+    from edge_monitor_training.installing import require_free
+    from edge_monitor_training.voicing.train import Trainer
 
     require_free(out, KIND)
     provenance = Provenance.of("voicing", [data_dir], credits, batches=batches, seed=seed)
@@ -48,9 +48,9 @@ def evaluate_voicing(
     The held-out scores from its training are shown too, since recordings that it learned from flatter it.
     """
     from edge_monitor.core.model_folder import ModelFolder
-    from edge_monitor.training.voicing.corpus import read_noises, read_references
-    from edge_monitor.training.voicing.scores import Scores, never_trained_on
     from edge_monitor.voice.voicing.network import KIND
+    from edge_monitor_training.voicing.corpus import read_noises, read_references
+    from edge_monitor_training.voicing.scores import Scores, never_trained_on
 
     opened, scores = ModelFolder.open(KIND, model), Scores()
     scores.add(opened, read_references(data_dir).values(), read_noises(data_dir))

@@ -4,7 +4,7 @@ import pytest
 import soundfile
 
 from edge_monitor.core.errors import InputError
-from edge_monitor.training.fvc.corpus import Label, read_corpus
+from edge_monitor_training.fvc.corpus import Label, read_corpus
 from tests.support.lung import in_room
 from tests.support.voices import RATE_HZ, speech, vowel
 

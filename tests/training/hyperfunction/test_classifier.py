@@ -7,20 +7,20 @@ from sklearn.metrics import roc_auc_score
 
 from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.files.recordings import load_audio
-from edge_monitor.training.cohort import Subject
-from edge_monitor.training.credits import Provenance
-from edge_monitor.training.hyperfunction import supervised
-from edge_monitor.training.hyperfunction.classifier import balancing_weights, fit_classifier, is_affected
-from edge_monitor.training.hyperfunction.corpus import Corpus, Voice, load_corpus
-from edge_monitor.training.hyperfunction.evaluate import accuracy, auc, best_threshold, cross_validate
-from edge_monitor.training.hyperfunction.expert import expert_sequence
-from edge_monitor.training.hyperfunction.install import install
-from edge_monitor.training.hyperfunction.methods import SHIPPED, Method, all_methods
 from edge_monitor.voice.encoding.encoder import Encoder
 from edge_monitor.voice.hyperfunction.features import Segment
 from edge_monitor.voice.hyperfunction.recording import prepare
 from edge_monitor.voice.hyperfunction.scorer import Scorer
 from edge_monitor.voice.stage import FRAME_S
+from edge_monitor_training.cohort import Subject
+from edge_monitor_training.credits import Provenance
+from edge_monitor_training.hyperfunction import supervised
+from edge_monitor_training.hyperfunction.classifier import balancing_weights, fit_classifier, is_affected
+from edge_monitor_training.hyperfunction.corpus import Corpus, Voice, load_corpus
+from edge_monitor_training.hyperfunction.evaluate import accuracy, auc, best_threshold, cross_validate
+from edge_monitor_training.hyperfunction.expert import expert_sequence
+from edge_monitor_training.hyperfunction.install import install
+from edge_monitor_training.hyperfunction.methods import SHIPPED, Method, all_methods
 from tests.support import voices
 from tests.support.cli import json_lines, run_cli
 

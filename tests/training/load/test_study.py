@@ -8,13 +8,13 @@ from scipy import stats
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.events.encodings import VoiceEncoding, VoiceLoad
 from edge_monitor.core.model_folder import ModelFolder
-from edge_monitor.training.cohort import Subject
-from edge_monitor.training.credits import Provenance
-from edge_monitor.training.load.install import install
-from edge_monitor.training.load.listening import listen
-from edge_monitor.training.load.study import enrol, evaluate, fit_cohort, summarise
 from edge_monitor.voice.load import regressor
 from edge_monitor.voice.load.wear import fit_and_validate, label
+from edge_monitor_training.cohort import Subject
+from edge_monitor_training.credits import Provenance
+from edge_monitor_training.load.install import install
+from edge_monitor_training.load.listening import listen
+from edge_monitor_training.load.study import enrol, evaluate, fit_cohort, summarise
 from tests.support import voices
 from tests.support.cli import run_cli
 from tests.support.listening import made_up_wear, only

@@ -2,7 +2,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from edge_monitor.training.meals.cohort import read_cohorts
+from edge_monitor_training.meals.cohort import read_cohorts
 from tests.support.meals import write_cohort
 
 
@@ -19,8 +19,8 @@ def recordings(cohort_folder):
 @pytest.fixture
 def few_trees(monkeypatch):
     """The same code with a tenth of the trees."""
-    from edge_monitor.training.meals import forecast_model, macros_model, onset_model
-    from edge_monitor.training.meals.papers import inverse_models
+    from edge_monitor_training.meals import forecast_model, macros_model, onset_model
+    from edge_monitor_training.meals.papers import inverse_models
 
     for settings in (
         onset_model._SCORE_SETTINGS,

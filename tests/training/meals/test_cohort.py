@@ -4,7 +4,7 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from edge_monitor.core.errors import InputError
-from edge_monitor.training.meals.cohort import person_folds, read_cohorts
+from edge_monitor_training.meals.cohort import person_folds, read_cohorts
 
 UTC = ZoneInfo("UTC")
 

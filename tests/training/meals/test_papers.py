@@ -5,11 +5,11 @@ import pytest
 from sklearn.linear_model import Ridge
 
 from edge_monitor.meals.sparse import sparse_code
-from edge_monitor.training.meals.evaluate import evaluate_papers
-from edge_monitor.training.meals.figure import draw_scatters
-from edge_monitor.training.meals.papers.inverse_models import _held_out, normalised
-from edge_monitor.training.meals.papers.responses import responses_of
-from edge_monitor.training.meals.papers.sparse_coding import (
+from edge_monitor_training.meals.evaluate import evaluate_papers
+from edge_monitor_training.meals.figure import draw_scatters
+from edge_monitor_training.meals.papers.inverse_models import _held_out, normalised
+from edge_monitor_training.meals.papers.responses import responses_of
+from edge_monitor_training.meals.papers.sparse_coding import (
     LAMBDAS,
     lda_knn,
     nested_estimates,

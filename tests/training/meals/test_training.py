@@ -9,17 +9,17 @@ import pytest
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.meals.features import describe_meal
-from edge_monitor.training.meals import streaming
-from edge_monitor.training.meals.atoms import fit_atoms
-from edge_monitor.training.meals.boosting import Boosted, interval_reach
-from edge_monitor.training.meals.cohort import Body, LoggedMeal, Recording, read_cohorts
-from edge_monitor.training.meals.evaluate import record_scores
-from edge_monitor.training.meals.examples import examples_of, meal_weights
-from edge_monitor.training.meals.grid import PUBLISHED, Grid
-from edge_monitor.training.meals.macros_model import CarbsTrees, GaucTrees
-from edge_monitor.training.meals.onset_model import Onset
-from edge_monitor.training.meals.scores import Referee, detection_figures, macro_figures, skill_figures
-from edge_monitor.training.meals.streaming_tables import streaming_findings
+from edge_monitor_training.meals import streaming
+from edge_monitor_training.meals.atoms import fit_atoms
+from edge_monitor_training.meals.boosting import Boosted, interval_reach
+from edge_monitor_training.meals.cohort import Body, LoggedMeal, Recording, read_cohorts
+from edge_monitor_training.meals.evaluate import record_scores
+from edge_monitor_training.meals.examples import examples_of, meal_weights
+from edge_monitor_training.meals.grid import PUBLISHED, Grid
+from edge_monitor_training.meals.macros_model import CarbsTrees, GaucTrees
+from edge_monitor_training.meals.onset_model import Onset
+from edge_monitor_training.meals.scores import Referee, detection_figures, macro_figures, skill_figures
+from edge_monitor_training.meals.streaming_tables import streaming_findings
 from tests.support.meals import Wearer, at, curve, finals, onsets, readings, shipped_models
 
 

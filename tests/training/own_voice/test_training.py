@@ -12,7 +12,7 @@ from tests.support.voices import RATE_HZ, silence, speech
 
 torch = pytest.importorskip("torch")
 fit, training, evaluation = (
-    pytest.importorskip(f"edge_monitor.training.own_voice.{name}") for name in ("fit", "train", "evaluate")
+    pytest.importorskip(f"edge_monitor_training.own_voice.{name}") for name in ("fit", "train", "evaluate")
 )
 VOICING, MODEL = ModelFolder.open("voicing"), ModelFolder.open("own-voice")
 
@@ -61,10 +61,10 @@ def test_the_stream_computes_what_was_trained(tmp_path):
 
 
 def test_training_is_repeatable_and_writes_a_model_that_loads(tmp_path, monkeypatch):
-    from edge_monitor.training.credits import Provenance
-    from edge_monitor.training.own_voice import scenes
-    from edge_monitor.training.synthesis import music
-    from edge_monitor.training.voicing import scenes as voicing_scenes
+    from edge_monitor_training.credits import Provenance
+    from edge_monitor_training.own_voice import scenes
+    from edge_monitor_training.synthesis import music
+    from edge_monitor_training.voicing import scenes as voicing_scenes
 
     monkeypatch.setattr(music, "can_play", lambda: False)
     monkeypatch.setattr(voicing_scenes, "ROOMS", 2)

@@ -4,8 +4,8 @@ import pytest
 import soundfile
 
 from edge_monitor.core.model_folder import ModelFolder
-from edge_monitor.training.synthesis.music import NEEDS, can_play
 from edge_monitor.voice.phonation.sound_type import FEATURE_SETTINGS, KIND
+from edge_monitor_training.synthesis.music import NEEDS, can_play
 from tests.support.cli import run_cli
 from tests.support.voices import RATE_HZ, noise, speech, vowel
 

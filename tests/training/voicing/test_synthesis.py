@@ -6,7 +6,7 @@ from edge_monitor.voice.voicing.tracker import track
 from tests.support.voices import RATE_HZ, speech
 
 music, rooms, voices = (
-    pytest.importorskip(f"edge_monitor.training.synthesis.{name}") for name in ("music", "rooms", "voices")
+    pytest.importorskip(f"edge_monitor_training.synthesis.{name}") for name in ("music", "rooms", "voices")
 )
 MODEL = ModelFolder.open("voicing")
 SPEECH = speech(4, 150)

@@ -6,9 +6,9 @@ import soundfile
 
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.model_folder import ModelFolder
-from edge_monitor.training.voicing.corpus import Voice, read_noises, read_references
-from edge_monitor.training.voicing.scores import Scores, never_trained_on
 from edge_monitor.voice.voicing.tracker import track
+from edge_monitor_training.voicing.corpus import Voice, read_noises, read_references
+from edge_monitor_training.voicing.scores import Scores, never_trained_on
 from tests.support.cli import run_cli
 from tests.support.voices import RATE_HZ, noise, silence, speech, vowel
 
@@ -52,11 +52,11 @@ def test_frame_error_counts_wrong_voicing_and_gross_pitch(change, error):
 
 def test_the_kernel_computes_what_was_trained():
     torch = pytest.importorskip("torch")
-    from edge_monitor.training.voicing.fit import Network
     from edge_monitor.voice.voicing.compiler import compiled
     from edge_monitor.voice.voicing.features import FEATURES
     from edge_monitor.voice.voicing.network import LAYERS, WEIGHTS, infer
     from edge_monitor.voice.voicing.records import new_record
+    from edge_monitor_training.voicing.fit import Network
 
     step = compiled(infer)
 
@@ -74,7 +74,7 @@ def test_the_kernel_computes_what_was_trained():
 
 def test_every_item_is_left_out_once_and_never_trained_on_then():
     pytest.importorskip("torch")
-    from edge_monitor.training.voicing.train import split
+    from edge_monitor_training.voicing.train import split
 
     folds = [split(dict.fromkeys("gfedcba"), fold, 3) for fold in range(3)]
     assert sorted(name for _, left_out in folds for name in left_out) == list("abcdefg")
@@ -84,9 +84,9 @@ def test_every_item_is_left_out_once_and_never_trained_on_then():
 def test_training_writes_a_model_that_tracks_and_evaluates(data_dir, monkeypatch):
     pytest.importorskip("torch")
     pytest.importorskip("parselmouth")
-    from edge_monitor.training.credits import Provenance
-    from edge_monitor.training.voicing import fit, scenes
-    from edge_monitor.training.voicing.train import Trainer
+    from edge_monitor_training.credits import Provenance
+    from edge_monitor_training.voicing import fit, scenes
+    from edge_monitor_training.voicing.train import Trainer
 
     monkeypatch.setattr(fit, "BATCH_SCENES", 4)
     monkeypatch.setattr(fit, "FRESH_SCENES", 2)

@@ -1,0 +1,78 @@
+"""Turns a study into a model folder, if its networks have earned one."""
+
+from pathlib import Path
+
+import numpy as np
+import torch
+
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.model_folder import ModelFolder
+from edge_monitor.voice.lung.fvc import (
+    FEATURE_SETTINGS,
+    INPUT_NAME,
+    KIND,
+    MEL_BANDS,
+    OUTPUT_NAME,
+    WEIGHTS_FILE,
+    WINDOW_FRAMES,
+)
+from edge_monitor_training.credits import Provenance
+from edge_monitor_training.fvc.baselines import predict_median, predict_svr
+from edge_monitor_training.fvc.network import Ensemble
+from edge_monitor_training.fvc.scores import MIN_GAIN, SIGNIFICANCE, Scores, score_study
+from edge_monitor_training.fvc.study import Study
+from edge_monitor_training.networks import to_onnx
+
+MEDIAN_PARAMETER = "median_fvc_l"
+CARD_NAME = "MODEL_CARD.md"
+CARD = """\
+# FVC from a held vowel
+
+The mean of eight convolutional dense networks, one from each fold. Not a medical device, and no
+substitute for a spirometer.
+
+| | |
+|---|---|
+| Trained on | {recordings} recordings of {subjects} people; vowels: {vowels} |
+| FVC in training | {lowest_l:.1f} to {highest_l:.1f} L |
+| Mean absolute error on unseen people | {mae_l:.2f} L |
+| The same, guessing the median | {median_mae_l:.2f} L |
+
+The error holds for people, rooms and sensors like those of training. The networks may have learned
+sex and body size from the voice, not the lungs; `edge-monitor evaluate fvc` runs a control for that.
+`manifest.json` has all the scores and the data's credit.
+"""
+
+
+def score_for_training(study: Study) -> Scores:
+    cohort, splits = study.cohort, study.splits
+    return score_study(study, {"median": predict_median(cohort, splits), "svr": predict_svr(cohort, splits)})
+
+
+def install(study: Study, scores: Scores, provenance: Provenance, out: Path) -> ModelFolder:
+    """The folds' networks are averaged, so that what is installed is what was tested."""
+    median = scores["baselines"]["median"]
+    if not scores["beats_median"]:
+        raise InputError(
+            f"no model was written to {out}: it does not beat the median on unseen people. Its error is "
+            f"{scores['mae_l']:.2f} L against {median['mae_l']:.2f} L (p = {median['p_by_subject']}), and "
+            f"must be {MIN_GAIN:.0%} lower with p under {SIGNIFICANCE}. More people may help"
+        )
+    cohort = study.cohort
+    vowels = sorted({one.label.vowel for one in cohort.recordings})
+    median_l = cohort.median_l(np.arange(len(cohort.recordings)))
+    manifest = provenance.manifest(
+        KIND, FEATURE_SETTINGS, {"vowels": vowels, MEDIAN_PARAMETER: median_l}, scores
+    )
+    network = Ensemble([fitted.network for fitted in study.chosen])
+    weights = to_onnx(network, torch.zeros(2, MEL_BANDS, WINDOW_FRAMES), INPUT_NAME, OUTPUT_NAME)
+    model = ModelFolder.write(out, manifest, {WEIGHTS_FILE: weights})
+    card = CARD.format(
+        **scores,
+        vowels=", ".join(vowels),
+        lowest_l=cohort.fvc_l.min(),
+        highest_l=cohort.fvc_l.max(),
+        median_mae_l=median["mae_l"],
+    )
+    (out / CARD_NAME).write_text(card, encoding="utf-8")
+    return model

@@ -1,0 +1,111 @@
+"""Asks whether patients' voices tell their recent load better than their controls' do."""
+
+import logging
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.stats import ttest_rel
+
+from edge_monitor.voice.load.regressor import Regressor, fit
+from edge_monitor.voice.load.wear import Indexes, Wear, fit_and_validate, r_squared
+from edge_monitor_training.cohort import NO_FOLD, Subject, assign_folds, paired_rows, with_whole_pairs
+
+WINDOW_LENGTHS = (1, 3, 10, 30)
+WINDOWS_PER_PERSON = 1000
+MIN_WINDOWS = 20
+MIN_PAIRS = 3
+
+log = logging.getLogger(__name__)
+
+
+class Study(NamedTuple):
+    subjects: list[Subject]
+    wears: list[Wear]
+
+
+def enrol(subjects: Sequence[Subject], wears: Sequence[Wear], source: Path) -> Study:
+    """Keep the patients and controls who have enough wear to be scored at every window length."""
+    usable = [
+        at
+        for at, wear in enumerate(wears)
+        if subjects[at].group != "other" and len(wear.windows(max(WINDOW_LENGTHS))) >= MIN_WINDOWS
+    ]
+    if skipped := len(subjects) - len(usable):
+        log.warning(
+            "%s: skipped %d people of another group, or with too little talk after a recording's first "
+            "eight minutes",
+            source,
+            skipped,
+        )
+    return Study(
+        with_whole_pairs([subjects[at] for at in usable], MIN_PAIRS, source), [wears[at] for at in usable]
+    )
+
+
+def _sampled_windows(wear: Wear, length: int, rng: np.random.Generator) -> Indexes:
+    return rng.permutation(wear.windows(length))[:WINDOWS_PER_PERSON]
+
+
+def fit_cohort(wears: Sequence[Wear], length: int, seed: int) -> Regressor:
+    """One regressor for everybody."""
+    rng = np.random.default_rng(seed)
+    offsets = np.cumsum([0, *(len(wear.times_s) for wear in wears[:-1])])
+    windows = np.concatenate(
+        [_sampled_windows(wear, length, rng) + offset for wear, offset in zip(wears, offsets, strict=True)]
+    )
+    everybody = Wear.joined(wears)
+    return fit(everybody.encodings, windows, everybody.labels_of(windows), seed)
+
+
+def _on_unseen_pairs(study: Study, length: int, seed: int) -> list[float | None]:
+    rng = np.random.default_rng(seed)
+    folds = assign_folds(study.subjects, rng)
+    scores: list[float | None] = [None] * len(folds)
+    for fold in sorted(set(folds) - {NO_FOLD}):
+        regressor = fit_cohort([study.wears[at] for at in np.flatnonzero(folds != fold)], length, seed)
+        for at in np.flatnonzero(folds == fold):
+            scores[at] = r_squared(regressor, study.wears[at], _sampled_windows(study.wears[at], length, rng))
+    return scores
+
+
+def _on_later_wear(study: Study, length: int, seed: int) -> list[float | None]:
+    results = (fit_and_validate(wear, length, seed) for wear in study.wears)
+    return [result.r_squared if result else None for result in results]
+
+
+def summarise(subjects: Sequence[Subject], scores: Sequence[float | None]) -> dict[str, Any]:
+    """Each person's R squared, and the two-sided paired t-test of patients against controls."""
+    pairs = np.array(scores, float)[paired_rows(subjects)]
+    controls, patients = pairs[np.isfinite(pairs).all(axis=1)].T
+    summary: dict[str, Any] = {"pairs": len(controls)}
+    if len(controls) >= MIN_PAIRS and np.ptp(patients - controls) > 0:
+        test = ttest_rel(patients, controls)
+        summary |= {
+            "mean_r_squared_patients": round(float(patients.mean()), 3),
+            "mean_r_squared_controls": round(float(controls.mean()), 3),
+            "t": round(float(test.statistic), 2),
+            "p": float(f"{test.pvalue:.2g}"),
+        }
+    else:
+        summary |= {"t": None, "p": None, "reason": "too few pairs have enough wear for the test"}
+    summary["r_squared"] = {
+        subject.name: None if score is None else round(score, 3)
+        for subject, score in zip(subjects, scores, strict=True)
+    }
+    return summary
+
+
+def evaluate_shared(study: Study, length: int, seed: int) -> dict[str, Any]:
+    return summarise(study.subjects, _on_unseen_pairs(study, length, seed))
+
+
+def evaluate(study: Study, seed: int, progress: Callable[[float], None]) -> list[dict[str, Any]]:
+    """For each window length: one regressor on unseen pairs, and each wearer's own on their later wear."""
+    results = []
+    for done, length in enumerate(WINDOW_LENGTHS, 1):
+        own = summarise(study.subjects, _on_later_wear(study, length, seed))
+        results.append({"encodings": length, "shared": evaluate_shared(study, length, seed), "own": own})
+        progress(done / len(WINDOW_LENGTHS))
+    return results

@@ -26,6 +26,13 @@ SAME_MOMENT_S = 0.1
 logger = logging.getLogger(__name__)
 
 
+class Step(NamedTuple):
+    time_s: float
+    take: Callable[[], object]
+    work: float = 0
+    """For the progress bar, in units of what one glucose reading takes."""
+
+
 def voice_steps(config: Config, log: EventLog, recordings: Sequence[Recording]) -> Iterator[Step]:
     due = [(each, held_s) for each in recordings if (held_s := _logged_s(each, log)) < math.inf]
     if not due:
@@ -86,13 +93,6 @@ def _after(blocks: Iterable[Samples], count: int) -> Iterator[Samples]:
         if count < len(block):
             yield block[max(count, 0) :]
         count -= len(block)
-
-
-class Step(NamedTuple):
-    time_s: float
-    take: Callable[[], object]
-    work: float = 0
-    """For the progress bar, in units of what one glucose reading takes."""
 
 
 # A paced replay does not sit out a longer hole in its data.

@@ -1,11 +1,16 @@
 """The command groups, and the options and helpers that commands share."""
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from datetime import date, timedelta
 from pathlib import Path
 from typing import Annotated
+from zoneinfo import ZoneInfo
 
 import typer
+
+from edge_monitor.core.errors import InputError
 
 app = typer.Typer(
     help="Meals from glucose and vocal load from audio. Not a medical device.",
@@ -58,3 +63,47 @@ def progress_bar(
     ) as bar:
         task = bar.add_task(escape(label), total=1)
         yield update
+
+
+FromOption = Annotated[str | None, typer.Option("--from", metavar="YYYY-MM-DD", help="The first day.")]
+ToOption = Annotated[str | None, typer.Option("--to", metavar="YYYY-MM-DD", help="The last day, included.")]
+
+
+def range_s(first: str | None, last: str | None, zone: ZoneInfo) -> tuple[float, float]:
+    """From the start of one day to the end of the other. An open end is 0 or infinity."""
+    from edge_monitor.core.timestamps import midnight_s
+
+    start_s = 0 if first is None else midnight_s(_day("--from", first), zone)
+    end_s = math.inf if last is None else midnight_s(_day("--to", last) + timedelta(days=1), zone)
+    if start_s >= end_s:
+        raise InputError(f"--from {first} is later than --to {last}")
+    return start_s, end_s
+
+
+def _day(option: str, text: str) -> date:
+    try:
+        day = date.fromisoformat(text.strip())
+    except ValueError:
+        raise InputError(f"{option} is {text!r}; expected a date such as 2026-03-01") from None
+    if not 1990 <= day.year < 2100:
+        raise InputError(f"{option} is {text!r}; expected a year from 1990 to 2099")
+    return day
+
+
+Files = Annotated[list[Path], typer.Argument(help="Glucose exports, food diaries and audio recordings.")]
+Start = Annotated[
+    str | None, typer.Option(metavar="TIME", help="When the audio began. Default: from the file's date.")
+]
+MealLog = Annotated[Path | None, typer.Option(help="The same with names or grams, to learn the wearer from.")]
+Profile = Annotated[str | None, typer.Option(help="The audio's sensor, such as neck-accelerometer.")]
+DateOrder = Annotated[str | None, typer.Option(help="dmy or mdy, if a file's dates can be either.")]
+Unit = Annotated[str | None, typer.Option(help="mg/dL or mmol/L, if a file does not say.")]
+Person = Annotated[
+    str | None, typer.Option(metavar="NAME", help="Whose rows to take, if a file holds several people.")
+]
+TimeColumn = Annotated[
+    str | None, typer.Option(metavar="COLUMN", help="Its heading or number, if several hold times.")
+]
+GlucoseColumn = Annotated[
+    str | None, typer.Option(metavar="COLUMN", help="Its heading or number, if several may be glucose.")
+]

@@ -16,7 +16,7 @@ from edge_monitor.core.validation import check
 from edge_monitor.findings.diary import last_meal
 from edge_monitor.findings.foods import Food, ranked_foods, what_if, word_reader
 from edge_monitor.glucose import now
-from edge_monitor.meals.excursion import Excursion
+from edge_monitor.meals.response import Excursion
 from edge_monitor.meals.suggestions import main_food
 from edge_monitor.outputs.wording import caveat_words, glucose
 from edge_monitor.store.log import EventLog

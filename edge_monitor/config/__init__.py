@@ -20,8 +20,7 @@ from edge_monitor.core.timestamps import time_zone
 from edge_monitor.core.validation import Checked, ConfiguredPath, check
 from edge_monitor.meals.settings import MealSettings
 from edge_monitor.sources.profiles import DeviceSettings, load_device
-from edge_monitor.voice.lung.settings import LungSettings
-from edge_monitor.voice.settings import VoiceSettings
+from edge_monitor.voice.settings import LungSettings, VoiceSettings
 
 CONFIG_FORMAT = 1
 SYSTEM_CONFIG = Path("/etc/edge-monitor/config.toml")

@@ -8,11 +8,10 @@ from edge_monitor.config import MqttSettings
 from edge_monitor.core.commands import Command
 from edge_monitor.core.errors import EdgeMonitorError
 from edge_monitor.outputs.home_assistant.bridge import HomeAssistant
-from edge_monitor.outputs.mqtt.command_topics import CommandTopics
 from edge_monitor.outputs.mqtt.connection import Broker, BrokerError
 from edge_monitor.outputs.mqtt.publisher import Publisher
 from edge_monitor.outputs.mqtt.session import Companion
-from edge_monitor.outputs.mqtt.topics import Topics
+from edge_monitor.outputs.mqtt.topics import CommandTopics, Topics
 from edge_monitor.runtime.monitor import Monitor
 
 COMMAND_TIMEOUT_S = 20

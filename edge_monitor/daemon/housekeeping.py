@@ -9,7 +9,7 @@ from functools import partial
 
 from edge_monitor.core.errors import StorageError
 from edge_monitor.core.timestamps import DAY_S, HOUR_S, MINUTE_S
-from edge_monitor.daemon.memory import release_freed_memory
+from edge_monitor.daemon.process import release_freed_memory
 from edge_monitor.outputs.mqtt.publisher import Publisher
 from edge_monitor.runtime.monitor import Monitor
 from edge_monitor.sources.blocking import in_thread

@@ -10,11 +10,10 @@ from typing import TYPE_CHECKING, Any
 from edge_monitor import __version__
 from edge_monitor.config.file import ConfigFile
 from edge_monitor.core.errors import InputError
-from edge_monitor.daemon import systemd
+from edge_monitor.daemon import process
 from edge_monitor.daemon.broker_link import broker_link
 from edge_monitor.daemon.housekeeping import Housekeeping
-from edge_monitor.daemon.memory import limit_allocator
-from edge_monitor.daemon.supervisor import keep_running
+from edge_monitor.daemon.process import limit_allocator
 from edge_monitor.outputs.mqtt.publisher import Publisher
 from edge_monitor.runtime.control import serve_control
 from edge_monitor.runtime.monitor import Monitor
@@ -25,9 +24,36 @@ from edge_monitor.store.log import EventLog
 if TYPE_CHECKING:
     from edge_monitor.web.server import Site
 
-SOURCES_STOP_S = 1.0
+
+from edge_monitor.core.errors import EdgeMonitorError
+from edge_monitor.sources.fault import Backoff
+from edge_monitor.sources.hub import Hub
+
+RESTART = Backoff(first_s=5, longest_s=300)
 
 logger = logging.getLogger(__name__)
+
+
+async def keep_running(source: Source, hub: Hub) -> None:
+    failures = 0
+    while True:
+        started_s = hub.clock.monotonic_s()
+        try:
+            await source.run(hub)
+            return
+        except Exception as error:
+            failures = 1 if hub.clock.monotonic_s() - started_s > RESTART.longest_s else failures + 1
+            if isinstance(error, EdgeMonitorError):
+                reason = str(error)
+            else:
+                # The reason is published, and a library's message may hold a secret.
+                reason = f"an unexpected {type(error).__name__}; the journal has the details"
+                logger.error("%s stopped", source.name, exc_info=failures == 1)
+            hub.report(source.name, source.kind, "failing", reason, "it starts again by itself")
+        await hub.clock.sleep(RESTART.wait_s(failures))
+
+
+SOURCES_STOP_S = 1.0
 
 
 @dataclass(frozen=True)
@@ -98,7 +124,7 @@ async def _run_until_changed(file: ConfigFile, text: str, *, is_restart: bool = 
     config = file.parse(text)
     sources = [build_source(device) for device in config.devices]
     # On a thread, so that a signal is heard during a long rescue.
-    opening = asyncio.to_thread(EventLog.open, config.data_dir, config.named_wearer, systemd.report_progress)
+    opening = asyncio.to_thread(EventLog.open, config.data_dir, config.named_wearer, process.report_progress)
     with await opening as log:
         monitor = Monitor(config, log)
         async with serving(monitor, sources, config_file=file) as service:
@@ -107,7 +133,7 @@ async def _run_until_changed(file: ConfigFile, text: str, *, is_restart: bool = 
 
                 announce(service.site.url, service.site.pairing_url)
             logger.info("edge-monitor %s is ready; its log is in %s", __version__, config.data_dir)
-            await systemd.report_life(monitor.respond, until=file.restart_wanted)
+            await process.report_life(monitor.respond, until=file.restart_wanted)
 
 
 @asynccontextmanager

@@ -2,16 +2,18 @@
 
 import asyncio
 import logging
-from contextlib import AsyncExitStack
+import socket
+from collections.abc import AsyncIterator
+from contextlib import AsyncExitStack, asynccontextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
+
+from amqtt.broker import Broker
 
 from edge_monitor.config import Config
 from edge_monitor.core.timestamps import DAY_S
 from edge_monitor.core.validation import check
-from edge_monitor.daemon.service import Service, serving
-from edge_monitor.daemon.supervisor import keep_running
-from edge_monitor.demo.broker import LOOPBACK, embedded_broker, free_port
+from edge_monitor.daemon.service import Service, keep_running, serving
 from edge_monitor.demo.glucose import SimulatedGlucose
 from edge_monitor.demo.voice import SimulatedVoice
 from edge_monitor.findings.period import Period
@@ -19,6 +21,38 @@ from edge_monitor.outputs.mqtt.delivery import await_delivery
 from edge_monitor.outputs.summary import summary
 from edge_monitor.runtime.monitor import Monitor
 from edge_monitor.store.log import EventLog
+
+LOOPBACK = "127.0.0.1"
+
+
+def free_port(preferred: int = 0) -> int:
+    with socket.socket() as probe:
+        probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        try:
+            probe.bind((LOOPBACK, preferred))
+        except OSError:
+            probe.bind((LOOPBACK, 0))
+        return int(probe.getsockname()[1])
+
+
+@asynccontextmanager
+async def embedded_broker() -> AsyncIterator[str]:
+    """Yield its URL."""
+    for chatty in ("amqtt", "transitions"):
+        logging.getLogger(chatty).setLevel(logging.CRITICAL)
+    address = f"{LOOPBACK}:{free_port()}"
+    broker = Broker(
+        {
+            "listeners": {"default": {"type": "tcp", "bind": address}},
+            "plugins": {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}},
+        }
+    )
+    await broker.start()
+    try:
+        yield f"mqtt://{address}"
+    finally:
+        await broker.shutdown()
+
 
 WEARER = "simulated"
 USUAL_PAGE_PORT = 8787

@@ -19,8 +19,7 @@ from edge_monitor.core.timestamps import AHEAD_S, DAY_S, HOUR_S
 from edge_monitor.glucose.ring import GlucoseRing
 from edge_monitor.meals.diary import Diary, Meal, entries_of, grams_of, told_grams
 from edge_monitor.meals.entries import as_food_entry
-from edge_monitor.meals.excursion import BASELINE_S, Excursion, measure_excursion
-from edge_monitor.meals.response import FINAL_S
+from edge_monitor.meals.response import BASELINE_S, FINAL_S, Excursion, measure_excursion
 from edge_monitor.meals.words import Told
 
 Status = Literal["detected", "logged", "confirmed", "corrected", "rejected"]

@@ -15,9 +15,9 @@ from edge_monitor.foods.description import Description
 from edge_monitor.foods.reader import FoodReader
 from edge_monitor.glucose.ring import Floats
 from edge_monitor.meals.diary import Diary, Meal
-from edge_monitor.meals.excursion import RISE_S
 from edge_monitor.meals.features import TAIL_S
 from edge_monitor.meals.forecast import Forecaster
+from edge_monitor.meals.response import RISE_S
 from edge_monitor.meals.suggestions import SUGGESTING_S, Earlier, likeliest, main_food
 from edge_monitor.meals.window import Window
 from edge_monitor.meals.words import WordReader

@@ -8,10 +8,9 @@ from edge_monitor.foods.description import Description
 from edge_monitor.meals.blend import blend
 from edge_monitor.meals.diary import Meal, grams_of
 from edge_monitor.meals.estimator import MacroEstimator
-from edge_monitor.meals.excursion import measure_excursion
 from edge_monitor.meals.features import DescribedMeal, describe_meal
 from edge_monitor.meals.personal import PersonalMeal, PersonalMeals
-from edge_monitor.meals.response import LENGTHS_MIN, STEP_MIN, NoResponseError
+from edge_monitor.meals.response import LENGTHS_MIN, STEP_MIN, NoResponseError, measure_excursion
 from edge_monitor.meals.window import Window
 from edge_monitor.meals.words import Told, WordReader
 

@@ -7,13 +7,12 @@ import numpy as np
 from edge_monitor.core.events.meals import MACROS, Atom
 from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.glucose.ring import Floats
-from edge_monitor.meals.adaptation import correction_g
 from edge_monitor.meals.features import MEAL_INPUTS, DescribedMeal
-from edge_monitor.meals.personal import PersonalMeal, as_dictionary
+from edge_monitor.meals.models import Trees, require_features, tables
+from edge_monitor.meals.personal import PersonalMeal, as_dictionary, correction_g
 from edge_monitor.meals.response import LENGTHS_MIN, STEP_MIN
 from edge_monitor.meals.settings import EstimatorName
 from edge_monitor.meals.sparse import Dictionary
-from edge_monitor.meals.trees import Trees, require_features, tables
 
 KIND = "meal-macros"
 TABLES_FILE = "tables.npz"

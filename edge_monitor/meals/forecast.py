@@ -13,10 +13,10 @@ from edge_monitor.core.timestamps import DAY_S, HOUR_S, MINUTE_S
 from edge_monitor.foods.description import Description
 from edge_monitor.glucose.ring import MAX_SPACING_S, Floats, Trace
 from edge_monitor.meals.diary import Diary, Grams, Meal, first_known, grams_of
-from edge_monitor.meals.excursion import BASELINE_S, RISE_S
 from edge_monitor.meals.features import meal_spacing
+from edge_monitor.meals.models import Trees, require_features, tables
 from edge_monitor.meals.norms import HISTORY_DAYS, HISTORY_S, sample, time_of_day_apart_s, wearer_norms
-from edge_monitor.meals.trees import Trees, require_features, tables
+from edge_monitor.meals.response import BASELINE_S, RISE_S
 from edge_monitor.meals.window import Window
 from edge_monitor.meals.words import Told, WordReader
 

@@ -15,7 +15,7 @@ from edge_monitor.core.events.lung import LungCheck
 from edge_monitor.core.spreadsheet import write_csv
 from edge_monitor.core.timestamps import iso_utc
 from edge_monitor.findings.diary import diary
-from edge_monitor.meals.excursion import Excursion
+from edge_monitor.meals.response import Excursion
 from edge_monitor.store.log_reader import LogReader
 from edge_monitor.store.lung_audio import write_training_layout
 

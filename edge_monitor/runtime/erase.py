@@ -12,7 +12,7 @@ from edge_monitor.sources.backfill import ERASED, erased_ranges
 from edge_monitor.sources.nightscout import juggluco
 from edge_monitor.store.log import EventLog
 from edge_monitor.store.lung_audio import erase_audio
-from edge_monitor.voice.load import stored as load
+from edge_monitor.voice.load import regressor as load
 from edge_monitor.voice.own_voice import voiceprint
 
 DATED_STATE: tuple[Stored, ...] = (

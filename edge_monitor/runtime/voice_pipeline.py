@@ -19,9 +19,9 @@ from edge_monitor.voice.analyser import VoiceAnalyser
 from edge_monitor.voice.check.stage import VoiceCheckStage
 from edge_monitor.voice.dose.dosimeter import Dosimeter
 from edge_monitor.voice.encoding.stage import EncodingStage
-from edge_monitor.voice.hyperfunction.live import score_day
+from edge_monitor.voice.hyperfunction.scorer import score_day
+from edge_monitor.voice.load.regressor import STATE_KEY as LOAD_STATE_KEY
 from edge_monitor.voice.load.retraining import retrain
-from edge_monitor.voice.load.stored import STATE_KEY as LOAD_STATE_KEY
 from edge_monitor.voice.lung.check import LungStage
 from edge_monitor.voice.own_voice import voiceprint
 from edge_monitor.voice.own_voice.recognition import Recognition

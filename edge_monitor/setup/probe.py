@@ -12,9 +12,9 @@ from edge_monitor.core.events.status import SourceKind, SourceState
 from edge_monitor.core.samples import AudioSensor, FoodEntry, Reading, Samples
 from edge_monitor.runtime.signal_health import FIRST_SIGNAL_S, SignalHealth
 from edge_monitor.setup.finding import Finding
+from edge_monitor.sources.backfill import ACCOUNT_SUFFIX
 from edge_monitor.sources.build import build_source
 from edge_monitor.sources.hub import AudioFeed, Hub
-from edge_monitor.sources.memory import ACCOUNT_SUFFIX
 from edge_monitor.sources.settings import DeviceSettings, SiteDevice
 
 TIMEOUT_S = 90

@@ -1,5 +1,6 @@
 """What `init` asks in a terminal. An answer that will not do is explained and asked for again."""
 
+import asyncio
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -9,12 +10,31 @@ import typer
 
 from edge_monitor.config import Config
 from edge_monitor.config.web import Address
+from edge_monitor.core.clock import Clock
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.validation import check
 from edge_monitor.setup.first_config import NONE, Choices
-from edge_monitor.setup.hardware import sound_cards
+from edge_monitor.sources.audio import portaudio
+from edge_monitor.sources.audio.portaudio import Card
+from edge_monitor.sources.blocking import in_thread
 from edge_monitor.sources.fault import SourceError
 from edge_monitor.sources.profiles import load_device, read_profile, shipped_profiles
+
+
+def sound_cards() -> list[Card]:
+    """Raises SourceError."""
+    try:
+        return asyncio.run(in_thread(portaudio.PORTAUDIO.cards, portaudio.CALL_TIMEOUT_S))
+    except TimeoutError:
+        raise portaudio.hung() from None
+
+
+def bluetooth_sensors(scan_s: float) -> list[tuple[str, str | None]]:
+    """The address and name of each. Raises SourceError."""
+    from edge_monitor.sources.bluetooth.link import scan
+
+    return [(sensor.address, sensor.name) for sensor in asyncio.run(scan(Clock(), scan_s))]
+
 
 MY_PHONE = "my phone"
 GLUCOSE_PROFILES = (

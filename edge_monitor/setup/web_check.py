@@ -8,7 +8,7 @@ from edge_monitor.config import Config
 from edge_monitor.config.web import Address, WebSettings
 from edge_monitor.core.errors import EdgeMonitorError
 from edge_monitor.setup.finding import Finding
-from edge_monitor.web.addresses import base_url, reachable_hosts
+from edge_monitor.web.pairing import base_url, reachable_hosts
 from edge_monitor.web.secret import find_secret
 from edge_monitor.web.tls import prepare_tls
 

@@ -10,7 +10,21 @@ from edge_monitor.core.stored import Stored, Values
 from edge_monitor.core.timestamps import MINUTE_S
 from edge_monitor.sources.glucose_feed import GlucoseFeed
 from edge_monitor.sources.hub import Hub
-from edge_monitor.sources.memory import FORMAT, recall
+
+FORMAT = 1
+ACCOUNT_SUFFIX = ".account"
+"""Ends the key of an account's token and waiting time, which `doctor` shares with the daemon."""
+
+
+def recall(hub: Hub, key: str) -> Values:
+    """What was remembered, or nothing. It lasts until everything is erased."""
+    stored = Stored(key, FORMAT, without=None).read(hub.recall)
+    return {name: value for name, value in stored.items() if name != "format"}
+
+
+async def remember(hub: Hub, key: str, values: Values) -> None:
+    await hub.remember(key, {"format": FORMAT, **values})
+
 
 BACKFILL_DELAY_S = 15 * MINUTE_S  # a sensor that returns sends its newest reading first, and the rest later
 POLLS_PER_SWEEP = 60

@@ -12,8 +12,7 @@ from edge_monitor.core.samples import Bound, Reading
 from edge_monitor.core.stored import Values
 from edge_monitor.core.timestamps import HOUR_S, MINUTE_S
 from edge_monitor.sources.backfill import Backfill, store_fetched
-from edge_monitor.sources.cloud.connection import Connection, call
-from edge_monitor.sources.cloud.faults import TROUBLE, WRONG_PASSWORD, Faults
+from edge_monitor.sources.cloud.connection import TROUBLE, WRONG_PASSWORD, Connection, Faults, call
 from edge_monitor.sources.cloud.source import CloudSource
 from edge_monitor.sources.fault import Backoff, source_secret
 from edge_monitor.sources.glucose_feed import GlucoseFeed

@@ -24,3 +24,10 @@ class VoiceSettings(Checked):
     """The least time between two alerts of one kind."""
     research_score: bool = False
     """Add the vocal hyperfunction research score to `voice.day`."""
+
+
+class LungSettings(Checked):
+    keep_audio: bool = False
+    """Keep the vowel of each accepted check in the data folder, to train an FVC model later."""
+    min_phonation_s: float = Field(default=2, ge=1.5, le=20)
+    """A shorter vowel is refused as an incomplete try."""

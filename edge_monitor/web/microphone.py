@@ -9,8 +9,7 @@ from aiohttp import WSCloseCode, WSMsgType, web
 from edge_monitor.core.clock import Clock
 from edge_monitor.core.errors import InputError
 from edge_monitor.sources.hub import AudioFeed, Hub
-from edge_monitor.web.guard import SOCKET_PROTOCOL
-from edge_monitor.web.rate_limits import Allowance
+from edge_monitor.web.guard import SOCKET_PROTOCOL, Allowance
 
 SOURCE_NAME = "phone"
 RATES_HZ = (8000, 192_000)

@@ -1,28 +1,160 @@
 """The web server: the page, its data routes, and the routes to which phone apps upload."""
 
+import errno
+import logging
+import os
+import socket
+import ssl
 from collections.abc import AsyncIterator, Iterable
 from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from aiohttp import web
+from aiohttp import hdrs, web
+from aiohttp.http import HttpProcessingError
 
+from edge_monitor import __version__
+from edge_monitor.config import Tracked
 from edge_monitor.config.file import ConfigFile
+from edge_monitor.config.web import Address
 from edge_monitor.core.clock import Clock
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.events.voice import VoiceMinute
+from edge_monitor.core.timestamps import MINUTE_S
+from edge_monitor.glucose.now import current_reading
 from edge_monitor.runtime.monitor import Monitor
-from edge_monitor.web.about import about_route
-from edge_monitor.web.addresses import base_url, reachable_hosts
+from edge_monitor.sources.settings import GlucoseDevice
 from edge_monitor.web.api import PageApi
+from edge_monitor.web.bodies import explain_errors
 from edge_monitor.web.guard import Guard
-from edge_monitor.web.listener import listening
 from edge_monitor.web.live import LiveUpdates
 from edge_monitor.web.microphone import PhoneMicrophone
-from edge_monitor.web.pairing import pairing_url
+from edge_monitor.web.pairing import base_url, pairing_url, reachable_hosts
 from edge_monitor.web.secret import find_secret, make_secret, page_key
 from edge_monitor.web.settings.data import DataApi
-from edge_monitor.web.settings.routes import SettingsApi
+from edge_monitor.web.settings.routes import SettingsApi, json_reply
 from edge_monitor.web.static_files import file_route, static_routes
+
+_CONTENT_SECURITY_POLICY = (
+    "default-src 'none'",
+    "script-src 'self'",
+    "style-src 'self'",
+    "img-src 'self'",
+    "manifest-src 'self'",
+    "connect-src 'self'",
+    "base-uri 'none'",
+    "form-action 'none'",
+    "frame-ancestors 'none'",
+    # The browser itself then refuses any string that a script would turn into markup.
+    "require-trusted-types-for 'script'",
+)
+_HEADERS = {
+    "Content-Security-Policy": "; ".join(_CONTENT_SECURITY_POLICY),
+    "Cross-Origin-Opener-Policy": "same-origin",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "Permissions-Policy": "microphone=(self), camera=(), geolocation=()",
+    "Referrer-Policy": "no-referrer",
+    "X-Content-Type-Options": "nosniff",
+    "Server": "edge-monitor",
+}
+
+
+async def add_headers(_request: web.Request, response: web.StreamResponse) -> None:
+    response.headers.update(_HEADERS)
+    response.headers.setdefault(hdrs.CACHE_CONTROL, "no-store")
+
+
+STALE_AFTER_MIN = 20
+
+
+def _tracking(monitor: Monitor) -> tuple[Tracked, ...]:
+    """What the wearer chose, or else what they have a device or data for."""
+    config, log = monitor.config, monitor.log
+    is_glucose = [isinstance(device, GlucoseDevice) for device in config.devices]
+    in_use: dict[Tracked, object] = {
+        "glucose": any(is_glucose) or current_reading(log),
+        "voice": not all(is_glucose) or log.latest(VoiceMinute),
+    }
+    return config.tracking or tuple(topic for topic, found in in_use.items() if found)
+
+
+def about_route(monitor: Monitor, settings: SettingsApi, simulated: bool) -> web.RouteDef:
+    async def send(_request: web.Request) -> web.Response:
+        config = monitor.config
+        stale_after_min = (each.stale_after_min for each in config.devices if isinstance(each, GlucoseDevice))
+        about = {
+            "version": __version__,
+            "wearer": monitor.log.wearer,
+            "simulated": simulated,
+            "units": config.units,
+            "time_zone": config.zone.key,
+            "now_s": monitor.clock.now_s(),
+            "stale_after_s": min(stale_after_min, default=STALE_AFTER_MIN) * MINUTE_S,
+            "own_certificate": config.web is not None and config.web.makes_certificate,
+            "voice": config.voice,
+            "target_mg_dl": config.target_mg_dl,
+            "tracking": _tracking(monitor),
+            "locked": settings.locked,
+            "run_id": settings.run_id,
+            "undone": settings.undone,
+        }
+        return json_reply(about)
+
+    return web.get("/api/about", send)
+
+
+# aiohttp waits this long for handlers to end, then as long again after cancelling them.
+SHUTDOWN_S = 0.3
+IDLE_CONNECTION_S = 75
+_REMEDIES = {
+    errno.EADDRINUSE: "stop the other program, or choose another port",
+    errno.EADDRNOTAVAIL: "use one of this machine's addresses, or 0.0.0.0 for all",
+    errno.EACCES: "choose a port from 1024 up",
+}
+
+
+def _is_our_fault(record: logging.LogRecord) -> bool:
+    """A garbled request has had its 400. Its traceback would flood the log, and can quote the secret."""
+    return not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError))
+
+
+log = logging.getLogger(__name__)
+log.addFilter(_is_our_fault)
+
+
+@asynccontextmanager
+async def listening(
+    address: Address, routes: Iterable[web.RouteDef], guard: Guard, tls: ssl.SSLContext | None = None
+) -> AsyncIterator[int]:
+    """Yield the port, which the system chooses when `address` has port 0."""
+    app = web.Application(middlewares=[explain_errors, guard.check])
+    app.add_routes(routes)
+    app.on_response_prepare.append(add_headers)
+    runner = web.AppRunner(
+        app,
+        logger=log,
+        access_log=None,
+        auto_decompress=False,
+        keepalive_timeout=IDLE_CONNECTION_S,
+        shutdown_timeout=SHUTDOWN_S,
+    )
+    await runner.setup()
+    try:
+        try:
+            await web.TCPSite(runner, *address, ssl_context=tls).start()
+        except (OSError, UnicodeError) as error:
+            raise InputError(f"web: cannot listen on {address}: {_explain(error)}") from error
+        yield runner.addresses[0][1]
+    finally:
+        await runner.cleanup()
+
+
+def _explain(error: OSError | UnicodeError) -> str:
+    if isinstance(error, socket.gaierror | UnicodeError):
+        return "the host is unknown"
+    number = error.errno or errno.EADDRNOTAVAIL
+    return "; ".join(filter(None, (os.strerror(number).lower(), _REMEDIES.get(number))))
 
 
 @dataclass(frozen=True, slots=True)

@@ -9,7 +9,14 @@ from numpy.typing import NDArray
 from scipy.signal import lfilter
 
 from edge_monitor.core.samples import AUDIO_RATE_HZ, Samples
-from edge_monitor.voice.encoding.mel import MEL_BANDS, MEL_FRAMES, SEGMENT_SAMPLES, Floats, mel_db, to_image
+from edge_monitor.voice.encoding.encoder import (
+    MEL_BANDS,
+    MEL_FRAMES,
+    SEGMENT_SAMPLES,
+    Floats,
+    mel_db,
+    to_image,
+)
 from edge_monitor.voice.encoding.segments import cut_segment, onsets, segment_starts
 from edge_monitor.voice.stage import HOP_SAMPLES
 from edge_monitor_training.encoder.corpus import Recording

@@ -9,10 +9,19 @@ from sklearn.decomposition import PCA
 
 from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.core.samples import AUDIO_RATE_HZ, Samples
-from edge_monitor.voice.encoding.encoder import OUTPUT_NAME, Encoder
-from edge_monitor.voice.encoding.mel import HIGHEST_HZ, SEGMENT_SAMPLES, Floats, log_mel
+from edge_monitor.voice.encoding.encoder import (
+    HIGHEST_HZ,
+    KIND,
+    MEL_SETTINGS,
+    OUTPUT_NAME,
+    SEGMENT_SAMPLES,
+    Encoder,
+    Floats,
+    log_mel,
+)
 from edge_monitor_training.encoder.corpus import Corpus, Recording
 from edge_monitor_training.encoder.train import DECODER_FILE
+from edge_monitor_training.installing import Provenance
 
 TILT_DB_PER_OCTAVE = 3
 QUIETER_DB = 20
@@ -119,3 +128,13 @@ def plot_reconstructions(methods: dict[str, Codec], unseen: Sequence[Recording],
             panel.set(xticks=[], yticks=[])
             panel.set_title(title if name == "input" else "", parse_math=False)
     figure.savefig(path, format="png")
+
+
+def install(
+    files: dict[str, bytes], units: int, corpus: Corpus, provenance: Provenance, out: Path
+) -> ModelFolder:
+    manifest = provenance.manifest(KIND, MEL_SETTINGS, {"units": units}, scores={})
+    # Written before it is scored, so that a fault in scoring loses no training.
+    model = ModelFolder.write(out, manifest, files)
+    scores = compare(codecs(model, corpus), corpus.unseen)
+    return ModelFolder.write(out, manifest.model_copy(update={"scores": scores}), files)

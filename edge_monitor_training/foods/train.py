@@ -16,12 +16,12 @@ from edge_monitor.foods.lexicon import COLUMNS, GROUPS, Lexicon
 from edge_monitor.foods.phrases import PhraseReader
 from edge_monitor.foods.reader import CALIBRATION_FILE, INPUTS, KIND, LEXICON_FILE, WORDS_FILE, FoodReader
 from edge_monitor.foods.vocabulary import Vocabulary
-from edge_monitor_training.credits import Provenance
 from edge_monitor_training.foods.calibration import UNFITTED, DescribedMeal, Examples, held_out_scores
 from edge_monitor_training.foods.network import fit_network
 from edge_monitor_training.foods.table import TableFood
 from edge_monitor_training.foods.teacher import Teacher
 from edge_monitor_training.foods.words import sort_words
+from edge_monitor_training.installing import Provenance
 
 
 def read_lexicon(path: Path | None) -> str:

@@ -9,10 +9,8 @@ from edge_monitor.core.errors import InputError
 from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.voice.encoding.encoder import Encoder
 from edge_monitor.voice.lung.fvc import FvcEstimator
-from edge_monitor_training.fvc.baselines import predict_median, predict_svr
-from edge_monitor_training.fvc.cohort import MIN_SUBJECTS, Cohort
-from edge_monitor_training.fvc.corpus import Recording
-from edge_monitor_training.fvc.scores import Scores, compare, score_study
+from edge_monitor_training.fvc.corpus import MIN_SUBJECTS, Cohort, Recording
+from edge_monitor_training.fvc.scores import Scores, compare, predict_median, predict_svr, score_study
 from edge_monitor_training.fvc.study import Plan, predict_from_identity, run_study
 from edge_monitor_training.fvc.train import MEDIAN_PARAMETER
 

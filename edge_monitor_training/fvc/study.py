@@ -12,9 +12,8 @@ from torch import nn
 
 from edge_monitor.core.errors import InputError
 from edge_monitor.voice.encoding.encoder import Encoder
-from edge_monitor_training.fvc.cohort import FOLDS, MIN_SUBJECTS, Cohort, Litres, Split
-from edge_monitor_training.fvc.fit import Fitted, Task, fit
-from edge_monitor_training.fvc.network import FILTER_SIZES, cdnn_layers, dense_layers
+from edge_monitor_training.fvc.corpus import FOLDS, MIN_SUBJECTS, Cohort, Litres, Split
+from edge_monitor_training.fvc.network import FILTER_SIZES, Fitted, Task, cdnn_layers, dense_layers, fit
 from edge_monitor_training.fvc.windows import EncodingView, MelView, View, draw_examples
 
 log = logging.getLogger(__name__)

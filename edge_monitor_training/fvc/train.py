@@ -16,11 +16,17 @@ from edge_monitor.voice.lung.fvc import (
     WEIGHTS_FILE,
     WINDOW_FRAMES,
 )
-from edge_monitor_training.credits import Provenance
-from edge_monitor_training.fvc.baselines import predict_median, predict_svr
 from edge_monitor_training.fvc.network import Ensemble
-from edge_monitor_training.fvc.scores import MIN_GAIN, SIGNIFICANCE, Scores, score_study
+from edge_monitor_training.fvc.scores import (
+    MIN_GAIN,
+    SIGNIFICANCE,
+    Scores,
+    predict_median,
+    predict_svr,
+    score_study,
+)
 from edge_monitor_training.fvc.study import Study
+from edge_monitor_training.installing import Provenance
 from edge_monitor_training.networks import to_onnx
 
 MEDIAN_PARAMETER = "median_fvc_l"

@@ -4,12 +4,16 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import torch
 from numpy.typing import NDArray
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import roc_auc_score
+from torch import Tensor, nn
 
-from edge_monitor.voice.encoding.mel import Floats
+from edge_monitor.voice.encoding.encoder import Floats
+from edge_monitor.voice.hyperfunction.scorer import INPUT_NAME, OUTPUT_NAME, WEIGHTS_FILE
 from edge_monitor_training.cohort import FOLDS, NO_FOLD, Subject, assign_folds, traits_known
+from edge_monitor_training.networks import to_onnx
 
 STRENGTHS = (0.003, 0.01, 0.03, 0.1, 0.3)
 """Values of scikit-learn's C, for weights with a mean of 1."""
@@ -82,3 +86,19 @@ def fit_classifier(subjects: Sequence[Subject], features: Sequence[Floats], seed
     slopes = model.fit(scaled, is_affected(subjects), weights).coef_[0] / spread
     parts = (low, high, slopes, model.intercept_ - centre @ slopes)
     return Classifier(*(part.astype(np.float32) for part in parts))
+
+
+class _Network(nn.Module):
+    def __init__(self, classifier: Classifier) -> None:
+        super().__init__()
+        self.parts = nn.ParameterList(torch.tensor(part) for part in classifier)
+
+    def forward(self, features: Tensor) -> Tensor:
+        low, high, weights, bias = self.parts
+        log_odds: Tensor = features.maximum(low).minimum(high) @ weights + bias
+        return log_odds
+
+
+def export(classifier: Classifier) -> dict[str, bytes]:
+    example = torch.zeros(1, len(classifier.weights))
+    return {WEIGHTS_FILE: to_onnx(_Network(classifier), example, INPUT_NAME, OUTPUT_NAME)}

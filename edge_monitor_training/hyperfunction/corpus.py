@@ -10,11 +10,11 @@ import numpy as np
 from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.core.samples import AUDIO_RATE_HZ
 from edge_monitor.files.recordings import load_audio
-from edge_monitor.voice.encoding.mel import Floats
+from edge_monitor.voice.encoding.encoder import Floats
 from edge_monitor.voice.encoding.segments import onsets
 from edge_monitor.voice.hyperfunction.domain import Profile
 from edge_monitor.voice.hyperfunction.features import Segment
-from edge_monitor.voice.hyperfunction.recording import prepare
+from edge_monitor.voice.hyperfunction.scorer import prepare
 from edge_monitor_training.cohort import Subject, read_cohort, traits_known, with_whole_pairs
 
 MIN_PAIRS = 10

@@ -1,15 +1,22 @@
 """Scores a method on matched pairs that it was not fitted to."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.stats import rankdata
 
+from edge_monitor.core.model_folder import ModelFolder
+from edge_monitor.core.samples import AudioSensor
+from edge_monitor.voice.hyperfunction.domain import Domain
+from edge_monitor.voice.hyperfunction.features import FEATURE_SETTINGS
+from edge_monitor.voice.hyperfunction.scorer import KIND
 from edge_monitor_training.cohort import FOLDS, assign_folds, paired_rows
-from edge_monitor_training.hyperfunction.classifier import Doubles
+from edge_monitor_training.hyperfunction.classifier import Doubles, export, fit_classifier
 from edge_monitor_training.hyperfunction.corpus import Corpus
-from edge_monitor_training.hyperfunction.methods import Method
+from edge_monitor_training.hyperfunction.methods import SHIPPED, Method
+from edge_monitor_training.installing import Provenance
 
 RESAMPLES = 2000
 
@@ -56,3 +63,21 @@ def cross_validate(method: Method, corpus: Corpus, seed: int) -> dict[str, Any]:
         "accuracy": round(float(accuracies.mean()), 3),
         "training_auc": round(float(np.mean(training_aucs)), 3),
     }
+
+
+CAVEAT = "A research figure, not a diagnosis. Trained on {recordings}; another room or device can shift it."
+
+
+def install(
+    corpus: Corpus, recordings: str, sensor: AudioSensor, seed: int, provenance: Provenance, out: Path
+) -> ModelFolder:
+    """`recordings` says what kind they are, in words for the score's readers."""
+    classifier = fit_classifier(corpus.subjects, [voice.quality for voice in corpus.voices], seed)
+    domain = Domain.of([profile for voice in corpus.voices for profile in voice.profiles], sensor)
+    parameters = {
+        "caveat": CAVEAT.format(recordings=recordings),
+        "people": len(corpus.subjects),
+        "trained_on": domain.model_dump(),
+    }
+    manifest = provenance.manifest(KIND, FEATURE_SETTINGS, parameters, cross_validate(SHIPPED, corpus, seed))
+    return ModelFolder.write(out, manifest, export(classifier))

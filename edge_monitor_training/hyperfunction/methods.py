@@ -2,24 +2,114 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+import torch
 from numpy.typing import NDArray
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GridSearchCV, PredefinedSplit
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
+from torch import Tensor, nn
 
-from edge_monitor.voice.encoding.encoder import Encoder
-from edge_monitor.voice.encoding.mel import Floats
+from edge_monitor.voice.dose.minute import fold_speed_m_s, likely_sex
+from edge_monitor.voice.encoding.encoder import Encoder, Floats
+from edge_monitor.voice.encoding.segments import JUDGED_FRAMES
 from edge_monitor.voice.hyperfunction.features import Segment
 from edge_monitor.voice.hyperfunction.scorer import pool
+from edge_monitor.voice.stage import FRAME_S
 from edge_monitor_training.cohort import Subject, assign_folds
 from edge_monitor_training.hyperfunction.classifier import fit_classifier, is_affected
 from edge_monitor_training.hyperfunction.corpus import Voice
-from edge_monitor_training.hyperfunction.expert import expert_sequence, expert_statistics
-from edge_monitor_training.hyperfunction.supervised import FeatureNetwork, WaveformNetwork, fit_network
+from edge_monitor_training.networks import seed_everything
+
+BATCH_SEGMENTS = 32
+WIDTH = 32
+
+
+class FeatureNetwork(nn.Module):
+    """A GRU over the expert features, which come as (batch, windows, features)."""
+
+    STEPS, LEARNING_RATE = 1500, 0.01
+
+    def __init__(self, features: int = 5) -> None:
+        super().__init__()
+        self.scale = nn.BatchNorm1d(features)
+        self.recurrent = nn.GRU(features, WIDTH, batch_first=True)
+        self.output = nn.Linear(WIDTH, 1)
+
+    def forward(self, sequences: Tensor) -> Tensor:
+        states, _ = self.recurrent(self.scale(sequences.mT).mT)
+        log_odds: Tensor = self.output(states.mean(dim=1))[:, 0]
+        return log_odds
+
+
+class WaveformNetwork(nn.Module):
+    """One-dimensional convolutions over samples, which come as (batch, samples)."""
+
+    STEPS, LEARNING_RATE = 500, 0.005
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.layers = nn.Sequential(
+            nn.Conv1d(1, WIDTH // 2, 64, stride=32), nn.BatchNorm1d(WIDTH // 2), nn.ReLU()
+        )
+        for inputs, outputs in pairwise((WIDTH // 2, WIDTH, WIDTH)):
+            self.layers.extend([nn.Conv1d(inputs, outputs, 8, stride=4), nn.BatchNorm1d(outputs), nn.ReLU()])
+        self.output = nn.Linear(WIDTH, 1)
+
+    def forward(self, samples: Tensor) -> Tensor:
+        channels = self.layers((samples / samples.std(dim=1, keepdim=True)).unsqueeze(1))
+        log_odds: Tensor = self.output(channels.mean(dim=2))[:, 0]
+        return log_odds
+
+
+def fit_network(
+    build: type[FeatureNetwork | WaveformNetwork], inputs: Floats, labels: NDArray[np.bool_], seed: int
+) -> Callable[[Floats], Floats]:
+    """Returns a function from segments to their log odds."""
+    rng = seed_everything(seed)
+    network = build()
+    optimiser = torch.optim.Adam(network.parameters(), build.LEARNING_RATE, fused=True)
+    for _ in range(build.STEPS):
+        chosen = rng.integers(len(inputs), size=BATCH_SEGMENTS)
+        outputs, targets = network(torch.from_numpy(inputs[chosen])), torch.from_numpy(labels[chosen]).float()
+        optimiser.zero_grad()
+        nn.functional.binary_cross_entropy_with_logits(outputs, targets).backward()  # type: ignore[no-untyped-call]
+        optimiser.step()
+    network.eval().requires_grad_(False)
+    return lambda segments: network(torch.from_numpy(segments)).numpy()
+
+
+WINDOW_FRAMES = 5
+WINDOWS = JUDGED_FRAMES // WINDOW_FRAMES
+# Recordings are not calibrated, and their level is a shortcut, so every segment's voicing gets this mean.
+NOMINAL_DB_SPL = 70
+
+
+def expert_sequence(segment: Segment) -> Floats:
+    """Phonation time, cycle dose, distance dose, level and pitch, as (windows, 5). Unvoiced gives zeros."""
+    voiced = np.flatnonzero(segment.f0_hz)
+    f0_hz, level_db = segment.f0_hz[voiced], segment.level_dbfs[voiced]
+    level_db = level_db - level_db.mean() + NOMINAL_DB_SPL
+    speed_m_s = fold_speed_m_s(f0_hz, level_db, likely_sex(float(np.median(f0_hz))))
+    frames = np.zeros((JUDGED_FRAMES, 5), np.float32)
+    frames[voiced] = np.column_stack([np.ones(len(voiced)), f0_hz, speed_m_s, level_db, f0_hz])
+    sums = frames[: WINDOWS * WINDOW_FRAMES].reshape(WINDOWS, WINDOW_FRAMES, -1).sum(axis=1)
+    return np.hstack([sums[:, :3] * FRAME_S, sums[:, 3:] / np.maximum(sums[:, :1], 1)])
+
+
+def expert_statistics(segment: Segment) -> Floats:
+    """Mean, variance, skew, kurtosis and the 5th and 95th percentiles of each, over the voiced windows."""
+    sequence = expert_sequence(segment)
+    voiced = sequence[sequence[:, 0] > 0]
+    mean, variance = voiced.mean(axis=0), voiced.var(axis=0)
+    scaled = (voiced - mean) / np.sqrt(variance + 1e-9)
+    shape = [np.mean(scaled**power, axis=0) for power in (3, 4)]
+    return np.concatenate([mean, variance, *shape, *np.percentile(voiced, (5, 95), axis=0)], dtype=np.float32)
+
 
 STRENGTHS = (0.1, 1, 10)
 

@@ -20,8 +20,8 @@ from edge_monitor.files.table import Row, read_table
 from edge_monitor.glucose.ring import MAX_SPACING_S, Floats, GlucoseRing, Trace
 from edge_monitor.meals.diary import grams_of
 from edge_monitor.meals.grouping import ONE_MEAL_S
+from edge_monitor.meals.onset import Rise, find_rise
 from edge_monitor.meals.response import FINAL_S
-from edge_monitor.meals.rise import Rise, find_rise
 
 MEALS_FILE, PEOPLE_FILE = "meals.csv", "people.csv"
 MIN_PEOPLE = 8

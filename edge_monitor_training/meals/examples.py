@@ -12,9 +12,8 @@ from edge_monitor.core.events.meals import MealNote
 from edge_monitor.core.timestamps import HOUR_S, MINUTE_S
 from edge_monitor.glucose.ring import Trace
 from edge_monitor.meals.diary import Diary, nearest
-from edge_monitor.meals.excursion import RISE_S
 from edge_monitor.meals.features import DescribedMeal, describe_meal
-from edge_monitor.meals.response import FINAL_S, LENGTHS_MIN, NoResponseError
+from edge_monitor.meals.response import FINAL_S, LENGTHS_MIN, RISE_S, NoResponseError
 from edge_monitor_training.meals.cohort import LoggedMeal, Recording
 from edge_monitor_training.meals.onset_model import Onset
 

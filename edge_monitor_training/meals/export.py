@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from onnx import NodeProto, TensorProto, helper, numpy_helper
 
 from edge_monitor.glucose.ring import Floats
-from edge_monitor.meals.trees import INPUT_NAME
+from edge_monitor.meals.models import INPUT_NAME
 from edge_monitor_training.meals.ridge import MOST_DEVIATIONS, RootRidge
 
 _LEAF = -1

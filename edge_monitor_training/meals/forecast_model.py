@@ -9,7 +9,6 @@ from edge_monitor.core.errors import InputError
 from edge_monitor.core.model_folder import npz_bytes
 from edge_monitor.core.timestamps import HOUR_S
 from edge_monitor.glucose.ring import Floats
-from edge_monitor.meals.excursion import RISE_S, measure_excursion
 from edge_monitor.meals.forecast import (
     CARBS_FEATURES,
     ERROR_FILE,
@@ -20,6 +19,7 @@ from edge_monitor.meals.forecast import (
     forecast_features,
 )
 from edge_monitor.meals.norms import HISTORY_S
+from edge_monitor.meals.response import RISE_S, measure_excursion
 from edge_monitor_training.meals.boosting import Boosted, Fitted, cross_fit, inner_folds, interval_reach
 from edge_monitor_training.meals.cohort import Recording
 from edge_monitor_training.meals.examples import chance_for, meal_weights

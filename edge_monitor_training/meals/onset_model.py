@@ -14,6 +14,8 @@ from edge_monitor.core.timestamps import MINUTE_S
 from edge_monitor.glucose.ring import Floats
 from edge_monitor.meals.onset import (
     AGE_FILE,
+    CLIMB_FEATURES,
+    FEATURE_COUNT,
     SCORE_FILE,
     TALL_ALLOWANCE,
     THRESHOLDS_FILE,
@@ -22,7 +24,6 @@ from edge_monitor.meals.onset import (
     required_margin,
     wearer_kind,
 )
-from edge_monitor.meals.rise import CLIMB_FEATURES, FEATURE_COUNT
 from edge_monitor.meals.settings import MealSettings
 from edge_monitor_training.meals.boosting import INNER_FOLDS, Boosted, Fitted
 from edge_monitor_training.meals.cohort import Recording, by_cohort, person_folds

@@ -10,7 +10,7 @@ from edge_monitor.core.events.meals import MACROS, MealEstimate
 from edge_monitor.glucose.ring import Floats
 from edge_monitor.meals import estimator, forecast, onset
 from edge_monitor.meals.diary import Diary, grams_of, nearest
-from edge_monitor.meals.excursion import RISE_S, measure_excursion
+from edge_monitor.meals.response import RISE_S, measure_excursion
 from edge_monitor.meals.settings import EstimatorName
 from edge_monitor.meals.suggestions import SUGGESTING_S, Earlier, likeliest, main_food
 from edge_monitor_training.meals.cohort import MOST_CARBS_G, LoggedMeal

@@ -8,8 +8,8 @@ from edge_monitor.core.model_folder import Dataset, Manifest, ModelFolder
 from edge_monitor.meals import estimator, forecast, onset
 from edge_monitor.meals.features import MEAL_INPUTS
 from edge_monitor.meals.models import MealModels
-from edge_monitor.meals.rise import RISE_INPUTS
-from edge_monitor_training.credits import model_licence
+from edge_monitor.meals.onset import RISE_INPUTS
+from edge_monitor_training.installing import model_licence
 from edge_monitor_training.meals.boosting import INNER_FOLDS, Fitted
 from edge_monitor_training.meals.cohort import Recording
 from edge_monitor_training.meals.examples import Example, examples_of, meal_weights

@@ -20,8 +20,8 @@ from edge_monitor.core.samples import AUDIO_RATE_HZ, Samples
 from edge_monitor.core.timestamps import MINUTE_S
 from edge_monitor.files.recordings import load_audio
 from edge_monitor.voice.analyser import enrol_from
-from edge_monitor.voice.own_voice.gate import Gate
 from edge_monitor.voice.own_voice.network import Network
+from edge_monitor.voice.own_voice.recognition import Gate
 from edge_monitor.voice.own_voice.voiceprint import Voiceprint
 from edge_monitor.voice.stage import FRAME_S
 from edge_monitor.voice.voicing.tracker import VoicingTracker

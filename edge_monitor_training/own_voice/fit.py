@@ -10,7 +10,7 @@ from torch.nn import functional
 
 from edge_monitor.core.samples import Samples
 from edge_monitor.voice.own_voice.network import BLOCK_STEPS, MATCHES, SHAPES, STEP_FRAMES, TAPS, averaging
-from edge_monitor_training.muon import Muon
+from edge_monitor_training.networks import Muon
 from edge_monitor_training.own_voice.scenes import Scenes
 
 BATCH_SCENES = 48

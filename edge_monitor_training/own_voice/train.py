@@ -10,7 +10,7 @@ import torch
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.model_folder import ModelFolder, npz_bytes
 from edge_monitor.voice.own_voice.network import INPUTS, KIND, WEIGHTS_FILE
-from edge_monitor_training.credits import Provenance
+from edge_monitor_training.installing import Provenance
 from edge_monitor_training.networks import seed_everything
 from edge_monitor_training.own_voice.fit import Examples, Network, draw_examples, fit
 from edge_monitor_training.own_voice.scenes import Scenes, read_talkers

@@ -17,7 +17,7 @@ from edge_monitor.voice.phonation.pitch import Values
 from edge_monitor.voice.phonation.sound import Sound, frames_in
 from edge_monitor.voice.phonation.sound_type import SoundType, run_network, window_features
 from edge_monitor.voice.stage import HOP_SAMPLES
-from edge_monitor_training.credits import Provenance
+from edge_monitor_training.installing import Provenance
 from edge_monitor_training.sound_type.examples import Examples, Recordings, held_part, long_notes
 from edge_monitor_training.synthesis.music import play_pieces
 

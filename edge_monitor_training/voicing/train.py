@@ -14,7 +14,7 @@ from edge_monitor.core.errors import InputError
 from edge_monitor.core.model_folder import ModelFolder, npz_bytes
 from edge_monitor.core.samples import Samples
 from edge_monitor.voice.voicing.network import INPUTS, KIND, PITCH_BINS, WEIGHTS_FILE
-from edge_monitor_training.credits import Provenance
+from edge_monitor_training.installing import Provenance
 from edge_monitor_training.networks import seed_everything
 from edge_monitor_training.voicing.corpus import Voice, read_noises, read_references, read_unlabelled
 from edge_monitor_training.voicing.fit import Network, fit

@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from edge_monitor.cli.dates import range_s
+from edge_monitor.cli.app import range_s
 from edge_monitor.core.errors import InputError
 from tests.support.files import BERLIN, at
 

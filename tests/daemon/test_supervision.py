@@ -6,9 +6,9 @@ import pytest
 
 from edge_monitor.config import Config, LogSettings, MqttSettings
 from edge_monitor.core.events.status import SourceStatus
-from edge_monitor.daemon import systemd
+from edge_monitor.daemon import process
 from edge_monitor.daemon.housekeeping import Housekeeping
-from edge_monitor.daemon.supervisor import keep_running
+from edge_monitor.daemon.service import keep_running
 from edge_monitor.outputs.mqtt.publisher import Publisher
 from edge_monitor.runtime.monitor import Monitor
 from edge_monitor.store.log import EventLog
@@ -67,7 +67,7 @@ async def test_the_watchdog_is_not_fed_while_a_worker_is_stuck(monitor, monkeypa
         monkeypatch.setenv("NOTIFY_SOCKET", "@" + manager.getsockname()[1:].decode())
         monkeypatch.setenv("WATCHDOG_USEC", "1000")
         stuck = asyncio.create_task(getattr(monitor, worker)(freed.wait))
-        life = asyncio.create_task(systemd.report_life(monitor.respond, asyncio.Event()))
+        life = asyncio.create_task(process.report_life(monitor.respond, asyncio.Event()))
         try:
             assert await loop.sock_recv(manager, 99) == b"READY=1"
             with pytest.raises(TimeoutError):

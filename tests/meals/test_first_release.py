@@ -9,7 +9,7 @@ from edge_monitor.findings.diary import diary
 from edge_monitor.glucose.ring import GlucoseRing
 from edge_monitor.meals.diary import Diary
 from edge_monitor.meals.features import describe_meal
-from edge_monitor.meals.rise import find_rise
+from edge_monitor.meals.onset import find_rise
 from edge_monitor_training.meals.export import constant_tree, to_onnx
 from tests.support.meals import Wearer, at, bump, curve, finals, onsets, readings, shipped_models
 

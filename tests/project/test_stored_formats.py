@@ -18,7 +18,7 @@ from edge_monitor.runtime.glucose_pipeline import GlucosePipeline
 from edge_monitor.runtime.voice_pipeline import VoicePipeline
 from edge_monitor.store.log import EventLog
 from edge_monitor.store.lung_audio import write_training_layout
-from edge_monitor.voice.load import stored
+from edge_monitor.voice.load import regressor as stored
 from tests.support import voices
 from tests.support.cli import json_lines, run_cli
 from tests.support.days import MIDNIGHT_S, glucose_days

@@ -1,7 +1,7 @@
 import pytest
 
 from edge_monitor.core.stored import NewerFormatError
-from edge_monitor.sources.memory import recall, remember
+from edge_monitor.sources.backfill import recall, remember
 from tests.support.sources import RecordingHub
 
 

@@ -9,9 +9,14 @@ import aiohttp
 import pytest
 
 from edge_monitor.core.events.glucose import GlucoseReading
-from edge_monitor.web.bodies import COMMAND_LIMIT_BYTES, MAX_WAITING, SMALL_BYTES, UPLOAD_LIMIT_BYTES
+from edge_monitor.web.bodies import (
+    COMMAND_LIMIT_BYTES,
+    MAX_WAITING,
+    SMALL_BYTES,
+    UPLOAD_LIMIT_BYTES,
+    RefusalError,
+)
 from edge_monitor.web.guard import Guard
-from edge_monitor.web.refusal import RefusalError
 from tests.support.clock import FakeClock
 from tests.support.phone import xdrip_entry
 from tests.web.site import APP_KEY, KEY, SECRET

@@ -8,8 +8,7 @@ import pytest
 from edge_monitor.config.web import WebSettings
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.timestamps import DAY_S
-from edge_monitor.web.certificate import authority_der, make_bundle
-from edge_monitor.web.tls import prepare_tls
+from edge_monitor.web.tls import authority_der, make_bundle, prepare_tls
 from tests.support.phone import xdrip_entry
 from tests.web.site import APP_KEY, UPLOADS, served
 

@@ -41,8 +41,7 @@ def train_encoder(
 ) -> None:
     """Train the voice autoencoder. An eighth of the speakers are left out, to score it."""
     from edge_monitor.voice.encoding.encoder import KIND
-    from edge_monitor_training.credits import Provenance
-    from edge_monitor_training.installing import require_free
+    from edge_monitor_training.installing import Provenance, require_free
 
     require_free(out, KIND)
     provenance = Provenance.of("encoder", folders, credits, units=units, steps=steps, seed=seed)
@@ -50,7 +49,7 @@ def train_encoder(
     corpus.require_segments(units)
 
     from edge_monitor_training.encoder.augment import spectrogram_bank
-    from edge_monitor_training.encoder.install import install
+    from edge_monitor_training.encoder.evaluate import install
     from edge_monitor_training.encoder.train import bank_size, export, fit_autoencoder
     from edge_monitor_training.networks import seed_everything
 

@@ -6,8 +6,16 @@ from typing import Annotated
 
 import typer
 
-from edge_monitor.cli.app import ConfigOption, DataDirOption, ZoneOption, app, progress_bar
-from edge_monitor.cli.dates import FromOption, ToOption, range_s
+from edge_monitor.cli.app import (
+    ConfigOption,
+    DataDirOption,
+    FromOption,
+    ToOption,
+    ZoneOption,
+    app,
+    progress_bar,
+    range_s,
+)
 
 
 class Format(StrEnum):

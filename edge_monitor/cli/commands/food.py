@@ -96,12 +96,11 @@ def train_foods(
 ) -> None:
     """Fit the model that reads foods from text. It fetches its teacher from Hugging Face."""
     from edge_monitor.foods.reader import KIND
-    from edge_monitor_training.credits import Provenance
     from edge_monitor_training.foods import train
     from edge_monitor_training.foods.calibration import read_logs
     from edge_monitor_training.foods.table import TABLE_FILE, read_foods
     from edge_monitor_training.foods.teacher import MiniLM
-    from edge_monitor_training.installing import require_free
+    from edge_monitor_training.installing import Provenance, require_free
 
     require_free(out, KIND)
     provenance = Provenance.of(KIND, [folder], credits, seed=seed)

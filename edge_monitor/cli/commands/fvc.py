@@ -54,15 +54,14 @@ def train_fvc(
 ) -> None:
     """Learn FVC from held vowels. The model is written only if it beats the median on unseen people."""
     from edge_monitor.voice.lung.fvc import KIND
-    from edge_monitor_training.credits import Provenance
-    from edge_monitor_training.installing import require_free
+    from edge_monitor_training.installing import Provenance, require_free
 
     require_free(out, KIND)
     choices = [f"--filter-size {size}" for size in filter_sizes or ()] + [f"--vowel {vowel}"] * bool(vowel)
     provenance = Provenance.of(" ".join(["fvc", *choices]), folders, credits, epochs=epochs, seed=seed)
     recordings = _read(folders, vowel)
 
-    from edge_monitor_training.fvc.cohort import Cohort
+    from edge_monitor_training.fvc.corpus import Cohort
     from edge_monitor_training.fvc.study import run_study
     from edge_monitor_training.fvc.train import install, score_for_training
 

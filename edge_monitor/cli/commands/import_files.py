@@ -1,21 +1,35 @@
 """`edge-monitor import`"""
 
-from edge_monitor.cli import file_options
-from edge_monitor.cli.app import ConfigOption, DataDirOption, ZoneOption, app, progress_bar
+from edge_monitor.cli.app import (
+    ConfigOption,
+    DataDirOption,
+    DateOrder,
+    Files,
+    GlucoseColumn,
+    MealLog,
+    Person,
+    Profile,
+    Start,
+    TimeColumn,
+    Unit,
+    ZoneOption,
+    app,
+    progress_bar,
+)
 
 
 @app.command("import")
 def import_files(
-    files: file_options.Files,
+    files: Files,
     tz: ZoneOption = None,
-    meal_log: file_options.MealLog = None,
-    start: file_options.Start = None,
-    profile: file_options.Profile = None,
-    date_order: file_options.DateOrder = None,
-    unit: file_options.Unit = None,
-    person: file_options.Person = None,
-    time_column: file_options.TimeColumn = None,
-    glucose_column: file_options.GlucoseColumn = None,
+    meal_log: MealLog = None,
+    start: Start = None,
+    profile: Profile = None,
+    date_order: DateOrder = None,
+    unit: Unit = None,
+    person: Person = None,
+    time_column: TimeColumn = None,
+    glucose_column: GlucoseColumn = None,
     config: ConfigOption = None,
     data_dir: DataDirOption = None,
 ) -> None:

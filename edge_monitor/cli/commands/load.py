@@ -21,8 +21,7 @@ Folder = Annotated[
 def _read(folder: Path, encoder: "ModelFolder") -> "Study":
     from edge_monitor.core.model_folder import ModelFolder
     from edge_monitor_training.cohort import read_cohort, with_whole_pairs
-    from edge_monitor_training.load.listening import listen_to_cohort
-    from edge_monitor_training.load.study import MIN_PAIRS, enrol
+    from edge_monitor_training.load.study import MIN_PAIRS, enrol, listen_to_cohort
 
     subjects = with_whole_pairs(read_cohort(folder), MIN_PAIRS, folder)
     with progress_bar("Listening") as progress:
@@ -42,9 +41,8 @@ def train_load(
     """Fit one vocal load regressor to a cohort. It is for a study's own tools: the daemon trains its own."""
     from edge_monitor.core.model_folder import ModelFolder
     from edge_monitor.voice.encoding.encoder import KIND as ENCODER_KIND
-    from edge_monitor.voice.load.stored import KIND
-    from edge_monitor_training.credits import Provenance
-    from edge_monitor_training.installing import require_free
+    from edge_monitor.voice.load.regressor import KIND
+    from edge_monitor_training.installing import Provenance, require_free
     from edge_monitor_training.load.install import install
 
     require_free(out, KIND)

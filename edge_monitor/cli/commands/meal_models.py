@@ -57,8 +57,7 @@ def train_meals(
     import shlex
 
     from edge_monitor.meals import estimator
-    from edge_monitor_training.credits import read_credits
-    from edge_monitor_training.installing import require_free
+    from edge_monitor_training.installing import read_credits, require_free
     from edge_monitor_training.meals.train import KINDS, train_models
 
     for kind in KINDS:

@@ -28,8 +28,7 @@ def train_own_voice(
 ) -> None:
     """Train the network that tells an enrolled wearer from others. Wearers must then enrol again."""
     from edge_monitor.core.model_folder import ModelFolder
-    from edge_monitor_training.credits import Provenance
-    from edge_monitor_training.installing import require_free
+    from edge_monitor_training.installing import Provenance, require_free
     from edge_monitor_training.own_voice.train import train
 
     require_free(out, "own-voice")

@@ -7,8 +7,20 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from edge_monitor.cli import file_options
-from edge_monitor.cli.app import ZoneOption, app, progress_bar
+from edge_monitor.cli.app import (
+    DateOrder,
+    Files,
+    GlucoseColumn,
+    MealLog,
+    Person,
+    Profile,
+    Start,
+    TimeColumn,
+    Unit,
+    ZoneOption,
+    app,
+    progress_bar,
+)
 from edge_monitor.core.errors import InputError
 
 if TYPE_CHECKING:
@@ -18,20 +30,20 @@ if TYPE_CHECKING:
 
 @app.command()
 def replay(
-    files: file_options.Files,
+    files: Files,
     as_json: Annotated[bool, typer.Option("--json", help="Print every event as a line of JSON.")] = False,
     tz: ZoneOption = None,
-    start: file_options.Start = None,
+    start: Start = None,
     meal_times: Annotated[
         Path | None, typer.Option(help="A CSV of known meal starts, in column `time`.")
     ] = None,
-    meal_log: file_options.MealLog = None,
-    profile: file_options.Profile = None,
-    date_order: file_options.DateOrder = None,
-    unit: file_options.Unit = None,
-    person: file_options.Person = None,
-    time_column: file_options.TimeColumn = None,
-    glucose_column: file_options.GlucoseColumn = None,
+    meal_log: MealLog = None,
+    profile: Profile = None,
+    date_order: DateOrder = None,
+    unit: Unit = None,
+    person: Person = None,
+    time_column: TimeColumn = None,
+    glucose_column: GlucoseColumn = None,
     speed: Annotated[float | None, typer.Option(help="Times real time. Default: full speed.")] = None,
     broker: Annotated[str | None, typer.Option(metavar="URL", help="Publish to this MQTT broker.")] = None,
     data_dir: Annotated[Path | None, typer.Option(help="Keep the log in this folder.")] = None,

@@ -5,8 +5,7 @@ from typing import Annotated
 
 import typer
 
-from edge_monitor.cli.app import ConfigOption, DataDirOption, ZoneOption, app
-from edge_monitor.cli.dates import FromOption, ToOption, range_s
+from edge_monitor.cli.app import ConfigOption, DataDirOption, FromOption, ToOption, ZoneOption, app, range_s
 
 
 @app.command()

@@ -22,8 +22,7 @@ def train_sound_type(
 ) -> None:
     """Rebuild the shipped network that tells vowels, speech, singing, music and noise apart."""
     from edge_monitor.voice.phonation.sound_type import KIND
-    from edge_monitor_training.credits import Provenance
-    from edge_monitor_training.installing import require_free
+    from edge_monitor_training.installing import Provenance, require_free
     from edge_monitor_training.sound_type.train import train
 
     require_free(out, KIND)

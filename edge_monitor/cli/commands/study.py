@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from edge_monitor.cli.app import ConfigOption, ZoneOption, app
-from edge_monitor.cli.dates import FromOption, ToOption, range_s
+from edge_monitor.cli.app import ConfigOption, FromOption, ToOption, ZoneOption, app, range_s
 from edge_monitor.core.errors import InputError
 
 if TYPE_CHECKING:

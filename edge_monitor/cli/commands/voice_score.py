@@ -34,8 +34,7 @@ def voice_score(
     """
     from edge_monitor.core.model_folder import ModelFolder
     from edge_monitor.files.recordings import load_audio
-    from edge_monitor.voice.hyperfunction.recording import prepare
-    from edge_monitor.voice.hyperfunction.scorer import KIND, Scorer, research_score
+    from edge_monitor.voice.hyperfunction.scorer import KIND, Scorer, prepare, research_score
 
     opened, voicing = ModelFolder.open(KIND, model), ModelFolder.open("voicing")
     scorer = Scorer(opened)
@@ -74,14 +73,13 @@ def train_voice_score(
 ) -> None:
     """Train the hyperfunction classifier. Its AUC is measured on unseen pairs."""
     from edge_monitor.voice.hyperfunction.scorer import KIND
-    from edge_monitor_training.credits import Provenance
-    from edge_monitor_training.installing import require_free
+    from edge_monitor_training.installing import Provenance, require_free
 
     require_free(out, KIND)
     provenance = Provenance.of("voice-score", [folder], credits, seed=seed)
     corpus = _read(folder)
 
-    from edge_monitor_training.hyperfunction.install import install
+    from edge_monitor_training.hyperfunction.evaluate import install
 
     recordings = recordings or f"short {'neck' if neck else 'microphone'} recordings"
     model = install(corpus, recordings, "accelerometer" if neck else "microphone", seed, provenance, out)

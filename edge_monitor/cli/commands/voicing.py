@@ -26,8 +26,7 @@ def train_voicing(
 ) -> None:
     """Train the voicing and pitch network. It is cross-validated by speaker and kind of noise."""
     from edge_monitor.voice.voicing.network import KIND
-    from edge_monitor_training.credits import Provenance
-    from edge_monitor_training.installing import require_free
+    from edge_monitor_training.installing import Provenance, require_free
     from edge_monitor_training.voicing.train import Trainer
 
     require_free(out, KIND)

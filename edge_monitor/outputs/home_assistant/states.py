@@ -13,7 +13,7 @@ from edge_monitor.core.events.voice import VoiceDay
 from edge_monitor.core.timestamps import AHEAD_S, MINUTE_S, iso_utc
 from edge_monitor.findings.diary import last_meal
 from edge_monitor.glucose.now import current_reading
-from edge_monitor.meals.excursion import Excursion
+from edge_monitor.meals.response import Excursion
 
 State = dict[str, Any]
 _MEAL_EVENTS = (MealOnset, MealEstimate, MealForecast, MealNote)

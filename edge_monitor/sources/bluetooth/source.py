@@ -4,8 +4,7 @@ from edge_monitor.core.errors import StorageError
 from edge_monitor.core.events.status import SourceKind
 from edge_monitor.sources.bluetooth.collector import Collector
 from edge_monitor.sources.bluetooth.faults import PHONE_ROUTE, OutOfReachError
-from edge_monitor.sources.bluetooth.link import Link
-from edge_monitor.sources.bluetooth.scan import choose_sensor, scan
+from edge_monitor.sources.bluetooth.link import Link, choose_sensor, scan
 from edge_monitor.sources.fault import Backoff, SourceError
 from edge_monitor.sources.glucose_feed import GlucoseFeed
 from edge_monitor.sources.hub import Hub

@@ -11,12 +11,11 @@ from edge_monitor.core.errors import StorageError
 from edge_monitor.core.events.status import SourceKind
 from edge_monitor.core.stored import Values
 from edge_monitor.core.timestamps import DAY_S, MINUTE_S
-from edge_monitor.sources.cloud.connection import call
-from edge_monitor.sources.cloud.faults import OFFLINE, CloudError, Faults, TokenRefusedError
+from edge_monitor.sources.backfill import ACCOUNT_SUFFIX, recall, remember
+from edge_monitor.sources.cloud.connection import OFFLINE, CloudError, Faults, TokenRefusedError, call
 from edge_monitor.sources.fault import SourceError
 from edge_monitor.sources.glucose_feed import GlucoseFeed
 from edge_monitor.sources.hub import Hub
-from edge_monitor.sources.memory import ACCOUNT_SUFFIX, recall, remember
 from edge_monitor.sources.settings import CloudDevice
 
 LOGIN_SPACING_S = 10 * MINUTE_S

@@ -10,8 +10,7 @@ from uuid import UUID
 
 from pylibrelinkup import APIUrl, PyLibreLinkUp
 
-from edge_monitor.sources.cloud.connection import Connection, Response
-from edge_monitor.sources.cloud.faults import TokenRefusedError
+from edge_monitor.sources.cloud.connection import Connection, Response, TokenRefusedError
 from edge_monitor.sources.librelinkup import faults
 from edge_monitor.sources.librelinkup.faults import FAULTS
 from edge_monitor.sources.loose_json import as_list, as_number, as_text, dig

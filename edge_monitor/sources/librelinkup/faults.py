@@ -1,6 +1,6 @@
 """The ways in which LibreLinkUp refuses, beyond those of any cloud."""
 
-from edge_monitor.sources.cloud.faults import NEEDS_THE_USER, TROUBLE, CloudError, Faults
+from edge_monitor.sources.cloud.connection import NEEDS_THE_USER, TROUBLE, CloudError, Faults
 
 FAULTS = Faults(
     "LibreLinkUp",

@@ -7,8 +7,7 @@ from uuid import UUID
 from edge_monitor.core.stored import Values
 from edge_monitor.core.timestamps import DAY_S
 from edge_monitor.sources.backfill import not_erased
-from edge_monitor.sources.cloud.connection import call
-from edge_monitor.sources.cloud.faults import TokenRefusedError
+from edge_monitor.sources.cloud.connection import TokenRefusedError, call
 from edge_monitor.sources.cloud.source import CloudSource
 from edge_monitor.sources.fault import source_secret
 from edge_monitor.sources.glucose_feed import GlucoseFeed

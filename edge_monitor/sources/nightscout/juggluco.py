@@ -10,8 +10,8 @@ from collections.abc import Iterable, Sequence
 
 from edge_monitor.core.samples import FoodEntry
 from edge_monitor.core.stored import Stored, Values
+from edge_monitor.sources.backfill import FORMAT, recall, remember
 from edge_monitor.sources.hub import Hub
-from edge_monitor.sources.memory import FORMAT, recall, remember
 from edge_monitor.sources.nightscout.treatments import JUGGLUCO, known_by_time
 
 KEY = "juggluco"

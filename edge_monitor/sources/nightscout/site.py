@@ -9,15 +9,21 @@ from typing import Any
 from edge_monitor.core.samples import FoodEntry
 from edge_monitor.core.stored import Values
 from edge_monitor.core.timestamps import DAY_S
-from edge_monitor.sources.backfill import POLLS_PER_SWEEP, Backfill, first_kept_s, not_erased, store_fetched
-from edge_monitor.sources.cloud.connection import Connection, call
-from edge_monitor.sources.cloud.faults import TROUBLE, CloudError, Faults
+from edge_monitor.sources.backfill import (
+    POLLS_PER_SWEEP,
+    Backfill,
+    first_kept_s,
+    not_erased,
+    recall,
+    remember,
+    store_fetched,
+)
+from edge_monitor.sources.cloud.connection import TROUBLE, CloudError, Connection, Faults, call
 from edge_monitor.sources.cloud.source import CloudSource
 from edge_monitor.sources.fault import source_secret
 from edge_monitor.sources.glucose_feed import GlucoseFeed
 from edge_monitor.sources.hub import Hub
 from edge_monitor.sources.loose_json import dig
-from edge_monitor.sources.memory import recall, remember
 from edge_monitor.sources.nightscout.entries import iso_ms, parse_entries
 from edge_monitor.sources.nightscout.treatments import Treatments, parse_listed
 from edge_monitor.sources.settings import SiteDevice

@@ -1,16 +1,58 @@
 """The day's summary. It is made from `voice.minute` events alone, so a restart changes nothing."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date, datetime, timedelta
 from itertools import zip_longest
+from typing import NamedTuple, Self
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from edge_monitor.core.events.base import Event, Past
 from edge_monitor.core.events.voice import VoiceDay, VoiceMinute
+from edge_monitor.core.samples import Samples
 from edge_monitor.core.timestamps import MINUTE_S, midnight_s
-from edge_monitor.voice.dose.spread import Spread
+
+DECIMALS = 3
+# Below this, skewness describes rounding and not the voice.
+LEAST_SD = 0.01
+
+
+class Spread(NamedTuple):
+    mean: float | None = None
+    sd: float | None = None
+    skewness: float | None = None
+
+    @classmethod
+    def of(cls, values: Samples) -> Self:
+        if not len(values):
+            return cls()
+        mean = values.mean(dtype=float)
+        offsets = values - mean
+        squares = offsets * offsets
+        return cls._from_moments(mean, squares.mean(), (squares * offsets).mean())
+
+    @classmethod
+    def pooled(cls, parts: Iterable[tuple[float, "Spread"]]) -> Self:
+        """What `of` would give for all the values behind these parts, each with its weight."""
+        rows = [
+            (weight, *(x or 0 for x in part)) for weight, part in parts if weight and part.mean is not None
+        ]
+        if not rows:
+            return cls()
+        weights, means, sds, skews = np.array(rows).T
+        weights /= weights.sum()
+        mean = weights @ means
+        offsets = means - mean
+        third = skews * sds**3 + 3 * offsets * sds**2 + offsets**3
+        return cls._from_moments(mean, weights @ (sds**2 + offsets**2), weights @ third)
+
+    @classmethod
+    def _from_moments(cls, mean: float, second: float, third: float) -> Self:
+        sd = float(second) ** 0.5
+        skewness = float(third) / sd**3 if sd >= LEAST_SD else 0.0
+        return cls(round(float(mean), DECIMALS), round(sd, DECIMALS), round(skewness, DECIMALS))
+
 
 # A minute is stamped with its end, and belongs to the day on which it began.
 OVERHANG_S = 2 * MINUTE_S

@@ -11,9 +11,8 @@ from edge_monitor.core.events.voice import VoiceCalibration
 from edge_monitor.core.person import Person
 from edge_monitor.core.timestamps import AHEAD_S, MINUTE_S
 from edge_monitor.voice.dose.alerts import Alerts
-from edge_monitor.voice.dose.calibration import Line
+from edge_monitor.voice.dose.calibration import Line, Listening
 from edge_monitor.voice.dose.day import OpenDay
-from edge_monitor.voice.dose.listening import Listening
 from edge_monitor.voice.dose.minute import CAPACITY_FRAMES, OpenMinute
 from edge_monitor.voice.settings import VoiceSettings
 from edge_monitor.voice.stage import FRAME_S, HOP_SAMPLES, Frames, Run

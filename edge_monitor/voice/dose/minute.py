@@ -1,21 +1,76 @@
 """Gathers one clock minute of frames, and measures it when it ends."""
 
 from itertools import pairwise
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
-from edge_monitor.core.events.voice import VoiceMinute
+from edge_monitor.core.events.voice import LENGTH_EDGES_S, VoiceMinute
 from edge_monitor.core.person import Person
 from edge_monitor.core.samples import AudioSensor, Samples
 from edge_monitor.core.timestamps import MINUTE_S
 from edge_monitor.voice.dose.calibration import Line
-from edge_monitor.voice.dose.day import DECILES, NO_VOICE, NOT_CALIBRATED, SEX_ASSUMED, TOO_BRIEF
-from edge_monitor.voice.dose.distance import fold_speed_m_s, likely_sex
+from edge_monitor.voice.dose.day import DECILES, NO_VOICE, NOT_CALIBRATED, SEX_ASSUMED, TOO_BRIEF, Spread
 from edge_monitor.voice.dose.quality import WINDOW_FRAMES, WINDOW_SAMPLES, measure_quality
-from edge_monitor.voice.dose.spread import Spread
-from edge_monitor.voice.dose.stretches import Stretches
 from edge_monitor.voice.stage import FRAME_S, HOP_SAMPLES, Frames, Run
+
+
+class Stretches:
+    """A stretch is counted in the minute in which it ends. One that a gap cuts short is not counted."""
+
+    def __init__(self) -> None:
+        self._open_voiced, self._open_frames = False, 0
+        self._longest_frames = [0, 0]
+        self._counts = np.zeros((2, len(LENGTH_EDGES_S) + 1), int)
+
+    def add(self, voiced: NDArray[np.bool_]) -> None:
+        """Take frames that follow the last ones with no gap."""
+        if not len(voiced):
+            return
+        changes = np.flatnonzero(np.diff(voiced, prepend=self._open_voiced))
+        lengths = np.diff(changes, prepend=-self._open_frames, append=len(voiced))
+        kinds = (np.arange(len(lengths)) + self._open_voiced) % 2
+        for kind in (0, 1):
+            longest = int(lengths[kinds == kind].max(initial=0))
+            self._longest_frames[kind] = max(self._longest_frames[kind], longest)
+        ended = np.flatnonzero(lengths[:-1])
+        np.add.at(self._counts, (kinds[ended], np.digitize(lengths[ended] * FRAME_S, LENGTH_EDGES_S)), 1)
+        self._open_voiced, self._open_frames = bool(voiced[-1]), int(lengths[-1])
+
+    def cut(self) -> None:
+        self._open_frames = 0
+
+    def take(self) -> dict[str, Any]:
+        """The fields of `VoiceDose` for what was added since the last call."""
+        rest_counts, voicing_counts = (np.trim_zeros(counts, "b").tolist() for counts in self._counts)
+        rest_s, voicing_s = (round(frames * FRAME_S, 2) for frames in self._longest_frames)
+        self._counts[:], self._longest_frames = 0, [0, 0]
+        return {
+            "longest_voicing_s": voicing_s,
+            "longest_rest_s": rest_s,
+            "voicing_counts": voicing_counts,
+            "rest_counts": rest_counts,
+        }
+
+
+FOLD_LENGTH_M = {"M": 0.016, "F": 0.010}
+NOMINAL_F0_HZ = {"M": 120, "F": 190}
+
+
+def likely_sex(f0_hz: float) -> Literal["F", "M"]:
+    """The one whose nominal pitch is nearer."""
+    return "M" if f0_hz**2 < NOMINAL_F0_HZ["M"] * NOMINAL_F0_HZ["F"] else "F"
+
+
+def fold_speed_m_s(f0_hz: Samples, level_db_spl: Samples, sex: Literal["F", "M"]) -> Samples:
+    """How far the vocal folds travel in a voiced second. The level is at 50 cm."""
+    threshold_kpa = 0.14 + 0.06 * (f0_hz / NOMINAL_F0_HZ[sex]) ** 2
+    above_threshold_kpa = 10 ** ((level_db_spl - 78.5) / 27.3)
+    amplitude_m = 0.05 * FOLD_LENGTH_M[sex] * np.sqrt(above_threshold_kpa / threshold_kpa)
+    speed_m_s: Samples = 4 * amplitude_m * f0_hz
+    return speed_m_s
+
 
 # With room for the frame that each dropout adds.
 CAPACITY_FRAMES = round(1.05 * MINUTE_S / FRAME_S)

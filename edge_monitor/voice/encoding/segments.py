@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge_monitor.core.samples import Samples
-from edge_monitor.voice.encoding.mel import SEGMENT_SAMPLES
+from edge_monitor.voice.encoding.encoder import SEGMENT_SAMPLES
 from edge_monitor.voice.stage import HOP_SAMPLES, LOOK_AHEAD_SAMPLES
 
 SEGMENT_FRAMES = math.ceil(SEGMENT_SAMPLES / HOP_SAMPLES)

@@ -8,12 +8,11 @@ from edge_monitor.core.events.base import Event, Past
 from edge_monitor.core.events.encodings import VoiceEncoding
 from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.core.timestamps import MINUTE_S
-from edge_monitor.voice.encoding.encoder import Encoder
-from edge_monitor.voice.encoding.mel import SEGMENT_SAMPLES
+from edge_monitor.voice.encoding.encoder import SEGMENT_SAMPLES, Encoder
 from edge_monitor.voice.encoding.segments import Segmenter
-from edge_monitor.voice.hyperfunction.live import LiveScorer
-from edge_monitor.voice.load.meter import Span
+from edge_monitor.voice.hyperfunction.scorer import LiveScorer
 from edge_monitor.voice.load.reporter import LoadReporter
+from edge_monitor.voice.load.wear import Span
 from edge_monitor.voice.stage import FRAME_S, HOP_SAMPLES, Frames, Run
 
 # Each unit has a spread of about 1, so two decimals lose nothing that matters.

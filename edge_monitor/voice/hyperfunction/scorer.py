@@ -1,17 +1,57 @@
 """Runs the trained classifier on segments, and pools its verdicts into one person's score."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import ValidationError
 
 from edge_monitor.core.errors import InputError
-from edge_monitor.core.events.encodings import ResearchScore, SegmentScore
+from edge_monitor.core.events.base import Past
+from edge_monitor.core.events.encodings import ResearchScore, SegmentScore, VoiceEncoding
 from edge_monitor.core.model_folder import ModelFolder
-from edge_monitor.core.samples import AudioSensor
-from edge_monitor.voice.encoding.mel import Floats
+from edge_monitor.core.ring import SampleRing
+from edge_monitor.core.samples import AudioSensor, Samples
+from edge_monitor.voice.encoding.encoder import Floats
+from edge_monitor.voice.encoding.segments import JUDGED_FRAMES, SEGMENT_FRAMES, cut_segment
 from edge_monitor.voice.hyperfunction.domain import Domain, Profile
 from edge_monitor.voice.hyperfunction.features import FEATURE_SETTINGS, FEATURES, Segment, describe
-from edge_monitor.voice.hyperfunction.recording import Recording
+from edge_monitor.voice.stage import BLOCK_FRAMES, FRAME_S, HOP_SAMPLES, Frames
+from edge_monitor.voice.voicing.tracker import track
+
+PEAK = 0.5
+SILENCE_BELOW_PEAK_DB = 30
+STEP_FRAMES = 8
+MIN_VOICED_S = 0.6
+
+
+class Recording(NamedTuple):
+    samples: Samples
+    frames: Frames
+
+    def segment(self, start: int) -> Segment:
+        span = slice(start // HOP_SAMPLES, start // HOP_SAMPLES + JUDGED_FRAMES)
+        return Segment(
+            cut_segment(self.samples, start), self.frames.f0_hz[span], self.frames.level_dbfs[span]
+        )
+
+    def quality(self) -> list[Floats]:
+        """A sentence holds only two or three of the daemon's segments, so these overlap, and hear it all."""
+        if np.count_nonzero(self.frames.f0_hz) * FRAME_S < MIN_VOICED_S:
+            return []
+        last = max(len(self.frames.f0_hz) - JUDGED_FRAMES + STEP_FRAMES, 1)
+        described = (describe(self.segment(frame * HOP_SAMPLES)) for frame in range(0, last, STEP_FRAMES))
+        return [features for features in described if features is not None]
+
+
+def prepare(samples: Samples, voicing: ModelFolder) -> Recording:
+    """Scale to one peak, and trim to the first and last sound."""
+    if peak := np.abs(samples).max(initial=0):
+        samples = samples * np.float32(PEAK / peak)
+        sounding = np.flatnonzero(np.abs(samples) > PEAK * 10 ** (-SILENCE_BELOW_PEAK_DB / 20))
+        samples = samples[sounding[0] : sounding[-1] + 1]
+    return Recording(samples, track(samples, voicing))
+
 
 KIND = "voice-score"
 WEIGHTS_FILE = "classifier.onnx"
@@ -78,3 +118,44 @@ class Scorer:
         if unlike := self._domain.unlike_in_sound(profile) or self._domain.unlike_in_treble(profile):
             return research_score(self._model, None, unlike)
         return research_score(self._model, pool(self.log_odds(np.array(features))))
+
+
+MIN_SEGMENTS = 10
+# A few notes in hours of music pass for speech.
+MIN_SCORED_SHARE = 0.25
+TOO_LITTLE_SPEECH = "too little speech so far to score"
+UNLIKE = "most of the day's sound is unlike the speech and the sensor that the model was trained on"
+UNMEASURED = "How well a day's score tells patients from others has not been measured."
+_HELD_FRAMES = SEGMENT_FRAMES + 2 * BLOCK_FRAMES
+
+
+class LiveScorer:
+    def __init__(self, model: ModelFolder) -> None:
+        self._scorer = Scorer(model)
+        self._tracks = SampleRing(_HELD_FRAMES), SampleRing(_HELD_FRAMES)
+
+    def hear(self, frames: Frames) -> None:
+        for ring, values in zip(self._tracks, (frames.f0_hz, frames.level_dbfs), strict=True):
+            if frames.first == 0:
+                ring.clear()
+            ring.write(values)
+
+    def score(self, start: int, samples: Samples, sensor: AudioSensor = "microphone") -> SegmentScore | None:
+        """Of the segment that begins at sample `start`, whose frames have been heard."""
+        first = start // HOP_SAMPLES
+        tracks = (track.read(first, min(first + JUDGED_FRAMES, track.end)) for track in self._tracks)
+        return self._scorer.score_segment(Segment(samples, *tracks), sensor)
+
+
+def score_day(past: Past, start_s: float, end_s: float, score_model: ModelFolder) -> ResearchScore:
+    """It has no AUC: the model's was measured on short recordings, cut into other segments."""
+    parts = [event.research for event in past.read(VoiceEncoding, start_s, end_s)]
+    name = score_model.name
+    log_odds = [part.log_odds for part in parts if part and part.model == name]
+    if len(log_odds) < max(MIN_SEGMENTS, MIN_SCORED_SHARE * len(parts)):
+        score = research_score(
+            score_model, None, TOO_LITTLE_SPEECH if len(parts) < 2 * MIN_SEGMENTS else UNLIKE
+        )
+    else:
+        score = research_score(score_model, pool(log_odds))
+    return score.model_copy(update={"auc": None, "caveat": f"{score.caveat} {UNMEASURED}"})

@@ -9,9 +9,8 @@ from edge_monitor.core.events.base import Past
 from edge_monitor.core.events.encodings import VoiceEncoding, VoiceLoad
 from edge_monitor.core.events.voice import VoiceMinute
 from edge_monitor.core.timestamps import MINUTE_S
-from edge_monitor.voice.load.meter import LOAD_WINDOW_S, LoadMeter, Span
-from edge_monitor.voice.load.stored import STORED, parse_state
-from edge_monitor.voice.load.wear import WINDOW_ENCODINGS
+from edge_monitor.voice.load.regressor import STORED, parse_state
+from edge_monitor.voice.load.wear import LOAD_WINDOW_S, WINDOW_ENCODINGS, LoadMeter, Span
 
 # The regressor is validated at moments of speech, and cannot hear the rest that follows one.
 MAX_SILENCE_S = 2 * MINUTE_S

@@ -5,7 +5,7 @@ from typing import Any
 from edge_monitor.core.events.base import Past
 from edge_monitor.core.events.encodings import VoiceEncoding, VoiceLoad
 from edge_monitor.core.timestamps import DAY_S, HOUR_S
-from edge_monitor.voice.load.stored import STORED, StoredRegressor, parse_state
+from edge_monitor.voice.load.regressor import STORED, StoredRegressor, parse_state
 from edge_monitor.voice.load.wear import MAX_LABEL_SPACING_S, Wear, fit_and_validate, label
 
 HISTORY_S = 14 * DAY_S

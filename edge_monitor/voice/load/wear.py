@@ -1,5 +1,6 @@
 """Encodings labelled with the load measured at their time, and the test of a regressor on later wear."""
 
+from collections import deque
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -8,9 +9,41 @@ from numpy.typing import NDArray
 
 from edge_monitor.core.events.encodings import VoiceEncoding, VoiceLoad
 from edge_monitor.core.timestamps import MINUTE_S
-from edge_monitor.voice.encoding.mel import Floats
-from edge_monitor.voice.load.meter import LOAD_WINDOW_S
+from edge_monitor.voice.encoding.encoder import Floats
 from edge_monitor.voice.load.regressor import Regressor, fit
+
+LOAD_WINDOW_S = 10 * MINUTE_S
+
+
+class Span(NamedTuple):
+    start_s: float
+    end_s: float
+    monitored_s: float
+    voiced_s: float
+
+
+class LoadMeter:
+    def __init__(self) -> None:
+        self._spans: deque[Span] = deque()
+
+    def add(self, span: Span) -> None:
+        # After the clock is set back, or a recording replayed, what lies ahead no longer counts.
+        while self._spans and self._spans[-1].start_s >= span.start_s:
+            self._spans.pop()
+        self._spans.append(span)
+        while self._spans[0].end_s <= span.end_s - LOAD_WINDOW_S:
+            self._spans.popleft()
+
+    def measure(self) -> tuple[float, float]:
+        """The voiced share and the monitored seconds, up to the end of the newest span."""
+        opens_s = self._spans[-1].end_s - LOAD_WINDOW_S
+        monitored_s = voiced_s = 0.0
+        for span in self._spans:
+            inside = 1.0 if span.start_s >= opens_s else (span.end_s - opens_s) / (span.end_s - span.start_s)
+            monitored_s += inside * span.monitored_s
+            voiced_s += inside * span.voiced_s
+        return voiced_s / monitored_s, min(monitored_s, LOAD_WINDOW_S)
+
 
 WINDOW_ENCODINGS = 10
 MIN_MONITORED_S = 0.8 * LOAD_WINDOW_S

@@ -7,19 +7,28 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from edge_monitor.core.commands import LungCheckCommand
+from edge_monitor.core.commands import LungCheckCommand, SpirometryCommand
 from edge_monitor.core.errors import InputError
-from edge_monitor.core.events.base import Event, Past
-from edge_monitor.core.events.lung import HIGHEST_FVC_L, LOWEST_FVC_L, LungCheck, LungTrend, LungTry, Refusal
+from edge_monitor.core.events.base import Event, Past, event_id
+from edge_monitor.core.events.lung import (
+    HIGHEST_FVC_L,
+    LOWEST_FVC_L,
+    LungCheck,
+    LungSpirometry,
+    LungTrend,
+    LungTry,
+    Refusal,
+)
 from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.core.person import Person
 from edge_monitor.core.samples import Samples
+from edge_monitor.core.timestamps import AHEAD_S
 from edge_monitor.voice.lung.fvc import FvcEstimator
 from edge_monitor.voice.lung.reference import reference_fvc
-from edge_monitor.voice.lung.settings import LungSettings
 from edge_monitor.voice.phonation import trend
 from edge_monitor.voice.phonation.segments import Vowel, find_segments
 from edge_monitor.voice.phonation.sound import Listener, Sound, running_median, within_octave
+from edge_monitor.voice.settings import LungSettings
 from edge_monitor.voice.stage import FRAME_S, Frames, Run
 
 LONGEST_VOWEL_S = 60
@@ -285,3 +294,26 @@ def _is_holding(sound: Sound | None) -> bool:
         return False
     ends_s = (vowel.stop * FRAME_S for vowel in find_segments(sound).vowels)
     return sound.duration_s < OVERTIME_S or any(end_s > sound.duration_s - SHORTEST_TRY_S for end_s in ends_s)
+
+
+def attach_spirometry(command: SpirometryCommand, past: Past, wearer: str, now_s: float) -> LungSpirometry:
+    check = _named(command.check_id, past, wearer) if command.check_id else _newest_accepted(past, now_s)
+    return LungSpirometry(
+        time=now_s, check_id=event_id(check, wearer), check_time=check.time, fvc_l=command.fvc_l
+    )
+
+
+def _named(check_id: str, past: Past, wearer: str) -> LungCheck:
+    for check in past.read(LungCheck):
+        if event_id(check, wearer) == check_id:
+            if not check.accepted:
+                raise InputError(f"lung check {check_id!r} was refused, so it has no vowel to pair with")
+            return check
+    raise InputError(f"there is no lung check with the id {check_id!r}")
+
+
+def _newest_accepted(past: Past, now_s: float) -> LungCheck:
+    check = past.latest(LungCheck, now_s + AHEAD_S, accepted=True) or past.latest(LungCheck, accepted=True)
+    if check is None:
+        raise InputError("there is no accepted lung check to attach the reading to; do one first")
+    return check

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.core.samples import AUDIO_RATE_HZ, Samples
-from edge_monitor.voice.encoding.mel import Floats, mel_filters
+from edge_monitor.voice.encoding.encoder import Floats, mel_filters
 from edge_monitor.voice.stage import HOP_SAMPLES
 
 KIND = "fvc"

@@ -1,5 +1,6 @@
 """Who is enrolled: takes new samples, gates a microphone's frames, and notices when it recognises nobody."""
 
+from collections import deque
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,11 +14,45 @@ from edge_monitor.core.events.voice import VoiceEnrolment, VoiceMinute
 from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.core.timestamps import DAY_S, MINUTE_S
 from edge_monitor.voice.own_voice.enrolment import WANTED_SPEECH_S, Sample
-from edge_monitor.voice.own_voice.gate import WAIT_SAMPLES, Gate
-from edge_monitor.voice.own_voice.network import Network
-from edge_monitor.voice.own_voice.voiceprint import STATUS_SOURCE, STORED, read_voiceprint
-from edge_monitor.voice.stage import Frames, Run
-from edge_monitor.voice.voicing.tracker import Block
+from edge_monitor.voice.own_voice.network import SILENCE, WAIT_BLOCKS, Network
+from edge_monitor.voice.own_voice.voiceprint import STATUS_SOURCE, STORED, Voiceprint, read_voiceprint
+from edge_monitor.voice.stage import BLOCK_FRAMES, HOP_SAMPLES, Frames, Run
+from edge_monitor.voice.voicing.tracker import DELAY_FRAMES, Block
+
+WAIT_SAMPLES = ((WAIT_BLOCKS + 1) * BLOCK_FRAMES - 1) * HOP_SAMPLES
+"""How much further than the tracker the gate hears past a block's first frame."""
+
+
+class Gate:
+    """For one stream. It moves the voicing that is not the wearer's from `f0_hz` to `other_hz`."""
+
+    def __init__(self, network: Network, voiceprint: Voiceprint) -> None:
+        self._recogniser = network.recogniser(voiceprint)
+        self._waiting: deque[Frames | None] = deque([None] * WAIT_BLOCKS)
+
+    def push(self, frames: Frames, block: Block) -> list[Frames]:
+        self._recogniser.hear(block)
+        kept = frames.f0_hz.copy(), frames.level_dbfs.copy(), frames.periodicity.copy()
+        self._waiting.append(Frames(frames.first, *kept))
+        return self._release()
+
+    def finish(self) -> list[Frames]:
+        """Decide what is waiting, as if silence followed."""
+        decided = []
+        while self._waiting:
+            self._recogniser.hear(SILENCE)
+            decided += self._release()
+        return decided
+
+    def _release(self) -> list[Frames]:
+        if (frames := self._waiting.popleft()) is None:
+            return []
+        row = (frames.first + DELAY_FRAMES) % BLOCK_FRAMES
+        other_hz = self._recogniser.other_hz[row : row + len(frames.f0_hz)].copy()
+        return [
+            Frames(frames.first, frames.f0_hz - other_hz, frames.level_dbfs, frames.periodicity, other_hz)
+        ]
+
 
 UNRECOGNISED_S, OWN_WEIGHT = 5 * MINUTE_S, 8
 """So much voicing by others, less OWN_WEIGHT times the wearer's, calls the voiceprint into doubt."""

@@ -19,9 +19,9 @@ from edge_monitor.core.validation import check
 from edge_monitor.glucose.now import current_reading
 from edge_monitor.outputs.mqtt.connection import BrokerError, check_broker
 from edge_monitor.runtime.monitor import Monitor
-from edge_monitor.web.addresses import base_url, reachable_hosts
+from edge_monitor.web.bodies import RefusalError
 from edge_monitor.web.guard import SETTINGS_PREFIX
-from edge_monitor.web.refusal import RefusalError
+from edge_monitor.web.pairing import base_url, reachable_hosts
 from edge_monitor.web.secret import upload_secret
 from edge_monitor.web.settings import changes
 

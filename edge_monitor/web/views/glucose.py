@@ -9,8 +9,7 @@ from edge_monitor.findings.foods import without_guesses, word_reader
 from edge_monitor.findings.glucose import Trace, glucose_metrics, read_trace, shares_around
 from edge_monitor.findings.period import Period
 from edge_monitor.glucose.now import current_reading
-from edge_monitor.meals.excursion import BASELINE_S
-from edge_monitor.meals.response import FINAL_S
+from edge_monitor.meals.response import BASELINE_S, FINAL_S
 from edge_monitor.web.views.calendar import View
 from edge_monitor.web.views.meals import meal_view
 

@@ -13,8 +13,7 @@ from edge_monitor.findings.diary import DiaryRow, diary
 from edge_monitor.findings.foods import Food, FoodMeal, own_names, ranked_foods, suggestions
 from edge_monitor.findings.glucose import Trace
 from edge_monitor.findings.period import Period
-from edge_monitor.meals.excursion import BASELINE_S
-from edge_monitor.meals.response import FINAL_S
+from edge_monitor.meals.response import BASELINE_S, FINAL_S
 from edge_monitor.meals.suggestions import SUGGESTING_S
 from edge_monitor.web.views.calendar import View
 

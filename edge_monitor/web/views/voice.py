@@ -15,8 +15,8 @@ from edge_monitor.findings.voice import voice_days
 from edge_monitor.findings.voice_checks import SAME_CHECK_S, daily_effort, voice_history
 from edge_monitor.sources.settings import AudioDevice
 from edge_monitor.store.log_reader import LogReader
+from edge_monitor.voice.dose.alerts import LEAST_VOICING_S
 from edge_monitor.voice.dose.day import add_up, minutes_between
-from edge_monitor.voice.dose.usual import LEAST_VOICING_S
 from edge_monitor.voice.own_voice.voiceprint import read_voiceprint
 from edge_monitor.voice.phonation.trend import HISTORY_S
 from edge_monitor.web.views.calendar import View, whole_days

@@ -2,7 +2,7 @@ import sys
 
 import pytest
 
-from edge_monitor.sources.nightscout import gateway, poll
+from edge_monitor.sources.nightscout import poll
 from tests.support.phone import Phone, xdrip_entry
 from tests.support.sources import RecordingHub, running
 from tests.support.stand_in import SILENCE, Reply
@@ -94,7 +94,7 @@ async def test_the_tethering_phone_is_found_as_the_gateway(hub, phone, tmp_path,
         return f"wlan0\t00000000\t{hexadecimal}\t0003\t0\t0\t{metric}\t{mask}\t0\t0\t0\n"
 
     routes = tmp_path / "route"
-    monkeypatch.setattr(gateway, "KERNEL_ROUTES", routes)
+    monkeypatch.setattr(poll, "KERNEL_ROUTES", routes)
     routes.write_text("Iface\tDestination\tGateway\n" + route([127, 0, 0, 2], 0, mask="00FFFFFF"))
     async with running(hub, "phone-poll", url=phone.url.replace("127.0.0.1", "_gateway")) as run:
         assert "not tethered" in hub.status.reason

@@ -7,15 +7,13 @@ import torch
 
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.model_folder import ModelFolder
-from edge_monitor.voice.encoding.mel import log_mel
-from edge_monitor_training.credits import Provenance
+from edge_monitor.voice.encoding.encoder import log_mel
 from edge_monitor_training.encoder.augment import spectrogram_bank
 from edge_monitor_training.encoder.corpus import list_speakers, load_corpus
-from edge_monitor_training.encoder.evaluate import codecs, compare, plot_reconstructions
-from edge_monitor_training.encoder.install import install
+from edge_monitor_training.encoder.evaluate import codecs, compare, install, plot_reconstructions
 from edge_monitor_training.encoder.train import export, fit_autoencoder
-from edge_monitor_training.muon import orthogonalised
-from edge_monitor_training.networks import seed_everything
+from edge_monitor_training.installing import Provenance
+from edge_monitor_training.networks import orthogonalised, seed_everything
 from tests.support import voices
 from tests.support.cli import run_cli
 

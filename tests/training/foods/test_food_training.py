@@ -5,10 +5,10 @@ import pytest
 
 from edge_monitor.core.errors import InputError
 from edge_monitor.foods.reader import FoodReader
-from edge_monitor_training.credits import Provenance
 from edge_monitor_training.foods.calibration import Examples, held_out_scores, read_logs
 from edge_monitor_training.foods.table import read_foods
 from edge_monitor_training.foods.train import read_lexicon, train_foods
+from edge_monitor_training.installing import Provenance
 
 STAPLES = [
     "rice",

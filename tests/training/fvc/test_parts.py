@@ -2,13 +2,10 @@ import numpy as np
 import pytest
 import torch
 
-from edge_monitor_training.fvc.augment import add_noise, reverberate
-from edge_monitor_training.fvc.baselines import predict_median
-from edge_monitor_training.fvc.cohort import Cohort
-from edge_monitor_training.fvc.corpus import Label, Recording
+from edge_monitor_training.fvc.corpus import Cohort, Label, Recording
 from edge_monitor_training.fvc.network import SpectralConv, cdnn_layers
-from edge_monitor_training.fvc.scores import compare, p_lower, slow_filter_share
-from edge_monitor_training.fvc.windows import MelView, draw_examples
+from edge_monitor_training.fvc.scores import compare, p_lower, predict_median, slow_filter_share
+from edge_monitor_training.fvc.windows import MelView, add_noise, draw_examples, reverberate
 from tests.support.voices import RATE_HZ, vowel
 
 

@@ -6,14 +6,12 @@ import torch
 
 from edge_monitor.core.errors import InputError
 from edge_monitor.voice.lung.fvc import FvcEstimator, mel_windows
-from edge_monitor_training.credits import Provenance
-from edge_monitor_training.fvc.cohort import Cohort
-from edge_monitor_training.fvc.corpus import Label, Recording
-from edge_monitor_training.fvc.fit import Task, fit
-from edge_monitor_training.fvc.network import cdnn_layers
+from edge_monitor_training.fvc.corpus import Cohort, Label, Recording
+from edge_monitor_training.fvc.network import Task, cdnn_layers, fit
 from edge_monitor_training.fvc.study import Plan, run_study
 from edge_monitor_training.fvc.train import install, score_for_training
 from edge_monitor_training.fvc.windows import MelView, draw_examples
+from edge_monitor_training.installing import Provenance
 from tests.support.cohorts import planted_vowel
 
 PLAN = Plan(filter_sizes=(5, 30), epochs=1)

@@ -61,7 +61,7 @@ def test_the_stream_computes_what_was_trained(tmp_path):
 
 
 def test_training_is_repeatable_and_writes_a_model_that_loads(tmp_path, monkeypatch):
-    from edge_monitor_training.credits import Provenance
+    from edge_monitor_training.installing import Provenance
     from edge_monitor_training.own_voice import scenes
     from edge_monitor_training.synthesis import music
     from edge_monitor_training.voicing import scenes as voicing_scenes

@@ -84,7 +84,7 @@ def test_every_item_is_left_out_once_and_never_trained_on_then():
 def test_training_writes_a_model_that_tracks_and_evaluates(data_dir, monkeypatch):
     pytest.importorskip("torch")
     pytest.importorskip("parselmouth")
-    from edge_monitor_training.credits import Provenance
+    from edge_monitor_training.installing import Provenance
     from edge_monitor_training.voicing import fit, scenes
     from edge_monitor_training.voicing.train import Trainer
 

@@ -6,10 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from edge_monitor.voice.dose.distance import fold_speed_m_s
+from edge_monitor.voice.dose.day import Spread
+from edge_monitor.voice.dose.minute import Stretches, fold_speed_m_s
 from edge_monitor.voice.dose.quality import WINDOW_SAMPLES, measure_quality
-from edge_monitor.voice.dose.spread import Spread
-from edge_monitor.voice.dose.stretches import Stretches
 from tests.support.voices import RATE_HZ, harmonics, noise, vowel
 
 

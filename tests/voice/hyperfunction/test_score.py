@@ -10,9 +10,7 @@ from edge_monitor.files.recordings import load_audio
 from edge_monitor.store.log import EventLog
 from edge_monitor.voice.analyser import VoiceAnalyser
 from edge_monitor.voice.hyperfunction.features import FEATURES
-from edge_monitor.voice.hyperfunction.live import score_day
-from edge_monitor.voice.hyperfunction.recording import prepare
-from edge_monitor.voice.hyperfunction.scorer import WEIGHTS_FILE, Scorer
+from edge_monitor.voice.hyperfunction.scorer import WEIGHTS_FILE, Scorer, prepare, score_day
 from tests.support import voices
 from tests.support.cli import json_lines, run_cli
 from tests.support.listening import START_S, encoding_stage, hear, only

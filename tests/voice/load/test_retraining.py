@@ -9,8 +9,8 @@ from edge_monitor.core.events.voice import VoiceMinute
 from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.store.log import EventLog
 from edge_monitor.voice.load import retraining
+from edge_monitor.voice.load.regressor import STATE_KEY
 from edge_monitor.voice.load.retraining import recent_wear, retrain
-from edge_monitor.voice.load.stored import STATE_KEY
 from tests.support import voices
 from tests.support.listening import START_S, encoding_stage, hear, made_up_wear, only
 

@@ -8,16 +8,16 @@ from functools import lru_cache
 from typing import Any
 
 from edge_monitor.core.errors import InputError
+from edge_monitor.core.loose_json import LATEST_TIME_S, as_list, as_number, as_text, dig
 from edge_monitor.files import people
 from edge_monitor.files.cells import keyword, one_line
 from edge_monitor.files.food import MAX_GRAMS, Food
 from edge_monitor.files.glucose_series import Sensor
 from edge_monitor.files.glucose_values import Value, unit_in
+from edge_monitor.files.nightscout_entries import parse_entries
+from edge_monitor.files.nightscout_treatments import SENSOR_TYPES, parse_listed
 from edge_monitor.files.rows import FINGER_STICK, Rows
 from edge_monitor.files.scanner import Scanner
-from edge_monitor.sources.loose_json import LATEST_TIME_S, as_list, as_number, as_text, dig
-from edge_monitor.sources.nightscout.entries import parse_entries
-from edge_monitor.sources.nightscout.treatments import SENSOR_TYPES, parse_listed
 
 NIGHTSCOUT, TIDEPOOL = "nightscout", "tidepool"
 

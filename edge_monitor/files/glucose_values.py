@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.samples import MG_DL_PER_MMOL_L, Bound
 from edge_monitor.files.cells import AmbiguousError, keyword, quantity
+from edge_monitor.files.nightscout_entries import HIGH_MG_DL, LOW_MG_DL, LOWEST_MG_DL
 from edge_monitor.files.time_column import Floats
-from edge_monitor.sources.nightscout.entries import HIGH_MG_DL, LOW_MG_DL, LOWEST_MG_DL
 
 Unit = Literal["mg/dL", "mmol/L"]
 

@@ -8,17 +8,17 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
+from edge_monitor.core.loose_json import as_number, as_text, dig, plausible_time
 from edge_monitor.core.samples import Bound, Reading
 from edge_monitor.core.stored import Values
 from edge_monitor.core.timestamps import HOUR_S, MINUTE_S
+from edge_monitor.files.nightscout_entries import HIGH_MG_DL, IMPOSSIBLE_MG_DL, LOWEST_MG_DL
 from edge_monitor.sources.backfill import Backfill, store_fetched
 from edge_monitor.sources.cloud.connection import TROUBLE, WRONG_PASSWORD, Connection, Faults, call
 from edge_monitor.sources.cloud.source import CloudSource
 from edge_monitor.sources.fault import Backoff, source_secret
 from edge_monitor.sources.glucose_feed import GlucoseFeed
 from edge_monitor.sources.hub import Hub
-from edge_monitor.sources.loose_json import as_number, as_text, dig, plausible_time
-from edge_monitor.sources.nightscout.entries import HIGH_MG_DL, IMPOSSIBLE_MG_DL, LOWEST_MG_DL
 from edge_monitor.sources.settings import DexcomDevice
 
 HOSTS = {"us": "share2.dexcom.com", "ous": "shareous1.dexcom.com", "jp": "share.dexcom.jp"}

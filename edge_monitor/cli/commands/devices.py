@@ -14,9 +14,9 @@ def devices(
     ] = 5,
 ) -> None:
     """List sound inputs, and Bluetooth sensors in range."""
+    from edge_monitor.core.loose_json import as_text
     from edge_monitor.setup.questions import bluetooth_sensors, sound_cards
     from edge_monitor.sources.fault import SourceError
-    from edge_monitor.sources.loose_json import as_text
 
     print("Sound inputs (give part of the name as `card`)")
     try:

@@ -6,6 +6,7 @@ from typing import Self
 
 from bleak.uuids import normalize_uuid_16
 
+from edge_monitor.core.loose_json import as_text
 from edge_monitor.core.samples import Reading
 from edge_monitor.core.timestamps import MINUTE_S
 from edge_monitor.sources.backfill import recall, remember
@@ -13,7 +14,6 @@ from edge_monitor.sources.bluetooth import faults, link, records
 from edge_monitor.sources.bluetooth.records import Record, Status
 from edge_monitor.sources.glucose_feed import GlucoseFeed
 from edge_monitor.sources.hub import Hub
-from edge_monitor.sources.loose_json import as_text
 from edge_monitor.sources.settings import BluetoothDevice
 from edge_monitor.sources.time_sync import clock_is_synchronised
 

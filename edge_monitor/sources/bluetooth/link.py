@@ -11,8 +11,8 @@ from bleak.exc import BleakError
 from bleak.uuids import normalize_uuid_16
 
 from edge_monitor.core.clock import Clock
+from edge_monitor.core.loose_json import dig
 from edge_monitor.sources.bluetooth import faults, records
-from edge_monitor.sources.loose_json import dig
 
 CGM_SERVICE = normalize_uuid_16(0x181F)
 STACK_TIMEOUT_S = 30

@@ -5,8 +5,8 @@ import struct
 from datetime import UTC, datetime
 from typing import NamedTuple
 
+from edge_monitor.core.loose_json import plausible_time
 from edge_monitor.core.samples import Bound
-from edge_monitor.sources.loose_json import plausible_time
 
 HAS_TREND, HAS_QUALITY, HAS_WARNING, HAS_CAL_TEMP, HAS_STATUS = 0x01, 0x02, 0x20, 0x40, 0x80
 OPTIONAL_FIELD_BYTES = {HAS_STATUS: 1, HAS_CAL_TEMP: 1, HAS_WARNING: 1, HAS_TREND: 2, HAS_QUALITY: 2}

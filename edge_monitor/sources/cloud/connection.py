@@ -8,10 +8,10 @@ from typing import Any, NamedTuple, TypeVar
 import requests
 
 from edge_monitor.core.errors import InputError
+from edge_monitor.core.loose_json import as_number, parse_json
 from edge_monitor.core.timestamps import HOUR_S, MINUTE_S
 from edge_monitor.sources.blocking import in_thread
 from edge_monitor.sources.fault import Backoff, SourceError
-from edge_monitor.sources.loose_json import as_number, parse_json
 
 OFFLINE = Backoff(15, 2 * MINUTE_S)
 TROUBLE = Backoff(MINUTE_S, 15 * MINUTE_S)

@@ -10,10 +10,10 @@ from uuid import UUID
 
 from pylibrelinkup import APIUrl, PyLibreLinkUp
 
+from edge_monitor.core.loose_json import as_list, as_number, as_text, dig
 from edge_monitor.sources.cloud.connection import Connection, Response, TokenRefusedError
 from edge_monitor.sources.librelinkup import faults
 from edge_monitor.sources.librelinkup.faults import FAULTS
-from edge_monitor.sources.loose_json import as_list, as_number, as_text, dig
 from edge_monitor.sources.settings import APP_VERSION_PATTERN, LibreLinkUpDevice
 
 MAX_TRIES = 3  # enough for a new region and a new version

@@ -5,9 +5,9 @@ from datetime import UTC, datetime
 from typing import Any, NamedTuple
 from uuid import UUID
 
+from edge_monitor.core.loose_json import as_list, as_number, as_text, dig, plausible_time
 from edge_monitor.core.samples import Bound, Reading
 from edge_monitor.sources.librelinkup import faults
-from edge_monitor.sources.loose_json import as_list, as_number, as_text, dig, plausible_time
 
 LOW_MG_DL = 40
 LOWER_CEILING_MG_DL = 400  # sensors stop at one of these two, by model

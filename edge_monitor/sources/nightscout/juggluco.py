@@ -10,9 +10,9 @@ from collections.abc import Iterable, Sequence
 
 from edge_monitor.core.samples import FoodEntry
 from edge_monitor.core.stored import Stored, Values
+from edge_monitor.files.nightscout_treatments import JUGGLUCO, known_by_time
 from edge_monitor.sources.backfill import FORMAT, recall, remember
 from edge_monitor.sources.hub import Hub
-from edge_monitor.sources.nightscout.treatments import JUGGLUCO, known_by_time
 
 KEY = "juggluco"
 QUIET_S = 10

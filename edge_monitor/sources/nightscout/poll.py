@@ -12,14 +12,14 @@ import aiohttp
 
 from edge_monitor.core.errors import InputError, StorageError
 from edge_monitor.core.events.status import SourceKind
+from edge_monitor.core.loose_json import as_list, parse_json
 from edge_monitor.core.samples import Reading
+from edge_monitor.files.nightscout_entries import parse_entries, serial_in_id
+from edge_monitor.files.nightscout_treatments import sensor_starts_s
 from edge_monitor.sources.backfill import Backfill, store_fetched
 from edge_monitor.sources.fault import SourceError, source_secret
 from edge_monitor.sources.glucose_feed import GlucoseFeed
 from edge_monitor.sources.hub import Hub
-from edge_monitor.sources.loose_json import as_list, parse_json
-from edge_monitor.sources.nightscout.entries import parse_entries, serial_in_id
-from edge_monitor.sources.nightscout.treatments import sensor_starts_s
 from edge_monitor.sources.settings import PhoneDevice
 
 GATEWAY_HOST = "_gateway"  # systemd's name for it, which needs a resolver module that a Pi may lack

@@ -6,9 +6,12 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
+from edge_monitor.core.loose_json import dig
 from edge_monitor.core.samples import FoodEntry
 from edge_monitor.core.stored import Values
 from edge_monitor.core.timestamps import DAY_S
+from edge_monitor.files.nightscout_entries import iso_ms, parse_entries
+from edge_monitor.files.nightscout_treatments import Treatments, parse_listed
 from edge_monitor.sources.backfill import (
     POLLS_PER_SWEEP,
     Backfill,
@@ -23,9 +26,6 @@ from edge_monitor.sources.cloud.source import CloudSource
 from edge_monitor.sources.fault import source_secret
 from edge_monitor.sources.glucose_feed import GlucoseFeed
 from edge_monitor.sources.hub import Hub
-from edge_monitor.sources.loose_json import dig
-from edge_monitor.sources.nightscout.entries import iso_ms, parse_entries
-from edge_monitor.sources.nightscout.treatments import Treatments, parse_listed
 from edge_monitor.sources.settings import SiteDevice
 
 PAGE_COUNT = 1000

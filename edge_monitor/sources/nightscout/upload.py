@@ -12,16 +12,11 @@ from aiohttp import web
 
 from edge_monitor.core.errors import InputError, StorageError
 from edge_monitor.core.events.status import SourceKind
+from edge_monitor.core.loose_json import parse_json
 from edge_monitor.core.samples import FORMAT_1_ORIGIN
 from edge_monitor.core.timestamps import MINUTE_S, iso_utc
-from edge_monitor.sources.backfill import recall
-from edge_monitor.sources.blocking import in_thread
-from edge_monitor.sources.glucose_feed import GlucoseFeed
-from edge_monitor.sources.hub import Hub
-from edge_monitor.sources.loose_json import parse_json
-from edge_monitor.sources.nightscout.entries import documents, iso_ms, parse_entries
-from edge_monitor.sources.nightscout.juggluco import QUIET_S, JugglucoMeals
-from edge_monitor.sources.nightscout.treatments import (
+from edge_monitor.files.nightscout_entries import documents, iso_ms, parse_entries
+from edge_monitor.files.nightscout_treatments import (
     id_from_uuid,
     is_jugglucos,
     object_id,
@@ -30,6 +25,11 @@ from edge_monitor.sources.nightscout.treatments import (
     treatment_id,
     treatment_time_s,
 )
+from edge_monitor.sources.backfill import recall
+from edge_monitor.sources.blocking import in_thread
+from edge_monitor.sources.glucose_feed import GlucoseFeed
+from edge_monitor.sources.hub import Hub
+from edge_monitor.sources.nightscout.juggluco import QUIET_S, JugglucoMeals
 from edge_monitor.sources.settings import UploadDevice
 
 logger = logging.getLogger(__name__)

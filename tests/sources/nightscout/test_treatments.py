@@ -9,8 +9,8 @@ from edge_monitor.config import Config
 from edge_monitor.core.commands import EraseCommand, MealCommand
 from edge_monitor.core.errors import StorageError
 from edge_monitor.core.events.meals import MealNote, Portion
+from edge_monitor.files.nightscout_treatments import parse_treatments
 from edge_monitor.runtime.monitor import Monitor
-from edge_monitor.sources.nightscout.treatments import parse_treatments
 from edge_monitor.sources.nightscout.upload import PhoneMeals
 from edge_monitor.store.log import EventLog
 from tests.support.clock import FakeClock

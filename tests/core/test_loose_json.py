@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from edge_monitor.core.errors import InputError
-from edge_monitor.sources.loose_json import parse_json
+from edge_monitor.core.loose_json import parse_json
 from tests.support.fuzz import json_values
 
 

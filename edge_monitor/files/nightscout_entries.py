@@ -6,8 +6,8 @@ from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
 from edge_monitor.core.errors import InputError
+from edge_monitor.core.loose_json import as_number, as_text, dig, plausible_time
 from edge_monitor.core.samples import Bound, Reading
-from edge_monitor.sources.loose_json import as_number, as_text, dig, plausible_time
 
 LOWEST_MG_DL = 13  # smaller values are Dexcom's error codes
 LOW_MG_DL = 39  # stands for LOW, though some apps pass on what a sensor makes of deeper lows

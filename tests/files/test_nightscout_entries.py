@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.samples import Reading
-from edge_monitor.sources.nightscout.entries import parse_entries
+from edge_monitor.files.nightscout_entries import parse_entries
 from tests.support.fuzz import damaged, json_values
 from tests.support.phone import xdrip_entry
 

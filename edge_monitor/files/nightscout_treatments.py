@@ -8,10 +8,10 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from edge_monitor.core.errors import InputError
+from edge_monitor.core.loose_json import as_number, as_text
 from edge_monitor.core.samples import FoodEntry
 from edge_monitor.core.timestamps import HOUR_S, MINUTE_S
-from edge_monitor.sources.loose_json import as_number, as_text
-from edge_monitor.sources.nightscout.entries import time_of
+from edge_monitor.files.nightscout_entries import time_of
 
 ID_LENGTH = 24
 MAX_GRAMS = 1000

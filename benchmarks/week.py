@@ -17,7 +17,7 @@ import psutil
 
 from benchmarks.wear import MB, tenth_voiced_minute
 from edge_monitor.config import Config
-from edge_monitor.core.samples import AUDIO_RATE_HZ, Reading, Samples
+from edge_monitor.core.samples import AUDIO_RATE_HZ, Batch, Reading, Samples
 from edge_monitor.core.timestamps import DAY_S, HOUR_S, MINUTE_S
 from edge_monitor.core.validation import check
 from edge_monitor.daemon.service import serving
@@ -46,7 +46,7 @@ async def wear_a_day(monitor: Monitor, clock: FakeClock, minute: Samples) -> Non
     blocks = cycle(np.split(minute, MINUTE_S // BLOCK_S))
     feed, start_s = monitor.open_audio("card", AUDIO_RATE_HZ, "microphone"), clock.now_s()
     for time_s, mg_dl in glucose_days(1, start_s, MINUTE_S):
-        await monitor.add_readings([Reading(time_s, mg_dl, "app")])
+        await monitor.add(Batch(readings=[Reading(time_s, mg_dl, "app")]))
         for _ in range(MINUTE_S // BLOCK_S):
             clock.advance(BLOCK_S)
             if time_s - start_s < WORN_S:

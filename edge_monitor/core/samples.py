@@ -1,10 +1,13 @@
-"""What sources hand to the analysers."""
+"""What devices and files hand to the writer: samples, in a batch."""
 
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+from edge_monitor.core.events.base import Event
 
 AUDIO_RATE_HZ = 11025
 MG_DL_PER_MMOL_L = 18.016
@@ -46,3 +49,30 @@ class FoodEntry:
     carbs_g: float | None = None
     protein_g: float | None = None
     fat_g: float | None = None
+
+
+class EntrySpan(NamedTuple):
+    """The food entries of one origin with `start_s <= time_s < end_s`."""
+
+    origin: str
+    start_s: float
+    end_s: float
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Batch:
+    """Any kinds of sample at once. Repeats and any order are fine, and adding it twice changes nothing."""
+
+    sensor_starts_s: Sequence[float] = ()
+    """New sensors began then, for the readings that name none, logged or to come."""
+    readings: Sequence[Reading] = ()
+    entries: Sequence[FoodEntry] = ()
+    """New or edited."""
+    withdrawn: Sequence[tuple[str, str]] = ()
+    """The origin and id of each entry that was deleted there. An unknown one is ignored."""
+    replaces: Sequence[EntrySpan] = ()
+    """`entries` is all that these spans hold now, so their other entries are withdrawn."""
+    events: Sequence[Event] = ()
+    """Finished elsewhere, such as a calibration from a recording."""
+    state: Mapping[str, Any] = field(default_factory=dict)
+    """Stored together with `events`. See `Stored.change`."""

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge_monitor.core.events.status import SourceKind
-from edge_monitor.core.samples import FoodEntry, Reading
+from edge_monitor.core.samples import Batch, FoodEntry, Reading
 from edge_monitor.core.timestamps import DAY_S, HOUR_S, MINUTE_S
 from edge_monitor.sources.hub import Hub
 
@@ -41,14 +41,16 @@ class SimulatedGlucose:
         meals = [meal for meal in self._meals(now_s) if now_s - self._days * DAY_S < meal.start_s < now_s]
         # One is left for the detector to notice, so that the page asks what it was.
         meals.remove(max(meals[-3:-1], key=lambda meal: meal.rise_mg_dl))
-        await hub.put_entries([FoodEntry(self.name, str(m.start_s), m.start_s, m.name) for m in meals])
-        await hub.add_readings(self._readings(now_s - np.arange(0, self._days * DAY_S, HISTORY_SPACING_S)))
+        await hub.add(Batch(entries=[FoodEntry(self.name, str(m.start_s), m.start_s, m.name) for m in meals]))
+        await hub.add(
+            Batch(readings=self._readings(now_s - np.arange(0, self._days * DAY_S, HISTORY_SPACING_S)))
+        )
         hub.report(self.name, self.kind, "live")
 
     async def run(self, hub: Hub) -> None:
         while True:
             await hub.clock.sleep(MINUTE_S)
-            await hub.add_readings(self._readings(np.array([hub.clock.now_s() // 1])))
+            await hub.add(Batch(readings=self._readings(np.array([hub.clock.now_s() // 1]))))
 
     def _readings(self, times_s: NDArray[np.floating]) -> list[Reading]:
         ripples = ((4, 9.1 * HOUR_S), (1.5, 2.3 * HOUR_S), (0.8, 23 * MINUTE_S))

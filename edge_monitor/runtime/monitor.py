@@ -19,7 +19,7 @@ from edge_monitor.core.events.base import Event, Record
 from edge_monitor.core.events.status import SourceKind, SourceState, SourceStatus
 from edge_monitor.core.events.voice import VoiceCalibration, VoiceDay, VoiceEnrolment
 from edge_monitor.core.events.voice_check import VoiceRating
-from edge_monitor.core.samples import AUDIO_RATE_HZ, AudioSensor, FoodEntry, Reading, Samples
+from edge_monitor.core.samples import AUDIO_RATE_HZ, AudioSensor, Batch, FoodEntry, Samples
 from edge_monitor.core.timestamps import DAY_S
 from edge_monitor.findings.diary import sent_entries
 from edge_monitor.glucose import now
@@ -36,7 +36,8 @@ from edge_monitor.voice.lung.check import attach_spirometry
 from edge_monitor.voice.own_voice import voiceprint
 
 if TYPE_CHECKING:
-    from edge_monitor.runtime.history import Added, Batch
+    from edge_monitor.runtime.history import Added
+    from edge_monitor.runtime.history import Batch as HistoryBatch
 
 # Waking up costs more than the analysis does, so it is done often only while someone follows it.
 DRAIN_EVERY_S, FOLLOWED_DRAIN_EVERY_S = 1.0, 0.25
@@ -111,22 +112,22 @@ class Monitor:
         self._meters.append(callback)
         return lambda: self._meters.remove(callback)
 
-    async def add_readings(self, readings: Sequence[Reading]) -> None:
-        ordered = sorted(readings, key=attrgetter("time_s"))
-        for first in range(0, len(ordered), BATCH_READINGS):
-            await self._on_glucose_thread(self._glucose.add_readings, ordered[first : first + BATCH_READINGS])
-        self.report_fault("reading-time", self._glucose.stray, "check the date on the phone or reader")
+    async def add(self, batch: Batch) -> None:
+        glucose, run = self._glucose, self._on_glucose_thread
+        if batch.sensor_starts_s:
+            await run(glucose.start_sensors, batch.sensor_starts_s)
+        held = [(each.origin, each.id) for span in batch.replaces for each in await self.entries(*span)]
+        for origin, entry_id in sorted({*batch.withdrawn, *held} - {(e.origin, e.id) for e in batch.entries}):
+            await run(glucose.delete_entries, origin, [entry_id])
+        entries = sorted(batch.entries, key=attrgetter("time_s"))
+        for first in range(0, len(entries), BATCH_ENTRIES):
+            await run(glucose.put_entries, entries[first : first + BATCH_ENTRIES])
+        readings = sorted(batch.readings, key=attrgetter("time_s"))
+        for first in range(0, len(readings), BATCH_READINGS):
+            await run(glucose.add_readings, readings[first : first + BATCH_READINGS])
+        self.report_fault("reading-time", glucose.stray, "check the date on the phone or reader")
 
-    async def start_sensors(self, starts_s: Sequence[float]) -> None:
-        if starts_s:
-            await self._on_glucose_thread(self._glucose.start_sensors, starts_s)
-
-    async def put_entries(self, entries: Sequence[FoodEntry]) -> None:
-        ordered = sorted(entries, key=attrgetter("time_s"))
-        for first in range(0, len(ordered), BATCH_ENTRIES):
-            await self._on_glucose_thread(self._glucose.put_entries, ordered[first : first + BATCH_ENTRIES])
-
-    async def add_history(self, batch: "Batch") -> "Added":
+    async def add_history(self, batch: "HistoryBatch") -> "Added":
         """Wait for the broker first, since a live reading would queue behind whatever it has not taken."""
         recent: deque[int] = deque(maxlen=BROKER_POLLS_TO_STALL)
         while (unsent := self.unsent_events()) > MAX_UNSENT_HISTORY:
@@ -135,9 +136,6 @@ class Monitor:
             recent.append(unsent)
             await asyncio.sleep(BROKER_POLL_S)
         return await self._on_glucose_thread(batch.add_to, self._glucose)
-
-    async def delete_entries(self, origin: str, ids: Sequence[str]) -> None:
-        await self._on_glucose_thread(self._glucose.delete_entries, origin, ids)
 
     async def entries(self, origin: str, start_s: float, end_s: float) -> list[FoodEntry]:
         return await self._on_glucose_thread(sent_entries, self.log, origin, start_s, end_s)

@@ -2,14 +2,13 @@
 
 import asyncio
 import math
-from collections.abc import Sequence
 from typing import Any
 
 from edge_monitor.core.clock import Clock
 from edge_monitor.core.commands import Command
 from edge_monitor.core.events.base import Event
 from edge_monitor.core.events.status import SourceKind, SourceState
-from edge_monitor.core.samples import AudioSensor, FoodEntry, Reading, Samples
+from edge_monitor.core.samples import AudioSensor, Batch, FoodEntry, Samples
 from edge_monitor.runtime.signal_health import FIRST_SIGNAL_S, SignalHealth
 from edge_monitor.setup.finding import Finding
 from edge_monitor.sources.backfill import ACCOUNT_SUFFIX
@@ -46,16 +45,7 @@ class _ProbeHub:
     def now_s(self) -> float:
         return math.inf  # with no log, no reading is known for a stray
 
-    async def add_readings(self, readings: Sequence[Reading]) -> None:
-        pass
-
-    async def start_sensors(self, starts_s: Sequence[float]) -> None:
-        pass
-
-    async def put_entries(self, entries: Sequence[FoodEntry]) -> None:
-        pass
-
-    async def delete_entries(self, origin: str, ids: Sequence[str]) -> None:
+    async def add(self, batch: Batch) -> None:
         pass
 
     async def entries(self, origin: str, start_s: float, end_s: float) -> list[FoodEntry]:

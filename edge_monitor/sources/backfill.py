@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Iterable, Sequence
 from typing import Protocol, TypeVar
 
-from edge_monitor.core.samples import Reading
+from edge_monitor.core.samples import Batch, Reading
 from edge_monitor.core.stored import Stored, Values
 from edge_monitor.core.timestamps import MINUTE_S
 from edge_monitor.sources.glucose_feed import GlucoseFeed
@@ -79,7 +79,9 @@ async def store_fetched(
 ) -> None:
     """The readings are oldest first. A reply with nothing new has had its unusable records counted."""
     # First, so that the step to a new sensor is never taken for a meal.
-    await hub.start_sensors([each for each in sensor_starts_s if first_kept_s(hub, each) == each])
+    await hub.add(
+        Batch(sensor_starts_s=[each for each in sensor_starts_s if first_kept_s(hub, each) == each])
+    )
     has_news = bool(readings) and readings[-1].time_s != feed.newest_s
     await feed.store(not_erased(hub, readings), unusable if has_news else 0)
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from edge_monitor.core.errors import StorageError
 from edge_monitor.core.events.status import SourceState
-from edge_monitor.core.samples import Reading
+from edge_monitor.core.samples import Batch, Reading
 from edge_monitor.core.timestamps import AHEAD_S, MINUTE_S, iso_utc
 from edge_monitor.sources.fault import SourceError
 from edge_monitor.sources.hub import Hub
@@ -38,7 +38,7 @@ class GlucoseFeed:
         """Return once the readings are on disk, or raise StorageError."""
         self.dropped += unusable
         if readings:
-            await self._hub.add_readings(readings)
+            await self._hub.add(Batch(readings=readings))
             self._note([reading.time_s for reading in readings])
 
     def report_connecting(self, reason: str | None = None, remedy: str | None = None) -> None:

@@ -1,13 +1,12 @@
 """What a live source may ask of the monitor."""
 
-from collections.abc import Sequence
 from typing import Any, Protocol
 
 from edge_monitor.core.clock import Clock
 from edge_monitor.core.commands import Command
 from edge_monitor.core.events.base import Event
 from edge_monitor.core.events.status import SourceKind, SourceState
-from edge_monitor.core.samples import AudioSensor, FoodEntry, Reading, Samples
+from edge_monitor.core.samples import AudioSensor, Batch, FoodEntry, Samples
 
 
 class AudioFeed(Protocol):
@@ -27,17 +26,8 @@ class Hub(Protocol):
     def now_s(self) -> float:
         """The clock's time, unless the readings show that it is behind. A reading after that is a stray."""
 
-    async def add_readings(self, readings: Sequence[Reading]) -> None:
-        """Return once they are on disk, or raise StorageError. Repeats and any order are fine."""
-
-    async def start_sensors(self, starts_s: Sequence[float]) -> None:
-        """New sensors began then, for the readings that name none, logged or to come. Repeats are fine."""
-
-    async def put_entries(self, entries: Sequence[FoodEntry]) -> None:
-        """Add or edit them, and return once that is on disk. One that is sent again changes nothing."""
-
-    async def delete_entries(self, origin: str, ids: Sequence[str]) -> None:
-        """Entries of any age. An unknown id is ignored."""
+    async def add(self, batch: Batch) -> object:
+        """Return once it is on disk, or raise StorageError."""
 
     async def entries(self, origin: str, start_s: float, end_s: float) -> list[FoodEntry]:
         """What the diary holds from that origin with `start_s <= time_s < end_s`, as it was sent."""

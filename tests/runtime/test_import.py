@@ -10,7 +10,7 @@ from edge_monitor import read_events
 from edge_monitor.config import Config
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.events.glucose import GlucoseReading
-from edge_monitor.core.samples import Reading
+from edge_monitor.core.samples import Batch, Reading
 from edge_monitor.findings.diary import diary
 from edge_monitor.runtime.history import IMPORT_BATCH_READINGS, import_files
 from edge_monitor.runtime.monitor import Monitor
@@ -104,7 +104,7 @@ async def test_a_live_reading_waits_for_one_batch_at_most(monitor, tmp_path):
     path = write(tmp_path / "a.csv", libreview(POINTS))
     importing = asyncio.create_task(import_files(monitor, [path], progress=lambda _: begun.set()))
     await begun.wait()
-    await monitor.add_readings([Reading(time.time(), 100, "live")])
+    await monitor.add(Batch(readings=[Reading(time.time(), 100, "live")]))
     assert (await importing).new_readings == len(POINTS)
     assert sources.index(True) <= 2 * IMPORT_BATCH_READINGS
 

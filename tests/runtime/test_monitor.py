@@ -8,7 +8,7 @@ from edge_monitor.core.events.glucose import GlucoseReading
 from edge_monitor.core.events.meals import MealNote, MealOnset, MealWhatIf
 from edge_monitor.core.events.status import SourceStatus
 from edge_monitor.core.events.voice import VoiceMinute
-from edge_monitor.core.samples import AUDIO_RATE_HZ, Reading
+from edge_monitor.core.samples import AUDIO_RATE_HZ, Batch, Reading
 from edge_monitor.core.timestamps import DAY_S
 from edge_monitor.runtime.monitor import Monitor
 from edge_monitor.store.log import EventLog
@@ -72,9 +72,9 @@ async def test_a_minute_that_the_clock_repeats_is_logged_twice(monitor):
 
 @pytest.mark.parametrize("step_s", [DAY_S, -DAY_S])
 async def test_a_wrong_clock_does_not_change_the_meals(monitor, step_s):
-    await monitor.add_readings(DAY[:160])
+    await monitor.add(Batch(readings=DAY[:160]))
     monitor.clock.step(step_s)
-    await monitor.add_readings(DAY[160:])
+    await monitor.add(Batch(readings=DAY[160:]))
     assert len(list(monitor.log.read(MealOnset))) == 3
 
 
@@ -103,9 +103,9 @@ async def test_clipping_and_a_stream_that_stops_are_reported(monitor):
 async def test_readings_sent_again_after_a_failed_write_give_their_meals(monitor):
     set_writable(monitor.log, False)
     with pytest.raises(StorageError):
-        await monitor.add_readings(DAY)
+        await monitor.add(Batch(readings=DAY))
     set_writable(monitor.log, True)
-    await monitor.add_readings(DAY)
+    await monitor.add(Batch(readings=DAY))
     assert len(list(monitor.log.read(GlucoseReading))) == len(DAY)
     assert len(list(monitor.log.read(MealOnset))) == 3
 
@@ -131,7 +131,7 @@ async def test_a_state_is_an_event_only_when_it_changes(monitor):
 
 
 async def test_erasing_everything_takes_what_was_learned_and_what_was_under_way(monitor):
-    await monitor.add_readings(DAY)
+    await monitor.add(Batch(readings=DAY))
     await monitor.remember("token", 3)
     await hear(monitor, 10, microphone(monitor))
     monitor.clock.advance(DAY_S)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from edge_monitor.core.samples import FoodEntry, Reading
+from edge_monitor.core.samples import Batch, FoodEntry, Reading
 from edge_monitor.core.timestamps import HOUR_S
 
 PEAK_S = 45 * 60
@@ -20,6 +20,6 @@ def eating_curve(meals, start_s, end_s, step_s=300):
 
 async def eat(monitor, meals):
     """Logs the meals that have a name, and adds readings until now."""
-    await monitor.put_entries([FoodEntry("app", str(t), t, name) for t, name, _ in meals if name])
+    await monitor.add(Batch(entries=[FoodEntry("app", str(t), t, name) for t, name, _ in meals if name]))
     points = eating_curve(meals, meals[0][0] - 6 * HOUR_S, monitor.clock.now_s())
-    await monitor.add_readings([Reading(t, mg_dl, "sensor") for t, mg_dl in points])
+    await monitor.add(Batch(readings=[Reading(t, mg_dl, "sensor") for t, mg_dl in points]))

@@ -72,26 +72,19 @@ class RecordingHub:
     def now_s(self):
         return max(self.clock.now_s(), self.readings[0].time_s if self.readings else 0)
 
-    async def add_readings(self, readings):
+    async def add(self, batch):
         self._write()
-        self.readings += readings
+        self.readings += batch.readings
+        self.sensor_starts_s |= set(batch.sensor_starts_s)
+        replaced = [(each.origin, each.id) for span in batch.replaces for each in await self.entries(*span)]
+        for key in (*batch.withdrawn, *replaced):
+            self.food.pop(key, None)
+        self.food |= {(entry.origin, entry.id): entry for entry in batch.entries}
 
     async def execute(self, command):
         self._write()
         self.commands.append(command)
         return []
-
-    async def start_sensors(self, starts_s):
-        self.sensor_starts_s |= set(starts_s)
-
-    async def put_entries(self, entries):
-        self._write()
-        self.food |= {(entry.origin, entry.id): entry for entry in entries}
-
-    async def delete_entries(self, origin, ids):
-        self._write()
-        for entry_id in ids:
-            self.food.pop((origin, entry_id), None)
 
     async def entries(self, origin, start_s, end_s):
         return [

@@ -17,7 +17,7 @@ from edge_monitor.core.events.glucose import GlucoseReading
 from edge_monitor.core.events.lung import LungCheck
 from edge_monitor.core.events.meals import Atom, MealEstimate, MealOnset
 from edge_monitor.core.events.voice import VoiceDay, VoiceMinute
-from edge_monitor.core.samples import Reading
+from edge_monitor.core.samples import Batch, Reading
 from edge_monitor.core.validation import check
 from edge_monitor.daemon.service import run_daemon
 from edge_monitor.runtime.monitor import Monitor
@@ -58,8 +58,13 @@ class Served:
     async def add_curve(self, *mg_dl, ends_s=None):
         """Readings five minutes apart, by the way that a device's take."""
         ends_s = ends_s or self.monitor.clock.now_s()
-        await self.monitor.add_readings(
-            [Reading(ends_s - 300 * back, value, "sensor") for back, value in enumerate(reversed(mg_dl))]
+        await self.monitor.add(
+            Batch(
+                readings=[
+                    Reading(ends_s - 300 * back, value, "sensor")
+                    for back, value in enumerate(reversed(mg_dl))
+                ]
+            )
         )
 
 

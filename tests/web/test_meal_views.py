@@ -4,7 +4,7 @@ import pytest
 
 from edge_monitor.core.commands import EraseCommand
 from edge_monitor.core.events.meals import MealWhatIf
-from edge_monitor.core.samples import FoodEntry
+from edge_monitor.core.samples import Batch, FoodEntry
 from edge_monitor.core.timestamps import DAY_S, HOUR_S
 from tests.support.clock import FakeClock
 from tests.support.eating import eat
@@ -35,7 +35,7 @@ async def test_a_meals_curve_peaks_at_its_rise_even_after_midnight(tmp_path):
 
 async def test_protein_and_fat_need_words_or_the_wearer_behind_them(tmp_path):
     async with monitor(tmp_path) as web:
-        await web.monitor.put_entries([FoodEntry("app", "1", NOW_S - 5 * HOUR_S, "Black coffee", 0)])
+        await web.monitor.add(Batch(entries=[FoodEntry("app", "1", NOW_S - 5 * HOUR_S, "Black coffee", 0)]))
         await eat(web.monitor, [(NOW_S - 20 * HOUR_S, "2 eggs", 10), (NOW_S - 10 * HOUR_S, None, 80)])
         eggs, noticed, coffee = (await web.get("glucose"))["meals"]
     assert 10 < eggs["protein"]["grams"] < 16

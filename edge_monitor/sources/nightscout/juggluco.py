@@ -8,7 +8,7 @@ one only when the phone has fallen quiet.
 import asyncio
 from collections.abc import Iterable, Sequence
 
-from edge_monitor.core.samples import FoodEntry
+from edge_monitor.core.samples import Batch, FoodEntry
 from edge_monitor.core.stored import Stored, Values
 from edge_monitor.files.nightscout_treatments import JUGGLUCO, known_by_time
 from edge_monitor.sources.backfill import FORMAT, recall, remember
@@ -54,7 +54,7 @@ class JugglucoMeals:
                 # A meal that is alone at its time cannot be mistaken for another, and need not wait.
                 wanted = self._wanted(positions, meal.time_s)
                 if len(wanted) == 1 and len(await self._held(meal.time_s)) <= 1:
-                    await self._hub.put_entries(wanted)
+                    await self._hub.add(Batch(entries=wanted))
 
     async def settle(self) -> None:
         """Bring the diary into line, if the phone is quiet."""
@@ -65,8 +65,8 @@ class JugglucoMeals:
             for time_s in sorted(unsettled_s):
                 wanted = self._wanted(self._recall()[0], time_s)
                 gone = await self._held(time_s) - {meal.id for meal in wanted}
-                await self._hub.delete_entries(self._origin, sorted(gone))
-                await self._hub.put_entries(wanted)
+                withdrawn = [(self._origin, each) for each in sorted(gone)]
+                await self._hub.add(Batch(entries=wanted, withdrawn=withdrawn))
             await self._remember(self._recall()[0], set())
 
     def _wanted(self, positions: Values, time_s: float) -> list[FoodEntry]:

@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from edge_monitor.core.loose_json import dig
-from edge_monitor.core.samples import FoodEntry
+from edge_monitor.core.samples import Batch, FoodEntry
 from edge_monitor.core.stored import Values
 from edge_monitor.core.timestamps import DAY_S
 from edge_monitor.files.nightscout_entries import iso_ms, parse_entries
@@ -125,14 +125,14 @@ class SiteSource(CloudSource):
     async def _follow_meals(self, hub: Hub, treatments: Treatments, from_s: float) -> None:
         held = {meal.id: meal for meal in await hub.entries(self.name, from_s, math.inf)}
         listed = {meal.id: meal for meal in treatments.meals if meal.time_s >= from_s or meal.id in held}
-        await hub.put_entries(
-            [meal for meal in not_erased(hub, listed.values()) if meal != held.get(meal.id)]
+        await hub.add(
+            Batch(entries=[meal for meal in not_erased(hub, listed.values()) if meal != held.get(meal.id)])
         )
         missing = _deleted(
             [meal for meal in held.values() if meal.id not in listed], treatments.oldest_s, hub.clock.now_s()
         )
         # Only at the second look, because Juggluco deletes what it is about to send again.
-        await hub.delete_entries(self.name, sorted(missing & self._missing))
+        await hub.add(Batch(withdrawn=[(self.name, each) for each in sorted(missing & self._missing)]))
         self._missing = missing - self._missing
 
     async def _list(self, route: str, order: str, query: dict[str, str]) -> list[Any]:

@@ -13,7 +13,7 @@ from aiohttp import web
 from edge_monitor.core.errors import InputError, StorageError
 from edge_monitor.core.events.status import SourceKind
 from edge_monitor.core.loose_json import parse_json
-from edge_monitor.core.samples import FORMAT_1_ORIGIN
+from edge_monitor.core.samples import FORMAT_1_ORIGIN, Batch
 from edge_monitor.core.timestamps import MINUTE_S, iso_utc
 from edge_monitor.files.nightscout_entries import documents, iso_ms, parse_entries
 from edge_monitor.files.nightscout_treatments import (
@@ -51,8 +51,8 @@ class PhoneMeals:
         await self._adopt_format_1()
         now_s = self._hub.clock.now_s()
         found = parse_treatments([each for each in treatments if not is_jugglucos(each)], self._origin, now_s)
-        await self._hub.delete_entries(self._origin, found.other_ids)
-        await self._hub.put_entries(found.meals)
+        withdrawn = [(self._origin, each) for each in found.other_ids]
+        await self._hub.add(Batch(entries=found.meals, withdrawn=withdrawn))
         amounts = parse_treatments(list(filter(is_jugglucos, treatments)), self._origin, now_s)
         await self.juggluco.update(amounts.meals, amounts.other_ids)
         if unusable := found.unusable + amounts.unusable:
@@ -61,7 +61,7 @@ class PhoneMeals:
 
     async def delete(self, identifier: str) -> None:
         await self._adopt_format_1()
-        await self._hub.delete_entries(self._origin, [object_id(identifier)])
+        await self._hub.add(Batch(withdrawn=[(self._origin, object_id(identifier))]))
         await self.juggluco.update([], [object_id(identifier)])
 
     async def _adopt_format_1(self) -> None:
@@ -71,8 +71,8 @@ class PhoneMeals:
             ids = {round(time_s, 3): entry_id for entry_id, (time_s, *_) in remembered.items()}
             logged = await self._hub.entries(FORMAT_1_ORIGIN, min(ids), max(ids) + 1)
             adopted = [each for each in logged if each.time_s in ids]
-            await self._hub.put_entries(
-                [replace(each, origin=self._origin, id=ids[each.time_s]) for each in adopted]
+            await self._hub.add(
+                Batch(entries=[replace(each, origin=self._origin, id=ids[each.time_s]) for each in adopted])
             )
             await self._hub.remember(key, None)
 
@@ -188,7 +188,7 @@ class _Api:
 
     async def _put_treatments(self, request: web.Request) -> object:
         treatments = await _parse(request, MAX_TREATMENTS, documents)
-        await self._hub.start_sensors(sensor_starts_s(treatments))
+        await self._hub.add(Batch(sensor_starts_s=sensor_starts_s(treatments)))
         if self._device.log_meals:
             unusable = await self.meals.store(treatments)
             self.feed.dropped += unusable

@@ -7,7 +7,7 @@ import pytest
 from playwright.async_api import expect
 
 from edge_monitor.core.events.meals import MealNote
-from edge_monitor.core.samples import FoodEntry
+from edge_monitor.core.samples import Batch, FoodEntry
 from edge_monitor.core.timestamps import DAY_S, HOUR_S
 from edge_monitor.findings.diary import diary
 from tests.support.eating import eat
@@ -49,7 +49,7 @@ async def test_a_card_leads_with_the_rise_and_its_grams_are_explained(page, visi
 async def test_a_noticed_meal_is_named_with_one_tap_which_can_be_undone(page, visit):
     meal_s = time.time() - 4 * HOUR_S
     web = await visit(events=noticed_meal(meal_s))
-    await web.monitor.put_entries([FoodEntry("app", "1", meal_s - DAY_S, "Lentil soup")])
+    await web.monitor.add(Batch(entries=[FoodEntry("app", "1", meal_s - DAY_S, "Lentil soup")]))
     await page.reload()
     card = page.get_by_role("article")
     await expect(card).to_contain_text("+50 mg/dL")
@@ -90,7 +90,9 @@ async def test_a_meal_is_rejected_restored_and_given_grams_that_can_be_cleared(p
 
 async def test_typing_completes_and_amounts_change_the_words_and_the_forecast(page, visit):
     web = await visit()
-    await web.monitor.put_entries([FoodEntry("app", "1", time.time() - 30 * DAY_S, "tea, 2 slices of toast")])
+    await web.monitor.add(
+        Batch(entries=[FoodEntry("app", "1", time.time() - 30 * DAY_S, "tea, 2 slices of toast")])
+    )
     await page.reload()
     await tap(page, "Add meal")
     words, forecast = page.get_by_label("What it was"), page.locator(".forecast")
@@ -112,7 +114,7 @@ async def test_typing_completes_and_amounts_change_the_words_and_the_forecast(pa
 
 async def test_two_taps_repeat_yesterdays_breakfast(page, visit):
     web = await visit()
-    await web.monitor.put_entries([FoodEntry("app", "1", time.time() - 31 * HOUR_S, "Porridge", 45)])
+    await web.monitor.add(Batch(entries=[FoodEntry("app", "1", time.time() - 31 * HOUR_S, "Porridge", 45)]))
     await page.reload()
     await tap(page, "Add meal")
     await page.get_by_role("button", name="Porridge Yesterday").tap()
@@ -125,8 +127,8 @@ async def test_two_taps_repeat_yesterdays_breakfast(page, visit):
 async def test_the_entries_of_one_meal_are_edited_and_deleted_one_by_one(page, visit):
     web, meal_s = await visit(), time.time() - 4 * HOUR_S
     foods = [(0, "Pasta", 70), (1200, "Apple", 20), (1500, "Tea", 5)]
-    await web.monitor.put_entries(
-        [FoodEntry("app", name, meal_s + s, name, grams) for s, name, grams in foods]
+    await web.monitor.add(
+        Batch(entries=[FoodEntry("app", name, meal_s + s, name, grams) for s, name, grams in foods])
     )
     card, sheet = page.get_by_role("article"), page.get_by_role("dialog")
     await expect(card).to_have_text(re.compile("Pasta, Apple, Tea.*95 g carbs"))

@@ -1,4 +1,4 @@
-"""The command groups, and the options and helpers that commands share."""
+"""The root command, and the options and helpers that commands share."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -20,8 +20,6 @@ app = typer.Typer(
     rich_markup_mode=None,  # importing rich would triple the time that --help takes
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
 )
-train_app = typer.Typer(help="Fit a model to a folder of recordings.", no_args_is_help=True)
-evaluate_app = typer.Typer(help="Score methods on people they were not fitted to.", no_args_is_help=True)
 
 ConfigOption = Annotated[
     Path | None,

@@ -6,14 +6,16 @@ import logging
 import os
 import pkgutil
 import sys
+from functools import cache
 from typing import Annotated, NoReturn
 
 import typer
 
 from edge_monitor import __version__
 from edge_monitor.cli import commands
-from edge_monitor.cli.app import app, evaluate_app, train_app
+from edge_monitor.cli.app import app
 from edge_monitor.core.errors import EdgeMonitorError
+from edge_monitor_training import commands as training
 
 TRAINING_MODULES = {
     "huggingface_hub",
@@ -44,6 +46,17 @@ def _options(
     logging.getLogger("edge_monitor").setLevel(logging.INFO)
 
 
+@cache
+def whole_app() -> typer.Typer:
+    """The root command, with every command of both packages. A module registers its own when imported."""
+    for package in (commands, training):
+        for module in pkgutil.iter_modules(package.__path__, f"{package.__name__}."):
+            importlib.import_module(module.name)
+    app.add_typer(training.train_app, name="train")
+    app.add_typer(training.evaluate_app, name="evaluate")
+    return app
+
+
 def _fail(message: str) -> NoReturn:
     print(f"edge-monitor: {message}", file=sys.stderr)
     sys.exit(2)
@@ -55,12 +68,8 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # JSON is UTF-8 whatever the locale. A terminal gets what it can show.
         sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace")
-    for module in pkgutil.iter_modules(commands.__path__, f"{commands.__name__}."):
-        importlib.import_module(module.name)
-    app.add_typer(train_app, name="train")
-    app.add_typer(evaluate_app, name="evaluate")
     try:
-        app(prog_name="edge-monitor")
+        whole_app()(prog_name="edge-monitor")
     except EdgeMonitorError as error:
         _fail(str(error))
     except OSError as error:

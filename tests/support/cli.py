@@ -1,13 +1,10 @@
-import importlib
 import json
-import pkgutil
 import subprocess
 import sys
 
 import typer
 
-from edge_monitor.cli import commands
-from edge_monitor.cli.app import app, evaluate_app, train_app
+from edge_monitor.cli.main import whole_app
 
 COMMAND = [sys.executable, "-m", "edge_monitor"]
 
@@ -28,10 +25,7 @@ def flags():
         for word, inner in getattr(command, "commands", {}).items():
             yield from walk(f"{name} {word}", inner)
 
-    for module in pkgutil.iter_modules(commands.__path__, f"{commands.__name__}."):
-        importlib.import_module(module.name)
-    groups = {"": app, "train": train_app, "evaluate": evaluate_app}
-    return dict(pair for name, group in groups.items() for pair in walk(name, typer.main.get_command(group)))
+    return dict(walk("", typer.main.get_command(whole_app())))
 
 
 def json_lines(text):

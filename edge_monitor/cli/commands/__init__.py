@@ -1,1 +1,1 @@
-"""One module per command. Each imports its heavy parts when it runs, so that --help is quick."""
+"""The commands, by subject. Each imports its heavy parts when it runs, so that --help is quick."""

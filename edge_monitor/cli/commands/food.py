@@ -1,22 +1,15 @@
-"""`food`, `train foods` and `evaluate foods`."""
+"""`food`: a meal's grams from a few words."""
 
 import json
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from edge_monitor.cli.app import ConfigOption, DataDirOption, app, evaluate_app, progress_bar, train_app
-from edge_monitor.cli.training import CreditsOption, OutOption, SeedOption
+from edge_monitor.cli.app import ConfigOption, DataDirOption, app
 from edge_monitor.core.errors import InputError
 
 if TYPE_CHECKING:
     from edge_monitor.foods.description import Description, FoodItem
-
-DataFolder = Annotated[
-    Path,
-    typer.Argument(help="Holds foods.csv, and cohorts: folders with a PERSON/meals.csv for each person."),
-]
 
 
 @app.command()
@@ -82,53 +75,3 @@ def _row(item: "FoodItem") -> list[str]:
         note = "your own grams" if item.remembered else ""
         note = f"unknown: {', '.join(item.unknown_words)}" if item.unknown_words else note
     return [item.food, amount, *(f"{grams:.0f} g" for grams in item.grams), note]
-
-
-@train_app.command("foods")
-def train_foods(
-    folder: DataFolder,
-    out: OutOption,
-    lexicon: Annotated[
-        Path | None, typer.Option(help="A table of everyday foods, in place of the shipped lexicon.csv.")
-    ] = None,
-    seed: SeedOption = 0,
-    credits: CreditsOption = None,
-) -> None:
-    """Fit the model that reads foods from text. It fetches its teacher from Hugging Face."""
-    from edge_monitor.foods.reader import KIND
-    from edge_monitor_training.foods import train
-    from edge_monitor_training.foods.calibration import read_logs
-    from edge_monitor_training.foods.table import TABLE_FILE, read_foods
-    from edge_monitor_training.foods.teacher import MiniLM
-    from edge_monitor_training.installing import Provenance, require_free
-
-    require_free(out, KIND)
-    provenance = Provenance.of(KIND, [folder], credits, seed=seed)
-    data = read_foods(folder / TABLE_FILE), train.read_lexicon(lexicon), read_logs(folder)
-    with progress_bar("Training") as progress:
-        model = train.train_foods(*data, MiniLM(), out, provenance, seed, progress)
-    print("Trained. To use the model, put this in the configuration:\n\n[models]")
-    print(f"foods = {json.dumps(str(model.path.resolve()), ensure_ascii=False)}")
-
-
-@evaluate_app.command("foods")
-def evaluate_foods(
-    folder: DataFolder,
-    model: Annotated[
-        Path | None, typer.Option(help="A folder that `train foods` wrote. Default: the shipped one.")
-    ] = None,
-) -> None:
-    """Score grams from words alone, with each person left out of the fit in turn."""
-    from edge_monitor.foods.reader import FoodReader
-    from edge_monitor_training.foods.calibration import Examples, held_out_scores, read_logs
-
-    reader = FoodReader.load(model)
-    scores = held_out_scores(reader, Examples(reader, read_logs(folder)))
-    print("| Cohort | Grams of | Meals | MAE | MAE of the median | Skill | Inside the 80% interval |")
-    print("|---" * 7 + "|")
-    for cohort, macros in scores.items():
-        for macro, s in macros.items():
-            print(
-                f"| {cohort} | {macro.removesuffix('_g')} | {s['meals']} | {s['mae_g']} g "
-                f"| {s['median_mae_g']} g | {s['skill']:.2f} | {s['coverage']:.0%} |"
-            )

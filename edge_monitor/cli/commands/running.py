@@ -1,4 +1,4 @@
-"""`edge-monitor replay`"""
+"""The commands that analyse data: `run`, `demo`, `replay` and `import`."""
 
 import sys
 from contextlib import ExitStack
@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from edge_monitor.cli.app import (
+    ConfigOption,
+    DataDirOption,
     DateOrder,
     Files,
     GlucoseColumn,
@@ -26,6 +28,34 @@ from edge_monitor.core.errors import InputError
 if TYPE_CHECKING:
     from edge_monitor.config import Config, MqttSettings
     from edge_monitor.core.events.base import Record
+
+
+@app.command()
+def run(config: ConfigOption = None, data_dir: DataDirOption = None) -> None:
+    """Monitor the configured devices until stopped. With none, the page asks for them."""
+    from edge_monitor.config import default_config_path, load_config
+    from edge_monitor.config.file import ConfigFile
+    from edge_monitor.daemon.process import run_until_signalled
+    from edge_monitor.daemon.service import run_daemon
+
+    if config:
+        load_config(config)  # a file that is named must exist
+    run_until_signalled(run_daemon(ConfigFile(config or default_config_path(), data_dir)))
+
+
+@app.command()
+def demo(
+    once: Annotated[bool, typer.Option("--once", help="End after one simulated day.")] = False,
+    listen: Annotated[
+        str | None,
+        typer.Option(metavar="HOST:PORT", help="Where to serve the page. For a phone: 0.0.0.0:8787."),
+    ] = None,
+) -> None:
+    """Try everything on a simulated wearer. It needs no broker, account or device."""
+    from edge_monitor.daemon.process import run_until_signalled
+    from edge_monitor.demo.show import run_demo
+
+    run_until_signalled(run_demo(listen, once=once))
 
 
 @app.command()
@@ -105,3 +135,35 @@ def _broker_settings(settings: "Config", url: str) -> "MqttSettings":
 
 def _print_records(records: "list[Record]") -> None:
     print("\n".join(record.json for record in records), flush=True)
+
+
+@app.command("import")
+def import_files(
+    files: Files,
+    tz: ZoneOption = None,
+    meal_log: MealLog = None,
+    start: Start = None,
+    profile: Profile = None,
+    date_order: DateOrder = None,
+    unit: Unit = None,
+    person: Person = None,
+    time_column: TimeColumn = None,
+    glucose_column: GlucoseColumn = None,
+    config: ConfigOption = None,
+    data_dir: DataDirOption = None,
+) -> None:
+    """Add history from files to the wearer's log. The daemon may be running. Twice is the same as once."""
+    from edge_monitor.cli.context import settings
+    from edge_monitor.core.timestamps import time_zone
+    from edge_monitor.files.glucose_layouts import Hints
+    from edge_monitor.runtime.importing import import_inputs, what_was_new
+    from edge_monitor.runtime.inputs import Options, open_inputs
+
+    chosen = settings(config, data_dir)
+    # The files may be from another zone, but the log's days stay in the wearer's.
+    zone = time_zone(tz) if tz else chosen.zone
+    hints = Hints(date_order, unit, person, time_column, glucose_column)
+    inputs = open_inputs(files, zone, Options(start, profile, None, meal_log, hints))
+    with progress_bar("Importing", in_lines=True) as progress:
+        outcome = import_inputs(inputs, chosen, progress)
+    print("\n".join([*what_was_new(outcome, zone), *inputs.history.taken]))

@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from edge_monitor.cli.app import evaluate_app, progress_bar, train_app
-from edge_monitor.cli.training import CreditsOption, OutOption, SeedOption
+from edge_monitor.cli.app import progress_bar
+from edge_monitor_training.commands import CreditsOption, OutOption, SeedOption, evaluate_app, train_app
 
 if TYPE_CHECKING:
     from edge_monitor_training.fvc.corpus import Recording
     from edge_monitor_training.fvc.study import Plan
+
 
 Folders = Annotated[
     list[Path],

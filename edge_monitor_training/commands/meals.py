@@ -1,4 +1,4 @@
-"""`train meals` and `evaluate meals`."""
+"""`train` and `evaluate` for the meal models, and for the model that reads foods from words."""
 
 import json
 from enum import StrEnum
@@ -7,19 +7,19 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from edge_monitor.cli.app import evaluate_app, progress_bar, train_app
-from edge_monitor.cli.training import CreditsOption
+from edge_monitor.cli.app import DateOrder, progress_bar
 from edge_monitor.core.errors import InputError
+from edge_monitor_training.commands import CreditsOption, OutOption, SeedOption, evaluate_app, train_app
 
 if TYPE_CHECKING:
     from edge_monitor_training.meals.cohort import Recording
+
 
 Cohorts = Annotated[
     list[Path],
     typer.Argument(help="Cohorts: a folder for each person, with meals.csv and glucose files."),
 ]
 CohortZone = Annotated[str, typer.Option("--tz", help="The time zone of times that have no offset.")]
-DateOrder = Annotated[str | None, typer.Option(help="dmy or mdy, if a file's dates can be either.")]
 Weighed = Annotated[
     list[str] | None,
     typer.Option(
@@ -29,13 +29,18 @@ Weighed = Annotated[
     ),
 ]
 
+DataFolder = Annotated[
+    Path,
+    typer.Argument(help="Holds foods.csv, and cohorts: folders with a PERSON/meals.csv for each person."),
+]
+
 
 class Part(StrEnum):
     STREAMING = "streaming"
     PAPERS = "papers"
 
 
-def _read(
+def _read_cohorts(
     folders: list[Path], tz: str, date_order: str | None, weighed: list[str] | None
 ) -> list["Recording"]:
     from edge_monitor.core.timestamps import time_zone
@@ -63,7 +68,7 @@ def train_meals(
     for kind in KINDS:
         require_free(out / kind, kind)
     datasets = read_credits(credits, folders)
-    recordings = _read(folders, tz, date_order, weighed)
+    recordings = _read_cohorts(folders, tz, date_order, weighed)
     words = [
         "edge-monitor",
         "train",
@@ -116,7 +121,7 @@ def evaluate_meals(
             "--record takes the figures of the product's own path, which --only papers leaves out"
         )
     models = [ModelFolder.open(kind, record / kind) for kind in KINDS] if record else []
-    recordings = _read(folders, tz, date_order, weighed)
+    recordings = _read_cohorts(folders, tz, date_order, weighed)
     findings: list[Findings] = []
     if only != Part.PAPERS:
         with progress_bar("Training and replaying") as progress:
@@ -130,3 +135,53 @@ def evaluate_meals(
     print("\n\n".join([*(table.markdown() for each in findings for table in each.tables), LEGEND]))
     if plot:
         draw_scatters([scatter for each in findings for scatter in each.scatters], plot)
+
+
+@train_app.command("foods")
+def train_foods(
+    folder: DataFolder,
+    out: OutOption,
+    lexicon: Annotated[
+        Path | None, typer.Option(help="A table of everyday foods, in place of the shipped lexicon.csv.")
+    ] = None,
+    seed: SeedOption = 0,
+    credits: CreditsOption = None,
+) -> None:
+    """Fit the model that reads foods from text. It fetches its teacher from Hugging Face."""
+    from edge_monitor.foods.reader import KIND
+    from edge_monitor_training.foods import train
+    from edge_monitor_training.foods.calibration import read_logs
+    from edge_monitor_training.foods.table import TABLE_FILE, read_foods
+    from edge_monitor_training.foods.teacher import MiniLM
+    from edge_monitor_training.installing import Provenance, require_free
+
+    require_free(out, KIND)
+    provenance = Provenance.of(KIND, [folder], credits, seed=seed)
+    data = read_foods(folder / TABLE_FILE), train.read_lexicon(lexicon), read_logs(folder)
+    with progress_bar("Training") as progress:
+        model = train.train_foods(*data, MiniLM(), out, provenance, seed, progress)
+    print("Trained. To use the model, put this in the configuration:\n\n[models]")
+    print(f"foods = {json.dumps(str(model.path.resolve()), ensure_ascii=False)}")
+
+
+@evaluate_app.command("foods")
+def evaluate_foods(
+    folder: DataFolder,
+    model: Annotated[
+        Path | None, typer.Option(help="A folder that `train foods` wrote. Default: the shipped one.")
+    ] = None,
+) -> None:
+    """Score grams from words alone, with each person left out of the fit in turn."""
+    from edge_monitor.foods.reader import FoodReader
+    from edge_monitor_training.foods.calibration import Examples, held_out_scores, read_logs
+
+    reader = FoodReader.load(model)
+    scores = held_out_scores(reader, Examples(reader, read_logs(folder)))
+    print("| Cohort | Grams of | Meals | MAE | MAE of the median | Skill | Inside the 80% interval |")
+    print("|---" * 7 + "|")
+    for cohort, macros in scores.items():
+        for macro, s in macros.items():
+            print(
+                f"| {cohort} | {macro.removesuffix('_g')} | {s['meals']} | {s['mae_g']} g "
+                f"| {s['median_mae_g']} g | {s['skill']:.2f} | {s['coverage']:.0%} |"
+            )

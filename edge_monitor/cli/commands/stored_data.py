@@ -1,0 +1,203 @@
+"""The commands on what the log holds: `report`, `export`, `schema`, `backup`, `restore` and `erase`."""
+
+import json
+import math
+from collections import Counter
+from datetime import datetime
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from edge_monitor.cli.app import (
+    ConfigOption,
+    DataDirOption,
+    FromOption,
+    ToOption,
+    ZoneOption,
+    app,
+    progress_bar,
+    range_s,
+)
+from edge_monitor.core.errors import InputError
+
+if TYPE_CHECKING:
+    from edge_monitor.config import Config, MqttSettings
+
+
+@app.command()
+def report(
+    out: Annotated[Path, typer.Option("--out", help="The HTML file to write.")] = Path("report.html"),
+    first: FromOption = None,
+    last: ToOption = None,
+    units: Annotated[
+        str | None, typer.Option("--units", help="mg/dL or mmol/L. Default: the configured ones.")
+    ] = None,
+    name: Annotated[
+        str, typer.Option("--name", help="The name to print on it. Default: a line to write on.")
+    ] = "",
+    config: ConfigOption = None,
+    data_dir: DataDirOption = None,
+    tz: ZoneOption = None,
+) -> None:
+    """Write a printable report. By default it covers the last 14 days that the log holds."""
+    from edge_monitor.cli.context import settings
+    from edge_monitor.files.glucose_values import unit_named
+    from edge_monitor.findings.glucose import ADVISED_DAYS
+    from edge_monitor.findings.period import report_period
+    from edge_monitor.outputs.report.render import check_report_path, render_report, save_report
+    from edge_monitor.outputs.wording import date_range
+    from edge_monitor.store.log_reader import LogReader
+
+    check_report_path(out)
+    chosen = settings(config, data_dir, tz)
+    shown_units = unit_named(units, "--units") or chosen.units
+    start_s, end_s = range_s(first, last, chosen.zone)
+    with LogReader.open(chosen.data_dir) as log:
+        period = report_period(log, start_s, end_s, chosen.zone)
+        if first is None:
+            period = period.last(ADVISED_DAYS)
+        span = period.start_s, period.end_s, chosen.zone
+        save_report(out, render_report(log, *span, shown_units, log.wearer, name=name, config=chosen))
+    print(f"Wrote the report for {date_range(period.days)} to {out}")
+
+
+class Format(StrEnum):
+    CSV = "csv"
+    JSONL = "jsonl"
+
+
+@app.command()
+def export(
+    out: Annotated[Path, typer.Option("--out", help="A new or empty folder to write to.")] = Path("export"),
+    first: FromOption = None,
+    last: ToOption = None,
+    only_format: Annotated[Format | None, typer.Option("--format", help="Default: both.")] = None,
+    types: Annotated[
+        list[str] | None,
+        typer.Option("--type", help="Only this event type, or a family such as meal. May be repeated."),
+    ] = None,
+    config: ConfigOption = None,
+    data_dir: DataDirOption = None,
+    tz: ZoneOption = None,
+) -> None:
+    """Write the log's events as CSV files and as JSON Lines."""
+    from edge_monitor.cli.context import settings
+    from edge_monitor.outputs.export import Selection, event_types, export_log
+    from edge_monitor.store.log_reader import LogReader
+
+    chosen = settings(config, data_dir, tz)
+    selection = Selection(*range_s(first, last, chosen.zone), event_types(types), chosen.zone)
+    formats = [only_format] if only_format else list(Format)
+    with LogReader.open(chosen.data_dir, checked=True) as log, progress_bar("Exporting") as progress:
+        written = export_log(log, chosen.data_dir, selection, formats, out, progress)
+    for name, rows in written.items():
+        print(f"{rows:>10,}  {out / name}")
+
+
+@app.command()
+def schema() -> None:
+    """Print the JSON Schema of the events."""
+    from edge_monitor.core.events.catalog import event_schema
+
+    print(json.dumps(event_schema(), indent=1))
+
+
+@app.command()
+def backup(
+    file: Annotated[
+        Path, typer.Argument(help="The file to write, or a folder for one that is named by the time.")
+    ] = Path(),
+    config: ConfigOption = None,
+    data_dir: DataDirOption = None,
+) -> None:
+    """Write the log and the kept audio to one file. The daemon can go on running."""
+    from edge_monitor.cli.context import settings
+    from edge_monitor.runtime.archive import write_backup
+
+    chosen = settings(config, data_dir)
+    if file.is_dir():
+        file /= f"edge-monitor-{datetime.now(chosen.zone):%Y-%m-%d-%H%M%S}.zip"
+    events = write_backup(chosen.data_dir, file)
+    print(f"Wrote {events:,} events to {file}. It holds health data, so keep it private.")
+
+
+@app.command()
+def restore(
+    file: Annotated[Path, typer.Argument(help="A file that `backup` wrote.")],
+    config: ConfigOption = None,
+    data_dir: DataDirOption = None,
+) -> None:
+    """Add what a backup holds and the log lacks. Nothing is removed, and the daemon can go on running."""
+    from edge_monitor.cli.context import has_log, restore_unpacked, settings
+    from edge_monitor.runtime.archive import unpack_backup
+
+    chosen = settings(config, data_dir)
+    wearer = unpack_backup(file, chosen.data_dir)
+    if not (has_log(chosen) or chosen.named_wearer):
+        chosen = chosen.model_copy(update={"wearer": wearer})
+    print(f"Added {restore_unpacked(chosen):,} events from {file} to the log in {chosen.data_dir}.")
+
+
+@app.command()
+def erase(
+    first: FromOption = None,
+    last: ToOption = None,
+    everything: Annotated[bool, typer.Option("--all", help="Erase every date.")] = False,
+    yes: Annotated[bool, typer.Option("--yes", help="Do not ask first.")] = False,
+    config: ConfigOption = None,
+    data_dir: DataDirOption = None,
+    tz: ZoneOption = None,
+) -> None:
+    """Erase what is stored for a range of dates, or everything. It cannot be undone."""
+    from edge_monitor.cli.context import send, settings
+    from edge_monitor.core.commands import EraseCommand
+    from edge_monitor.runtime.control import daemon_is_running
+    from edge_monitor.store.erasure import damaged_logs, events_about
+    from edge_monitor.store.log_reader import LogReader
+
+    if everything == (first is not None or last is not None):
+        raise InputError("give either dates, with --from and --to, or --all")
+    chosen = settings(config, data_dir, tz)
+    start_s, end_s = range_s(first, last, chosen.zone)
+    dates = f"from {first or 'the start'} to {last or 'the end'} ({chosen.zone.key})"
+    what = f"{'everything' if everything else f'all data {dates}'} in {chosen.data_dir}"
+    damaged = damaged_logs(chosen.data_dir)
+    # Opened even with --yes, so that a mistyped folder is reported rather than created.
+    with LogReader.open(chosen.data_dir) as log:
+        if not yes:
+            _ask(what, Counter(name for _, name in events_about(log, start_s, end_s)), damaged)
+    send(chosen, EraseCommand(start=start_s or None, end=None if math.isinf(end_s) else end_s))
+    print(f"Erased {what}. Reports, exports, backup files and the copies of subscribers remain.")
+    for path in damaged:
+        print(f"Deleted the damaged log {path}.")
+    if chosen.mqtt and not daemon_is_running(chosen.data_dir):
+        _clear_broker(chosen, chosen.mqtt, everything=everything)
+
+
+def _clear_broker(config: "Config", mqtt: "MqttSettings", *, everything: bool) -> None:
+    from edge_monitor.outputs.home_assistant.discovery import config_topic
+    from edge_monitor.outputs.mqtt.connection import BrokerError
+    from edge_monitor.outputs.mqtt.publisher import clear_erased
+    from edge_monitor.outputs.mqtt.topics import Topics
+    from edge_monitor.store.log import EventLog
+
+    with EventLog.open(config.data_dir) as log:
+        presence = [Topics(log.wearer).status, config_topic(mqtt.discovery_prefix, log.wearer)]
+        try:
+            clear_erased(mqtt, log, presence if everything else ())
+        except BrokerError as error:
+            print(f"What the broker retains is cleared when the daemon next reaches it: {error.cause}.")
+
+
+def _ask(what: str, counts: Counter[str], damaged: list[Path]) -> None:
+    for path in damaged:
+        typer.echo(f"{path} is too damaged to edit, and is deleted whole.", err=True)
+    for event_type, count in sorted(counts.items()) or [("events", 0)]:
+        typer.echo(f"{count:>10,}  {event_type}", err=True)
+    try:
+        typer.confirm(f"Erase {what}? This cannot be undone", abort=True, err=True)
+    except typer.Abort:
+        typer.echo(err=True)
+        raise InputError("nothing was erased; answer y, or give --yes") from None

@@ -1,1 +1,0 @@
-"""What the lung commands do and print."""

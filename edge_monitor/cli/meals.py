@@ -19,7 +19,8 @@ from edge_monitor.core.events.meals import MealNote
 from edge_monitor.core.timestamps import DAY_S, HOUR_S
 from edge_monitor.core.validation import check
 from edge_monitor.findings.diary import Amount, DiaryRow, diary, last_meal
-from edge_monitor.findings.foods import suggestions
+from edge_monitor.findings.foods import word_reader
+from edge_monitor.findings.suggestions import suggestions
 from edge_monitor.glucose import now
 from edge_monitor.glucose.now import current_reading
 from edge_monitor.meals.diary import Diary, grams_of, time_in_id_s
@@ -39,7 +40,7 @@ def listing(config: Config, days: int) -> str:
         reading, meal = current_reading(log), last_meal(log, now.now_s(log, time.time()))
         end_s = max(reading.time if reading else 0, meal.meal_time if meal else 0)
         meals = diary(log, end_s - days * DAY_S, math.inf, with_rejected=True)
-        suggested = suggestions(config, log, meals[-_MOST_SUGGESTED:])
+        suggested = suggestions(log, word_reader(config, log), meals[-_MOST_SUGGESTED:])
     for meal_id, found in suggested.items():
         if names := [shorten(printable(each.name), _HINT_WIDTH, placeholder="…") for each in found]:
             print(f"Meal {meal_id} may have been:", *names, sep="\n  ", file=sys.stderr)

@@ -14,10 +14,9 @@ from edge_monitor.core.events.meals import MealForecast, MealWhatIf
 from edge_monitor.core.timestamps import DAY_S
 from edge_monitor.core.validation import check
 from edge_monitor.findings.diary import last_meal
-from edge_monitor.findings.foods import Food, ranked_foods, what_if, word_reader
+from edge_monitor.findings.foods import Food, main_food, ranked_foods, what_if, word_reader
 from edge_monitor.glucose import now
 from edge_monitor.meals.response import Excursion
-from edge_monitor.meals.suggestions import main_food
 from edge_monitor.outputs.wording import caveat_words, glucose
 from edge_monitor.store.log import EventLog
 from edge_monitor.store.log_reader import LogReader
@@ -28,8 +27,9 @@ RISE_HEADINGS = ("rise", "peak", "area", "back")
 def ranking(config: Config, days: int, food: str | None) -> str:
     with LogReader.open(config.data_dir) as log:
         last = last_meal(log, now.now_s(log, time.time()))
-        foods = ranked_foods(config, log, last.meal_time - days * DAY_S) if last else []
-        asked = main_food(word_reader(config, log).plain(food)) if food else None
+        words = word_reader(config, log)
+        foods = ranked_foods(log, words, last.meal_time - days * DAY_S) if last else []
+        asked = main_food(words.plain(food)) if food else None
     if food is None:
         advice = "Give one with `meal log --name`, or look further back with --days."
         return _foods(foods, config.units) if foods else f"No meal of those {days} days has a name. {advice}"
@@ -52,7 +52,8 @@ def ranking(config: Config, days: int, food: str | None) -> str:
 def trial(config: Config, fields: Mapping[str, object], as_json: bool) -> str:
     command = check(WhatIfCommand, fields, "meal what-if")
     with LogReader.open(config.data_dir) if has_log(config) else EventLog.open(None, config.wearer) as log:
-        forecast = what_if(config, log, command, now.now_s(log, time.time()))
+        words = word_reader(config, log)
+        forecast = what_if(log, words, config.model("meal-forecast"), command, now.now_s(log, time.time()))
         if as_json:
             return to_record(forecast, log.wearer).json
     lines = [f"With {forecast.carbs_g:.0f} g of carbohydrate:", forecast_text(forecast, config.units)]

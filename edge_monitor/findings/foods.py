@@ -1,24 +1,26 @@
-"""The diary by food: which foods raise this wearer most, what a noticed meal may have been, and what if."""
+"""The diary by food: which foods raise this wearer most, and what one would do now."""
 
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from statistics import fmean
+from typing import NamedTuple
 
 import numpy as np
 
 from edge_monitor.config import Config
 from edge_monitor.core.commands import WhatIfCommand
 from edge_monitor.core.events.base import Past
-from edge_monitor.core.events.meals import Interval, MealNote, MealWhatIf
+from edge_monitor.core.events.meals import Interval, MealWhatIf
+from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.findings.diary import Amount, DiaryRow, diary_row
-from edge_monitor.foods.description import Description
+from edge_monitor.foods.description import Description, FoodItem
 from edge_monitor.foods.reader import FoodReader
 from edge_monitor.glucose.ring import Floats
 from edge_monitor.meals.diary import Diary, Meal
 from edge_monitor.meals.features import TAIL_S
 from edge_monitor.meals.forecast import Forecaster
 from edge_monitor.meals.response import RISE_S
-from edge_monitor.meals.suggestions import SUGGESTING_S, Earlier, likeliest, main_food
 from edge_monitor.meals.window import Window
 from edge_monitor.meals.words import WordReader
 
@@ -26,6 +28,7 @@ _SENSOR_CAVEATS = ("gap", "off_scale", "new_sensor")
 _PRIOR_MEALS = (2, 6)
 """The wearer's average counts as this many meals of each food, by how little their foods differ."""
 _USUAL_SCATTER_MG_DL, _SCATTER_PRIOR_MEALS = 22, 6
+_FEWEST_FOR_USUAL = 2
 _Z_80 = 1.28
 _LEAST_KNOWN_SHARE = 0.5
 
@@ -35,6 +38,15 @@ class FoodMeal:
     row: DiaryRow
     disturbed: list[str]
     """Why its rise is left out of the food's: any of the caveats of an estimate."""
+
+
+class MeanRise(NamedTuple):
+    meals: int
+    mean_mg_dl: float
+
+
+def _undisturbed_rises(meals: Iterable[FoodMeal]) -> list[float]:
+    return [meal.row.rise.rise_mg_dl for meal in meals if meal.row.rise and not meal.disturbed]
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,15 +64,17 @@ class Food:
     """The mean, drawn towards the wearer's average so that one meal proves nothing."""
     usual_rise_mg_dl_interval: Interval | None
 
+    @property
+    def rises_mg_dl(self) -> list[float]:
+        """Of the meals that are counted."""
+        return _undisturbed_rises(self.meals)
 
-@dataclass(frozen=True, slots=True)
-class Suggestion:
-    name: str
-    """The wearer's own words for it, the last time."""
-    key: str
-    times: int
-    share: float
-    """Of the evidence, among all of their foods."""
+    def usual_beside(self, meal: FoodMeal) -> MeanRise | None:
+        """What to compare one of its meals with: the others."""
+        rises = _undisturbed_rises(each for each in self.meals if each is not meal)
+        return (
+            None if meal.disturbed or len(rises) < _FEWEST_FOR_USUAL else MeanRise(len(rises), fmean(rises))
+        )
 
 
 def word_reader(config: Config, past: Past) -> WordReader:
@@ -88,21 +102,17 @@ def without_guesses(rows: Iterable[DiaryRow], words: WordReader) -> list[DiaryRo
     return [shown(row) for row in rows]
 
 
-def ranked_foods(config: Config, past: Past, start_s: float = 0, end_s: float = math.inf) -> list[Food]:
+def ranked_foods(past: Past, words: WordReader, start_s: float = 0, end_s: float = math.inf) -> list[Food]:
     """Highest usual rise first, then those without one."""
     meals = Diary.read(past, start_s - TAIL_S, end_s + RISE_S)
-    words = word_reader(config, past)
     groups: dict[tuple[str, str], list[FoodMeal]] = {}
     names: dict[str, str] = {}
-    for meal, key, name in _named(meals.between(start_s, end_s), words):
+    for meal, key, name in named_meals(meals.between(start_s, end_s), words):
         if meal.start_s < end_s:
             groups.setdefault((key, names.setdefault(key, name)), []).append(
                 FoodMeal(diary_row(past, meal), _disturbances(meal, meals))
             )
-    rises = {
-        food: np.array([m.row.rise.rise_mg_dl for m in eaten if m.row.rise and not m.disturbed])
-        for food, eaten in groups.items()
-    }
+    rises = {food: np.array(_undisturbed_rises(eaten)) for food, eaten in groups.items()}
     prior = _Prior.of([each for each in rises.values() if len(each)])
     foods = [
         Food(food[0], food[1], eaten, len(rises[food]), *prior.usual(rises[food]))
@@ -111,47 +121,38 @@ def ranked_foods(config: Config, past: Past, start_s: float = 0, end_s: float = 
     return sorted(foods, key=lambda f: (not f.counted, -(f.usual_rise_mg_dl or 0), -len(f.meals), f.name))
 
 
-def suggestions(
-    config: Config, past: Past, rows: Sequence[DiaryRow], count: int = 3
-) -> dict[str, list[Suggestion]]:
-    """By meal id, for each of these meals that has no name: the earlier meals that it most likely was."""
-    unnamed = [row for row in rows if not row.name and row.status != "rejected"]
-    if not unnamed:
-        return {}
-    starts_s = [row.meal_time for row in unnamed]
-    span_s = min(starts_s) - SUGGESTING_S, max(starts_s)
-    named = _named(Diary.read(past, *span_s).between(*span_s), word_reader(config, past))
-    found = {}
-    for row in unnamed:
-        earlier = [(meal, key) for meal, key, _ in named if 0 < row.meal_time - meal.start_s <= SUGGESTING_S]
-        names = {key: meal.note.name or "" for meal, key in earlier if meal.note}
-        keys = [key for _, key in earlier]
-        shares = likeliest(row.meal_time, row.estimate, [Earlier.of(meal, key) for meal, key in earlier])
-        found[row.meal_id] = [
-            Suggestion(names[key], key, keys.count(key), round(share, 2)) for key, share in shares[:count]
-        ]
-    return found
+@dataclass(frozen=True)
+class FoodRise:
+    name: str
+    meals: int
+    rise_mg_dl: float
+    lowest_mg_dl: float
+    highest_mg_dl: float
 
 
-def own_names(past: Past, count: int = 200) -> list[str]:
-    """What the wearer has called their food, the most used first, for completing what they type."""
-    spellings: dict[str, list[str]] = {}
-    for meal in Diary(past.read(MealNote)).between(0, math.inf)[::-1]:
-        names = [entry.name for entry in meal.entries] + [meal.verdict.name if meal.verdict else None]
-        for name in filter(None, [] if meal.rejected else names):
-            spellings.setdefault(" ".join(name.casefold().split()), []).append(name)
-    return [used[0] for used in sorted(spellings.values(), key=len, reverse=True)[:count]]
+def food_rises(foods: Iterable[Food]) -> list[FoodRise]:
+    """As the page ranks them: repeated foods by their usual rise, then the others by their one rise."""
+    found = []
+    for food in foods:
+        if (rises := food.rises_mg_dl) and food.usual_rise_mg_dl is not None:
+            rise_mg_dl = food.usual_rise_mg_dl if len(rises) > 1 else rises[0]
+            found.append(FoodRise(food.name, len(rises), rise_mg_dl, min(rises), max(rises)))
+    return sorted(found, key=lambda food: (food.meals == 1, -food.rise_mg_dl))
 
 
 def what_if(
-    config: Config, past: Past, command: WhatIfCommand, now_s: float, words: WordReader | None = None
+    past: Past, words: WordReader, model: ModelFolder, command: WhatIfCommand, now_s: float
 ) -> MealWhatIf:
-    """Nothing is logged. Raises InputError if the words name no food."""
-    forecaster = Forecaster(config.model("meal-forecast"), words or word_reader(config, past))
-    return forecaster.what_if(Window(past), command, now_s)
+    """The forecast for a meal that would begin now. Raises InputError if the words name no food."""
+    return Forecaster(model, words).what_if(Window(past), command, now_s)
 
 
-def _named(meals: Iterable[Meal], words: WordReader) -> list[tuple[Meal, str, str]]:
+def main_food(description: Description) -> FoodItem | None:
+    """The one with the most carbohydrate. What is unknown has only a guess of it, so known foods go first."""
+    return max(description.foods, key=lambda item: (item.status == "known", item.grams[0]), default=None)
+
+
+def named_meals(meals: Iterable[Meal], words: WordReader) -> list[tuple[Meal, str, str]]:
     """The meals that name a food, each with the key and the name of its main one."""
     read: Iterable[tuple[Meal, Description]] = (
         (meal, words.plain(meal.note.name))

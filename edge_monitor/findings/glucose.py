@@ -2,6 +2,8 @@
 
 from array import array
 from dataclasses import dataclass
+from datetime import date
+from itertools import compress, groupby
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -10,7 +12,10 @@ from numpy.typing import NDArray
 from edge_monitor.core.events.base import Past
 from edge_monitor.core.events.glucose import GlucoseReading
 from edge_monitor.core.timestamps import DAY_S, MINUTE_S
-from edge_monitor.findings.period import Floats, Period
+from edge_monitor.findings.period import Period
+from edge_monitor.glucose.now import current_reading
+from edge_monitor.glucose.ring import Floats
+from edge_monitor.meals.response import BASELINE_S, FINAL_S
 
 VERY_LOW_MG_DL, LOW_MG_DL, TIGHT_MG_DL, HIGH_MG_DL, VERY_HIGH_MG_DL = 54, 70, 140, 180, 250
 ADVISED_DAYS = 14
@@ -21,8 +26,11 @@ PROFILE_HOURS = np.arange(0, 24.25, 0.25)
 # The slowest sensors store a reading every 15 minutes.
 _LONGEST_STEP_S = 15 * MINUTE_S
 _STEPS_COMPARED = 9
+_RATE_OVER_S = 16 * MINUTE_S
 _PROFILE_WINDOW_HOURS = 1.0
 _PROFILE_MIN_DAYS = 3
+
+Rows = NDArray[np.intp]
 
 
 @dataclass(frozen=True)
@@ -50,6 +58,15 @@ class Trace:
     def joined(self) -> NDArray[np.bool_]:
         """For each reading but the last, whether the next follows with none missing."""
         return np.diff(self.times_s) <= 1.5 * self.steps_s[:-1]
+
+    def runs(self, rows: Rows | None = None) -> list[Rows]:
+        """Those rows, or all, split wherever a reading is missing or left out."""
+        rows = np.arange(len(self)) if rows is None else rows
+        joined = (np.diff(rows) == 1) & self.joined()[rows[:-1]]
+        return np.split(rows, np.flatnonzero(~joined) + 1) if len(rows) else []
+
+    def days_with_readings(self, period: Period) -> list[date]:
+        return list(compress(period.days, np.diff(np.searchsorted(self.times_s, period.midnights_s))))
 
 
 def read_trace(past: Past, period: Period) -> Trace:
@@ -107,7 +124,8 @@ class GlucoseMetrics:
 
 
 def glucose_metrics(trace: Trace, period: Period) -> GlucoseMetrics | None:
-    if not len(trace):
+    """Of the readings within the period, if there are any."""
+    if not len(trace := trace.within(period)):
         return None
     weights = trace.steps_s / trace.steps_s.sum()
     mean = float(weights @ trace.mg_dl)
@@ -118,7 +136,7 @@ def glucose_metrics(trace: Trace, period: Period) -> GlucoseMetrics | None:
         _whole_mg_dl(trace), [VERY_LOW_MG_DL, LOW_MG_DL, HIGH_MG_DL + 1, VERY_HIGH_MG_DL + 1]
     )
     very_low, low, in_range, high, very_high = np.bincount(ranges, weights, minlength=5).tolist()
-    tight = shares_around(trace, (LOW_MG_DL, TIGHT_MG_DL))[1]
+    tight = _shares_around(trace, (LOW_MG_DL, TIGHT_MG_DL))[1]
 
     covered_s = np.where(trace.joined(), np.diff(trace.times_s), trace.steps_s[:-1]).sum()
     monitored_s = float(covered_s + min(trace.steps_s[-1], period.end_s - trace.times_s[-1]))
@@ -126,7 +144,32 @@ def glucose_metrics(trace: Trace, period: Period) -> GlucoseMetrics | None:
     return GlucoseMetrics(monitored_s, coverage, mean, sd, very_low, low, in_range, high, very_high, tight)
 
 
-def shares_around(trace: Trace, range_mg_dl: tuple[float, float]) -> list[float]:
+def monthly_metrics(trace: Trace, period: Period) -> list[tuple[date, GlucoseMetrics]]:
+    """By the first day of each month that has readings."""
+    months = groupby(period.days, lambda day: day.replace(day=1))
+    parts = ((month, period.part(month, max(days))) for month, days in months)
+    return [(month, metrics) for month, part in parts if (metrics := glucose_metrics(trace, part))]
+
+
+@dataclass(frozen=True)
+class TimeInTarget:
+    below: float
+    """This and the next two are shares of the monitored time, against the wearer's own range."""
+    within: float
+    above: float
+    in_tight_range: float
+    mean_mg_dl: float
+    monitored_s: float
+
+
+def time_in_target(trace: Trace, period: Period, target_mg_dl: tuple[float, float]) -> TimeInTarget | None:
+    if not (metrics := glucose_metrics(trace, period)):
+        return None
+    below, within, above = _shares_around(trace.within(period), target_mg_dl)
+    return TimeInTarget(below, within, above, metrics.in_tight_range, metrics.mean_mg_dl, metrics.monitored_s)
+
+
+def _shares_around(trace: Trace, range_mg_dl: tuple[float, float]) -> list[float]:
     """Of the monitored time: below, within and above the range."""
     whole = _whole_mg_dl(trace)
     sides = (whole >= range_mg_dl[0]).astype(int) + (whole > range_mg_dl[1])
@@ -158,3 +201,32 @@ def _weighted_percentiles(values: Floats, weights: Floats) -> Floats:
     order = np.argsort(values)
     ranks = (np.cumsum(weights[order]) - weights[order] / 2) / weights.sum()
     return np.asarray(np.interp(PERCENTILES, 100 * ranks, values[order]))
+
+
+def response_runs(trace: Trace, start_s: float) -> list[Floats]:
+    """A meal's readings, as minutes since its start and mg/dL above the baseline, split at each gap."""
+    after_s = trace.times_s - start_s
+    before = np.flatnonzero((after_s >= -BASELINE_S) & (after_s <= 0))
+    after = np.flatnonzero((after_s > 0) & (after_s <= FINAL_S))
+    if not (len(before) and len(after)):
+        return []
+    points = np.c_[after_s.clip(0) / MINUTE_S, trace.mg_dl - trace.mg_dl[before].mean()]
+    return [points[run] for run in trace.runs(np.append(before[-1], after))]
+
+
+@dataclass(frozen=True)
+class CurrentGlucose:
+    reading: GlucoseReading
+    change_mg_dl_per_min: float | None
+
+
+def current_glucose(past: Past) -> CurrentGlucose | None:
+    if (newest := current_reading(past)) is None:
+        return None
+    recent = past.read(GlucoseReading, newest.time - _RATE_OVER_S, newest.time + 0.001)
+    first = next((reading for reading in recent if reading.primary), newest)
+    span_s = newest.time - first.time
+    has_rate = (
+        span_s >= _RATE_OVER_S / 2 and first.sensor == newest.sensor and not (first.bound or newest.bound)
+    )
+    return CurrentGlucose(newest, (newest.mg_dl - first.mg_dl) / span_s * MINUTE_S if has_rate else None)

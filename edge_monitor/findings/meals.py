@@ -1,15 +1,15 @@
-"""The diary summed up: by food, by time of day and by day."""
+"""The diary summed up: by time of day and by day."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
 from itertools import groupby
-from statistics import median
+from statistics import fmean, median
 
 import numpy as np
 
+from edge_monitor.core.events.meals import MACROS
 from edge_monitor.findings.diary import Amount, DiaryRow
-from edge_monitor.findings.foods import Food
 from edge_monitor.findings.period import Period
 
 MEALTIMES = (
@@ -20,31 +20,6 @@ MEALTIMES = (
     ("Night", 22, 28),
 )
 """Each with its first hour and its end. The night runs on past midnight."""
-
-
-@dataclass(frozen=True)
-class FoodRise:
-    name: str
-    meals: int
-    rise_mg_dl: float
-    lowest_mg_dl: float
-    highest_mg_dl: float
-
-
-def food_rises(foods: Iterable[Food]) -> list[FoodRise]:
-    """As the page ranks them: repeated foods by their usual rise, then the others by their one rise."""
-    found = []
-    for food in foods:
-        rises = [meal.row.rise.rise_mg_dl for meal in food.meals if meal.row.rise and not meal.disturbed]
-        if rises and food.usual_rise_mg_dl is not None:
-            rise_mg_dl = food.usual_rise_mg_dl if len(rises) > 1 else rises[0]
-            found.append(FoodRise(food.name, len(rises), rise_mg_dl, min(rises), max(rises)))
-    return sorted(found, key=lambda food: (food.meals == 1, -food.rise_mg_dl))
-
-
-def extremes(foods: Sequence[FoodRise], room: int) -> Sequence[FoodRise]:
-    """The highest and the lowest, where there is no room for all."""
-    return foods if len(foods) <= room else [*foods[: room - room // 2], *foods[len(foods) - room // 2 :]]
 
 
 @dataclass(frozen=True)
@@ -131,3 +106,22 @@ def _meal_day(day: date, meals: list[DiaryRow]) -> MealDay:
 
 def _are_own(amounts: Iterable[Amount]) -> bool:
     return all(amount.from_wearer for amount in amounts)
+
+
+def mean_rise_mg_dl(meals: Iterable[DiaryRow], period: Period) -> float | None:
+    rises = [meal.rise.rise_mg_dl for meal in meals if meal.rise and meal.meal_time in period]
+    return fmean(rises) if rises else None
+
+
+def unnamed_rises(meals: Iterable[DiaryRow]) -> list[tuple[float, float]]:
+    """The rise and the start of each meal that has no name, the highest first."""
+    return sorted(
+        ((meal.rise.rise_mg_dl, meal.meal_time) for meal in meals if meal.rise and not meal.name),
+        reverse=True,
+    )
+
+
+def own_grams(meal: DiaryRow) -> dict[str, float]:
+    """Those that the wearer gave. To repeat an estimate would log it as their word."""
+    amounts = zip(MACROS, (meal.carbs, meal.protein, meal.fat), strict=True)
+    return {macro: amount.grams for macro, amount in amounts if amount and amount.from_wearer}

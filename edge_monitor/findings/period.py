@@ -7,7 +7,6 @@ from functools import cached_property
 from zoneinfo import ZoneInfo
 
 import numpy as np
-from numpy.typing import NDArray
 
 from edge_monitor.core.clock import Clock
 from edge_monitor.core.errors import InputError
@@ -15,12 +14,13 @@ from edge_monitor.core.events.base import Past
 from edge_monitor.core.events.glucose import GlucoseReading
 from edge_monitor.core.events.lung import LungCheck
 from edge_monitor.core.events.meals import MealNote
-from edge_monitor.core.events.voice import VoiceMinute
+from edge_monitor.core.events.voice import VoiceDay, VoiceMinute
 from edge_monitor.core.events.voice_check import VoiceCheck, VoiceRating
 from edge_monitor.core.timestamps import DAY_S, HOUR_S, MINUTE_S, midnight_s
 from edge_monitor.glucose.now import current_reading, now_s
+from edge_monitor.glucose.ring import Floats
 
-Floats = NDArray[np.float64]
+WEEK_DAYS = 7
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,17 @@ class Period:
     start_s: float
     end_s: float
     zone: ZoneInfo
+
+    @classmethod
+    def of_days(cls, first: date, last: date, zone: ZoneInfo) -> "Period":
+        return cls(midnight_s(first, zone), midnight_s(last + timedelta(1), zone), zone)
+
+    @classmethod
+    def ending_on(cls, last: date, days: int, zone: ZoneInfo) -> "Period":
+        return cls.of_days(last - timedelta(days - 1), last, zone)
+
+    def __contains__(self, time_s: float) -> bool:
+        return self.start_s <= time_s < self.end_s
 
     def local(self, time_s: float) -> datetime:
         return datetime.fromtimestamp(time_s, self.zone)
@@ -52,8 +63,11 @@ class Period:
         return Period(float(self.midnights_s[-days - 1]), self.end_s, self.zone)
 
     def part(self, first: date, last: date) -> "Period":
-        start_s, end_s = midnight_s(first, self.zone), midnight_s(last + timedelta(1), self.zone)
-        return Period(max(start_s, self.start_s), min(end_s, self.end_s), self.zone)
+        whole = Period.of_days(first, last, self.zone)
+        return Period(max(whole.start_s, self.start_s), min(whole.end_s, self.end_s), self.zone)
+
+    def by_day(self) -> dict[date, "Period"]:
+        return {day: self.part(day, day) for day in self.days}
 
     def clock_hours(self, times_s: Floats) -> Floats:
         """What the wall clock showed at times within the period, from 0 to 24."""
@@ -81,3 +95,9 @@ def report_period(past: Past, start_s: float, end_s: float, zone: ZoneInfo) -> P
         raise InputError("there is nothing to report yet: no readings, audio, meals or checks")
     end_s = end_s if math.isfinite(end_s) else max(start_s, *times_s) + 1
     return Period(start_s or min(end_s - 1, *times_s), end_s, zone)
+
+
+def last_day_before(past: Past, period: Period) -> date | None:
+    """The last earlier day with readings, audio or meals."""
+    before = (past.latest(kind, period.start_s) for kind in (GlucoseReading, VoiceDay, VoiceMinute, MealNote))
+    return max((period.local(event.time).date() for event in before if event), default=None)

@@ -1,16 +1,15 @@
 """Days of voice. A day is the sum of its minutes, in whatever order they were logged."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from datetime import date, datetime, timedelta
+from datetime import date
 from typing import NamedTuple
-from zoneinfo import ZoneInfo
 
 from edge_monitor.core.events.base import Past
 from edge_monitor.core.events.voice import VoiceDay, VoiceMinute
 from edge_monitor.core.samples import AudioSensor
-from edge_monitor.core.timestamps import MINUTE_S, midnight_s
+from edge_monitor.core.timestamps import MINUTE_S
 from edge_monitor.findings.period import Period
 from edge_monitor.store.log_reader import LogReader
 from edge_monitor.voice.dose.day import OVERHANG_S, add_up, minutes_between
@@ -19,18 +18,10 @@ from edge_monitor.voice.dose.day import OVERHANG_S, add_up, minutes_between
 _STAMP_DELAY_S = 1
 
 
-def voice_days(log: LogReader, start_s: float, end_s: float, zone: ZoneInfo) -> list[VoiceDay]:
-    """The days with any audio, oldest first. Only minutes that began within the range count."""
-    days = (_day(log, *span) for span in _calendar(start_s, end_s, zone))
-    return [day for day in days if day and day.monitored_s]
-
-
-def _calendar(start_s: float, end_s: float, zone: ZoneInfo) -> Iterator[tuple[date, float, float]]:
-    while start_s < end_s:
-        day = datetime.fromtimestamp(start_s, zone).date()
-        day_end_s = min(midnight_s(day + timedelta(1), zone), end_s)
-        yield day, start_s, day_end_s
-        start_s = day_end_s
+def voice_days(log: LogReader, period: Period) -> dict[date, VoiceDay]:
+    """The days with any audio, oldest first. Only minutes that began within the period count."""
+    doses = {day: _day(log, day, part.start_s, part.end_s) for day, part in period.by_day().items()}
+    return {day: dose for day, dose in doses.items() if dose and dose.monitored_s}
 
 
 def _day(log: LogReader, day: date, start_s: float, end_s: float) -> VoiceDay | None:

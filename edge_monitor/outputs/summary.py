@@ -46,7 +46,7 @@ def _grams(amount: Amount | None) -> str:
 
 
 def _voice(log: LogReader, period: Period) -> Iterator[str]:
-    days = voice_days(log, period.start_s, period.end_s, period.zone)
+    days = voice_days(log, period).values()
     monitored_s, phonation_s, cycles = (
         sum(getattr(day, dose) for day in days) for dose in ("monitored_s", "phonation_s", "cycles")
     )

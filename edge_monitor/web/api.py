@@ -3,7 +3,7 @@
 import asyncio
 import json
 from collections.abc import Callable
-from datetime import date, datetime, timedelta
+from datetime import date, datetime
 from functools import partial
 from typing import ParamSpec
 
@@ -15,15 +15,13 @@ from edge_monitor.core.errors import InputError
 from edge_monitor.core.events.base import to_record
 from edge_monitor.core.validation import check
 from edge_monitor.files.glucose_values import unit_named
-from edge_monitor.findings.period import Period
+from edge_monitor.findings.period import WEEK_DAYS, Period
 from edge_monitor.runtime.monitor import Monitor
-from edge_monitor.web.views.calendar import View, whole_days
+from edge_monitor.web.views import View
 from edge_monitor.web.views.foods import TypedMeal, foods_view, typed_view
-from edge_monitor.web.views.glucose import glucose_view, shown_of
-from edge_monitor.web.views.history import SHOWN_DAYS, history_view
+from edge_monitor.web.views.glucose import glucose_view, history_view, shown_of, trends_view
 from edge_monitor.web.views.lung import lung_view
 from edge_monitor.web.views.meals import hints_view
-from edge_monitor.web.views.trends import trends_view
 from edge_monitor.web.views.voice import voice_checks_view, voice_view
 
 LONGEST_REPORT_DAYS = 366
@@ -98,7 +96,7 @@ class PageApi:
         return await self._show(lung_view, self._log, self._log.wearer, self._monitor.clock.now_s())
 
     async def _history(self, request: web.Request) -> web.Response:
-        week = self._days(request, SHOWN_DAYS)
+        week = self._days(request, WEEK_DAYS)
         return await self._show(history_view, self._log, week, self._config.target_mg_dl)
 
     async def _report(self, request: web.Request) -> web.Response:
@@ -106,7 +104,7 @@ class PageApi:
         if not 0 <= (last - first).days < LONGEST_REPORT_DAYS:
             raise InputError(f"a report runs forwards, for {LONGEST_REPORT_DAYS} days at most")
         units = unit_named(request.query.get("units"), "units") or self._config.units
-        days, name = whole_days(first, last, self._zone), request.query.get("name", "")
+        days, name = Period.of_days(first, last, self._zone), request.query.get("name", "")
         async with self._one_report_at_a_time:
             html = await asyncio.to_thread(self._render_report, days, units, name)
         disposition = f'attachment; filename="edge-monitor-{first}-to-{last}.html"'
@@ -135,7 +133,7 @@ class PageApi:
 
     def _days(self, request: web.Request, count: int = 1) -> Period:
         last = self._date(request, "date")
-        return whole_days(last - timedelta(count - 1), last, self._zone)
+        return Period.ending_on(last, count, self._zone)
 
     def _date(self, request: web.Request, name: str) -> date:
         """Today, where the query names no day."""

@@ -7,12 +7,13 @@ from typing import get_args
 import numpy as np
 
 from edge_monitor.core.events.meals import MACROS, MealEstimate
+from edge_monitor.findings.foods import main_food
+from edge_monitor.findings.suggestions import SUGGESTING_S, Earlier, likeliest
 from edge_monitor.glucose.ring import Floats
 from edge_monitor.meals import estimator, forecast, onset
 from edge_monitor.meals.diary import Diary, grams_of, nearest
 from edge_monitor.meals.response import RISE_S, measure_excursion
 from edge_monitor.meals.settings import EstimatorName
-from edge_monitor.meals.suggestions import SUGGESTING_S, Earlier, likeliest, main_food
 from edge_monitor_training.meals.cohort import MOST_CARBS_G, LoggedMeal
 from edge_monitor_training.meals.examples import MATCH_S
 from edge_monitor_training.meals.scores import Figures, Referee, detection_figures, skill_figures

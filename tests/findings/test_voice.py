@@ -2,6 +2,7 @@ from datetime import date
 
 import pytest
 
+from edge_monitor.findings.period import Period
 from edge_monitor.findings.voice import voice_days
 from edge_monitor.store.log import EventLog
 from edge_monitor.voice.dose.day import OpenDay, add_up
@@ -13,7 +14,7 @@ START, END = at("2025-03-14", BERLIN), at("2025-03-16", BERLIN)
 def days(*events):
     with EventLog.open(None) as log:
         log.append(events)
-        return voice_days(log, START, END, BERLIN)
+        return list(voice_days(log, Period(START, END, BERLIN)).values())
 
 
 def test_doses_add_up_and_means_go_by_voiced_time():

@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 
 from edge_monitor.findings.diary import DiaryRow
 from edge_monitor.findings.glucose import PROFILE_HOURS, Trace, daily_percentiles, glucose_metrics
-from edge_monitor.findings.period import Floats, Period
+from edge_monitor.findings.period import Period
 from edge_monitor.findings.voice_checks import MORNING_HOURS, Series
+from edge_monitor.glucose.ring import Floats
 
 _TOPS_MG_DL = (250, 300, 350, 400, 500)
 

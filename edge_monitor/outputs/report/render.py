@@ -2,25 +2,30 @@
 
 import os
 from collections import Counter
+from collections.abc import Sequence
 from datetime import date
 from functools import cache, partial
-from itertools import compress, groupby
 from pathlib import Path
 from unicodedata import category
 from zoneinfo import ZoneInfo
 
 import jinja2
-import numpy as np
 
 from edge_monitor import __version__
 from edge_monitor.config import Config
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.events.voice import VoiceAlert
 from edge_monitor.findings.diary import diary
-from edge_monitor.findings.foods import ranked_foods, without_guesses, word_reader
-from edge_monitor.findings.glucose import GlucoseMetrics, Trace, glucose_metrics, read_trace, shares_around
+from edge_monitor.findings.foods import FoodRise, food_rises, ranked_foods, without_guesses, word_reader
+from edge_monitor.findings.glucose import (
+    Trace,
+    glucose_metrics,
+    monthly_metrics,
+    read_trace,
+    time_in_target,
+)
 from edge_monitor.findings.lung import lung_checks
-from edge_monitor.findings.meals import extremes, food_rises, meal_days, mealtimes
+from edge_monitor.findings.meals import meal_days, mealtimes
 from edge_monitor.findings.period import Period, report_period
 from edge_monitor.findings.voice import voice_days, voice_patterns
 from edge_monitor.findings.voice_checks import daily_effort, voice_history
@@ -56,7 +61,9 @@ def render_report(
         raise InputError(f"the name must be plain text of {LONGEST_NAME} characters at most")
     period = report_period(log, start_s, end_s, zone)
     trace = read_trace(log, period)
-    meals = without_guesses(diary(log, period.start_s, period.end_s), word_reader(config, log))
+    target = time_in_target(trace, period, config.target_mg_dl)
+    words = word_reader(config, log)
+    meals = without_guesses(diary(log, period.start_s, period.end_s), words)
     charted_days = _charted_days(trace, period)
     day_axes = Axes.fitting(trace.mg_dl, 96, 58)
     template = _templates().get_template("report.html")
@@ -73,8 +80,8 @@ def render_report(
         trace=trace,
         metrics=glucose_metrics(trace, period),
         target_mg_dl=config.target_mg_dl,
-        in_target=shares_around(trace, config.target_mg_dl)[1],
-        months=_months(trace, period),
+        in_target=target and target.within,
+        months=monthly_metrics(trace, period) if len(period.days) >= _BY_MONTH_FROM_DAYS else [],
         profile=profile_chart(trace, period),
         charted_days=charted_days,
         day_axes=day_axes,
@@ -82,7 +89,7 @@ def render_report(
         meals=meals,
         meal_days=meal_days(meals, period),
         mealtimes=mealtimes(meals, period),
-        foods=food_rises(ranked_foods(config, log, period.start_s, period.end_s)),
+        foods=food_rises(ranked_foods(log, words, period.start_s, period.end_s)),
         extremes=extremes,
         lung_checks=lung_checks(log, period.start_s, period.end_s),
         **_voice(log, period, config.voice.rest_s),
@@ -91,7 +98,7 @@ def render_report(
 
 def _voice(log: LogReader, period: Period, rest_s: float) -> dict[str, object]:
     span = period.start_s, period.end_s, period.zone
-    days, checks = voice_days(log, *span), voice_history(log, *span)
+    days, checks = list(voice_days(log, period).values()), voice_history(log, *span)
     listed = (date.fromisoformat(day.date) for day in days[-DETAIL_DAYS:])
     alerts = log.read(VoiceAlert, period.start_s, period.end_s)
     return {
@@ -108,6 +115,11 @@ def _voice(log: LogReader, period: Period, rest_s: float) -> dict[str, object]:
             if series.measure == "cpps_db" and len(series.points) > 1
         },
     }
+
+
+def extremes(foods: Sequence[FoodRise], room: int) -> Sequence[FoodRise]:
+    """The highest and the lowest, where there is no room for all."""
+    return foods if len(foods) <= room else [*foods[: room - room // 2], *foods[len(foods) - room // 2 :]]
 
 
 def check_report_path(path: Path) -> None:
@@ -142,15 +154,4 @@ def _charted_days(trace: Trace, period: Period) -> list[date]:
     """Days without readings keep their place in the calendar, unless there is no room for them."""
     if len(period.days) <= DETAIL_DAYS:
         return period.days
-    return list(compress(period.days, np.diff(np.searchsorted(trace.times_s, period.midnights_s))))
-
-
-def _months(trace: Trace, period: Period) -> list[tuple[date, GlucoseMetrics]]:
-    if len(period.days) < _BY_MONTH_FROM_DAYS:
-        return []
-    months = []
-    for month, days in groupby(period.days, lambda day: day.replace(day=1)):
-        part = period.part(month, max(days))
-        if metrics := glucose_metrics(trace.within(part), part):
-            months.append((month, metrics))
-    return months
+    return trace.days_with_readings(period)

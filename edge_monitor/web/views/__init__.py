@@ -1,1 +1,3 @@
-"""What each view of the page shows. Each reads a bounded stretch of the log, however long the log is."""
+"""What the page reads: findings, in the shape of its JSON."""
+
+View = dict[str, object]

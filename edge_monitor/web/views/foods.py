@@ -8,14 +8,15 @@ from edge_monitor.core.commands import WhatIfCommand
 from edge_monitor.core.events.base import Past
 from edge_monitor.core.timestamps import DAY_S, MINUTE_S, Timestamp
 from edge_monitor.findings.diary import DiaryRow, diary, last_meal
-from edge_monitor.findings.foods import Food, ranked_foods, what_if
+from edge_monitor.findings.foods import Food, ranked_foods, what_if, word_reader
+from edge_monitor.findings.meals import unnamed_rises
 from edge_monitor.foods.calibration import Evidence
 from edge_monitor.foods.reader import FoodReader
 from edge_monitor.foods.servings import Serving
 from edge_monitor.meals.diary import grams_of
 from edge_monitor.meals.response import RISE_S
 from edge_monitor.meals.words import WordReader
-from edge_monitor.web.views.calendar import View
+from edge_monitor.web.views import View
 
 RANKED_DAYS = 90
 SHOWN_MEALS = 12
@@ -37,17 +38,13 @@ def foods_view(config: Config, past: Past, now_s: float) -> View:
     """Up to the last meal, so that an old export has its ranking too."""
     last = last_meal(past, now_s)
     last_s = last.meal_time if last else now_s
-    unnamed = [
-        (row.rise.rise_mg_dl, row.meal_time)
-        for row in diary(past, last_s - UNNAMED_DAYS * DAY_S, last_s + 1)
-        if row.rise and not row.name
-    ]
+    foods = ranked_foods(past, word_reader(config, past), last_s - RANKED_DAYS * DAY_S)
+    unnamed = unnamed_rises(diary(past, last_s - UNNAMED_DAYS * DAY_S, last_s + 1))
     return {
         "days": RANKED_DAYS,
-        "foods": [_food(food) for food in ranked_foods(config, past, last_s - RANKED_DAYS * DAY_S)],
+        "foods": [_food(food) for food in foods],
         "unnamed": [
-            {"time_s": time_s, "rise_mg_dl": rise_mg_dl}
-            for rise_mg_dl, time_s in sorted(unnamed, reverse=True)[:SHOWN_UNNAMED]
+            {"time_s": time_s, "rise_mg_dl": rise_mg_dl} for rise_mg_dl, time_s in unnamed[:SHOWN_UNNAMED]
         ],
     }
 
@@ -82,6 +79,7 @@ def typed_view(config: Config, past: Past, typed: TypedMeal, now_s: float, words
     text = typed.name or ""
     read = words.read(text, typed.meal_id)
     eaten = [each for each in FoodReader.load(config.models.foods).servings(text) if each.status != "no_food"]
+    model = config.model("meal-forecast")
     has_food = read.has_food or any(grams is not None for grams in grams_of(typed))
     return {
         "foods": [
@@ -89,7 +87,7 @@ def typed_view(config: Config, past: Past, typed: TypedMeal, now_s: float, words
             for item, serving in zip(read.foods, eaten, strict=True)
         ],
         "not_food": [item.text for item in read.items if item.status == "no_food"],
-        "forecast": what_if(config, past, typed, typed.meal_time or now_s, words) if has_food else None,
+        "forecast": what_if(past, words, model, typed, typed.meal_time or now_s) if has_food else None,
     }
 
 

@@ -1,65 +1,112 @@
-"""A day's glucose and meals."""
+"""Glucose and meals as the page shows them: a day, a week's list of days, and two weeks of trends."""
+
+from datetime import date
+
+import numpy as np
 
 from edge_monitor.config import Config
 from edge_monitor.core.events.base import Past
 from edge_monitor.core.events.glucose import GlucoseReading
-from edge_monitor.core.timestamps import DAY_S, MINUTE_S
+from edge_monitor.core.timestamps import DAY_S
 from edge_monitor.findings.diary import diary
 from edge_monitor.findings.foods import without_guesses, word_reader
-from edge_monitor.findings.glucose import Trace, glucose_metrics, read_trace, shares_around
-from edge_monitor.findings.period import Period
+from edge_monitor.findings.glucose import (
+    PROFILE_HOURS,
+    Trace,
+    current_glucose,
+    daily_percentiles,
+    glucose_metrics,
+    read_trace,
+    time_in_target,
+)
+from edge_monitor.findings.meals import meal_days, mean_rise_mg_dl
+from edge_monitor.findings.period import WEEK_DAYS, Period, last_day_before
+from edge_monitor.findings.voice import voice_days
 from edge_monitor.glucose.now import current_reading
 from edge_monitor.meals.response import BASELINE_S, FINAL_S
-from edge_monitor.web.views.calendar import View
+from edge_monitor.store.log_reader import LogReader
+from edge_monitor.web.views import View
 from edge_monitor.web.views.meals import meal_view
 
-CHANGE_OVER_S = 16 * MINUTE_S
+_POINTS_AN_HOUR = 4
 
 
 def shown_of(day: Period, now_s: float) -> Period:
     """Today reaches back a full 24 hours, so that the chart is not empty just after midnight."""
-    is_today = day.start_s <= now_s < day.end_s
-    return Period(min(day.start_s, now_s - DAY_S), day.end_s, day.zone) if is_today else day
+    return Period(min(day.start_s, now_s - DAY_S), day.end_s, day.zone) if now_s in day else day
 
 
 def glucose_view(config: Config, past: Past, day: Period, now_s: float) -> View:
     shown = shown_of(day, now_s)
     around = read_trace(past, Period(shown.start_s - BASELINE_S, shown.end_s + FINAL_S, day.zone))
     trace, rows = around.within(shown), diary(past, shown.start_s, shown.end_s, with_rejected=True)
+    words = word_reader(config, past)
     return {
         "start_s": day.start_s,
         "end_s": day.end_s,
         "times_s": trace.times_s.tolist(),
         "mg_dl": trace.mg_dl.tolist(),
         "joined": trace.joined().tolist(),
-        "metrics": glucose_metrics(trace.within(day), day),
-        "range": range_figures(trace, day, config.target_mg_dl),
-        "latest": _latest(past),
-        "meals": [meal_view(row, around) for row in without_guesses(rows, word_reader(config, past))],
+        "metrics": glucose_metrics(trace, day),
+        "range": time_in_target(trace, day, config.target_mg_dl),
+        "latest": current_glucose(past),
+        "meals": [meal_view(row, around) for row in without_guesses(rows, words)],
     }
 
 
-def range_figures(trace: Trace, period: Period, target_mg_dl: tuple[float, float]) -> View | None:
-    """The shares of the time below, in and above the wearer's own range."""
-    trace = trace.within(period)
-    if not (metrics := glucose_metrics(trace, period)):
-        return None
-    below, within, above = shares_around(trace, target_mg_dl)
-    shares = {"below": below, "within": within, "above": above, "in_tight_range": metrics.in_tight_range}
-    return shares | {"mean_mg_dl": metrics.mean_mg_dl, "monitored_s": metrics.monitored_s}
+def history_view(log: LogReader, period: Period, target_mg_dl: tuple[float, float]) -> View:
+    """Newest first. `earlier` is the last day before these that has anything, so that gaps are skipped."""
+    trace = read_trace(log, period)
+    meals = {each.day: each.meals for each in meal_days(diary(log, period.start_s, period.end_s), period)}
+    phonation_s = {day: dose.phonation_s for day, dose in voice_days(log, period).items()}
+    days = [
+        {
+            "date": day,
+            "metrics": glucose_metrics(trace, part),
+            "range": time_in_target(trace, part, target_mg_dl),
+            "meals": len(meals.get(day, ())),
+            "phonation_s": phonation_s.get(day),
+        }
+        for day, part in reversed(period.by_day().items())
+    ]
+    return {"days": days, "earlier": last_day_before(log, period)}
 
 
-def _latest(past: Past) -> View | None:
+def trends_view(config: Config, past: Past, asked: Period) -> View:
+    """It ends on the day asked for, or on that of the newest reading if that is earlier."""
     newest = current_reading(past)
     if newest is None:
-        return None
-    recent = past.read(GlucoseReading, newest.time - CHANGE_OVER_S, newest.time + 0.001)
-    readings = [reading for reading in recent if reading.primary]
-    first, last = readings[0], readings[-1]
-    has_trend = (
-        last.time - first.time >= CHANGE_OVER_S / 2
-        and first.sensor == last.sensor
-        and not (first.bound or last.bound)
-    )
-    slope = (last.mg_dl - first.mg_dl) / (last.time - first.time) * MINUTE_S if has_trend else None
-    return {"reading": last, "change_mg_dl_per_min": slope}
+        return {"whole": None, "days": [], "earlier": None, "has_later": False}
+    newest_day = asked.local(newest.time).date()
+    period = Period.ending_on(min(asked.days[-1], newest_day), 2 * WEEK_DAYS, asked.zone)
+    trace, meals = read_trace(past, period), diary(past, period.start_s, period.end_s)
+    target = config.target_mg_dl
+
+    def week(days: list[date]) -> View:
+        part = period.part(days[0], days[-1])
+        return {
+            "figures": time_in_target(trace, part, target),
+            "mean_rise_mg_dl": mean_rise_mg_dl(meals, part),
+        }
+
+    profile = np.vstack([PROFILE_HOURS, daily_percentiles(trace, period).round(1)]).T
+    before = past.latest(GlucoseReading, period.start_s)
+    return {
+        "whole": time_in_target(trace, period, target),
+        "weeks": [week(period.days[:WEEK_DAYS]), week(period.days[WEEK_DAYS:])],
+        "days": [
+            {"date": day, "figures": time_in_target(trace, part, target), "runs": _thinned(trace, part)}
+            for day, part in period.by_day().items()
+        ],
+        "profile": [None if np.isnan(column).any() else column.tolist() for column in profile],
+        "earlier": before and period.local(before.time).date(),
+        "has_later": period.days[-1] < newest_day,
+    }
+
+
+def _thinned(trace: Trace, day: Period) -> list[list[list[float]]]:
+    """Runs of the clock's hour and mg/dL, with few enough points for a small chart."""
+    trace = trace.within(day)
+    points = np.c_[day.clock_hours(trace.times_s).round(2), trace.mg_dl.round()]
+    slots = (points[:, 0] * _POINTS_AN_HOUR).astype(int)
+    return [points[run[np.unique(slots[run], return_index=True)[1]]].tolist() for run in trace.runs()]

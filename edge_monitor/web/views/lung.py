@@ -4,7 +4,7 @@ from edge_monitor.core.events.base import Past, event_id
 from edge_monitor.core.events.lung import LungCheck
 from edge_monitor.core.timestamps import AHEAD_S
 from edge_monitor.findings.lung import lung_checks
-from edge_monitor.web.views.calendar import View
+from edge_monitor.web.views import View
 
 SHOWN_CHECKS = 30
 

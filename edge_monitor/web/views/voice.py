@@ -9,8 +9,8 @@ from edge_monitor.config import Config
 from edge_monitor.core.events.encodings import VoiceLoad
 from edge_monitor.core.events.voice import VoiceAlert, VoiceCalibration, VoiceDay, VoiceMinute
 from edge_monitor.core.events.voice_check import VoiceCheck
-from edge_monitor.core.timestamps import AHEAD_S, HOUR_S, midnight_s
-from edge_monitor.findings.period import Period
+from edge_monitor.core.timestamps import AHEAD_S, HOUR_S
+from edge_monitor.findings.period import WEEK_DAYS, Period
 from edge_monitor.findings.voice import voice_days
 from edge_monitor.findings.voice_checks import SAME_CHECK_S, daily_effort, voice_history
 from edge_monitor.sources.settings import AudioDevice
@@ -19,9 +19,8 @@ from edge_monitor.voice.dose.alerts import LEAST_VOICING_S
 from edge_monitor.voice.dose.day import add_up, minutes_between
 from edge_monitor.voice.own_voice.voiceprint import read_voiceprint
 from edge_monitor.voice.phonation.trend import HISTORY_S
-from edge_monitor.web.views.calendar import View, whole_days
+from edge_monitor.web.views import View
 
-WEEK_DAYS = 7
 USUAL_DAYS = 28
 USUAL_MIN_DAYS = 3
 USUAL_MIN_MONITORED_S = HOUR_S
@@ -30,8 +29,8 @@ _DOSES = ("monitored_s", "phonation_s", "cycles", "distance_m")
 
 def voice_view(config: Config, log: LogReader, day: Period, now_s: float) -> View:
     today = day.days[0]
-    earlier = voice_days(log, midnight_s(today - timedelta(USUAL_DAYS), day.zone), day.start_s, day.zone)
-    dose = next(iter(voice_days(log, day.start_s, day.end_s, day.zone)), None)
+    earlier = [*voice_days(log, Period.ending_on(today - timedelta(1), USUAL_DAYS, day.zone)).values()]
+    dose = voice_days(log, day).get(today)
     week = _week(log, day, [*earlier, dose] if dose else earlier)
     by_hour: dict[int, list[VoiceMinute]] = {}
     for minute in minutes_between(log, day.start_s, day.end_s):
@@ -79,7 +78,7 @@ def _last_check(log: LogReader, now_s: float) -> list[VoiceCheck]:
 
 
 def _week(log: LogReader, day: Period, doses: list[VoiceDay]) -> list[dict[str, Any]]:
-    week = whole_days(day.days[0] - timedelta(WEEK_DAYS - 1), day.days[0], day.zone)
+    week = Period.ending_on(day.days[0], WEEK_DAYS, day.zone)
     phonation_s = {dose.date: dose.phonation_s for dose in doses}
     efforts = daily_effort(log, week.start_s, week.end_s, week.zone)
     return [

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from edge_monitor.api import event_schema, read_events, replay
 
 __all__ = ["EdgeMonitorError", "InputError", "__version__", "event_schema", "read_events", "replay"]
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # Unless told so before it is imported, onnxruntime stores a device id and reports its use to its maker.
 os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")

@@ -14,9 +14,9 @@ from tomlkit.exceptions import TOMLKitError
 from tomlkit.items import AoT, InlineTable, Table
 
 from edge_monitor.config import CONFIG_FORMAT, Config, parse_config
+from edge_monitor.core.atomic import write_private
 from edge_monitor.core.errors import InputError, StorageError
 from edge_monitor.core.text import UNREADABLE, read_text
-from edge_monitor.web.secret import write_private
 
 Tables = dict[str, Any]
 

@@ -11,6 +11,7 @@ from contextlib import closing
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from edge_monitor.core.atomic import replacing
 from edge_monitor.core.errors import InputError, StorageError
 from edge_monitor.core.events.catalog import EVENT_TYPES
 from edge_monitor.core.events.meals import MealEstimate, MealNote, MealOnset
@@ -36,22 +37,19 @@ def write_backup(data_dir: Path, path: Path) -> int:
     if not path.parent.is_dir():
         raise InputError(f"{path}: the folder {path.parent} does not exist")
     with LogReader.open(data_dir, checked=True) as log, TemporaryDirectory(dir=path.parent) as scratch:
-        snapshot, draft = Path(scratch, LOG_NAME), Path(scratch, "draft")
+        snapshot = Path(scratch, LOG_NAME)
         log.copy_to(snapshot)
         _remove_logins(snapshot)
         with LogReader.open(snapshot.parent) as copy:
             events = sum(row.record is not None for rows in copy.batches_after() for row in rows)
-        draft.touch(mode=0o600)
-        with draft.open("wb") as file:
-            with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive:
-                archive.writestr(MANIFEST_NAME, json.dumps({"format": FORMAT}))
-                archive.write(snapshot, LOG_NAME)
-                for audio in sorted((data_dir / AUDIO_FOLDER).glob("*.flac")):
-                    archive.write(audio, audio.relative_to(data_dir))
-            file.flush()
-            os.fsync(file.fileno())
-        draft.rename(path)
-    log_file.sync_folder(path.parent)
+        with (
+            replacing(path) as draft,
+            zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive,
+        ):
+            archive.writestr(MANIFEST_NAME, json.dumps({"format": FORMAT}))
+            archive.write(snapshot, LOG_NAME)
+            for audio in sorted((data_dir / AUDIO_FOLDER).glob("*.flac")):
+                archive.write(audio, audio.relative_to(data_dir))
     return events
 
 

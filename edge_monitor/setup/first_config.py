@@ -1,16 +1,15 @@
 """The configuration file that `init` writes."""
 
-import os
 import secrets
 import stat
 from dataclasses import dataclass, field
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import tomlkit
 
 from edge_monitor.config import CONFIG_FORMAT, SYSTEM_CONFIG, Config
+from edge_monitor.core.atomic import write_private
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.validation import check
 from edge_monitor.setup.service import HIDDEN_REMEDY, SERVICE_DATA_DIR, hidden_from_service
@@ -75,16 +74,9 @@ def write_config(path: Path, choices: Choices) -> Config:
     path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
     # The installer makes the folder set-group-id, so that the service's group can read what is in it.
     mode = 0o640 if path == SYSTEM_CONFIG and path.parent.stat().st_mode & stat.S_ISGID else 0o600
-    draft = path.with_name(f"{path.name}.new")
-    draft.unlink(missing_ok=True)
-    with open(draft, "x", encoding="utf-8", opener=partial(os.open, mode=mode)) as file:
-        os.fchmod(file.fileno(), mode)
-        file.write(HEADING + tomlkit.dumps(table))
-        file.flush()
-        os.fsync(file.fileno())
     if path.is_file():
-        path.replace(path.with_name(f"{path.name}.old"))
-    draft.replace(path)
+        write_private(path.with_name(f"{path.name}.old"), path.read_bytes(), mode)
+    write_private(path, (HEADING + tomlkit.dumps(table)).encode(), mode)
     return config
 
 

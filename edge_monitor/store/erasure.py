@@ -10,6 +10,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
+from edge_monitor.core.atomic import sync
 from edge_monitor.core.errors import StorageError
 from edge_monitor.core.events.base import Event
 from edge_monitor.core.events.catalog import EVENT_TYPES
@@ -96,4 +97,4 @@ def erase_copies(
                 log_file.compact(connection, pulse)
         except (sqlite3.Error, StorageError):
             log_file.remove(backup)
-    log_file.sync_folder(path.parent)
+    sync(path.parent)

@@ -1,13 +1,13 @@
 """The log's file: its format and migration, its durability settings, and how damage is recognised."""
 
 import fcntl
-import os
 import sqlite3
 from collections.abc import Callable
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import BinaryIO
 
+from edge_monitor.core.atomic import replacing
 from edge_monitor.core.errors import StorageError
 from edge_monitor.store.pages import SMALL_PAGE_BYTES
 from edge_monitor.store.rows import all_state, checksum, checksum_column, intact_record, put_state
@@ -169,20 +169,15 @@ def _add_checksums(connection: sqlite3.Connection, pulse: Pulse) -> None:
 
 def _shrink_pages(path: Path, pulse: Pulse) -> None:
     """Beside another reader, or with no room for a copy, they stay large, and the log works as well."""
-    remove(draft := path.with_suffix(".migrating"))
-    try:
-        with suppress(sqlite3.OperationalError, OSError):
-            with closing(sqlite3.connect(path, timeout=0)) as connection:
-                connection.execute("PRAGMA journal_mode = DELETE")  # which leaves no write-ahead log
-                connection.execute(f"PRAGMA page_size = {SMALL_PAGE_BYTES}")
-                connection.set_progress_handler(pulse, PULSE_EVERY_STEPS)
-                draft.touch(mode=0o600)
-                connection.execute("VACUUM INTO ?", (str(draft),))
-            with draft.open("rb") as file:
-                os.fsync(file.fileno())
-            sync_folder(draft.replace(path).parent)
-    finally:
-        remove(draft)
+    with (
+        suppress(sqlite3.OperationalError, OSError),
+        replacing(path) as draft,
+        closing(sqlite3.connect(path, timeout=0)) as connection,
+    ):
+        connection.execute("PRAGMA journal_mode = DELETE")  # which leaves no write-ahead log
+        connection.execute(f"PRAGMA page_size = {SMALL_PAGE_BYTES}")
+        connection.set_progress_handler(pulse, PULSE_EVERY_STEPS)
+        connection.execute("VACUUM INTO ?", (str(draft),))
 
 
 def pragma(connection: sqlite3.Connection, name: str) -> int:
@@ -256,12 +251,3 @@ def remove(path: Path) -> None:
     """A database, with the files that SQLite keeps beside it."""
     for suffix in ("", "-wal", "-shm", "-journal"):
         Path(f"{path}{suffix}").unlink(missing_ok=True)
-
-
-def sync_folder(folder: Path) -> None:
-    """Make renames and deletions in it survive a power cut."""
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)

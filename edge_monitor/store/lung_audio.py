@@ -2,11 +2,11 @@
 
 import io
 import math
-import os
 import re
 import shutil
 from pathlib import Path
 
+from edge_monitor.core.atomic import write_private
 from edge_monitor.core.events.base import Past
 from edge_monitor.core.events.lung import LungCheck
 from edge_monitor.core.samples import AUDIO_RATE_HZ, Samples
@@ -31,15 +31,7 @@ def keep_audio(data_dir: Path, check: LungCheck, samples: Samples) -> None:
 
     flac = io.BytesIO()
     soundfile.write(flac, samples.clip(-1, 1), AUDIO_RATE_HZ, format="FLAC", subtype="PCM_24")
-    path = kept_path(data_dir, check.time)
-    path.parent.mkdir(mode=0o700, exist_ok=True)
-    draft = path.with_suffix(".new")
-    draft.touch(mode=0o600)
-    with draft.open("wb") as file:
-        file.write(flac.getvalue())
-        file.flush()
-        os.fsync(file.fileno())
-    draft.replace(path)
+    write_private(kept_path(data_dir, check.time), flac.getvalue())
 
 
 def erase_audio(data_dir: Path, start_s: float = 0, end_s: float = math.inf) -> int:

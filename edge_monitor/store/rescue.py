@@ -8,6 +8,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
+from edge_monitor.core.atomic import sync
 from edge_monitor.core.stored import Stored
 from edge_monitor.store import log_file
 from edge_monitor.store.log_file import BACKUP_NAME, Pulse
@@ -44,7 +45,7 @@ def replace_damaged(path: Path, pulse: Pulse) -> None:
             Path(f"{path}{suffix}").rename(f"{aside}{suffix}")
     aside.touch(mode=0o600)  # the report lasts as long as this file, even if the log had vanished
     draft.rename(path)
-    log_file.sync_folder(path.parent)
+    sync(path.parent)
 
 
 def rescued_copy(path: Path) -> sqlite3.Connection:

@@ -1,36 +1,17 @@
 """The one secret that opens the page and the upload routes, and the keys that follow from it."""
 
 import hashlib
-import os
 import secrets
 from pathlib import Path
 
 from edge_monitor.config.web import SHORTEST_SECRET, WebSettings
+from edge_monitor.core.atomic import write_private
 from edge_monitor.core.credentials import read_secret
-from edge_monitor.core.errors import InputError, StorageError
-from edge_monitor.store.log_file import sync_folder
+from edge_monitor.core.errors import InputError
 
 
 def private_path(data_dir: Path, name: str) -> Path:
     return data_dir / "web" / name
-
-
-def write_private(path: Path, content: bytes, mode: int = 0o600) -> None:
-    """A power cut leaves the old file or the new one."""
-    draft = path.with_name(f"{path.name}.new")
-    try:
-        path.parent.mkdir(mode=0o700, exist_ok=True)
-        draft.unlink(missing_ok=True)
-        draft.touch(mode=0o600, exist_ok=False)
-        with draft.open("wb") as file:
-            os.fchmod(file.fileno(), mode)
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
-        sync_folder(path.parent)
-    except OSError as error:
-        raise StorageError(f"cannot write {path}: {error.strerror}") from error
 
 
 SECRET_NAME = "secret"

@@ -14,9 +14,10 @@ from cryptography.hazmat.primitives.asymmetric import ec
 from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
 from edge_monitor.config.web import WebSettings
+from edge_monitor.core.atomic import write_private
 from edge_monitor.core.errors import InputError
 from edge_monitor.web.pairing import reachable_hosts
-from edge_monitor.web.secret import private_path, write_private
+from edge_monitor.web.secret import private_path
 
 log = logging.getLogger(__name__)
 

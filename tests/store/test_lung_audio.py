@@ -29,7 +29,7 @@ def test_kept_audio_is_faithful_and_private(tmp_path):
 def test_erasing_a_range_takes_half_written_files_too(tmp_path):
     for offset_s in (0, 10, 20):
         keep_audio(tmp_path, stored_check(START_S + offset_s), vowel(0.1))
-    kept_path(tmp_path, START_S + 15).with_suffix(".new").touch()
+    kept_path(tmp_path, START_S + 15).with_suffix(".flac.draft").touch()
     assert erase_audio(tmp_path, START_S + 10, START_S + 20) == 2
     assert set((tmp_path / "lung-audio").iterdir()) == {kept_path(tmp_path, START_S + s) for s in (0, 20)}
 

@@ -50,14 +50,14 @@ def test_a_migration_that_is_killed_halfway_loses_nothing(folder, steps):
         before = contents(log)
     killed = subprocess.run([sys.executable, "-c", KILLED_HALFWAY, folder, str(steps)], check=False)
     assert killed.returncode == -signal.SIGKILL
-    assert (folder / "log.migrating").exists() == (steps == 500)
+    assert (folder / "log.sqlite3.draft").exists() == (steps == 500)
     with LogReader.open(folder) as log:
         assert contents(log) == before
     with EventLog.open(folder) as log, log.transaction() as connection:
         assert (contents(log), log.damage, log_file.pragma(connection, "user_version")) == (before, None, 2)
         assert connection.execute("SELECT count(checksum) FROM events").fetchone() == (len(EVENTS),)
         assert log_file.pragma(connection, "page_size") == 1024
-    assert not (folder / "log.migrating").exists()
+    assert not (folder / "log.sqlite3.draft").exists()
 
 
 def test_it_migrates_beside_a_reader(folder):

@@ -1,14 +1,12 @@
 """Compiles the tracker and the own-voice network with numba, to code that needs only the C maths library.
 
-Usage: python -m edge_monitor.voice.voicing.compiler PATH_WITHOUT_SUFFIX
+Usage: python -m edge_monitor.voice.voicing.compiler LIBRARY
 """
 
-import os
 import subprocess
 import sys
 import tempfile
 from collections.abc import Callable
-from contextlib import suppress
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -21,6 +19,7 @@ from numba.core import cgutils as untyped_cgutils
 from numba.extending import intrinsic, overload, register_jitable
 from numba.np.numpy_support import carray
 
+from edge_monitor.core.atomic import replacing
 from edge_monitor.voice.own_voice import network as own_voice
 from edge_monitor.voice.voicing import jit, products
 from edge_monitor.voice.voicing.decision import STATE, decide_block
@@ -151,18 +150,14 @@ def object_code() -> bytes:
     return bytes(machine.emit_object(module))
 
 
-def write_kernel(stem: Path) -> None:
-    """A power cut leaves the whole file or none."""
-    with tempfile.TemporaryDirectory(dir=stem.parent) as folder:
-        draft, library = Path(folder, "kernel.o"), Path(folder, "kernel.so")
-        draft.write_bytes(object_code())
-        link = ["ld", "-shared", "-z", "noexecstack", "--strip-all", "-o", str(library), str(draft)]
-        with suppress(OSError, subprocess.CalledProcessError):
-            subprocess.run(link, check=True)
-            draft = library
-        with draft.open("rb") as file:
-            os.fsync(file.fileno())
-        draft.replace(stem.with_name(stem.name + draft.suffix))
+def write_kernel(path: Path) -> None:
+    """The library is for all to read, since root installs it and the service's user runs it."""
+    with tempfile.NamedTemporaryFile(dir=path.parent, suffix=".o") as code:
+        Path(code.name).write_bytes(object_code())
+        with replacing(path, 0o644) as draft:
+            subprocess.run(
+                ["ld", "-shared", "-z", "noexecstack", "--strip-all", "-o", draft, code.name], check=True
+            )
 
 
 if __name__ == "__main__":

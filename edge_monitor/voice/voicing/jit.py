@@ -56,16 +56,15 @@ def processor() -> str:
 
 
 @cache
-def file_stem() -> str:
+def file_name() -> str:
     voice = FOLDER.parent
     sources = [voice / "stage.py", voice / "own_voice" / "network.py", *sorted(FOLDER.glob("*.py"))]
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
-    return f"kernel-{digest}-{platform.machine()}-{processor()}"
+    return f"kernel-{digest}-{platform.machine()}-{processor()}.so"
 
 
 def find_kernel(*folders: Path) -> Path | None:
-    """A shared library or, from a machine without a linker, an object file."""
-    paths = (folder / (file_stem() + suffix) for folder in folders for suffix in (".so", ".o"))
+    paths = (folder / file_name() for folder in folders)
     return next((path for path in paths if os.access(path, os.R_OK)), None)
 
 
@@ -82,10 +81,14 @@ def build_kernel(folder: Path) -> Path:
 
 def _compile(folder: Path, lock: int) -> Path:
     """The compiler shares the lock, so it keeps it even if this process is killed."""
+    if not shutil.which("ld"):
+        raise EdgeMonitorError(
+            "the voice analysis cannot be compiled without the linker `ld`; run `sudo apt install binutils`"
+        )
     logger.info("compiling the voice analysis; this happens once")
     target = {"NUMBA_CPU_NAME": processor(), "NUMBA_CPU_FEATURES": ""}
     search_path = os.pathsep.join([str(FOLDER.parents[2]), *sys.path])
-    command = [sys.executable, "-P", "-m", f"{__package__}.compiler", str(folder / file_stem())]
+    command = [sys.executable, "-P", "-m", f"{__package__}.compiler", str(folder / file_name())]
     environment = os.environ | target | {"PYTHONPATH": search_path}
     done = subprocess.run(
         command, env=environment, capture_output=True, text=True, check=False, pass_fds=[lock]
@@ -121,7 +124,7 @@ def _functions() -> dict[str, Any]:
     path = kernel_path()
     try:
         return _load(path)
-    except (OSError, AttributeError, RuntimeError) as error:
+    except (OSError, AttributeError) as error:
         logger.warning("the compiled voice analysis cannot be loaded: %s", error)
         with suppress(OSError):
             path.unlink()
@@ -140,18 +143,5 @@ def _writable(folders: tuple[Path, ...]) -> Path:
 
 
 def _load(path: Path) -> dict[str, Any]:
-    if path.suffix == ".so":
-        library = ctypes.CDLL(str(path))
-        return {name: _SIGNATURE((name, library)) for name in ENTRY_POINTS}
-    from llvmlite import binding as llvm
-
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    machine = llvm.Target.from_default_triple().create_target_machine(jit=True)
-    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
-    engine.add_object_file(str(path))
-    engine.finalize_object()
-    functions: dict[str, Any] = {name: _SIGNATURE(engine.get_function_address(name)) for name in ENTRY_POINTS}
-    for function in functions.values():
-        function.engine = engine  # it owns the code
-    return functions
+    library = ctypes.CDLL(str(path))
+    return {name: _SIGNATURE((name, library)) for name in ENTRY_POINTS}

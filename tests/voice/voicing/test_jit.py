@@ -1,4 +1,4 @@
-"""The compiled kernel: with no numba in the process, with no linker, and on an unreliable disk."""
+"""The compiled kernel: with no numba in the process, and on an unreliable disk."""
 
 import os
 import shutil
@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 
 import edge_monitor
+from edge_monitor.core.errors import EdgeMonitorError
 from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.core.resources import MODELS_DIR
 from edge_monitor.voice.voicing import jit
@@ -37,11 +38,11 @@ def install(tmp_path):
     return Path(shutil.copy(jit.kernel_path(), tmp_path / "edge_monitor" / "voice" / "voicing"))
 
 
-def loaded_libraries(folder, **environment):
+def loaded_libraries(folder):
     """Track pitch from that copy, and check that it gives what this one does."""
     np.save(folder / "speech.npy", speech := voices.speech(2))
     command = [sys.executable, "-c", PROGRAM, MODELS_DIR / "voicing"]
-    printed = subprocess.check_output(command, cwd=folder, env=os.environ | environment, text=True)
+    printed = subprocess.check_output(command, cwd=folder, text=True)
     assert np.array_equal(np.load(folder / "f0.npy"), track(speech, ModelFolder.open("voicing")).f0_hz)
     return printed.split()
 
@@ -50,10 +51,16 @@ def test_tracking_loads_no_compiler(tmp_path, install):
     assert loaded_libraries(tmp_path) == []
 
 
-def test_a_damaged_kernel_is_compiled_again_even_with_no_linker(tmp_path, install):
+def test_a_damaged_kernel_is_compiled_again(tmp_path, install):
     install.write_bytes(b"")
-    assert loaded_libraries(tmp_path, PATH="") == ["llvmlite"]
-    assert [path.suffix for path in install.parent.glob("kernel-*")] == [".o"]
+    assert loaded_libraries(tmp_path) == []
+    assert list(install.parent.glob("kernel-*")) == [install]
+
+
+def test_a_missing_linker_is_named_with_its_package(tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", "")
+    with pytest.raises(EdgeMonitorError, match="apt install binutils"):
+        jit.build_kernel(tmp_path)
 
 
 def test_several_that_need_the_kernel_at_once_compile_it_once(tmp_path, monkeypatch):

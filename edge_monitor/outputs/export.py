@@ -89,9 +89,7 @@ def _write_json_lines(log: LogReader, selection: Selection, path: Path) -> int:
 
 def _rows(log: LogReader, selection: Selection, event_type: str) -> Iterator[Row]:
     # The columns come from today's event class, so that rows of an older release line up.
-    kind = EVENT_TYPES[event_type]
-    released = [name for name in kind.model_fields if name not in ("time", *kind.ADDED)]
-    fields = [*released, "wearer", "id", *kind.ADDED]
+    fields = [*(name for name in EVENT_TYPES[event_type].model_fields if name != "time"), "wearer", "id"]
     for record in log.records(selection.start_s, selection.end_s, [event_type]):
         event = json.loads(record.json)
         row = {"time": event["time"], "local_time": selection.local_time(record.time_s)}

@@ -15,7 +15,7 @@ from edge_monitor.sources.settings import DEVICE_KINDS
 from tests.support.cli import flags
 
 CHECKOUT = Path(__file__).parents[2]
-PATTERNS = ("README.md", "docs/*.md", "models/**/README.md", "device_profiles/README.md")
+PATTERNS = ("README.md", "CHANGELOG.md", "docs/*.md", "models/**/README.md", "device_profiles/README.md")
 PAGES = sorted(str(path.relative_to(CHECKOUT)) for each in PATTERNS for path in CHECKOUT.glob(each))
 CODE_BLOCK = re.compile(r"^ *```.*?```", re.DOTALL | re.MULTILINE)
 
@@ -62,7 +62,7 @@ FIGURES = [
     ("docs/voice.md", "voicing", "{0[neck_pitch_agrees]:.1%} of the frames voiced in both"),
     ("docs/voice.md", "voicing", "The neck is voiced in {0[neck_voiced_where_air_is]:.0%}"),
     ("docs/voice-models.md", "voice-score", "On {0[pairs]} pairs"),
-    ("docs/voice-models.md", "voice-score", '"auc": {0[auc]},'),
+    ("docs/voice-models.md", "voice-score", '"auc": {0[auc]}'),
     ("docs/voice-models.md", "voice-score", "**{0[auc]:.2f} ({0[auc_interval][0]:.2f} to"),
     ("docs/voice-models.md", "voice-score", ")** | {0[accuracy]:.2f} | {0[training_auc]:.2f} |"),
 ]

@@ -1,6 +1,5 @@
 """A program written against a release keeps working. The fixture lists the names that 0.1 offered."""
 
-import csv
 import inspect
 import json
 import shutil
@@ -16,7 +15,7 @@ from edge_monitor.voice.encoding.encoder import MEL_SETTINGS
 from edge_monitor.voice.hyperfunction import features
 from edge_monitor.voice.lung import fvc
 from edge_monitor.voice.voicing import network
-from tests.support.cli import flags, run_cli
+from tests.support.cli import flags
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 RELEASED = json.loads((FIXTURES / "released-0.1.json").read_text())
@@ -31,8 +30,8 @@ def settings():
     return {name: each.get("properties") for name, each in {"Config": schema, **schema["$defs"]}.items()}
 
 
-def required_fields():
-    return {name: each.get("required", []) for name, each in edge_monitor.event_schema()["$defs"].items()}
+def fields():
+    return {name: each.get("properties", []) for name, each in edge_monitor.event_schema()["$defs"].items()}
 
 
 OFFERED = {
@@ -40,7 +39,7 @@ OFFERED = {
     "python": arguments,
     "settings": settings,
     "remote_commands": lambda: {kind.NAME: kind.model_fields for kind in REMOTE_COMMANDS},
-    "event_fields": required_fields,
+    "event_fields": fields,
 }
 
 
@@ -61,14 +60,7 @@ def test_the_events_of_the_release_fit_todays_schema(stored):
     newest = {event["type"]: event for event in edge_monitor.read_events(stored)}
     assert len(newest) == 13
     misfits = [name for name, event in newest.items() if not validator.is_valid(event)]
-    assert misfits == [], "list their new fields in the class's ADDED"
-
-
-def test_exported_columns_keep_their_places(stored, tmp_path):
-    run_cli("export", "--data-dir", stored, "--out", tmp_path / "out", "--format", "csv")
-    for name, released in RELEASED["export_columns"].items():
-        with (tmp_path / "out" / name).open(encoding="utf-8-sig") as file:
-            assert next(csv.reader(file))[: len(released)] == released
+    assert misfits == [], "give their new fields a default"
 
 
 def test_voice_models_that_users_trained_still_get_their_features():

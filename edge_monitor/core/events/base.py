@@ -21,7 +21,6 @@ class Part(BaseModel):
         allow_inf_nan=False,
         defer_build=True,
         use_attribute_docstrings=True,
-        json_schema_serialization_defaults_required=True,
     )
 
 
@@ -41,8 +40,6 @@ class Event(Part):
 
     TYPE: ClassVar[str]
     POLICY: ClassVar[Policy]
-    ADDED: ClassVar[tuple[str, ...]] = ()
-    """Fields that came after the type was released: optional in the schema, and last in an export."""
 
     time: Timestamp = Field(description="The time of the newest sample that the event used.")
 

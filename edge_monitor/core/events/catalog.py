@@ -30,9 +30,7 @@ def parse_event(text: str) -> Event:
 def event_schema() -> dict[str, Any]:
     _, schema = models_json_schema([(kind, "serialization") for kind in EVENT_TYPES.values()])
     for name, kind in EVENT_TYPES.items():
-        own = schema["$defs"][kind.__name__]
-        own["properties"]["type"] = {"const": name}
-        own["required"] = [field for field in own["required"] if field not in kind.ADDED]
+        schema["$defs"][kind.__name__]["properties"]["type"] = {"const": name}
     return {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         "title": "edge-monitor event",

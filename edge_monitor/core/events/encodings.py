@@ -48,7 +48,5 @@ class ResearchScore(Part):
     score: float | None
     """From 0 to 1. Higher is more like the patients that the model was trained on."""
     reason: str | None = None
-    auc: float | None
-    """Measured on people that the model was not trained on. Chance is 0.5. Null for a day's score."""
     caveat: str
     model: str

@@ -12,7 +12,6 @@ class GlucoseReading(Event):
 
     TYPE: ClassVar[str] = "glucose.reading"
     POLICY: ClassVar[Policy] = Policy(retained="sender_clock", kept="until_full", about="time")
-    ADDED: ClassVar[tuple[str, ...]] = ("stray", "via", "revision")
 
     mg_dl: float
     source: str

@@ -61,14 +61,6 @@ class MealEstimate(Event):
 
     TYPE: ClassVar[str] = "meal.estimate"
     POLICY: ClassVar[Policy] = Policy(retained="sender_clock", kept="until_full", about="meal_time")
-    ADDED: ClassVar[tuple[str, ...]] = (
-        "basis",
-        "explanation",
-        "rise_mg_dl",
-        "peak_min",
-        "area_mg_dl_h",
-        "back_min",
-    )
 
     meal_id: str
     meal_time: Timestamp
@@ -203,7 +195,6 @@ class MealNote(Event):
 
     TYPE: ClassVar[str] = "meal.note"
     POLICY: ClassVar[Policy] = Policy(retained="no", kept="until_erased", about="meal_time")
-    ADDED: ClassVar[tuple[str, ...]] = ("entries", "verdict", "deleted")
 
     meal_id: str
     meal_time: Timestamp

@@ -67,7 +67,6 @@ class VoiceMinute(VoiceDose):
 
     TYPE: ClassVar[str] = "voice.minute"
     POLICY: ClassVar[Policy] = Policy(retained="own_clock", kept="until_full", about="start")
-    ADDED: ClassVar[tuple[str, ...]] = ("other_voicing_s", "source", "sensor")
 
     source: str | None = None
     """The audio device. Null in minutes that the first release logged."""
@@ -84,7 +83,6 @@ class VoiceDay(VoiceDose):
 
     TYPE: ClassVar[str] = "voice.day"
     POLICY: ClassVar[Policy] = Policy(retained="own_clock", kept="until_full", about="start")
-    ADDED: ClassVar[tuple[str, ...]] = ("other_voicing_s",)
 
     date: str
     """YYYY-MM-DD."""

@@ -65,9 +65,14 @@ def pool(log_odds: ArrayLike) -> float:
     return float(1 + np.tanh(np.mean(np.asarray(log_odds)) / 2)) / 2
 
 
-def research_score(model: ModelFolder, score: float | None, reason: str | None = None) -> ResearchScore:
+class RecordingScore(ResearchScore):
+    auc: float | None
+    """Measured on recordings of people that the model was not trained on. Chance is 0.5."""
+
+
+def research_score(model: ModelFolder, score: float | None, reason: str | None = None) -> RecordingScore:
     """A score, with what its reader must know of the model."""
-    return ResearchScore.model_validate(
+    return RecordingScore.model_validate(
         {
             "score": None if score is None else round(score, 3),
             "reason": reason,
@@ -108,7 +113,7 @@ class Scorer:
             return None
         return SegmentScore(log_odds=round(self.log_odds(features[np.newaxis]).item(), 2), model=self._name)
 
-    def score_recording(self, recording: Recording, sensor: AudioSensor | None = None) -> ResearchScore:
+    def score_recording(self, recording: Recording, sensor: AudioSensor | None = None) -> RecordingScore:
         """With no `sensor`, only the sound itself can show that it is of another kind."""
         if unlike := self._domain.unlike_in_sensor(sensor):
             return research_score(self._model, None, unlike)
@@ -158,4 +163,6 @@ def score_day(past: Past, start_s: float, end_s: float, score_model: ModelFolder
         )
     else:
         score = research_score(score_model, pool(log_odds))
-    return score.model_copy(update={"auc": None, "caveat": f"{score.caveat} {UNMEASURED}"})
+    return ResearchScore(
+        score=score.score, reason=score.reason, caveat=f"{score.caveat} {UNMEASURED}", model=name
+    )

@@ -132,7 +132,7 @@ def test_the_daemons_score_agrees_with_the_files_whatever_the_chunks():
     assert hear(SPEECH, encoding_stage(score_model=MODEL), chunk=777) == events
     day = day_of(events)
     assert day.score == pytest.approx(score(SPEECH).score, abs=0.08)
-    assert day.auc is None
+    assert "auc" not in day.model_dump()
     assert "short microphone recordings" in day.caveat
 
 

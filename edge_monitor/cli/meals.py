@@ -1,53 +1,92 @@
 """What the `meal` commands do, and how they word it."""
 
-import math
 import sys
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from datetime import datetime, timedelta
 from datetime import time as clock_time
+from itertools import zip_longest
 from textwrap import shorten
 from zoneinfo import ZoneInfo
 
 from edge_monitor.cli.context import has_log, send
-from edge_monitor.cli.rises import RISE_HEADINGS, columns, forecast_text, printable, rise_cells
 from edge_monitor.config import Config
-from edge_monitor.core.commands import MealCommand
+from edge_monitor.core.commands import MealCommand, WhatIfCommand
 from edge_monitor.core.errors import InputError
-from edge_monitor.core.events.meals import MealNote
+from edge_monitor.core.events.base import to_record
+from edge_monitor.core.events.meals import MealForecast, MealNote, MealWhatIf
 from edge_monitor.core.timestamps import DAY_S, HOUR_S
 from edge_monitor.core.validation import check
-from edge_monitor.findings.diary import Amount, DiaryRow, diary, last_meal
-from edge_monitor.findings.foods import word_reader
+from edge_monitor.findings.diary import Amount, DiaryRow, diary
+from edge_monitor.findings.foods import Food, main_food, recent_foods, what_if, word_reader
+from edge_monitor.findings.meals import meal_near, recent_meals
 from edge_monitor.findings.suggestions import suggestions
 from edge_monitor.glucose import now
-from edge_monitor.glucose.now import current_reading
 from edge_monitor.meals.diary import Diary, grams_of, time_in_id_s
-from edge_monitor.meals.entries import POINTING_REACH_S
+from edge_monitor.meals.response import Excursion
+from edge_monitor.outputs.wording import caveat_words, glucose
+from edge_monitor.store.log import EventLog
 from edge_monitor.store.log_reader import LogReader
 
-_AHEAD_S = HOUR_S
+_EARLY_S = HOUR_S
 """A meal may be logged this long before it begins."""
 _MOST_SUGGESTED = 3
 _HINT_WIDTH = 100
-_HEADINGS = ("id", "start", "status", "carbohydrate", "protein", "fat", *RISE_HEADINGS, "name")
+_RISE_HEADINGS = ("rise", "peak", "area", "back")
+_HEADINGS = ("id", "start", "status", "carbohydrate", "protein", "fat", *_RISE_HEADINGS, "name")
 
 
-def listing(config: Config, days: int) -> str:
-    """Meals that are dated ahead are listed too, so that they can be put right."""
+def list_meals(config: Config, days: int) -> str:
     with LogReader.open(config.data_dir) as log:
-        reading, meal = current_reading(log), last_meal(log, now.now_s(log, time.time()))
-        end_s = max(reading.time if reading else 0, meal.meal_time if meal else 0)
-        meals = diary(log, end_s - days * DAY_S, math.inf, with_rejected=True)
-        suggested = suggestions(log, word_reader(config, log), meals[-_MOST_SUGGESTED:])
+        meals = recent_meals(log, now.now_s(log, time.time()), days)
+        suggested = suggestions(log, word_reader(config.models.foods, log), meals[-_MOST_SUGGESTED:])
     for meal_id, found in suggested.items():
-        if names := [shorten(printable(each.name), _HINT_WIDTH, placeholder="…") for each in found]:
+        if names := [shorten(_printable(each.name), _HINT_WIDTH, placeholder="…") for each in found]:
             print(f"Meal {meal_id} may have been:", *names, sep="\n  ", file=sys.stderr)
     return _table(meals, config) if meals else "No meals."
 
 
-def tell(
+def list_foods(config: Config, days: int, food: str | None) -> str:
+    with LogReader.open(config.data_dir) as log:
+        words = word_reader(config.models.foods, log)
+        foods = recent_foods(log, words, now.now_s(log, time.time()), days)
+        asked = main_food(words.plain(food)) if food else None
+    if food is None:
+        advice = "Give one with `meal log --name`, or look further back with --days."
+        return _foods(foods, config.units) if foods else f"No meal of those {days} days has a name. {advice}"
+    if not (found := [each for each in foods if asked and each.key == asked.key]):
+        raise InputError(
+            f"no meal of those days is mainly {food!r}; `edge-monitor meal foods` lists your foods"
+        )
+    rows = [
+        (
+            f"{datetime.fromtimestamp(meal.row.meal_time, config.zone):%Y-%m-%d %H:%M}",
+            *_rise_cells(meal.row.rise, config.units),
+            ", ".join(map(caveat_words, meal.disturbed)),
+            _printable(meal.row.name),
+        )
+        for meal in found[0].meals
+    ]
+    return _columns([("start", *_RISE_HEADINGS, "not counted", "name"), *rows])
+
+
+def forecast_rise(config: Config, fields: Mapping[str, object], as_json: bool) -> str:
+    command = check(WhatIfCommand, fields, "meal what-if")
+    with LogReader.open(config.data_dir) if has_log(config) else EventLog.open(None, config.wearer) as log:
+        words = word_reader(config.models.foods, log)
+        forecast = what_if(log, words, config.model("meal-forecast"), command, now.now_s(log, time.time()))
+        if as_json:
+            return to_record(forecast, log.wearer).json
+    lines = [f"With {forecast.carbs_g:.0f} g of carbohydrate:", _forecast_text(forecast, config.units)]
+    if forecast.unknown_words:
+        lines.insert(0, f"Not understood: {_printable(', '.join(forecast.unknown_words))}")
+    if "glucose" not in forecast.basis:
+        lines.append("There are no readings of yours from the last week, so this is for a typical person.")
+    return "\n".join(lines)
+
+
+def send_command(
     config: Config,
     action: str,
     which: str | None,
@@ -55,7 +94,7 @@ def tell(
     fields: Mapping[str, object],
     entry: int | None = None,
 ) -> str:
-    """Send the wearer's word to the daemon or, with none running, to the log. Return the meal's row."""
+    """Send it to the daemon or, with none running, to the log. Return the meal's row."""
     now_s = time.time()
     if has_log(config):
         with LogReader.open(config.data_dir) as log:
@@ -73,7 +112,7 @@ def tell(
         meals = diary(log, note.meal_time, note.meal_time + 1, with_rejected=True)
     told = [meal for meal in meals if meal.meal_id == note.meal_id]
     forecasts = [
-        forecast_text(meal.forecast, config.units) for meal in told if meal.forecast and not meal.rise
+        _forecast_text(meal.forecast, config.units) for meal in told if meal.forecast and not meal.rise
     ]
     return "\n".join([_table(told, config), *forecasts])
 
@@ -91,7 +130,7 @@ def _target(config: Config, meal_id: str, number: int | None) -> dict[str, objec
 
 def parse_time(text: str, option: str, zone: ZoneInfo, now_s: float) -> float:
     """A time of day alone means the last time that the clock showed it."""
-    latest = datetime.fromtimestamp(now_s + _AHEAD_S, zone)
+    latest = datetime.fromtimestamp(now_s + _EARLY_S, zone)
     typed, moment = text.strip(), None
     with suppress(ValueError):
         if typed.find(":") in (1, 2):
@@ -113,20 +152,17 @@ def _id_of(config: Config, which: str | None, now_s: float) -> str:
         if which and time_in_id_s(which) is not None:
             return which
         if which is None:
-            meals = diary(log, now_s - DAY_S, now_s + _AHEAD_S, with_rejected=True)[-1:]
-            missing = "there is no meal in the last day"
+            meal = next(reversed(diary(log, now_s - DAY_S, now_s + _EARLY_S, with_rejected=True)), None)
         else:
-            time_s = parse_time(which, "MEAL", config.zone, now_s)
-            meals = diary(log, time_s - POINTING_REACH_S, time_s + POINTING_REACH_S, with_rejected=True)
-            meals.sort(key=lambda meal: abs(meal.meal_time - time_s))
-            missing = f"there is no meal within an hour of {which}"
-    if not meals:
-        raise InputError(f"{missing}; give an id from `edge-monitor meal list`")
-    return meals[0].meal_id
+            meal = meal_near(log, parse_time(which, "MEAL", config.zone, now_s))
+    if meal is None:
+        when = "in the last day" if which is None else f"within an hour of {which}"
+        raise InputError(f"there is no meal {when}; give an id from `edge-monitor meal list`")
+    return meal.meal_id
 
 
 def _table(meals: list[DiaryRow], config: Config) -> str:
-    return columns([_HEADINGS, *(row for meal in meals for row in _rows(meal, config))])
+    return _columns([_HEADINGS, *(row for meal in meals for row in _rows(meal, config))])
 
 
 def _rows(meal: DiaryRow, config: Config) -> Iterator[tuple[str, ...]]:
@@ -140,17 +176,60 @@ def _rows(meal: DiaryRow, config: Config) -> Iterator[tuple[str, ...]]:
             f"{datetime.fromtimestamp(time_s, config.zone):%Y-%m-%d %H:%M}",
             status,
             *figures,
-            printable(name),
+            _printable(name),
         )
 
-    figures = (*map(_grams, (meal.carbs, meal.protein, meal.fat)), *rise_cells(meal.rise, config.units))
+    figures = (*map(_grams, (meal.carbs, meal.protein, meal.fat)), *_rise_cells(meal.rise, config.units))
     yield row(meal.meal_id, meal.meal_time, meal.status, figures, meal.name)
     for number, entry in enumerate(meal.entries if len(meal.entries) > 1 else [], 1):
         own = ("" if each is None else f"{each:.0f} g" for each in grams_of(entry))
-        yield row(f"  entry {number}", entry.time, "", (*own, *rise_cells(None, config.units)), entry.name)
+        yield row(f"  entry {number}", entry.time, "", (*own, *_rise_cells(None, config.units)), entry.name)
 
 
 def _grams(amount: Amount | None) -> str:
     if amount is None:
         return "unknown"
     return f"{amount.grams:.0f} g" + (" ({:.0f}-{:.0f})".format(*amount.interval) if amount.interval else "")
+
+
+def _forecast_text(forecast: MealForecast | MealWhatIf, units: str) -> str:
+    rise, low, high = (glucose(each, units) for each in (forecast.rise_mg_dl, *forecast.rise_mg_dl_interval))
+    return f"Expect a rise of about {rise} {units} ({low} to {high}, four times in five).\n{forecast.notice}"
+
+
+def _rise_cells(rise: Excursion | None, units: str) -> tuple[str, ...]:
+    if rise is None:
+        return ("",) * len(_RISE_HEADINGS)
+    return (
+        f"{glucose(rise.rise_mg_dl, units)} {units}",
+        f"{rise.peak_min:.0f} min",
+        f"{glucose(rise.area_mg_dl_h, units)} {units} h",
+        "" if rise.back_min is None else f"{rise.back_min:.0f} min",
+    )
+
+
+def _printable(name: str | None) -> str:
+    return "".join(letter if letter.isprintable() else " " for letter in name or "")
+
+
+def _columns(rows: Sequence[Sequence[str]]) -> str:
+    widths = [max(map(len, column)) for column in zip_longest(*rows, fillvalue="")]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+def _foods(foods: list[Food], units: str) -> str:
+    def usual(food: Food) -> str:
+        if food.usual_rise_mg_dl_interval is None:
+            return "unknown"
+        low, high = (glucose(each, units) for each in food.usual_rise_mg_dl_interval)
+        return f"{glucose(food.usual_rise_mg_dl, units)} ({low} to {high})"
+
+    rows = [
+        (usual(f), glucose(f.mean_rise_mg_dl, units), str(len(f.meals)), str(f.counted), _printable(f.name))
+        for f in foods
+    ]
+    return (
+        _columns([(f"usual rise, {units}", "plain mean", "eaten", "counted", "food"), *rows])
+        + "\nA food with few meals is drawn towards your average. Meals that another meal or a gap"
+        + "\ndisturbed are not counted; `edge-monitor meal foods FOOD` shows which."
+    )

@@ -3,17 +3,18 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
 
-from edge_monitor.config import Config
 from edge_monitor.core.commands import WhatIfCommand
 from edge_monitor.core.events.base import Past
 from edge_monitor.core.events.meals import Interval, MealWhatIf
 from edge_monitor.core.model_folder import ModelFolder
-from edge_monitor.findings.diary import Amount, DiaryRow, diary_row
+from edge_monitor.core.timestamps import DAY_S
+from edge_monitor.findings.diary import Amount, DiaryRow, diary_row, last_meal
 from edge_monitor.foods.description import Description, FoodItem
 from edge_monitor.foods.reader import FoodReader
 from edge_monitor.glucose.ring import Floats
@@ -77,8 +78,8 @@ class Food:
         )
 
 
-def word_reader(config: Config, past: Past) -> WordReader:
-    return WordReader(lambda: FoodReader.load(config.models.foods), past)
+def word_reader(model: Path | None, past: Past) -> WordReader:
+    return WordReader(lambda: FoodReader.load(model), past)
 
 
 def without_guesses(rows: Iterable[DiaryRow], words: WordReader) -> list[DiaryRow]:
@@ -119,6 +120,12 @@ def ranked_foods(past: Past, words: WordReader, start_s: float = 0, end_s: float
         for food, eaten in groups.items()
     ]
     return sorted(foods, key=lambda f: (not f.counted, -(f.usual_rise_mg_dl or 0), -len(f.meals), f.name))
+
+
+def recent_foods(past: Past, words: WordReader, now_s: float, days: int) -> list[Food]:
+    """Of the days up to the last meal, so that an old export has its ranking too."""
+    last = last_meal(past, now_s)
+    return ranked_foods(past, words, (last.meal_time if last else now_s) - days * DAY_S)
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
-"""The diary summed up: by time of day and by day."""
+"""Meals found in the diary, and summed up by time of day and by day."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -8,9 +9,13 @@ from statistics import fmean, median
 
 import numpy as np
 
+from edge_monitor.core.events.base import Past
 from edge_monitor.core.events.meals import MACROS
-from edge_monitor.findings.diary import Amount, DiaryRow
+from edge_monitor.core.timestamps import DAY_S
+from edge_monitor.findings.diary import Amount, DiaryRow, diary, last_meal
 from edge_monitor.findings.period import Period
+from edge_monitor.glucose.now import current_reading
+from edge_monitor.meals.entries import POINTING_REACH_S
 
 MEALTIMES = (
     ("Morning", 4, 11),
@@ -20,6 +25,19 @@ MEALTIMES = (
     ("Night", 22, 28),
 )
 """Each with its first hour and its end. The night runs on past midnight."""
+
+
+def recent_meals(past: Past, now_s: float, days: int) -> list[DiaryRow]:
+    """Of the days up to the newest data. Rejected meals and those dated ahead are there to be put right."""
+    reading, meal = current_reading(past), last_meal(past, now_s)
+    end_s = max(reading.time if reading else 0, meal.meal_time if meal else 0)
+    return diary(past, end_s - days * DAY_S, math.inf, with_rejected=True)
+
+
+def meal_near(past: Past, time_s: float) -> DiaryRow | None:
+    """The one that the wearer means by that time."""
+    meals = diary(past, time_s - POINTING_REACH_S, time_s + POINTING_REACH_S, with_rejected=True)
+    return min(meals, key=lambda meal: abs(meal.meal_time - time_s), default=None)
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from edge_monitor.cli.meals import listing, parse_time, tell
-from edge_monitor.cli.rises import ranking, trial
+from edge_monitor.cli.meals import forecast_rise, list_foods, list_meals, parse_time, send_command
 from edge_monitor.config import Config
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.model_folder import ModelFolder
@@ -25,9 +24,9 @@ def test_a_wearer_lists_corrects_and_rejects_meals(tmp_path):
     assert "\x1b" not in corrected.stdout
 
     config = Config(data_dir=tmp_path / "data", time_zone="Europe/Berlin")
-    tell(config, "reject", "2026-03-01 14:00", None, {})
-    tell(config, "confirm", "2026-03-01 20:00", None, {})
-    assert [row.split()[3] for row in listing(config, 1).splitlines()[1:]] == [
+    send_command(config, "reject", "2026-03-01 14:00", None, {})
+    send_command(config, "confirm", "2026-03-01 20:00", None, {})
+    assert [row.split()[3] for row in list_meals(config, 1).splitlines()[1:]] == [
         "corrected",
         "rejected",
         "confirmed",
@@ -36,26 +35,26 @@ def test_a_wearer_lists_corrects_and_rejects_meals(tmp_path):
 
 def test_a_meal_is_logged_with_no_daemon_and_no_readings(tmp_path):
     config = Config(data_dir=tmp_path, time_zone="UTC")
-    assert "40 g" in tell(config, "log", None, None, {"carbs_g": 40})
-    assert "55 g" in tell(config, "correct", None, None, {"carbs_g": 55})
+    assert "40 g" in send_command(config, "log", None, None, {"carbs_g": 40})
+    assert "55 g" in send_command(config, "correct", None, None, {"carbs_g": 55})
     with pytest.raises(InputError, match="carbs_g"):
-        tell(config, "log", None, None, {"carbs_g": -1})
+        send_command(config, "log", None, None, {"carbs_g": -1})
     with pytest.raises(InputError, match="no meal within an hour of 2020-01-01 12:00"):
-        tell(config, "reject", "2020-01-01 12:00", None, {})
+        send_command(config, "reject", "2020-01-01 12:00", None, {})
 
 
 def test_a_wearer_sees_rises_ranks_foods_and_tries_a_meal(tmp_path, capsys):
     config = Config(data_dir=tmp_path / "data", time_zone="UTC", units="mmol/L")
-    assert "for a typical person" in trial(config, {"name": "rice and xqzzv"}, as_json=False)
+    assert "for a typical person" in forecast_rise(config, {"name": "rice and xqzzv"}, as_json=False)
     assert not config.data_dir.exists()
     run_cli("replay", write_glucose(tmp_path / "day.csv", glucose_days(1)), "--data-dir", config.data_dir)
-    tell(config, "correct", "2026-03-01 07:30", None, {"name": "2 bagels"})
-    assert listing(config, 1).splitlines()[1].count("mmol/L") == 2
+    send_command(config, "correct", "2026-03-01 07:30", None, {"name": "2 bagels"})
+    assert list_meals(config, 1).splitlines()[1].count("mmol/L") == 2
     assert "may have been:\n  2 bagels\n" in capsys.readouterr().err
-    assert ranking(config, 365, None).splitlines()[1].lower().split()[-3:] == ["1", "1", "bagel"]
-    assert ranking(config, 365, "Bagel").splitlines()[1].endswith("2 bagels")
+    assert list_foods(config, 365, None).splitlines()[1].lower().split()[-3:] == ["1", "1", "bagel"]
+    assert list_foods(config, 365, "Bagel").splitlines()[1].endswith("2 bagels")
     with pytest.raises(InputError, match="is mainly 'rice'"):
-        ranking(config, 365, "rice")
+        list_foods(config, 365, "rice")
     (tried,) = json_lines(
         run_cli("meal", "what-if", "a", "bagel", "--json", "--data-dir", config.data_dir).stdout
     )

@@ -1,6 +1,5 @@
 import pytest
 
-from edge_monitor.config import Config
 from edge_monitor.findings.diary import diary
 from edge_monitor.findings.foods import ranked_foods, word_reader
 from edge_monitor.findings.suggestions import own_names, suggestions
@@ -29,7 +28,7 @@ def log():
 
 
 def test_spellings_are_one_food_and_one_high_meal_does_not_outrank_five(log):
-    first, second, third, *rest = ranked_foods(log, word_reader(Config(), log))
+    first, second, third, *rest = ranked_foods(log, word_reader(None, log))
     assert [(len(food.meals), food.counted) for food in (first, second, third)] == [(5, 5), (1, 1), (5, 5)]
     assert [meal.row.name.strip() for meal in first.meals] == [name.strip() for name in PIZZAS]
     assert second.mean_rise_mg_dl > first.mean_rise_mg_dl == pytest.approx(80, abs=5)
@@ -39,7 +38,7 @@ def test_spellings_are_one_food_and_one_high_meal_does_not_outrank_five(log):
 def test_meals_that_a_neighbour_or_a_gap_disturbed_are_marked(log):
     marks = {
         meal.row.name: meal.disturbed
-        for food in ranked_foods(log, word_reader(Config(), log))
+        for food in ranked_foods(log, word_reader(None, log))
         for meal in food.meals
     }
     assert {name: why for name, why in marks.items() if why} == {
@@ -51,7 +50,7 @@ def test_meals_that_a_neighbour_or_a_gap_disturbed_are_marked(log):
 
 def test_a_noticed_meal_is_offered_what_the_wearer_eats_then(log):
     rows = diary(log, at(96), at(144))
-    offered = suggestions(log, word_reader(Config(), log), rows)
+    offered = suggestions(log, word_reader(None, log), rows)
     assert [found[0].name for found in offered.values()] == ["porridge", "pizza"]
     assert {len(found) for found in offered.values()} == {3}
 

@@ -35,7 +35,7 @@ def food(
     reader = FoodReader.load(configured.models.foods)
     if has_log(configured):
         with LogReader.open(configured.data_dir) as log:
-            description = word_reader(configured, log).read(words)
+            description = word_reader(configured.models.foods, log).read(words)
     else:
         description = reader.read(words)
     if as_json:

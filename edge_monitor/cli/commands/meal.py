@@ -43,7 +43,7 @@ def list_meals(
     from edge_monitor.cli import meals
     from edge_monitor.cli.context import settings
 
-    print(meals.listing(settings(config, data_dir, tz), days))
+    print(meals.list_meals(settings(config, data_dir, tz), days))
 
 
 @meal_app.command()
@@ -55,10 +55,10 @@ def foods(
     tz: ZoneOption = None,
 ) -> None:
     """Rank your foods by their usual rise."""
-    from edge_monitor.cli import rises
+    from edge_monitor.cli import meals
     from edge_monitor.cli.context import settings
 
-    print(rises.ranking(settings(config, data_dir, tz), days, food))
+    print(meals.list_foods(settings(config, data_dir, tz), days, food))
 
 
 @meal_app.command("what-if")
@@ -75,13 +75,13 @@ def what_if(
     data_dir: DataDirOption = None,
 ) -> None:
     """Forecast the rise if you ate this now. Nothing is logged. It is never dosing advice."""
-    from edge_monitor.cli import rises
+    from edge_monitor.cli import meals
     from edge_monitor.cli.context import settings
 
     # Bytes that are not UTF-8 reach us as lone surrogates, which JSON cannot carry.
     text = " ".join([*(words or []), name or ""]).strip().encode(errors="replace").decode()
     fields = {"name": text or None, "carbs_g": carbs_g, "protein_g": protein_g, "fat_g": fat_g}
-    print(rises.trial(settings(config, data_dir), fields, as_json))
+    print(meals.forecast_rise(settings(config, data_dir), fields, as_json))
 
 
 @meal_app.command()
@@ -100,7 +100,7 @@ def log(
     from edge_monitor.cli.context import settings
 
     fields = {"name": name, "carbs_g": carbs_g, "protein_g": protein_g, "fat_g": fat_g}
-    print(meals.tell(settings(config, data_dir, tz), "log", None, at, fields))
+    print(meals.send_command(settings(config, data_dir, tz), "log", None, at, fields))
 
 
 @meal_app.command()
@@ -123,7 +123,7 @@ def correct(
 
     fields = {"name": name, "carbs_g": carbs_g, "protein_g": protein_g, "fat_g": fat_g}
     cleared = {"clear": [field.replace("-", "_") for field in clear or []]}
-    print(meals.tell(settings(config, data_dir, tz), "correct", meal, at, fields | cleared, entry))
+    print(meals.send_command(settings(config, data_dir, tz), "correct", meal, at, fields | cleared, entry))
 
 
 @meal_app.command()
@@ -134,7 +134,7 @@ def confirm(
     from edge_monitor.cli import meals
     from edge_monitor.cli.context import settings
 
-    print(meals.tell(settings(config, data_dir, tz), "confirm", meal, None, {}))
+    print(meals.send_command(settings(config, data_dir, tz), "confirm", meal, None, {}))
 
 
 @meal_app.command()
@@ -145,7 +145,7 @@ def reject(
     from edge_monitor.cli import meals
     from edge_monitor.cli.context import settings
 
-    print(meals.tell(settings(config, data_dir, tz), "reject", meal, None, {}))
+    print(meals.send_command(settings(config, data_dir, tz), "reject", meal, None, {}))
 
 
 @meal_app.command()
@@ -160,4 +160,4 @@ def delete(
     from edge_monitor.cli import meals
     from edge_monitor.cli.context import settings
 
-    print(meals.tell(settings(config, data_dir, tz), "delete", meal, None, {}, entry))
+    print(meals.send_command(settings(config, data_dir, tz), "delete", meal, None, {}, entry))

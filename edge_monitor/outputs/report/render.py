@@ -62,7 +62,7 @@ def render_report(
     period = report_period(log, start_s, end_s, zone)
     trace = read_trace(log, period)
     target = time_in_target(trace, period, config.target_mg_dl)
-    words = word_reader(config, log)
+    words = word_reader(config.models.foods, log)
     meals = without_guesses(diary(log, period.start_s, period.end_s), words)
     charted_days = _charted_days(trace, period)
     day_axes = Axes.fitting(trace.mg_dl, 96, 58)

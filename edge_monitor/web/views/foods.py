@@ -8,7 +8,7 @@ from edge_monitor.core.commands import WhatIfCommand
 from edge_monitor.core.events.base import Past
 from edge_monitor.core.timestamps import DAY_S, MINUTE_S, Timestamp
 from edge_monitor.findings.diary import DiaryRow, diary, last_meal
-from edge_monitor.findings.foods import Food, ranked_foods, what_if, word_reader
+from edge_monitor.findings.foods import Food, recent_foods, what_if, word_reader
 from edge_monitor.findings.meals import unnamed_rises
 from edge_monitor.foods.calibration import Evidence
 from edge_monitor.foods.reader import FoodReader
@@ -38,7 +38,7 @@ def foods_view(config: Config, past: Past, now_s: float) -> View:
     """Up to the last meal, so that an old export has its ranking too."""
     last = last_meal(past, now_s)
     last_s = last.meal_time if last else now_s
-    foods = ranked_foods(past, word_reader(config, past), last_s - RANKED_DAYS * DAY_S)
+    foods = recent_foods(past, word_reader(config.models.foods, past), now_s, RANKED_DAYS)
     unnamed = unnamed_rises(diary(past, last_s - UNNAMED_DAYS * DAY_S, last_s + 1))
     return {
         "days": RANKED_DAYS,

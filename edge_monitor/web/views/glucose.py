@@ -40,7 +40,7 @@ def glucose_view(config: Config, past: Past, day: Period, now_s: float) -> View:
     shown = shown_of(day, now_s)
     around = read_trace(past, Period(shown.start_s - BASELINE_S, shown.end_s + FINAL_S, day.zone))
     trace, rows = around.within(shown), diary(past, shown.start_s, shown.end_s, with_rejected=True)
-    words = word_reader(config, past)
+    words = word_reader(config.models.foods, past)
     return {
         "start_s": day.start_s,
         "end_s": day.end_s,

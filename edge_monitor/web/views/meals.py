@@ -28,7 +28,7 @@ def hints_view(config: Config, past: Past, shown: Period) -> View:
     """It reads months of diary, so the page asks for it only when a meal has changed."""
     recent = diary(past, shown.end_s - REPEATABLE_S, shown.end_s)
     rows = [row for row in recent if row.meal_time >= shown.start_s]
-    words = word_reader(config, past)
+    words = word_reader(config.models.foods, past)
     foods = ranked_foods(past, words, shown.start_s - SUGGESTING_S, shown.end_s + SUGGESTING_S)
     return {
         "usual": {

@@ -13,8 +13,8 @@ import numpy as np
 
 from edge_monitor.cli.app import progress_bar
 from edge_monitor.core.model_folder import ModelFolder
-from edge_monitor_training.cohort import Subject
 from edge_monitor_training.load.study import MIN_PAIRS, Study, evaluate, listen
+from edge_monitor_training.subjects import Subject
 from tests.support.wearers import day_of_meetings, read_meetings, wearer_audio
 
 

@@ -94,7 +94,7 @@ def evaluate_fvc(
     opened = ModelFolder.open(KIND if model else encoder.KIND, model)
     recordings = _read(folders, vowel)
 
-    from edge_monitor_training.fvc.evaluate import evaluate_methods, evaluate_model
+    from edge_monitor_training.fvc.train import evaluate_methods, evaluate_model
 
     if model:
         scores = evaluate_model(recordings, opened)

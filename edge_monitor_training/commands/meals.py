@@ -110,8 +110,7 @@ def evaluate_meals(
     """Score detection, grams and forecasts on unseen people. The first cohort also gets the other methods."""
     from edge_monitor.core.model_folder import ModelFolder
     from edge_monitor_training.meals.evaluate import evaluate_papers, evaluate_streaming, record_scores
-    from edge_monitor_training.meals.figure import draw_scatters
-    from edge_monitor_training.meals.tables import LEGEND, Findings
+    from edge_monitor_training.meals.tables import LEGEND, Findings, draw_scatters
     from edge_monitor_training.meals.train import KINDS
 
     if plot and (plot.is_dir() or not plot.absolute().parent.is_dir()):
@@ -152,7 +151,7 @@ def train_foods(
     from edge_monitor_training.foods import train
     from edge_monitor_training.foods.calibration import read_logs
     from edge_monitor_training.foods.table import TABLE_FILE, read_foods
-    from edge_monitor_training.foods.teacher import MiniLM
+    from edge_monitor_training.foods.words import MiniLM
     from edge_monitor_training.installing import Provenance, require_free
 
     require_free(out, KIND)

@@ -67,7 +67,7 @@ def train_encoder(
     corpus = _read_speakers(folders)
     corpus.require_segments(units)
 
-    from edge_monitor_training.encoder.augment import spectrogram_bank
+    from edge_monitor_training.encoder.corpus import spectrogram_bank
     from edge_monitor_training.encoder.evaluate import install
     from edge_monitor_training.encoder.train import bank_size, export, fit_autoencoder
     from edge_monitor_training.networks import seed_everything
@@ -103,8 +103,8 @@ def evaluate_encoder(
 
 def _read_days(folder: Path, encoder: "ModelFolder") -> "Study":
     from edge_monitor.core.model_folder import ModelFolder
-    from edge_monitor_training.cohort import read_cohort, with_whole_pairs
     from edge_monitor_training.load.study import MIN_PAIRS, enrol, listen_to_cohort
+    from edge_monitor_training.subjects import read_cohort, with_whole_pairs
 
     subjects = with_whole_pairs(read_cohort(folder), MIN_PAIRS, folder)
     with progress_bar("Listening") as progress:
@@ -192,8 +192,7 @@ def evaluate_voice_score(folder: PairsFolder, encoder: EncoderOption = None, see
     encoding = Encoder(ModelFolder.open(KIND, encoder))
     corpus = _read_pairs(folder)
 
-    from edge_monitor_training.hyperfunction.evaluate import cross_validate
-    from edge_monitor_training.hyperfunction.methods import all_methods
+    from edge_monitor_training.hyperfunction.evaluate import all_methods, cross_validate
 
     methods, scores = all_methods(encoding), {}
     with progress_bar("Fitting") as progress:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from torch import Tensor, nn
 
 from edge_monitor.voice.encoding.encoder import INPUT_NAME, MEL_BANDS, MEL_FRAMES, OUTPUT_NAME, WEIGHTS_FILE
-from edge_monitor_training.encoder.augment import coloured_pairs
+from edge_monitor_training.encoder.corpus import coloured_pairs
 from edge_monitor_training.networks import Muon, to_onnx
 
 # Each patch of 4 bands by 8 frames becomes 32 channels. Nothing is lost, and since neighbouring frames

@@ -13,8 +13,18 @@ from torch import nn
 from edge_monitor.core.errors import InputError
 from edge_monitor.voice.encoding.encoder import Encoder
 from edge_monitor_training.fvc.corpus import FOLDS, MIN_SUBJECTS, Cohort, Litres, Split
-from edge_monitor_training.fvc.network import FILTER_SIZES, Fitted, Task, cdnn_layers, dense_layers, fit
-from edge_monitor_training.fvc.windows import EncodingView, MelView, View, draw_examples
+from edge_monitor_training.fvc.network import (
+    FILTER_SIZES,
+    EncodingView,
+    Fitted,
+    MelView,
+    Task,
+    View,
+    cdnn_layers,
+    dense_layers,
+    draw_examples,
+    fit,
+)
 
 log = logging.getLogger(__name__)
 

@@ -12,8 +12,8 @@ from torch import Tensor, nn
 
 from edge_monitor.voice.encoding.encoder import Floats
 from edge_monitor.voice.hyperfunction.scorer import INPUT_NAME, OUTPUT_NAME, WEIGHTS_FILE
-from edge_monitor_training.cohort import FOLDS, NO_FOLD, Subject, assign_folds, traits_known
 from edge_monitor_training.networks import to_onnx
+from edge_monitor_training.subjects import FOLDS, NO_FOLD, Subject, assign_folds, traits_known
 
 STRENGTHS = (0.003, 0.01, 0.03, 0.1, 0.3)
 """Values of scikit-learn's C, for weights with a mean of 1."""

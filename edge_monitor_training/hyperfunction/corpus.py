@@ -15,7 +15,7 @@ from edge_monitor.voice.encoding.segments import onsets
 from edge_monitor.voice.hyperfunction.domain import Profile
 from edge_monitor.voice.hyperfunction.features import Segment
 from edge_monitor.voice.hyperfunction.scorer import prepare
-from edge_monitor_training.cohort import Subject, read_cohort, traits_known, with_whole_pairs
+from edge_monitor_training.subjects import Subject, read_cohort, traits_known, with_whole_pairs
 
 MIN_PAIRS = 10
 MAX_SEGMENTS_PER_PERSON = 100

@@ -1,22 +1,189 @@
 """Scores a method on matched pairs that it was not fitted to."""
 
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import torch
 from numpy.typing import NDArray
 from scipy.stats import rankdata
+from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import GridSearchCV, PredefinedSplit
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from torch import Tensor, nn
 
 from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.core.samples import AudioSensor
+from edge_monitor.voice.dose.minute import fold_speed_m_s, likely_sex
+from edge_monitor.voice.encoding.encoder import Encoder, Floats
+from edge_monitor.voice.encoding.segments import JUDGED_FRAMES
 from edge_monitor.voice.hyperfunction.domain import Domain
-from edge_monitor.voice.hyperfunction.features import FEATURE_SETTINGS
-from edge_monitor.voice.hyperfunction.scorer import KIND
-from edge_monitor_training.cohort import FOLDS, assign_folds, paired_rows
-from edge_monitor_training.hyperfunction.classifier import Doubles, export, fit_classifier
-from edge_monitor_training.hyperfunction.corpus import Corpus
-from edge_monitor_training.hyperfunction.methods import SHIPPED, Method
+from edge_monitor.voice.hyperfunction.features import FEATURE_SETTINGS, Segment
+from edge_monitor.voice.hyperfunction.scorer import KIND, pool
+from edge_monitor.voice.stage import FRAME_S
+from edge_monitor_training.hyperfunction.classifier import Doubles, export, fit_classifier, is_affected
+from edge_monitor_training.hyperfunction.corpus import Corpus, Voice
 from edge_monitor_training.installing import Provenance
+from edge_monitor_training.networks import seed_everything
+from edge_monitor_training.subjects import FOLDS, Subject, assign_folds, paired_rows
+
+BATCH_SEGMENTS = 32
+WIDTH = 32
+
+
+class FeatureNetwork(nn.Module):
+    """A GRU over the expert features, which come as (batch, windows, features)."""
+
+    STEPS, LEARNING_RATE = 1500, 0.01
+
+    def __init__(self, features: int = 5) -> None:
+        super().__init__()
+        self.scale = nn.BatchNorm1d(features)
+        self.recurrent = nn.GRU(features, WIDTH, batch_first=True)
+        self.output = nn.Linear(WIDTH, 1)
+
+    def forward(self, sequences: Tensor) -> Tensor:
+        states, _ = self.recurrent(self.scale(sequences.mT).mT)
+        log_odds: Tensor = self.output(states.mean(dim=1))[:, 0]
+        return log_odds
+
+
+class WaveformNetwork(nn.Module):
+    """One-dimensional convolutions over samples, which come as (batch, samples)."""
+
+    STEPS, LEARNING_RATE = 500, 0.005
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.layers = nn.Sequential(
+            nn.Conv1d(1, WIDTH // 2, 64, stride=32), nn.BatchNorm1d(WIDTH // 2), nn.ReLU()
+        )
+        for inputs, outputs in pairwise((WIDTH // 2, WIDTH, WIDTH)):
+            self.layers.extend([nn.Conv1d(inputs, outputs, 8, stride=4), nn.BatchNorm1d(outputs), nn.ReLU()])
+        self.output = nn.Linear(WIDTH, 1)
+
+    def forward(self, samples: Tensor) -> Tensor:
+        channels = self.layers((samples / samples.std(dim=1, keepdim=True)).unsqueeze(1))
+        log_odds: Tensor = self.output(channels.mean(dim=2))[:, 0]
+        return log_odds
+
+
+def fit_network(
+    build: type[FeatureNetwork | WaveformNetwork], inputs: Floats, labels: NDArray[np.bool_], seed: int
+) -> Callable[[Floats], Floats]:
+    """Returns a function from segments to their log odds."""
+    rng = seed_everything(seed)
+    network = build()
+    optimiser = torch.optim.Adam(network.parameters(), build.LEARNING_RATE, fused=True)
+    for _ in range(build.STEPS):
+        chosen = rng.integers(len(inputs), size=BATCH_SEGMENTS)
+        outputs, targets = network(torch.from_numpy(inputs[chosen])), torch.from_numpy(labels[chosen]).float()
+        optimiser.zero_grad()
+        nn.functional.binary_cross_entropy_with_logits(outputs, targets).backward()  # type: ignore[no-untyped-call]
+        optimiser.step()
+    network.eval().requires_grad_(False)
+    return lambda segments: network(torch.from_numpy(segments)).numpy()
+
+
+WINDOW_FRAMES = 5
+WINDOWS = JUDGED_FRAMES // WINDOW_FRAMES
+# Recordings are not calibrated, and their level is a shortcut, so every segment's voicing gets this mean.
+NOMINAL_DB_SPL = 70
+
+
+def expert_sequence(segment: Segment) -> Floats:
+    """Phonation time, cycle dose, distance dose, level and pitch, as (windows, 5). Unvoiced gives zeros."""
+    voiced = np.flatnonzero(segment.f0_hz)
+    f0_hz, level_db = segment.f0_hz[voiced], segment.level_dbfs[voiced]
+    level_db = level_db - level_db.mean() + NOMINAL_DB_SPL
+    speed_m_s = fold_speed_m_s(f0_hz, level_db, likely_sex(float(np.median(f0_hz))))
+    frames = np.zeros((JUDGED_FRAMES, 5), np.float32)
+    frames[voiced] = np.column_stack([np.ones(len(voiced)), f0_hz, speed_m_s, level_db, f0_hz])
+    sums = frames[: WINDOWS * WINDOW_FRAMES].reshape(WINDOWS, WINDOW_FRAMES, -1).sum(axis=1)
+    return np.hstack([sums[:, :3] * FRAME_S, sums[:, 3:] / np.maximum(sums[:, :1], 1)])
+
+
+def expert_statistics(segment: Segment) -> Floats:
+    """Mean, variance, skew, kurtosis and the 5th and 95th percentiles of each, over the voiced windows."""
+    sequence = expert_sequence(segment)
+    voiced = sequence[sequence[:, 0] > 0]
+    mean, variance = voiced.mean(axis=0), voiced.var(axis=0)
+    scaled = (voiced - mean) / np.sqrt(variance + 1e-9)
+    shape = [np.mean(scaled**power, axis=0) for power in (3, 4)]
+    return np.concatenate([mean, variance, *shape, *np.percentile(voiced, (5, 95), axis=0)], dtype=np.float32)
+
+
+STRENGTHS = (0.1, 1, 10)
+
+ScorePerson = Callable[[Floats], float]
+Fit = Callable[[Sequence[Subject], Sequence[Floats], int], ScorePerson]
+
+
+class Method(NamedTuple):
+    describe: Callable[[Voice], Floats]
+    """Gives a row for each of a person's segments."""
+    fit: Fit
+    pairs_only: bool = True
+
+
+def _pooled(subjects: Sequence[Subject], rows: Sequence[Floats], seed: int) -> ScorePerson:
+    classifier = fit_classifier(subjects, rows, seed)
+    return lambda person: pool(classifier.log_odds(person))
+
+
+def _soft_labels(subjects: Sequence[Subject], rows: Sequence[Floats]) -> NDArray[np.bool_]:
+    """Every segment takes its speaker's class."""
+    return is_affected(subjects).repeat([len(person) for person in rows])
+
+
+def _positive_share(log_odds: Callable[[Floats], Floats]) -> ScorePerson:
+    return lambda person: float(np.mean(log_odds(person) > 0))
+
+
+def _logistic(subjects: Sequence[Subject], rows: Sequence[Floats], seed: int, *, l1: bool) -> ScorePerson:
+    folds = assign_folds(subjects, np.random.default_rng(seed)).repeat([len(person) for person in rows])
+    regression = LogisticRegression(
+        l1_ratio=int(l1), solver="liblinear", class_weight="balanced", random_state=seed
+    )
+    search = GridSearchCV(
+        make_pipeline(StandardScaler(), regression),
+        {"logisticregression__C": STRENGTHS},
+        scoring="roc_auc",
+        cv=PredefinedSplit(folds),
+    )
+    return _positive_share(search.fit(np.concatenate(rows), _soft_labels(subjects, rows)).decision_function)
+
+
+def _network(build: type[FeatureNetwork | WaveformNetwork]) -> Fit:
+    return lambda subjects, rows, seed: _positive_share(
+        fit_network(build, np.concatenate(rows), _soft_labels(subjects, rows), seed)
+    )
+
+
+def _each_segment(describe: Callable[[Segment], Floats]) -> Callable[[Voice], Floats]:
+    return lambda voice: np.array([describe(segment) for segment in voice.segments])
+
+
+SHIPPED = Method(lambda voice: voice.quality, _pooled, pairs_only=False)
+
+
+def all_methods(encoder: Encoder) -> dict[str, Method]:
+    encodings = _each_segment(lambda segment: encoder.encode(segment.samples))
+    return {
+        "voice_quality": SHIPPED,
+        "voice_quality_pairs_only": SHIPPED._replace(pairs_only=True),
+        "encodings_everybody": SHIPPED._replace(describe=encodings),
+        "encodings_lr": Method(encodings, partial(_logistic, l1=False)),
+        "features_lr": Method(_each_segment(expert_statistics), partial(_logistic, l1=True)),
+        "features_nn": Method(_each_segment(expert_sequence), _network(FeatureNetwork)),
+        "raw_nn": Method(_each_segment(lambda segment: segment.samples), _network(WaveformNetwork)),
+        "duration_and_level": Method(lambda voice: voice.shortcuts, _pooled),
+    }
+
 
 RESAMPLES = 2000
 

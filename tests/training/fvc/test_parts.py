@@ -3,9 +3,15 @@ import pytest
 import torch
 
 from edge_monitor_training.fvc.corpus import Cohort, Label, Recording
-from edge_monitor_training.fvc.network import SpectralConv, cdnn_layers
+from edge_monitor_training.fvc.network import (
+    MelView,
+    SpectralConv,
+    add_noise,
+    cdnn_layers,
+    draw_examples,
+    reverberate,
+)
 from edge_monitor_training.fvc.scores import compare, p_lower, predict_median, slow_filter_share
-from edge_monitor_training.fvc.windows import MelView, add_noise, draw_examples, reverberate
 from tests.support.voices import RATE_HZ, vowel
 
 

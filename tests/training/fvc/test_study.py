@@ -7,10 +7,9 @@ import torch
 from edge_monitor.core.errors import InputError
 from edge_monitor.voice.lung.fvc import FvcEstimator, mel_windows
 from edge_monitor_training.fvc.corpus import Cohort, Label, Recording
-from edge_monitor_training.fvc.network import Task, cdnn_layers, fit
+from edge_monitor_training.fvc.network import MelView, Task, cdnn_layers, draw_examples, fit
 from edge_monitor_training.fvc.study import Plan, run_study
 from edge_monitor_training.fvc.train import install, score_for_training
-from edge_monitor_training.fvc.windows import MelView, draw_examples
 from edge_monitor_training.installing import Provenance
 from tests.support.cohorts import planted_vowel
 

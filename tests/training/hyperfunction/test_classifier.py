@@ -11,19 +11,22 @@ from edge_monitor.voice.encoding.encoder import Encoder
 from edge_monitor.voice.hyperfunction.features import Segment
 from edge_monitor.voice.hyperfunction.scorer import Scorer, prepare
 from edge_monitor.voice.stage import FRAME_S
-from edge_monitor_training.cohort import Subject
-from edge_monitor_training.hyperfunction import methods
+from edge_monitor_training.hyperfunction import evaluate
 from edge_monitor_training.hyperfunction.classifier import balancing_weights, fit_classifier, is_affected
 from edge_monitor_training.hyperfunction.corpus import Corpus, Voice, load_corpus
 from edge_monitor_training.hyperfunction.evaluate import (
+    SHIPPED,
+    Method,
     accuracy,
+    all_methods,
     auc,
     best_threshold,
     cross_validate,
+    expert_sequence,
     install,
 )
-from edge_monitor_training.hyperfunction.methods import SHIPPED, Method, all_methods, expert_sequence
 from edge_monitor_training.installing import Provenance
+from edge_monitor_training.subjects import Subject
 from tests.support import voices
 from tests.support.cli import json_lines, run_cli
 
@@ -60,7 +63,7 @@ def unrelated_people(pairs):
 
 @pytest.mark.parametrize("name", ["voice_quality", "encodings_lr", "features_lr", "features_nn", "raw_nn"])
 def test_every_method_finds_a_planted_difference(corpus, name, monkeypatch):
-    for network in (methods.FeatureNetwork, methods.WaveformNetwork):
+    for network in (evaluate.FeatureNetwork, evaluate.WaveformNetwork):
         monkeypatch.setattr(network, "STEPS", 40)
     scores = cross_validate(all_methods(Encoder(ModelFolder.open("voice-encoder")))[name], corpus, 0)
     assert scores["pairs"] == 10

@@ -6,7 +6,6 @@ from sklearn.linear_model import Ridge
 
 from edge_monitor.meals.sparse import sparse_code
 from edge_monitor_training.meals.evaluate import evaluate_papers
-from edge_monitor_training.meals.figure import draw_scatters
 from edge_monitor_training.meals.papers.inverse_models import _held_out, normalised
 from edge_monitor_training.meals.papers.responses import responses_of
 from edge_monitor_training.meals.papers.sparse_coding import (
@@ -16,6 +15,7 @@ from edge_monitor_training.meals.papers.sparse_coding import (
     ridge,
     sparse_coding,
 )
+from edge_monitor_training.meals.tables import draw_scatters
 
 
 @pytest.fixture(scope="module")

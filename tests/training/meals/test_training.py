@@ -12,13 +12,12 @@ from edge_monitor.meals.features import describe_meal
 from edge_monitor_training.meals import streaming
 from edge_monitor_training.meals.boosting import Boosted, interval_reach
 from edge_monitor_training.meals.cohort import Body, LoggedMeal, Recording, read_cohorts
-from edge_monitor_training.meals.evaluate import record_scores
+from edge_monitor_training.meals.evaluate import record_scores, streaming_findings
 from edge_monitor_training.meals.examples import examples_of, meal_weights
 from edge_monitor_training.meals.grid import PUBLISHED, Grid
 from edge_monitor_training.meals.macros_model import CarbsTrees, GaucTrees, fit_atoms
 from edge_monitor_training.meals.onset_model import Onset
 from edge_monitor_training.meals.scores import Referee, detection_figures, macro_figures, skill_figures
-from edge_monitor_training.meals.streaming_tables import streaming_findings
 from tests.support.meals import Wearer, at, curve, finals, onsets, readings, shipped_models
 
 

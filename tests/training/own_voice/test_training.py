@@ -11,8 +11,8 @@ from tests.support.people import SAMPLE, other, wearer
 from tests.support.voices import RATE_HZ, silence, speech
 
 torch = pytest.importorskip("torch")
-fit, training, evaluation = (
-    pytest.importorskip(f"edge_monitor_training.own_voice.{name}") for name in ("fit", "train", "evaluate")
+training, evaluation = (
+    pytest.importorskip(f"edge_monitor_training.own_voice.{name}") for name in ("train", "evaluate")
 )
 VOICING, MODEL = ModelFolder.open("voicing"), ModelFolder.open("own-voice")
 
@@ -24,7 +24,7 @@ def blocks_of(samples):
 
 def test_the_stream_computes_what_was_trained(tmp_path):
     torch.manual_seed(0)
-    trained = fit.Network().eval()
+    trained = training.Network().eval()
     model = ModelFolder.write(
         tmp_path, MODEL.manifest, {network.WEIGHTS_FILE: npz_bytes(**trained.weights())}
     )
@@ -42,7 +42,7 @@ def test_the_stream_computes_what_was_trained(tmp_path):
         awake,
         awake,
     )
-    expected = trained(fit.Examples._make(torch.from_numpy(column)[None] for column in columns))[0]
+    expected = trained(training.Examples._make(torch.from_numpy(column)[None] for column in columns))[0]
 
     served = network.Network(model)
     embeddings, traits, shares = served.describe(sample)

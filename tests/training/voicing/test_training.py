@@ -56,7 +56,7 @@ def test_the_kernel_computes_what_was_trained():
     from edge_monitor.voice.voicing.features import FEATURES
     from edge_monitor.voice.voicing.network import LAYERS, WEIGHTS, infer
     from edge_monitor.voice.voicing.records import new_record
-    from edge_monitor_training.voicing.fit import Network
+    from edge_monitor_training.voicing.train import Network
 
     step = compiled(infer)
 
@@ -85,11 +85,12 @@ def test_training_writes_a_model_that_tracks_and_evaluates(data_dir, monkeypatch
     pytest.importorskip("torch")
     pytest.importorskip("parselmouth")
     from edge_monitor_training.installing import Provenance
-    from edge_monitor_training.voicing import fit, scenes
+    from edge_monitor_training.voicing import scenes
+    from edge_monitor_training.voicing import train as training
     from edge_monitor_training.voicing.train import Trainer
 
-    monkeypatch.setattr(fit, "BATCH_SCENES", 4)
-    monkeypatch.setattr(fit, "FRESH_SCENES", 2)
+    monkeypatch.setattr(training, "BATCH_SCENES", 4)
+    monkeypatch.setattr(training, "FRESH_SCENES", 2)
     monkeypatch.setattr(scenes, "PIECES", 2)
     monkeypatch.setattr(scenes, "ROOMS", 2)
     shares = []

@@ -3,7 +3,8 @@ import pytest
 
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.resources import MODELS_DIR
-from edge_monitor_training.cohort import (
+from edge_monitor_training.installing import require_free
+from edge_monitor_training.subjects import (
     NO_FOLD,
     Subject,
     assign_folds,
@@ -11,7 +12,6 @@ from edge_monitor_training.cohort import (
     read_cohort,
     with_whole_pairs,
 )
-from edge_monitor_training.installing import require_free
 
 HEADER = "file,subject,group,pair,age,sex\n"
 

@@ -17,7 +17,7 @@ from scipy.signal import butter, sosfilt
 
 from edge_monitor.core.samples import AUDIO_RATE_HZ, Samples
 from edge_monitor.files.recordings import load_audio
-from edge_monitor.voice.lung.check import find_tries
+from edge_monitor.voice.lung_check import find_tries
 from edge_monitor.voice.settings import LungSettings
 from edge_monitor_training.sound_type.examples import long_notes
 from edge_monitor_training.synthesis.music import play_pieces

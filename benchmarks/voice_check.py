@@ -22,7 +22,7 @@ from edge_monitor.core.events.voice_check import VoiceCheck
 from edge_monitor.core.samples import AUDIO_RATE_HZ, Samples
 from edge_monitor.files.recordings import load_audio
 from edge_monitor.store.log import EventLog
-from edge_monitor.voice.check.measure import hear_recording
+from edge_monitor.voice.voice_check import hear_recording
 from tests.support.voices import noise
 
 MEASURES = ("cpps_db", "hnr_db", "f0_hz", "jitter_percent", "shimmer_percent")

@@ -8,10 +8,9 @@ from zoneinfo import ZoneInfo
 
 from edge_monitor.core.events.base import Part, Past
 from edge_monitor.core.events.voice_check import Task, VoiceCheck, VoiceRating
-from edge_monitor.voice.check.measure import same_setup
-from edge_monitor.voice.check.stage import TASKS
-from edge_monitor.voice.check.surroundings import Surroundings
+from edge_monitor.voice.phonation.surroundings import Surroundings
 from edge_monitor.voice.phonation.trend import MAX_CHECKS, slope_per_month
+from edge_monitor.voice.voice_check import TASKS, same_setup
 
 MEASURES = ("cpps_db", "hnr_db", "jitter_percent", "shimmer_percent", "f0_hz")
 MORNING_HOURS, EVENING_HOURS = range(4, 12), range(16, 24)

@@ -9,9 +9,8 @@ import numpy as np
 
 from edge_monitor.core.events.meals import Caveat
 from edge_monitor.core.timestamps import HOUR_S, MINUTE_S
-from edge_monitor.glucose.cleaning import warming_up, without_jumps
+from edge_monitor.glucose.cleaning import kalman_smooth, warming_up, without_jumps
 from edge_monitor.glucose.ring import MAX_SPACING_S, Floats, Trace
-from edge_monitor.glucose.smoothing import kalman_smooth
 
 STEP_MIN = 10
 LENGTHS_MIN = (60, 120, 180)

@@ -16,10 +16,10 @@ from edge_monitor.store.log import EventLog
 
 if TYPE_CHECKING:
     from edge_monitor.runtime.voice_pipeline import VoicePipeline
-    from edge_monitor.voice.check.stage import VoiceCheckProgress
     from edge_monitor.voice.dose.alerts import AlertState
-    from edge_monitor.voice.lung.check import LungProgress
+    from edge_monitor.voice.lung_check import LungProgress
     from edge_monitor.voice.own_voice.recognition import OwnVoiceState
+    from edge_monitor.voice.voice_check import VoiceCheckProgress
 
 ListenCommand = LungCheckCommand | VoiceCheckCommand | CalibrateCommand | EnrolCommand
 

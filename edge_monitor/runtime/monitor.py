@@ -32,7 +32,7 @@ from edge_monitor.runtime.status_board import StatusBoard
 from edge_monitor.sources.blocking import in_thread
 from edge_monitor.sources.hub import AudioFeed
 from edge_monitor.store.log import EventLog
-from edge_monitor.voice.lung.check import attach_spirometry
+from edge_monitor.voice.lung_check import attach_spirometry
 from edge_monitor.voice.own_voice import voiceprint
 
 if TYPE_CHECKING:

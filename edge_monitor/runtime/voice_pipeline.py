@@ -16,15 +16,15 @@ from edge_monitor.core.samples import AudioSensor, Samples
 from edge_monitor.store.log import EventLog
 from edge_monitor.store.lung_audio import keep_audio
 from edge_monitor.voice.analyser import VoiceAnalyser
-from edge_monitor.voice.check.stage import VoiceCheckStage
 from edge_monitor.voice.dose.dosimeter import Dosimeter
-from edge_monitor.voice.encoding.stage import EncodingStage
 from edge_monitor.voice.hyperfunction.scorer import score_day
 from edge_monitor.voice.load.regressor import STATE_KEY as LOAD_STATE_KEY
 from edge_monitor.voice.load.retraining import retrain
-from edge_monitor.voice.lung.check import LungStage
+from edge_monitor.voice.load.stage import EncodingStage
+from edge_monitor.voice.lung_check import LungStage
 from edge_monitor.voice.own_voice import voiceprint
 from edge_monitor.voice.own_voice.recognition import Recognition
+from edge_monitor.voice.voice_check import VoiceCheckStage
 
 # Encodings come about once a second in speech. Writing them together spares the SD card.
 LONGEST_BATCH_S = 60

@@ -54,7 +54,7 @@ def train_fvc(
     credits: CreditsOption = None,
 ) -> None:
     """Learn FVC from held vowels. The model is written only if it beats the median on unseen people."""
-    from edge_monitor.voice.lung.fvc import KIND
+    from edge_monitor.voice.fvc import KIND
     from edge_monitor_training.installing import Provenance, require_free
 
     require_free(out, KIND)
@@ -88,8 +88,8 @@ def evaluate_fvc(
 ) -> None:
     """Compare the FVC network with its baselines. They are the median, an SVR and a speaker control."""
     from edge_monitor.core.model_folder import ModelFolder
-    from edge_monitor.voice.encoding import encoder
-    from edge_monitor.voice.lung.fvc import KIND
+    from edge_monitor.voice import encoder
+    from edge_monitor.voice.fvc import KIND
 
     opened = ModelFolder.open(KIND if model else encoder.KIND, model)
     recordings = _read(folders, vowel)

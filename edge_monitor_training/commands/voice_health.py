@@ -59,7 +59,7 @@ def train_encoder(
     credits: CreditsOption = None,
 ) -> None:
     """Train the voice autoencoder. An eighth of the speakers are left out, to score it."""
-    from edge_monitor.voice.encoding.encoder import KIND
+    from edge_monitor.voice.encoder import KIND
     from edge_monitor_training.installing import Provenance, require_free
 
     require_free(out, KIND)
@@ -90,7 +90,7 @@ def evaluate_encoder(
 ) -> None:
     """Compare the autoencoder with PCA of the same size. It uses the speakers that training leaves out."""
     from edge_monitor.core.model_folder import ModelFolder
-    from edge_monitor.voice.encoding.encoder import KIND
+    from edge_monitor.voice.encoder import KIND
     from edge_monitor_training.encoder.evaluate import codecs, compare, plot_reconstructions
 
     opened = ModelFolder.open(KIND, model)
@@ -123,7 +123,7 @@ def train_load(
 ) -> None:
     """Fit one vocal load regressor to a cohort. It is for a study's own tools: the daemon trains its own."""
     from edge_monitor.core.model_folder import ModelFolder
-    from edge_monitor.voice.encoding.encoder import KIND as ENCODER_KIND
+    from edge_monitor.voice.encoder import KIND as ENCODER_KIND
     from edge_monitor.voice.load.regressor import KIND
     from edge_monitor_training.installing import Provenance, require_free
     from edge_monitor_training.load.install import install
@@ -139,7 +139,7 @@ def train_load(
 def evaluate_load(folder: DaysFolder, encoder: EncoderOption = None, seed: SeedOption = 0) -> None:
     """Predict vocal load from 1, 3, 10 and 30 encodings. Gives each person's R squared, and a t-test."""
     from edge_monitor.core.model_folder import ModelFolder
-    from edge_monitor.voice.encoding.encoder import KIND
+    from edge_monitor.voice.encoder import KIND
     from edge_monitor_training.load.study import evaluate
 
     study = _read_days(folder, ModelFolder.open(KIND, encoder))
@@ -187,7 +187,7 @@ def train_voice_score(
 def evaluate_voice_score(folder: PairsFolder, encoder: EncoderOption = None, seed: SeedOption = 0) -> None:
     """Compare the classifier with the published ones. It uses five folds by matched pair."""
     from edge_monitor.core.model_folder import ModelFolder
-    from edge_monitor.voice.encoding.encoder import KIND, Encoder
+    from edge_monitor.voice.encoder import KIND, Encoder
 
     encoding = Encoder(ModelFolder.open(KIND, encoder))
     corpus = _read_pairs(folder)

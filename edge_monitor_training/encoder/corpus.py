@@ -19,15 +19,17 @@ from edge_monitor.core.samples import AUDIO_RATE_HZ, Samples
 from edge_monitor.files.audio import is_audio
 from edge_monitor.files.recordings import load_audio
 from edge_monitor.files.table import read_table
-from edge_monitor.voice.encoding.encoder import (
+from edge_monitor.voice.encoder import (
     MEL_BANDS,
     MEL_FRAMES,
     SEGMENT_SAMPLES,
     Floats,
+    cut_segment,
     mel_db,
+    onsets,
+    segment_starts,
     to_image,
 )
-from edge_monitor.voice.encoding.segments import cut_segment, onsets, segment_starts
 from edge_monitor.voice.stage import HOP_SAMPLES
 from edge_monitor.voice.voicing.tracker import track
 from edge_monitor_training.subjects import INDEX_NAME

@@ -9,7 +9,7 @@ from sklearn.decomposition import PCA
 
 from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.core.samples import AUDIO_RATE_HZ, Samples
-from edge_monitor.voice.encoding.encoder import (
+from edge_monitor.voice.encoder import (
     HIGHEST_HZ,
     KIND,
     MEL_SETTINGS,

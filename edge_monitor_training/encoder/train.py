@@ -8,7 +8,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor, nn
 
-from edge_monitor.voice.encoding.encoder import INPUT_NAME, MEL_BANDS, MEL_FRAMES, OUTPUT_NAME, WEIGHTS_FILE
+from edge_monitor.voice.encoder import INPUT_NAME, MEL_BANDS, MEL_FRAMES, OUTPUT_NAME, WEIGHTS_FILE
 from edge_monitor_training.encoder.corpus import coloured_pairs
 from edge_monitor_training.networks import Muon, to_onnx
 

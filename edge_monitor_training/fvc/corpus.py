@@ -17,7 +17,7 @@ from edge_monitor.files.cells import is_blank, keyword
 from edge_monitor.files.recordings import stream_audio
 from edge_monitor.files.table import Row, read_table
 from edge_monitor.store.lung_audio import ASKED_VOWEL, INDEX_NAME
-from edge_monitor.voice.lung.check import find_tries
+from edge_monitor.voice.lung_check import find_tries
 
 # One window and a little more. The check asks more of a wearer, but a cut clip is still of use here.
 SHORTEST_VOWEL_S = 1.1

@@ -12,8 +12,8 @@ from scipy.signal import oaconvolve
 from torch import Tensor, nn
 
 from edge_monitor.core.samples import AUDIO_RATE_HZ, Samples
-from edge_monitor.voice.encoding.encoder import SEGMENT_SAMPLES, Encoder, Floats
-from edge_monitor.voice.lung.fvc import MEL_BANDS, SHIFT_FRAMES, WINDOW_FRAMES, mel_windows
+from edge_monitor.voice.encoder import SEGMENT_SAMPLES, Encoder, Floats
+from edge_monitor.voice.fvc import MEL_BANDS, SHIFT_FRAMES, WINDOW_FRAMES, mel_windows
 from edge_monitor.voice.stage import HOP_SAMPLES
 from edge_monitor_training.fvc.corpus import Cohort, Indexes, Litres, Split
 

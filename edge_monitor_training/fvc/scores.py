@@ -10,8 +10,8 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVR
 
 from edge_monitor.core.samples import Samples
-from edge_monitor.voice.encoding.encoder import Floats
-from edge_monitor.voice.lung.fvc import RANGE_DB, mel_power
+from edge_monitor.voice.encoder import Floats
+from edge_monitor.voice.fvc import RANGE_DB, mel_power
 from edge_monitor.voice.stage import FRAME_S
 from edge_monitor_training.fvc.corpus import Cohort, Litres, Split
 from edge_monitor_training.fvc.study import Study

@@ -11,7 +11,7 @@ import torch
 from torch import nn
 
 from edge_monitor.core.errors import InputError
-from edge_monitor.voice.encoding.encoder import Encoder
+from edge_monitor.voice.encoder import Encoder
 from edge_monitor_training.fvc.corpus import FOLDS, MIN_SUBJECTS, Cohort, Litres, Split
 from edge_monitor_training.fvc.network import (
     FILTER_SIZES,

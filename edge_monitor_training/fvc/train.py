@@ -9,8 +9,8 @@ import torch
 
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.model_folder import ModelFolder
-from edge_monitor.voice.encoding.encoder import Encoder
-from edge_monitor.voice.lung.fvc import (
+from edge_monitor.voice.encoder import Encoder
+from edge_monitor.voice.fvc import (
     FEATURE_SETTINGS,
     INPUT_NAME,
     KIND,

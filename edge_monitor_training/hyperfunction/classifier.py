@@ -10,7 +10,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import roc_auc_score
 from torch import Tensor, nn
 
-from edge_monitor.voice.encoding.encoder import Floats
+from edge_monitor.voice.encoder import Floats
 from edge_monitor.voice.hyperfunction.scorer import INPUT_NAME, OUTPUT_NAME, WEIGHTS_FILE
 from edge_monitor_training.networks import to_onnx
 from edge_monitor_training.subjects import FOLDS, NO_FOLD, Subject, assign_folds, traits_known

@@ -10,8 +10,7 @@ import numpy as np
 from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.core.samples import AUDIO_RATE_HZ
 from edge_monitor.files.recordings import load_audio
-from edge_monitor.voice.encoding.encoder import Floats
-from edge_monitor.voice.encoding.segments import onsets
+from edge_monitor.voice.encoder import Floats, onsets
 from edge_monitor.voice.hyperfunction.domain import Profile
 from edge_monitor.voice.hyperfunction.features import Segment
 from edge_monitor.voice.hyperfunction.scorer import prepare

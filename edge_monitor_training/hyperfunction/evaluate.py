@@ -19,8 +19,7 @@ from torch import Tensor, nn
 from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.core.samples import AudioSensor
 from edge_monitor.voice.dose.minute import fold_speed_m_s, likely_sex
-from edge_monitor.voice.encoding.encoder import Encoder, Floats
-from edge_monitor.voice.encoding.segments import JUDGED_FRAMES
+from edge_monitor.voice.encoder import JUDGED_FRAMES, Encoder, Floats
 from edge_monitor.voice.hyperfunction.domain import Domain
 from edge_monitor.voice.hyperfunction.features import FEATURE_SETTINGS, Segment
 from edge_monitor.voice.hyperfunction.scorer import KIND, pool

@@ -15,9 +15,9 @@ from edge_monitor.core.samples import Samples
 from edge_monitor.core.timestamps import DAY_S
 from edge_monitor.files.recordings import stream_audio
 from edge_monitor.voice.analyser import VoiceAnalyser
-from edge_monitor.voice.encoding.stage import EncodingStage
 from edge_monitor.voice.load.regressor import Regressor, fit
-from edge_monitor.voice.load.wear import Indexes, Wear, fit_and_validate, label, r_squared
+from edge_monitor.voice.load.retraining import Indexes, Wear, fit_and_validate, label, r_squared
+from edge_monitor.voice.load.stage import EncodingStage
 from edge_monitor_training.subjects import NO_FOLD, Subject, assign_folds, paired_rows, with_whole_pairs
 
 WINDOW_LENGTHS = (1, 3, 10, 30)

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy.interpolate import make_smoothing_spline
 from sklearn.linear_model import Lasso
 
+from edge_monitor.glucose.cleaning import RATE_DRIFT, SENSOR_VARIANCE, kalman_smooth
 from edge_monitor.glucose.ring import GlucoseRing
-from edge_monitor.glucose.smoothing import RATE_DRIFT, SENSOR_VARIANCE, kalman_smooth
 from edge_monitor.meals.response import gauc_kernels
 from edge_monitor.meals.sparse import nonnegative_lasso, sparse_code
 from tests.support.days import reading_events

@@ -11,9 +11,9 @@ import pytest
 import edge_monitor
 from edge_monitor.config import Config
 from edge_monitor.core.commands import REMOTE_COMMANDS
-from edge_monitor.voice.encoding.encoder import MEL_SETTINGS
+from edge_monitor.voice import fvc
+from edge_monitor.voice.encoder import MEL_SETTINGS
 from edge_monitor.voice.hyperfunction import features
-from edge_monitor.voice.lung import fvc
 from edge_monitor.voice.voicing import network
 from tests.support.cli import flags
 

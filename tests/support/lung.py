@@ -4,7 +4,7 @@ import numpy as np
 
 from edge_monitor.core.events.lung import LungCheck
 from edge_monitor.core.person import Person
-from edge_monitor.voice.lung.check import Examiner, find_tries
+from edge_monitor.voice.lung_check import Examiner, find_tries
 from edge_monitor.voice.settings import LungSettings
 from tests.support.voices import RATE_HZ, noise, silence
 

@@ -2,7 +2,7 @@
 
 from edge_monitor.core.commands import VoiceCheckCommand
 from edge_monitor.core.events.voice_check import VoiceCheck
-from edge_monitor.voice.check.measure import hear_recording
+from edge_monitor.voice.voice_check import hear_recording
 
 NOW_S = 1_800_000_000
 

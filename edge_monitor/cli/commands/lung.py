@@ -111,8 +111,8 @@ def _check_recordings(
     from edge_monitor.files.recordings import stream_audio
     from edge_monitor.store.log_reader import LogReader
     from edge_monitor.store.lung_audio import keep_audio
-    from edge_monitor.voice.lung.check import Examiner, find_tries
-    from edge_monitor.voice.lung.fvc import KIND
+    from edge_monitor.voice.fvc import KIND
+    from edge_monitor.voice.lung_check import Examiner, find_tries
 
     fvc_model = ModelFolder.open(KIND, model) if model else config.fvc_model()
     tries = find_tries(map(stream_audio, paths), config.lung.min_phonation_s)
@@ -134,7 +134,7 @@ def _check_live(config: "Config", tries: int) -> "LungCheck":
     from edge_monitor.core.commands import LungCheckCommand
     from edge_monitor.core.events.lung import LungCheck
     from edge_monitor.runtime.control import daemon_is_running
-    from edge_monitor.voice.lung.check import GUIDANCE
+    from edge_monitor.voice.lung_check import GUIDANCE
 
     if daemon_is_running(config.data_dir):
         print(

@@ -142,7 +142,7 @@ def _check_recordings(
     from edge_monitor.core.events.voice_check import VoiceCheck
     from edge_monitor.files.recordings import stream_audio
     from edge_monitor.store.log_reader import LogReader
-    from edge_monitor.voice.check.measure import hear_recording
+    from edge_monitor.voice.voice_check import hear_recording
 
     faults = []
     for path in paths:
@@ -180,7 +180,7 @@ def _check_live(config: "Config", command: "VoiceCheckCommand") -> Results:
     from edge_monitor.cli.context import send
     from edge_monitor.core.events.voice_check import VoiceCheck
     from edge_monitor.runtime.control import daemon_is_running
-    from edge_monitor.voice.check.stage import PROMPTS, TASKS
+    from edge_monitor.voice.voice_check import PROMPTS, TASKS
 
     if running := daemon_is_running(config.data_dir):
         if command.effort is None and sys.stdin.isatty():

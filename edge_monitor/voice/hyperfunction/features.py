@@ -7,8 +7,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from edge_monitor.core.samples import AUDIO_RATE_HZ, Samples
-from edge_monitor.voice.dose.quality import FFT_SIZE, WINDOW_SAMPLES, measure_quality
-from edge_monitor.voice.encoding.encoder import Floats
+from edge_monitor.voice.dose.minute import FFT_SIZE, WINDOW_SAMPLES, measure_quality
+from edge_monitor.voice.encoder import Floats
 from edge_monitor.voice.stage import HOP_SAMPLES
 
 BAND_EDGES_HZ = (60, 600, 1500, 3000, 5000)

@@ -12,8 +12,7 @@ from edge_monitor.core.events.encodings import ResearchScore, SegmentScore, Voic
 from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.core.ring import SampleRing
 from edge_monitor.core.samples import AudioSensor, Samples
-from edge_monitor.voice.encoding.encoder import Floats
-from edge_monitor.voice.encoding.segments import JUDGED_FRAMES, SEGMENT_FRAMES, cut_segment
+from edge_monitor.voice.encoder import JUDGED_FRAMES, SEGMENT_FRAMES, Floats, cut_segment
 from edge_monitor.voice.hyperfunction.domain import Domain, Profile
 from edge_monitor.voice.hyperfunction.features import FEATURE_SETTINGS, FEATURES, Segment, describe
 from edge_monitor.voice.stage import BLOCK_FRAMES, FRAME_S, HOP_SAMPLES, Frames

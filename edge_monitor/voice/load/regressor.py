@@ -12,7 +12,7 @@ from pydantic import ValidationError, model_validator
 from edge_monitor.core.events.base import Part
 from edge_monitor.core.stored import Stored
 from edge_monitor.core.validation import describe
-from edge_monitor.voice.encoding.encoder import Floats
+from edge_monitor.voice.encoder import Floats
 
 HIDDEN_UNITS = 32
 # Fixed, so that a fit costs the same however much wear there is.

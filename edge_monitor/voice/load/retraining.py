@@ -1,12 +1,135 @@
 """Fits the wearer's own regressor to their log, at a cost that does not grow with the log."""
 
-from typing import Any
+from collections import deque
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from edge_monitor.core.events.base import Past
 from edge_monitor.core.events.encodings import VoiceEncoding, VoiceLoad
-from edge_monitor.core.timestamps import DAY_S, HOUR_S
-from edge_monitor.voice.load.regressor import STORED, StoredRegressor, parse_state
-from edge_monitor.voice.load.wear import MAX_LABEL_SPACING_S, Wear, fit_and_validate, label
+from edge_monitor.core.timestamps import DAY_S, HOUR_S, MINUTE_S
+from edge_monitor.voice.encoder import Floats
+from edge_monitor.voice.load.regressor import STORED, Regressor, StoredRegressor, fit, parse_state
+
+LOAD_WINDOW_S = 10 * MINUTE_S
+
+
+class Span(NamedTuple):
+    start_s: float
+    end_s: float
+    monitored_s: float
+    voiced_s: float
+
+
+class LoadMeter:
+    def __init__(self) -> None:
+        self._spans: deque[Span] = deque()
+
+    def add(self, span: Span) -> None:
+        # After the clock is set back, or a recording replayed, what lies ahead no longer counts.
+        while self._spans and self._spans[-1].start_s >= span.start_s:
+            self._spans.pop()
+        self._spans.append(span)
+        while self._spans[0].end_s <= span.end_s - LOAD_WINDOW_S:
+            self._spans.popleft()
+
+    def measure(self) -> tuple[float, float]:
+        """The voiced share and the monitored seconds, up to the end of the newest span."""
+        opens_s = self._spans[-1].end_s - LOAD_WINDOW_S
+        monitored_s = voiced_s = 0.0
+        for span in self._spans:
+            inside = 1.0 if span.start_s >= opens_s else (span.end_s - opens_s) / (span.end_s - span.start_s)
+            monitored_s += inside * span.monitored_s
+            voiced_s += inside * span.voiced_s
+        return voiced_s / monitored_s, min(monitored_s, LOAD_WINDOW_S)
+
+
+WINDOW_ENCODINGS = 10
+MIN_MONITORED_S = 0.8 * LOAD_WINDOW_S
+MAX_LABEL_SPACING_S = 1.5 * MINUTE_S
+TRAINING_SHARE = 0.7
+# Longer than a label's ten minutes plus the spacing of labels, so the two sides share no audio.
+GAP_S = 15 * MINUTE_S
+# Labels within ten minutes of each other are nearly one label, so wear is counted in such stretches.
+MIN_TRAINING_STRETCHES = 8
+MIN_VALIDATION_STRETCHES = 4
+
+Indexes = NDArray[np.intp]
+
+
+class Wear(NamedTuple):
+    """One row per encoding, oldest first. The label is NaN where the load is not known well."""
+
+    times_s: NDArray[np.float64]
+    encodings: Floats
+    labels: Floats
+
+    @staticmethod
+    def joined(pieces: Iterable["Wear"]) -> "Wear":
+        return Wear(*(np.concatenate(column) for column in zip(*pieces, strict=True)))
+
+    def windows(self, length: int) -> Indexes:
+        """Rows of `length` consecutive encodings that lie within ten minutes and end at a labelled one."""
+        windows = np.arange(len(self.times_s) - length + 1)[:, np.newaxis] + np.arange(length)
+        first, last = windows[:, 0], windows[:, -1]
+        close = self.times_s[last] - self.times_s[first] <= LOAD_WINDOW_S
+        usable: Indexes = windows[close & np.isfinite(self.labels[last])]
+        return usable
+
+    def labels_of(self, windows: Indexes) -> Floats:
+        return self.labels[windows[:, -1]]
+
+    def stretches(self, windows: Indexes) -> int:
+        return len(np.unique(self.times_s[windows[:, -1]] // LOAD_WINDOW_S))
+
+
+class Validated(NamedTuple):
+    regressor: Regressor
+    r_squared: float
+
+
+def label(encodings: Iterable[VoiceEncoding], loads: Iterable[VoiceLoad], units: int) -> Wear:
+    """Give each encoding the load between the two measurements around it."""
+    row = np.dtype([("time_s", np.float64), ("encoding", np.float32, (units,))])
+    rows = np.fromiter(((event.time, event.encoding) for event in encodings), row)
+    times_s, labels = rows["time_s"], np.full(len(rows), np.nan, np.float32)
+    known = [(load.time, load.measured_fraction) for load in loads if load.monitored_s >= MIN_MONITORED_S]
+    if known:
+        known_s, fractions = np.transpose(known)
+        spacing_s = np.diff(known_s, prepend=-np.inf, append=np.inf)[np.searchsorted(known_s, times_s)]
+        between = spacing_s <= MAX_LABEL_SPACING_S
+        labels[between] = np.interp(times_s[between], known_s, fractions)
+    return Wear(times_s, rows["encoding"], labels)
+
+
+def split_in_time(wear: Wear, windows: Indexes) -> tuple[Indexes, Indexes]:
+    """Earlier windows to train on and, after a gap, later ones to validate on."""
+    if not len(windows):
+        return windows, windows
+    first_s, last_s = wear.times_s[windows[:, 0]], wear.times_s[windows[:, -1]]
+    cut_s = last_s[int(TRAINING_SHARE * len(windows))]
+    return windows[last_s <= cut_s], windows[first_s >= cut_s + GAP_S]
+
+
+def r_squared(regressor: Regressor, wear: Wear, windows: Indexes) -> float | None:
+    """None if the load never changed, as then there is nothing to explain."""
+    labels = wear.labels_of(windows)
+    if not len(labels) or labels.min() == labels.max():
+        return None
+    return float(1 - np.mean((regressor.predict(wear.encodings, windows) - labels) ** 2) / labels.var())
+
+
+def fit_and_validate(wear: Wear, length: int = WINDOW_ENCODINGS, seed: int = 0) -> Validated | None:
+    """None if there is too little wear. The regressor is the very one that was validated."""
+    earlier, later = split_in_time(wear, wear.windows(length))
+    if wear.stretches(earlier) < MIN_TRAINING_STRETCHES or wear.stretches(later) < MIN_VALIDATION_STRETCHES:
+        return None
+    regressor = fit(wear.encodings, earlier, wear.labels_of(earlier), seed)
+    score = r_squared(regressor, wear, later)
+    return None if score is None else Validated(regressor, score)
+
 
 HISTORY_S = 14 * DAY_S
 MAX_ENCODINGS = 30_000

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge_monitor.core.timestamps import MINUTE_S
+from edge_monitor.glucose.cleaning import kalman_smooth
 from edge_monitor.glucose.ring import MAX_SPACING_S, Floats
-from edge_monitor.glucose.smoothing import kalman_smooth
 from edge_monitor_training.meals.cohort import LoggedMeal, Recording
 
 Indexes = NDArray[np.intp]

@@ -7,7 +7,7 @@ import torch
 
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.model_folder import ModelFolder
-from edge_monitor.voice.encoding.encoder import log_mel
+from edge_monitor.voice.encoder import log_mel
 from edge_monitor_training.encoder.corpus import list_speakers, load_corpus, spectrogram_bank
 from edge_monitor_training.encoder.evaluate import codecs, compare, install, plot_reconstructions
 from edge_monitor_training.encoder.train import export, fit_autoencoder

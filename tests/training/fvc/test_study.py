@@ -5,7 +5,7 @@ import pytest
 import torch
 
 from edge_monitor.core.errors import InputError
-from edge_monitor.voice.lung.fvc import FvcEstimator, mel_windows
+from edge_monitor.voice.fvc import FvcEstimator, mel_windows
 from edge_monitor_training.fvc.corpus import Cohort, Label, Recording
 from edge_monitor_training.fvc.network import MelView, Task, cdnn_layers, draw_examples, fit
 from edge_monitor_training.fvc.study import Plan, run_study

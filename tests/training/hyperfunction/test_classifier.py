@@ -7,7 +7,7 @@ from sklearn.metrics import roc_auc_score
 
 from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.files.recordings import load_audio
-from edge_monitor.voice.encoding.encoder import Encoder
+from edge_monitor.voice.encoder import Encoder
 from edge_monitor.voice.hyperfunction.features import Segment
 from edge_monitor.voice.hyperfunction.scorer import Scorer, prepare
 from edge_monitor.voice.stage import FRAME_S

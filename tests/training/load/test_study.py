@@ -9,7 +9,7 @@ from edge_monitor.core.errors import InputError
 from edge_monitor.core.events.encodings import VoiceEncoding, VoiceLoad
 from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.voice.load import regressor
-from edge_monitor.voice.load.wear import fit_and_validate, label
+from edge_monitor.voice.load.retraining import fit_and_validate, label
 from edge_monitor_training.installing import Provenance
 from edge_monitor_training.load.install import install
 from edge_monitor_training.load.study import enrol, evaluate, fit_cohort, listen, summarise

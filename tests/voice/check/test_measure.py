@@ -10,7 +10,7 @@ from edge_monitor.core.events.voice_check import VoiceCheck
 from edge_monitor.core.timestamps import DAY_S
 from edge_monitor.files.recordings import load_audio
 from edge_monitor.store.log import EventLog
-from edge_monitor.voice.check import acoustics
+from edge_monitor.voice.phonation import acoustics
 from edge_monitor.voice.phonation.sound import Sound
 from tests.support.lung import in_room
 from tests.support.voice_check import NOW_S, measure, stored_check

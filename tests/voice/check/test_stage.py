@@ -9,7 +9,7 @@ from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.runtime.voice_pipeline import VoicePipeline
 from edge_monitor.store.log import EventLog
 from edge_monitor.voice.analyser import VoiceAnalyser
-from edge_monitor.voice.check.stage import VoiceCheckStage
+from edge_monitor.voice.voice_check import VoiceCheckStage
 from tests.support.lung import in_room
 from tests.support.voice_check import NOW_S, measure
 from tests.support.voices import RATE_HZ, harmonics, speech, vowel

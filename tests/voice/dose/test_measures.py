@@ -7,8 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from edge_monitor.voice.dose.day import Spread
-from edge_monitor.voice.dose.minute import Stretches, fold_speed_m_s
-from edge_monitor.voice.dose.quality import WINDOW_SAMPLES, measure_quality
+from edge_monitor.voice.dose.minute import WINDOW_SAMPLES, Stretches, fold_speed_m_s, measure_quality
 from tests.support.voices import RATE_HZ, harmonics, noise, vowel
 
 

@@ -2,7 +2,7 @@ import librosa
 import numpy as np
 import pytest
 
-from edge_monitor.voice.encoding.encoder import SEGMENT_SAMPLES, log_mel, mel_db
+from edge_monitor.voice.encoder import SEGMENT_SAMPLES, log_mel, mel_db
 from tests.support import voices
 
 SOUNDS = {

@@ -4,8 +4,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edge_monitor.voice.encoding.encoder import SEGMENT_SAMPLES
-from edge_monitor.voice.encoding.segments import Segmenter, cut_segment, onsets, segment_starts
+from edge_monitor.voice.encoder import SEGMENT_SAMPLES, Segmenter, cut_segment, onsets, segment_starts
 from edge_monitor.voice.stage import HOP_SAMPLES
 
 

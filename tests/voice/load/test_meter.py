@@ -1,6 +1,6 @@
 import pytest
 
-from edge_monitor.voice.load.wear import LoadMeter, Span
+from edge_monitor.voice.load.retraining import LoadMeter, Span
 
 
 def measured(*spans):

@@ -3,7 +3,7 @@ import torch
 
 from edge_monitor.core.events.encodings import VoiceEncoding, VoiceLoad
 from edge_monitor.voice.load.regressor import Regressor, fit, mae_gradients
-from edge_monitor.voice.load.wear import (
+from edge_monitor.voice.load.retraining import (
     LOAD_WINDOW_S,
     MAX_LABEL_SPACING_S,
     fit_and_validate,

@@ -4,7 +4,7 @@ from onnx import parser
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.model_folder import Manifest, ModelFolder
 from edge_monitor.core.resources import MODELS_DIR
-from edge_monitor.voice.lung.fvc import FEATURE_SETTINGS, FvcEstimator
+from edge_monitor.voice.fvc import FEATURE_SETTINGS, FvcEstimator
 from tests.support.lung import examine, in_room
 from tests.support.voices import vowel
 

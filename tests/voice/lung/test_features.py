@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from edge_monitor.voice.lung.fvc import mel_power, mel_windows
+from edge_monitor.voice.fvc import mel_power, mel_windows
 from tests.support.voices import RATE_HZ, vowel
 
 

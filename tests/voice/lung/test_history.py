@@ -7,7 +7,7 @@ from edge_monitor.core.errors import InputError
 from edge_monitor.core.events.base import event_id
 from edge_monitor.core.timestamps import DAY_S
 from edge_monitor.store.log import EventLog
-from edge_monitor.voice.lung.check import attach_spirometry, lung_trend
+from edge_monitor.voice.lung_check import attach_spirometry, lung_trend
 from tests.support.lung import stored_check
 
 NOW_S = 1_800_000_000

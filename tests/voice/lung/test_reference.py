@@ -1,7 +1,7 @@
 import pytest
 
 from edge_monitor.core.person import Person
-from edge_monitor.voice.lung.reference import reference_fvc
+from edge_monitor.voice.fvc import reference_fvc
 
 
 # Computed with pyspiro 1.0.0, whose tables equal the GLI workbook's.

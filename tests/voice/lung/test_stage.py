@@ -6,7 +6,7 @@ from edge_monitor.core.errors import InputError
 from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.core.person import Person
 from edge_monitor.voice.analyser import VoiceAnalyser
-from edge_monitor.voice.lung.check import FIRST_TRY_WAIT_S, REST_WAIT_S, LungStage
+from edge_monitor.voice.lung_check import FIRST_TRY_WAIT_S, REST_WAIT_S, LungStage
 from edge_monitor.voice.settings import LungSettings
 from tests.support.lung import examine, in_room
 from tests.support.voices import RATE_HZ, harmonics, speech, vowel

@@ -13,7 +13,7 @@ from edge_monitor.core.events.lung import LungCheck, LungSpirometry
 from edge_monitor.core.events.voice import VoiceAlert, VoiceCalibration
 from edge_monitor.core.events.voice_check import VoiceRating
 from edge_monitor.core.timestamps import DAY_S, HOUR_S
-from edge_monitor.voice.load.reporter import UNTRAINED
+from edge_monitor.voice.load.stage import UNTRAINED
 from tests.support import voices
 from tests.support.browser import phone
 from tests.support.daemon import SECRET, Daemon

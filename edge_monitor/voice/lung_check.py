@@ -23,8 +23,7 @@ from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.core.person import Person
 from edge_monitor.core.samples import Samples
 from edge_monitor.core.timestamps import AHEAD_S
-from edge_monitor.voice.lung.fvc import FvcEstimator
-from edge_monitor.voice.lung.reference import reference_fvc
+from edge_monitor.voice.fvc import FvcEstimator, reference_fvc
 from edge_monitor.voice.phonation import trend
 from edge_monitor.voice.phonation.segments import Vowel, find_segments
 from edge_monitor.voice.phonation.sound import Listener, Sound, running_median, within_octave

@@ -1,1 +1,0 @@
-"""From starts of phonation to the autoencoder's encodings."""

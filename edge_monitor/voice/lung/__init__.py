@@ -1,1 +1,0 @@
-"""The lung check: how long and how steadily a vowel is held."""

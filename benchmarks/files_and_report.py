@@ -17,6 +17,7 @@ from edge_monitor.core.events.base import Event
 from edge_monitor.core.timestamps import DAY_S, HOUR_S, MINUTE_S
 from edge_monitor.files.glucose import read_glucose
 from edge_monitor.files.rows import MAX_ROWS
+from edge_monitor.findings.period import Period
 from edge_monitor.outputs.report.render import render_report
 from edge_monitor.store.log import EventLog
 from edge_monitor.store.log_reader import LogReader
@@ -83,7 +84,7 @@ def one_day(start_s: float) -> list[Event]:
 
 def report(data_dir: Path) -> None:
     with LogReader.open(data_dir) as log:
-        render_report(log, END_S - 14 * DAY_S, END_S, files.UTC, "mg/dL", log.wearer)
+        render_report(log, Period(END_S - 14 * DAY_S, END_S, files.UTC), "mg/dL")
 
 
 def time_reports(folder: Path) -> None:

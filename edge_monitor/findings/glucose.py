@@ -34,7 +34,7 @@ Rows = NDArray[np.intp]
 
 
 @dataclass(frozen=True)
-class Trace:
+class CgmTrace:
     """The primary sensor's readings."""
 
     times_s: Floats
@@ -45,15 +45,17 @@ class Trace:
     sources: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, times_s: Floats, mg_dl: Floats, off_scale: int = 0, sources: tuple[str, ...] = ()) -> "Trace":
+    def of(
+        cls, times_s: Floats, mg_dl: Floats, off_scale: int = 0, sources: tuple[str, ...] = ()
+    ) -> "CgmTrace":
         return cls(times_s, mg_dl, _steps_s(times_s), off_scale, sources)
 
     def __len__(self) -> int:
         return len(self.times_s)
 
-    def within(self, period: Period) -> "Trace":
+    def within(self, period: Period) -> "CgmTrace":
         rows = slice(*np.searchsorted(self.times_s, [period.start_s, period.end_s]))
-        return Trace(self.times_s[rows], self.mg_dl[rows], self.steps_s[rows])
+        return CgmTrace(self.times_s[rows], self.mg_dl[rows], self.steps_s[rows])
 
     def joined(self) -> NDArray[np.bool_]:
         """For each reading but the last, whether the next follows with none missing."""
@@ -69,7 +71,7 @@ class Trace:
         return list(compress(period.days, np.diff(np.searchsorted(self.times_s, period.midnights_s))))
 
 
-def read_trace(past: Past, period: Period) -> Trace:
+def read_trace(past: Past, period: Period) -> CgmTrace:
     times_s, mg_dl, off_scale, sources = array("d"), array("d"), 0, set()
     for reading in past.read(GlucoseReading, period.start_s, period.end_s):
         if reading.primary and (not times_s or reading.time > times_s[-1]):
@@ -77,7 +79,7 @@ def read_trace(past: Past, period: Period) -> Trace:
             mg_dl.append(reading.mg_dl)
             off_scale += reading.bound is not None
             sources.add(reading.source)
-    return Trace.of(np.array(times_s), np.array(mg_dl), off_scale, tuple(sorted(sources)))
+    return CgmTrace.of(np.array(times_s), np.array(mg_dl), off_scale, tuple(sorted(sources)))
 
 
 def _steps_s(times_s: Floats) -> Floats:
@@ -123,7 +125,7 @@ class GlucoseMetrics:
         )
 
 
-def glucose_metrics(trace: Trace, period: Period) -> GlucoseMetrics | None:
+def glucose_metrics(trace: CgmTrace, period: Period) -> GlucoseMetrics | None:
     """Of the readings within the period, if there are any."""
     if not len(trace := trace.within(period)):
         return None
@@ -144,7 +146,7 @@ def glucose_metrics(trace: Trace, period: Period) -> GlucoseMetrics | None:
     return GlucoseMetrics(monitored_s, coverage, mean, sd, very_low, low, in_range, high, very_high, tight)
 
 
-def monthly_metrics(trace: Trace, period: Period) -> list[tuple[date, GlucoseMetrics]]:
+def monthly_metrics(trace: CgmTrace, period: Period) -> list[tuple[date, GlucoseMetrics]]:
     """By the first day of each month that has readings."""
     months = groupby(period.days, lambda day: day.replace(day=1))
     parts = ((month, period.part(month, max(days))) for month, days in months)
@@ -162,14 +164,14 @@ class TimeInTarget:
     monitored_s: float
 
 
-def time_in_target(trace: Trace, period: Period, target_mg_dl: tuple[float, float]) -> TimeInTarget | None:
+def time_in_target(trace: CgmTrace, period: Period, target_mg_dl: tuple[float, float]) -> TimeInTarget | None:
     if not (metrics := glucose_metrics(trace, period)):
         return None
     below, within, above = _shares_around(trace.within(period), target_mg_dl)
     return TimeInTarget(below, within, above, metrics.in_tight_range, metrics.mean_mg_dl, metrics.monitored_s)
 
 
-def _shares_around(trace: Trace, range_mg_dl: tuple[float, float]) -> list[float]:
+def _shares_around(trace: CgmTrace, range_mg_dl: tuple[float, float]) -> list[float]:
     """Of the monitored time: below, within and above the range."""
     whole = _whole_mg_dl(trace)
     sides = (whole >= range_mg_dl[0]).astype(int) + (whole > range_mg_dl[1])
@@ -177,12 +179,12 @@ def _shares_around(trace: Trace, range_mg_dl: tuple[float, float]) -> list[float
     return shares
 
 
-def _whole_mg_dl(trace: Trace) -> Floats:
+def _whole_mg_dl(trace: CgmTrace) -> Floats:
     """Limits are whole mg/dL, so that 10.0 mmol/L (180.2) is in range, as the consensus has it."""
     return np.ceil(trace.mg_dl - 0.5)
 
 
-def daily_percentiles(trace: Trace, period: Period) -> Floats:
+def daily_percentiles(trace: CgmTrace, period: Period) -> Floats:
     """A row for each of PERCENTILES at each of PROFILE_HOURS. NaN where too few days have a reading."""
     hours = period.clock_hours(trace.times_s)
     profile = np.full((len(PERCENTILES), len(PROFILE_HOURS)), np.nan)
@@ -203,7 +205,7 @@ def _weighted_percentiles(values: Floats, weights: Floats) -> Floats:
     return np.asarray(np.interp(PERCENTILES, 100 * ranks, values[order]))
 
 
-def response_runs(trace: Trace, start_s: float) -> list[Floats]:
+def response_runs(trace: CgmTrace, start_s: float) -> list[Floats]:
     """A meal's readings, as minutes since its start and mg/dL above the baseline, split at each gap."""
     after_s = trace.times_s - start_s
     before = np.flatnonzero((after_s >= -BASELINE_S) & (after_s <= 0))

@@ -8,7 +8,6 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from edge_monitor.core.clock import Clock
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.events.base import Past
 from edge_monitor.core.events.glucose import GlucoseReading
@@ -79,11 +78,11 @@ class Period:
         return since_midnight_s / HOUR_S
 
 
-def report_period(past: Past, start_s: float, end_s: float, zone: ZoneInfo) -> Period:
+def report_period(past: Past, start_s: float, end_s: float, zone: ZoneInfo, clock_s: float) -> Period:
     """A start of 0 or an infinite end gives way to the first or last thing that a report would show."""
     if start_s and math.isfinite(end_s):
         return Period(start_s, max(end_s, start_s + 1), zone)
-    times_s, horizon_s = [], now_s(past, Clock().now_s()) + DAY_S
+    times_s, horizon_s = [], now_s(past, clock_s) + DAY_S
     for kind in (GlucoseReading, VoiceMinute, VoiceCheck, VoiceRating, LungCheck, MealNote):
         last = current_reading(past) if kind is GlucoseReading else past.latest(kind, horizon_s)
         for event in (next(past.read(kind), None), last):

@@ -1,59 +1,160 @@
 """Days of voice. A day is the sum of its minutes, in whatever order they were logged."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from statistics import median
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 from edge_monitor.core.events.base import Past
-from edge_monitor.core.events.voice import VoiceDay, VoiceMinute
+from edge_monitor.core.events.voice import VoiceAlert, VoiceCalibration, VoiceDay, VoiceMinute
 from edge_monitor.core.samples import AudioSensor
-from edge_monitor.core.timestamps import MINUTE_S
-from edge_monitor.findings.period import Period
-from edge_monitor.store.log_reader import LogReader
+from edge_monitor.core.timestamps import HOUR_S, MINUTE_S
+from edge_monitor.findings.checks import voice_history
+from edge_monitor.findings.period import WEEK_DAYS, Period
+from edge_monitor.voice.dose.alerts import LEAST_VOICING_S
 from edge_monitor.voice.dose.day import OVERHANG_S, add_up, minutes_between
 
 # A minute is stamped a moment after its end, once it is known whose voice it holds.
 _STAMP_DELAY_S = 1
+_USUAL_DAYS, _USUAL_MIN_DAYS, _USUAL_MIN_MONITORED_S = 28, 3, HOUR_S
+TALK_S = 1
+"""A minute with less voicing than this is a silent one."""
+LEAST_HOUR_S = 10 * MINUTE_S
 
 
-def voice_days(log: LogReader, period: Period) -> dict[date, VoiceDay]:
+def voice_days(past: Past, period: Period) -> dict[date, VoiceDay]:
     """The days with any audio, oldest first. Only minutes that began within the period count."""
-    doses = {day: _day(log, day, part.start_s, part.end_s) for day, part in period.by_day().items()}
+    doses = {day: _day(past, day, part.start_s, part.end_s) for day, part in period.by_day().items()}
     return {day: dose for day, dose in doses.items() if dose and dose.monitored_s}
 
 
-def _day(log: LogReader, day: date, start_s: float, end_s: float) -> VoiceDay | None:
-    summary = _newest_summary(log, day, start_s, end_s)
-    if summary and _is_up_to_date(log, summary, start_s, end_s):
+def _day(past: Past, day: date, start_s: float, end_s: float) -> VoiceDay | None:
+    summary = _newest_summary(past, day, start_s, end_s)
+    if summary and _is_up_to_date(past, summary, start_s, end_s):
         return summary
-    if not (minutes := minutes_between(log, start_s, end_s)):
+    if not (minutes := minutes_between(past, start_s, end_s)):
         return None
     added = add_up(minutes, day, final=bool(summary and summary.final))
     return added.model_copy(update={"research_score": summary and summary.research_score})
 
 
-def _newest_summary(log: LogReader, day: date, start_s: float, end_s: float) -> VoiceDay | None:
+def _newest_summary(past: Past, day: date, start_s: float, end_s: float) -> VoiceDay | None:
     # The last summary of a day can be stamped just after midnight, among the next day's first.
-    near_end = [log.latest(VoiceDay, end_s), *log.read(VoiceDay, end_s, end_s + OVERHANG_S)]
+    near_end = [past.latest(VoiceDay, end_s), *past.read(VoiceDay, end_s, end_s + OVERHANG_S)]
     ours = (each for each in reversed(near_end) if each and each.date == day.isoformat())
     return next((each for each in ours if start_s <= each.start < end_s), None)
 
 
-def _is_up_to_date(log: LogReader, summary: VoiceDay, start_s: float, end_s: float) -> bool:
+def _is_up_to_date(past: Past, summary: VoiceDay, start_s: float, end_s: float) -> bool:
     """Whether the summary was made from just these minutes, which spares reading them all."""
-    minutes = log.extent(VoiceMinute, start_s + _STAMP_DELAY_S, end_s + _STAMP_DELAY_S)
+    minutes = past.extent(VoiceMinute, start_s + _STAMP_DELAY_S, end_s + _STAMP_DELAY_S)
     if minutes is None:
         return True
-    logged = log.extent(VoiceDay, summary.time, summary.time + _STAMP_DELAY_S)
+    logged = past.extent(VoiceDay, summary.time, summary.time + _STAMP_DELAY_S)
     same_span = minutes.last_s == summary.time and 0 <= minutes.first_s - summary.start < MINUTE_S + 1
     return same_span and logged is not None and logged.last_seq > minutes.last_seq
 
 
-TALK_S = 1
-"""A minute with less voicing than this is a silent one."""
-LEAST_HOUR_S = 10 * MINUTE_S
+class VoiceTotal(NamedTuple):
+    monitored_s: float
+    phonation_s: float
+    cycles: float
+    distance_m: float | None
+    """None unless all voicing was calibrated: a part would pass for a light dose."""
+    other_voicing_s: float = 0
+
+    @classmethod
+    def of(cls, days: Collection[VoiceDay]) -> "VoiceTotal":
+        is_calibrated = all(day.distance_m is not None for day in days if day.phonation_s)
+        return cls(
+            sum(day.monitored_s for day in days),
+            sum(day.phonation_s for day in days),
+            sum(day.cycles for day in days),
+            sum(day.distance_m or 0 for day in days) if is_calibrated else None,
+            sum(day.other_voicing_s or 0 for day in days),
+        )
+
+    @property
+    def voiced_share(self) -> float | None:
+        return self.phonation_s / self.monitored_s if self.monitored_s else None
+
+    @property
+    def mean_f0_hz(self) -> float | None:
+        return self.cycles / self.phonation_s if self.phonation_s else None
+
+
+@dataclass(frozen=True)
+class UsualDay:
+    """The medians of the earlier days that were monitored for long enough to count."""
+
+    days: int
+    monitored_s: float | None
+    phonation_s: float | None
+    cycles: float | None
+    distance_m: float | None
+
+    @classmethod
+    def of(cls, earlier: Iterable[VoiceDay]) -> "UsualDay | None":
+        worn = [day for day in earlier if day.monitored_s >= _USUAL_MIN_MONITORED_S]
+
+        def usual(dose: str) -> float | None:
+            known: list[float] = [value for day in worn if (value := getattr(day, dose)) is not None]
+            return median(known) if len(known) >= _USUAL_MIN_DAYS else None
+
+        medians = map(usual, ("monitored_s", "phonation_s", "cycles", "distance_m"))
+        return cls(len(worn), *medians) if len(worn) >= _USUAL_MIN_DAYS else None
+
+
+@dataclass(frozen=True)
+class WeekDay:
+    date: date
+    phonation_s: float | None
+    effort: float | None
+
+
+@dataclass(frozen=True)
+class VoiceWeek:
+    """A day beside the six before it, and beside the wearer's usual day."""
+
+    dose: VoiceDay | None
+    days: list[WeekDay]
+    usual: UsualDay | None
+
+    @property
+    def has_usual_level(self) -> bool:
+        """Whether the earlier days hold enough voicing for an alert to know what is loud."""
+        return sum(day.phonation_s or 0 for day in self.days[:-1]) >= LEAST_VOICING_S
+
+
+def voice_week(past: Past, last: date, zone: ZoneInfo) -> VoiceWeek:
+    doses = voice_days(past, Period.ending_on(last, _USUAL_DAYS + 1, zone))
+    week = Period.ending_on(last, WEEK_DAYS, zone)
+    efforts = voice_history(past, week.start_s, week.end_s, zone).daily_effort(zone)
+    days = [
+        WeekDay(day, doses[day].phonation_s if day in doses else None, efforts.get(day)) for day in week.days
+    ]
+    return VoiceWeek(doses.pop(last, None), days, UsualDay.of(doses.values()))
+
+
+def voice_hours(past: Past, day: Period) -> dict[float, VoiceDay]:
+    """The sum of each hour's minutes, by the hour's start."""
+    hours = defaultdict(list)
+    for minute in minutes_between(past, day.start_s, day.end_s):
+        hours[day.start_s + (minute.start - day.start_s) // HOUR_S * HOUR_S].append(minute)
+    return {start_s: add_up(minutes, day.days[0]) for start_s, minutes in hours.items()}
+
+
+def daily_alerts(past: Past, period: Period) -> Counter[date]:
+    alerts = past.read(VoiceAlert, period.start_s, period.end_s)
+    return Counter(period.local(alert.time).date() for alert in alerts)
+
+
+def calibration_times_s(past: Past) -> dict[str | None, float]:
+    """When each source was last calibrated."""
+    return {each.source: each.time for each in past.read(VoiceCalibration) if each.accepted}
 
 
 class Sensor(NamedTuple):

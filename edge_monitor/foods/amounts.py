@@ -116,7 +116,7 @@ _FOODS_TOO = frozenset(["bar", "wedge", "sprinkle"])
 _AFTER_THE_FOOD_TOO = frozenset(["slice", "piece", "rasher", "square", "cube", "triangle", "can", "bottle"])
 
 
-class Amount(NamedTuple):
+class Quantity(NamedTuple):
     number: float | None = None
     unit: str | None = None
     size: float = 1.0
@@ -129,7 +129,7 @@ class Amount(NamedTuple):
     def measured(self) -> bool:
         return self.unit in _UNITS_G or self.unit in _UNITS_ML
 
-    def then(self, other: "Amount") -> "Amount":
+    def then(self, other: "Quantity") -> "Quantity":
         """Two amounts of one food: "2 x 25 g" multiply, while in "2 eggs (100 g)" the weight is of both."""
         exact, loose = (
             (other, self) if (other.measured and other.number is not None) or not self.unit else (self, other)
@@ -141,7 +141,7 @@ class Amount(NamedTuple):
             count = loose.number if exact.number is None else exact.number
         else:
             count = exact.number * (loose.number if repeats or not exact.unit else 1)
-        return Amount(count, exact.unit or loose.unit, exact.size * (1 if exact.measured else loose.size))
+        return Quantity(count, exact.unit or loose.unit, exact.size * (1 if exact.measured else loose.size))
 
     def weight_g(self, food: Food, plural: bool) -> float:
         count = 1 if self.number is None else self.number
@@ -166,7 +166,7 @@ def _unspoken_g(food: Food, plural: bool) -> float:
     return food.piece_g * (2 if plural else 1) if food.comes_in_ones else food.usual_g
 
 
-def read_amount(tokens: Sequence[Token], start: int) -> tuple[Amount, int] | None:
+def read_amount(tokens: Sequence[Token], start: int) -> tuple[Quantity, int] | None:
     """The amount that begins at `start`, and the index after it."""
     words = [token.stem for token in tokens[start : start + 14]] + [""] * 4
     times = words[0] == "x"
@@ -182,7 +182,7 @@ def read_amount(tokens: Sequence[Token], start: int) -> tuple[Amount, int] | Non
     unit = words[at] if _is_unit(words[at], count is not None, words[at + 1]) else None
     at += unit is not None
     uncounted = unit in _HELPINGS and count is None and tokens[start + at - 1].text == f"{unit}s"
-    return (Amount(count, unit, size, times, uncounted), start + at) if at else None
+    return (Quantity(count, unit, size, times, uncounted), start + at) if at else None
 
 
 def _is_unit(word: str, counted: bool, following: str) -> bool:

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from edge_monitor.core.events.meals import MACROS
 from edge_monitor.foods.lexicon import Grams
 
-MACROS = ("carbs_g", "protein_g", "fat_g")
 Status = Literal["known", "unknown", "no_food"]
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 
 from edge_monitor.foods import amounts
-from edge_monitor.foods.amounts import Amount, read_amount
+from edge_monitor.foods.amounts import Quantity, read_amount
 from edge_monitor.foods.lexicon import Food, Lexicon
 from edge_monitor.foods.tokens import Token, stem, tokenize
 from edge_monitor.foods.vocabulary import Kind, Vocabulary
@@ -109,7 +109,7 @@ class Phrase:
     start: int
     end: int
     words: list[Word] = field(default_factory=list)
-    amount: Amount | None = None
+    amount: Quantity | None = None
     amount_spans: list[tuple[int, int]] = field(default_factory=list)
     sugar_free: bool = False
     dose: bool = False

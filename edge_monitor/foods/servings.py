@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise, takewhile
 
-from edge_monitor.foods.amounts import MAX_WEIGHT_G, Amount
+from edge_monitor.foods.amounts import MAX_WEIGHT_G, Quantity
 from edge_monitor.foods.calibration import Evidence, Role
 from edge_monitor.foods.description import Status
 from edge_monitor.foods.lexicon import Food, Lexicon
@@ -150,7 +150,7 @@ def _tell_chips(servings: Sequence[Serving], lexicon: Lexicon) -> None:
             neighbours = servings[max(index - 1, 0) : index + 2]
             in_company = any(each.food.name.endswith(_WITH_CRISPS) for each in neighbours)
             flavoured = any(word.food and word is not serving.head for word in serving.words)
-            amount = serving.phrase.amount or Amount()
+            amount = serving.phrase.amount or Quantity()
             if in_company or amount.unit in _CRISP_UNITS or flavoured:
                 serving.food = serving.head.food = lexicon["potato chips"]
 
@@ -185,7 +185,7 @@ def _unsweeten(serving: Serving) -> None:
 
 
 def _weigh(serving: Serving) -> None:
-    amount = serving.phrase.amount or Amount()
+    amount = serving.phrase.amount or Quantity()
     plural = serving.head is not None and serving.head.text.endswith("s") and serving.head.text[-2] != "s"
     serving.weight_g = amount.weight_g(serving.food, plural)
     if (
@@ -197,7 +197,7 @@ def _weigh(serving: Serving) -> None:
         # What is eaten by the half dozen is smaller than its namesake: "6 cheese cakes".
         serving.weight_g = min(serving.weight_g, (serving.weight_g * 2 * serving.food.usual_g) ** 0.5)
     if not serving.weight_g <= MAX_WEIGHT_G:
-        amount, serving.phrase.amount, serving.unread_amount = Amount(), None, True
+        amount, serving.phrase.amount, serving.unread_amount = Quantity(), None, True
         serving.weight_g = serving.food.usual_g
     if not serving.is_named:
         serving.evidence = Evidence.NOTHING

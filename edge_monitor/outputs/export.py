@@ -1,6 +1,8 @@
 """The log as files that other programs read: JSON Lines, a CSV for each event type, and the diary."""
 
 import json
+import math
+import shutil
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -10,14 +12,19 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from edge_monitor.core.errors import InputError
+from edge_monitor.core.events.base import Past
 from edge_monitor.core.events.catalog import EVENT_TYPES
 from edge_monitor.core.events.lung import LungCheck
 from edge_monitor.core.spreadsheet import write_csv
 from edge_monitor.core.timestamps import iso_utc
+from edge_monitor.findings.checks import lung_checks
 from edge_monitor.findings.diary import diary
 from edge_monitor.meals.response import Excursion
 from edge_monitor.store.log_reader import LogReader
-from edge_monitor.store.lung_audio import write_training_layout
+from edge_monitor.store.lung_audio import kept_path
+
+INDEX_NAME = "index.csv"
+ASKED_VOWEL = "a"
 
 Row = dict[str, Any]
 
@@ -67,7 +74,7 @@ def export_log(
         if any(name.startswith("meal.") for name in selection.types):
             writers["diary.csv"] = partial(write_csv, rows=_diary_rows(log, selection))
         if LungCheck.TYPE in selection.types:
-            writers["lung/index.csv"] = lambda index: write_training_layout(
+            writers[f"lung/{INDEX_NAME}"] = lambda index: write_training_layout(
                 log, data_dir, index.parent, log.wearer, selection.start_s, selection.end_s
             )
     written = {}
@@ -116,3 +123,26 @@ def _diary_rows(log: LogReader, selection: Selection) -> Iterator[Row]:
 def _interval_cells(name: str, interval: Sequence[float] | None) -> Row:
     low, high = interval or (None, None)
     return {f"{name}_low": low, f"{name}_high": high}
+
+
+def write_training_layout(
+    past: Past, data_dir: Path, out_dir: Path, wearer: str, start_s: float = 0, end_s: float = math.inf
+) -> int:
+    """For `train fvc`: each check that has both kept audio and a spirometer's reading. Return how many."""
+    rows = []
+    for check, fvc_l in lung_checks(past, start_s, end_s):
+        kept = kept_path(data_dir, check.time)
+        if fvc_l is not None and kept.is_file():
+            out_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
+            shutil.copy(kept, out_dir)
+            rows.append(
+                {
+                    "file": kept.name,
+                    "subject": wearer,
+                    "vowel": ASKED_VOWEL,
+                    "fvc_l": fvc_l,
+                    "reference_fvc_l": check.reference_fvc_l,
+                    "time": iso_utc(check.time),
+                }
+            )
+    return write_csv(out_dir / INDEX_NAME, rows)

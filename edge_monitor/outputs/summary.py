@@ -2,30 +2,30 @@
 
 from collections.abc import Iterator
 
+from edge_monitor.core.events.base import Past
 from edge_monitor.findings.diary import Amount, diary
 from edge_monitor.findings.glucose import glucose_metrics, read_trace
 from edge_monitor.findings.period import Period
-from edge_monitor.findings.voice import voice_days
+from edge_monitor.findings.voice import VoiceTotal, voice_days
 from edge_monitor.outputs import wording
-from edge_monitor.store.log_reader import LogReader
 
 MEALS_LISTED = 40
 
 
-def summary(log: LogReader, period: Period, units: str) -> str:
-    parts = ("\n".join(lines) for lines in (_glucose(log, period, units), _voice(log, period)))
+def summary(past: Past, period: Period, units: str) -> str:
+    parts = ("\n".join(lines) for lines in (_glucose(past, period, units), _voice(past, period)))
     return "\n\n".join([*filter(None, parts), f"Times are in {period.zone.key}. Not a medical device."])
 
 
-def _glucose(log: LogReader, period: Period, units: str) -> Iterator[str]:
-    trace = read_trace(log, period)
+def _glucose(past: Past, period: Period, units: str) -> Iterator[str]:
+    trace = read_trace(past, period)
     if not (metrics := glucose_metrics(trace, period)):
         return
     first, last = (f"{period.local(time_s):%Y-%m-%d %H:%M}" for time_s in trace.times_s[[0, -1]])
     yield f"Glucose: {wording.counted(len(trace), 'reading')} from {first} to {last}"
     mean, in_range = wording.glucose(metrics.mean_mg_dl, units), wording.percent(metrics.in_range, 0)
     yield f"  mean {mean} {units}, {in_range} of the time in range\n"
-    meals = diary(log, period.start_s, period.end_s)
+    meals = diary(past, period.start_s, period.end_s)
     shortened = f"; the last {MEALS_LISTED} follow, and --report or --json has more" * (
         len(meals) > MEALS_LISTED
     )
@@ -45,16 +45,12 @@ def _grams(amount: Amount | None) -> str:
     return f"{amount.grams:3.0f} g ({note})"
 
 
-def _voice(log: LogReader, period: Period) -> Iterator[str]:
-    days = voice_days(log, period).values()
-    monitored_s, phonation_s, cycles = (
-        sum(getattr(day, dose) for day in days) for dose in ("monitored_s", "phonation_s", "cycles")
-    )
-    if monitored_s:
-        share = wording.percent(phonation_s / monitored_s, 0)
-        monitored, voiced = wording.duration(monitored_s), wording.duration(phonation_s)
-        yield f"Voice: {monitored} monitored, {voiced} voiced ({share})"
-    if phonation_s:
-        yield f"  {cycles:,.0f} vocal fold cycles, mean pitch {cycles / phonation_s:.0f} Hz"
-    if other_s := sum(day.other_voicing_s or 0 for day in days):
-        yield f"  {wording.duration(other_s)} of other voices and music left out"
+def _voice(past: Past, period: Period) -> Iterator[str]:
+    total = VoiceTotal.of(voice_days(past, period).values())
+    if total.monitored_s:
+        monitored, voiced = wording.duration(total.monitored_s), wording.duration(total.phonation_s)
+        yield f"Voice: {monitored} monitored, {voiced} voiced ({wording.percent(total.voiced_share, 0)})"
+    if total.phonation_s:
+        yield f"  {total.cycles:,.0f} vocal fold cycles, mean pitch {total.mean_f0_hz:.0f} Hz"
+    if total.other_voicing_s:
+        yield f"  {wording.duration(total.other_voicing_s)} of other voices and music left out"

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, Self, TypeVar
 
 from edge_monitor.core.errors import InputError, StorageError
-from edge_monitor.core.events.base import Event, EventT, Record
+from edge_monitor.core.events.base import Event, EventT, Extent, Record
 from edge_monitor.core.events.catalog import EVENT_TYPES
 from edge_monitor.store import log_file, rescue
 from edge_monitor.store.log_file import DamageError
@@ -27,12 +27,6 @@ BEFORE_ALL = -(2**63)
 
 T = TypeVar("T")
 logger = logging.getLogger(__name__)
-
-
-class Extent(NamedTuple):
-    first_s: float
-    last_s: float
-    last_seq: int
 
 
 class Row(NamedTuple):
@@ -113,7 +107,6 @@ class LogReader:
                 yield event
 
     def latest(self, kind: type[EventT], before_s: float = math.inf, **equal: object) -> EventT | None:
-        """The newest of those whose fields have the values in `equal`."""
         seq, limit = BEFORE_ALL, 1
         while rows := self._select(
             "WHERE type = ?1 AND time_s <= ?2 AND (time_s < ?2 OR seq < ?3) "
@@ -129,7 +122,6 @@ class LogReader:
         return None
 
     def extent(self, kind: type[Event], start_s: float = 0, end_s: float = math.inf) -> Extent | None:
-        """Of the events in that range, if there are any. None of them is read."""
         (row,) = self._query(
             "SELECT min(time_s), max(time_s), max(seq) FROM events "
             "WHERE type = ? AND time_s >= ? AND time_s < ?",

@@ -9,8 +9,9 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from edge_monitor.core.timestamps import DAY_S
-from edge_monitor.findings.glucose import ADVISED_DAYS, GlucoseMetrics, Trace, glucose_metrics
+from edge_monitor.findings.glucose import ADVISED_DAYS, CgmTrace, GlucoseMetrics, glucose_metrics
 from edge_monitor.findings.period import Period
+from edge_monitor.findings.voice import VoiceTotal
 from edge_monitor.study.database import Database
 
 _IN_PERIOD = "time >= ? AND time < ?"
@@ -20,14 +21,6 @@ class FailingSource(NamedTuple):
     name: str
     state: str
     reason: str | None
-
-
-class VoiceDose(NamedTuple):
-    monitored_s: float
-    phonation_s: float
-    cycles: float
-    distance_m: float | None
-    """None unless every voiced minute was calibrated: a part would pass for a light dose."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +33,7 @@ class Row:
     """The part of the period since this wearer joined."""
     glucose: GlucoseMetrics | None
     meals: int
-    voice: VoiceDose | None
+    voice: VoiceTotal | None
 
     @property
     def mean_mg_dl(self) -> float | None:
@@ -52,7 +45,7 @@ class Row:
 
     @property
     def voiced_share(self) -> float | None:
-        return self.voice.phonation_s / self.voice.monitored_s if self.voice else None
+        return self.voice.voiced_share if self.voice else None
 
     @property
     def glucose_share(self) -> float | None:
@@ -114,14 +107,14 @@ def study_table(
     return Table(period, now_s, rows, bad_messages, future_events)
 
 
-def _trace(database: Database, wearer: str, bounds: tuple[str, str]) -> Trace:
+def _trace(database: Database, wearer: str, bounds: tuple[str, str]) -> CgmTrace:
     sql = f"SELECT time, avg(mg_dl) FROM glucose WHERE wearer = ? AND {_IN_PERIOD} GROUP BY 1 ORDER BY 1"
     readings = database.query(sql, wearer, *bounds)
     times_s = np.array([database.seconds(time) for time, _ in readings])
-    return Trace.of(times_s, np.array([mg_dl for _, mg_dl in readings]))
+    return CgmTrace.of(times_s, np.array([mg_dl for _, mg_dl in readings]))
 
 
-def _voice_doses(database: Database, bounds: tuple[str, str]) -> dict[str, VoiceDose]:
+def _voice_doses(database: Database, bounds: tuple[str, str]) -> dict[str, VoiceTotal]:
     sums = database.query(
         "SELECT wearer, sum(monitored_s), sum(phonation_s), sum(cycles),"
         " CASE WHEN count(*) FILTER (WHERE distance_m IS NULL AND phonation_s > 0) = 0"
@@ -129,4 +122,4 @@ def _voice_doses(database: Database, bounds: tuple[str, str]) -> dict[str, Voice
         f" FROM voice_minutes WHERE {_IN_PERIOD} AND monitored_s > 0 GROUP BY 1",
         *bounds,
     )
-    return {wearer: VoiceDose(*dose) for wearer, *dose in sums}
+    return {wearer: VoiceTotal(*dose) for wearer, *dose in sums}

@@ -9,7 +9,7 @@ import numpy as np
 
 from edge_monitor.core.commands import LungCheckCommand, SpirometryCommand
 from edge_monitor.core.errors import InputError
-from edge_monitor.core.events.base import Event, Past, event_id
+from edge_monitor.core.events.base import Event, Past, current_event, event_id
 from edge_monitor.core.events.lung import (
     HIGHEST_FVC_L,
     LOWEST_FVC_L,
@@ -22,7 +22,6 @@ from edge_monitor.core.events.lung import (
 from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.core.person import Person
 from edge_monitor.core.samples import Samples
-from edge_monitor.core.timestamps import AHEAD_S
 from edge_monitor.voice.fvc import FvcEstimator, reference_fvc
 from edge_monitor.voice.phonation import trend
 from edge_monitor.voice.phonation.segments import Vowel, find_segments
@@ -312,7 +311,7 @@ def _named(check_id: str, past: Past, wearer: str) -> LungCheck:
 
 
 def _newest_accepted(past: Past, now_s: float) -> LungCheck:
-    check = past.latest(LungCheck, now_s + AHEAD_S, accepted=True) or past.latest(LungCheck, accepted=True)
+    check = current_event(past, LungCheck, now_s, accepted=True) or past.latest(LungCheck, accepted=True)
     if check is None:
         raise InputError("there is no accepted lung check to attach the reading to; do one first")
     return check

@@ -15,14 +15,13 @@ from edge_monitor.core.errors import InputError
 from edge_monitor.core.events.base import to_record
 from edge_monitor.core.validation import check
 from edge_monitor.files.glucose_values import unit_named
-from edge_monitor.findings.period import WEEK_DAYS, Period
+from edge_monitor.findings.period import WEEK_DAYS, Period, report_period
 from edge_monitor.runtime.monitor import Monitor
 from edge_monitor.web.views import View
 from edge_monitor.web.views.foods import TypedMeal, foods_view, typed_view
 from edge_monitor.web.views.glucose import glucose_view, history_view, shown_of, trends_view
-from edge_monitor.web.views.lung import lung_view
 from edge_monitor.web.views.meals import hints_view
-from edge_monitor.web.views.voice import voice_checks_view, voice_view
+from edge_monitor.web.views.voice import lung_view, voice_checks_view, voice_view
 
 LONGEST_REPORT_DAYS = 366
 _YEARS = range(1971, 3000)
@@ -119,17 +118,9 @@ class PageApi:
         from edge_monitor.outputs.report.render import render_report
 
         # The rest of today is not a gap in monitoring.
-        end_s = min(days.end_s, self._monitor.clock.now_s())
-        return render_report(
-            self._log,
-            days.start_s,
-            end_s,
-            self._zone,
-            units,
-            self._log.wearer,
-            name=name,
-            config=self._config,
-        )
+        now_s = self._monitor.clock.now_s()
+        period = report_period(self._log, days.start_s, min(days.end_s, now_s), self._zone, now_s)
+        return render_report(self._log, period, units, name=name, config=self._config)
 
     def _days(self, request: web.Request, count: int = 1) -> Period:
         last = self._date(request, "date")

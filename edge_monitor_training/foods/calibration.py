@@ -12,6 +12,7 @@ from scipy.optimize import minimize
 from scipy.sparse import csr_array
 
 from edge_monitor.core.errors import InputError
+from edge_monitor.core.events.meals import MACROS
 from edge_monitor.core.timestamps import MINUTE_S
 from edge_monitor.files.table import Row, read_table
 from edge_monitor.foods.calibration import (
@@ -23,7 +24,6 @@ from edge_monitor.foods.calibration import (
     Floats,
     Role,
 )
-from edge_monitor.foods.description import MACROS
 from edge_monitor.foods.reader import FoodReader, plate_of
 
 MIN_DISHES = 10

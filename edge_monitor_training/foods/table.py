@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from edge_monitor.core.errors import InputError
+from edge_monitor.core.events.meals import MACROS
 from edge_monitor.files.table import Row, read_table
-from edge_monitor.foods.description import MACROS
 from edge_monitor.foods.lexicon import Food
 
 TABLE_FILE = "foods.csv"

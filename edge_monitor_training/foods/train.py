@@ -11,11 +11,11 @@ import torch
 from numpy.typing import NDArray
 
 from edge_monitor.core.errors import InputError
+from edge_monitor.core.events.meals import MACROS
 from edge_monitor.core.model_folder import ModelFolder, npz_bytes
 from edge_monitor.core.resources import MODELS_DIR
 from edge_monitor.core.text import read_text
 from edge_monitor.files.table import read_table
-from edge_monitor.foods.description import MACROS
 from edge_monitor.foods.lexicon import COLUMNS, GROUPS, Food, Lexicon
 from edge_monitor.foods.network import LAYERS, Name, figures, inputs
 from edge_monitor.foods.phrases import PhraseReader

@@ -16,7 +16,7 @@ from edge_monitor.core.samples import Samples
 from edge_monitor.files.cells import is_blank, keyword
 from edge_monitor.files.recordings import stream_audio
 from edge_monitor.files.table import Row, read_table
-from edge_monitor.store.lung_audio import ASKED_VOWEL, INDEX_NAME
+from edge_monitor.outputs.export import ASKED_VOWEL, INDEX_NAME
 from edge_monitor.voice.lung_check import find_tries
 
 # One window and a little more. The check asks more of a wearer, but a cut clip is still of use here.

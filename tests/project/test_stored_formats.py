@@ -14,10 +14,10 @@ from edge_monitor.core.events.meals import MealEstimate, MealOnset
 from edge_monitor.core.events.voice import VoiceMinute
 from edge_monitor.core.samples import AUDIO_RATE_HZ, Reading
 from edge_monitor.meals.personal import PersonalMeals
+from edge_monitor.outputs.export import write_training_layout
 from edge_monitor.runtime.glucose_pipeline import GlucosePipeline
 from edge_monitor.runtime.voice_pipeline import VoicePipeline
 from edge_monitor.store.log import EventLog
-from edge_monitor.store.lung_audio import write_training_layout
 from edge_monitor.voice.load import regressor as stored
 from tests.support import voices
 from tests.support.cli import json_lines, run_cli

@@ -4,8 +4,9 @@ import pytest
 import soundfile
 
 from edge_monitor.core.events.lung import LungSpirometry
+from edge_monitor.outputs.export import write_training_layout
 from edge_monitor.store.log import EventLog
-from edge_monitor.store.lung_audio import erase_audio, keep_audio, kept_path, write_training_layout
+from edge_monitor.store.lung_audio import erase_audio, keep_audio, kept_path
 from edge_monitor_training.fvc.corpus import Label, read_corpus
 from tests.support.lung import stored_check
 from tests.support.voices import RATE_HZ, vowel

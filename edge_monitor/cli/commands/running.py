@@ -113,12 +113,13 @@ def replay(
                 progress(share)
         if log.last_seq == logged_before:
             print(f"Nothing is new: {data_dir} already holds all of it.", file=sys.stderr)
+        period = Period(*inputs.span_s, settings.zone)
         if not as_json:
-            print(summary(log, Period(*inputs.span_s, settings.zone), units))
+            print(summary(log, period, units))
         for sentence in inputs.history.taken:
             print(sentence, file=sys.stderr if as_json else sys.stdout)
         if report:
-            html = render_report(log, *inputs.span_s, settings.zone, units, log.wearer, config=settings)
+            html = render_report(log, period, units, config=settings)
             save_report(report, html)
             print(f"Wrote {report}", file=sys.stderr)
 

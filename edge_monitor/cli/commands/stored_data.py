@@ -2,6 +2,7 @@
 
 import json
 import math
+import time
 from collections import Counter
 from datetime import datetime
 from enum import StrEnum
@@ -55,11 +56,10 @@ def report(
     shown_units = unit_named(units, "--units") or chosen.units
     start_s, end_s = range_s(first, last, chosen.zone)
     with LogReader.open(chosen.data_dir) as log:
-        period = report_period(log, start_s, end_s, chosen.zone)
+        period = report_period(log, start_s, end_s, chosen.zone, time.time())
         if first is None:
             period = period.last(ADVISED_DAYS)
-        span = period.start_s, period.end_s, chosen.zone
-        save_report(out, render_report(log, *span, shown_units, log.wearer, name=name, config=chosen))
+        save_report(out, render_report(log, period, shown_units, name=name, config=chosen))
     print(f"Wrote the report for {date_range(period.days)} to {out}")
 
 

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from edge_monitor.core.commands import VoiceCheckCommand
     from edge_monitor.core.events.voice_check import VoiceCheck, VoiceTrend
     from edge_monitor.core.samples import AudioSensor
-    from edge_monitor.findings.voice_checks import Series, VoiceHistory
+    from edge_monitor.findings.checks import Series, VoiceHistory
 
 
 EFFORT_HELP = "How much effort speaking takes now, from 0 (none) to 10 (the most)."
@@ -210,15 +210,12 @@ def _say(text: str) -> None:
 
 
 def _read_history(config: "Config", days: int) -> "VoiceHistory":
-    from edge_monitor.core.events.voice_check import VoiceCheck, VoiceRating
-    from edge_monitor.core.timestamps import AHEAD_S, DAY_S
-    from edge_monitor.findings.voice_checks import voice_history
+    from edge_monitor.core.timestamps import DAY_S
+    from edge_monitor.findings.checks import history_start_s, voice_history
     from edge_monitor.store.log_reader import LogReader
 
     with LogReader.open(config.data_dir) as log:
-        newest = (log.latest(kind, time.time() + AHEAD_S) for kind in (VoiceCheck, VoiceRating))
-        newest_s = max((event.time for event in newest if event), default=0)
-        return voice_history(log, max(0, newest_s - days * DAY_S), math.inf, config.zone)
+        return voice_history(log, history_start_s(log, time.time(), days * DAY_S), math.inf, config.zone)
 
 
 def _describe_check(title: str, check: "VoiceCheck") -> str:

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Literal, NamedTuple, Protocol, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from edge_monitor.core.timestamps import Timestamp
+from edge_monitor.core.timestamps import AHEAD_S, Timestamp
 
 EVENT_VERSION = 1
 
@@ -80,6 +80,14 @@ def to_record(event: Event, wearer: str) -> Record:
     return Record(identifier, event.TYPE, round(event.time, 3), head + event.model_dump_json()[1:])
 
 
+class Extent(NamedTuple):
+    """Of some events: their first and last time, and the last one's place in the order of storing."""
+
+    first_s: float
+    last_s: float
+    last_seq: int
+
+
 class Past(Protocol):
     """The stored events and state of one wearer."""
 
@@ -89,5 +97,13 @@ class Past(Protocol):
     def latest(self, kind: type[EventT], before_s: float = math.inf, **equal: object) -> EventT | None:
         """The newest of those whose fields have the values in `equal`."""
 
+    def extent(self, kind: type[Event], start_s: float = 0, end_s: float = math.inf) -> Extent | None:
+        """Of the events in that range, if there are any. None of them is read."""
+
     def state(self, key: str) -> Any:
         """The JSON value stored under `key`, or None. `Stored.read` checks its format."""
+
+
+def current_event(past: Past, kind: type[EventT], now_s: float, **equal: object) -> EventT | None:
+    """The newest, but for those that a wrong clock dated ahead."""
+    return past.latest(kind, now_s + AHEAD_S, **equal)

@@ -3,14 +3,14 @@
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, get_args
 
-from edge_monitor.core.events.base import Event, Past
+from edge_monitor.core.events.base import Event, Past, current_event
 from edge_monitor.core.events.encodings import VoiceLoad
 from edge_monitor.core.events.glucose import GlucoseReading
 from edge_monitor.core.events.lung import LungCheck
 from edge_monitor.core.events.meals import MealEstimate, MealForecast, MealNote, MealOnset
 from edge_monitor.core.events.status import SourceState, SourceStatus
 from edge_monitor.core.events.voice import VoiceDay
-from edge_monitor.core.timestamps import AHEAD_S, MINUTE_S, iso_utc
+from edge_monitor.core.timestamps import MINUTE_S, iso_utc
 from edge_monitor.findings.diary import last_meal
 from edge_monitor.glucose.now import current_reading
 from edge_monitor.meals.response import Excursion
@@ -41,18 +41,18 @@ def _last_meal(past: Past, now_s: float) -> State:
 
 
 def _voice_dose(past: Past, now_s: float) -> State:
-    day = past.latest(VoiceDay, now_s + AHEAD_S)
+    day = current_event(past, VoiceDay, now_s)
     minutes = day and round(day.phonation_s / MINUTE_S, 1)
     return {"phonation_min": minutes, **_fields(day, "date", "monitored_s", "cycles", "distance_m")}
 
 
 def _vocal_load(past: Past, now_s: float) -> State:
-    load = past.latest(VoiceLoad, now_s + AHEAD_S)
+    load = current_event(past, VoiceLoad, now_s)
     return {"measured_percent": load and round(100 * load.measured_fraction)}
 
 
 def _lung_check(past: Past, now_s: float) -> State:
-    return _fields(past.latest(LungCheck, now_s + AHEAD_S), "phonation_s", "accepted", "reason", "time")
+    return _fields(current_event(past, LungCheck, now_s), "phonation_s", "accepted", "reason", "time")
 
 
 class LoggedState(NamedTuple):

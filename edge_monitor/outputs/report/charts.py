@@ -7,12 +7,11 @@ from datetime import date
 from typing import ClassVar
 
 import numpy as np
-from numpy.typing import NDArray
 
+from edge_monitor.findings.checks import MORNING_HOURS, Series
 from edge_monitor.findings.diary import DiaryRow
-from edge_monitor.findings.glucose import PROFILE_HOURS, Trace, daily_percentiles, glucose_metrics
+from edge_monitor.findings.glucose import PROFILE_HOURS, CgmTrace, Rows, daily_percentiles, glucose_metrics
 from edge_monitor.findings.period import Period
-from edge_monitor.findings.voice_checks import MORNING_HOURS, Series
 from edge_monitor.glucose.ring import Floats
 
 _TOPS_MG_DL = (250, 300, 350, 400, 500)
@@ -41,7 +40,7 @@ class Axes:
         pairs = zip(hours.tolist(), mg_dl.tolist(), strict=True)
         return " ".join(f"{self.x(hour):g},{self.y(value):g}" for hour, value in pairs)
 
-    def lines(self, hours: Floats, mg_dl: Floats, runs: Iterable[NDArray[np.intp]]) -> str:
+    def lines(self, hours: Floats, mg_dl: Floats, runs: Iterable[Rows]) -> str:
         # The closing stroke of no length gives a lone reading a dot.
         return "".join(f"M{self.points(hours[run], mg_dl[run])}h0" for run in runs)
 
@@ -58,10 +57,10 @@ class ProfileChart:
     """Where each percentile's label goes at the right edge, moved apart so that none overlap."""
 
 
-def profile_chart(trace: Trace, period: Period) -> ProfileChart:
+def profile_chart(trace: CgmTrace, period: Period) -> ProfileChart:
     percentiles = daily_percentiles(trace, period)
     known = np.flatnonzero(~np.isnan(percentiles[0]))
-    runs = _runs(known)
+    runs = np.split(known, np.flatnonzero(np.diff(known) > 1) + 1) if len(known) else []
     hours = period.clock_hours(trace.times_s)
     single = np.flatnonzero(np.isnan(np.interp(hours, PROFILE_HOURS, percentiles[0])))
     axes = Axes.fitting(np.append(percentiles, trace.mg_dl[single]), 630, 220)
@@ -79,7 +78,7 @@ def profile_chart(trace: Trace, period: Period) -> ProfileChart:
         band(p5, p95),
         band(p25, p75),
         axes.lines(PROFILE_HOURS, p50, runs),
-        axes.lines(hours, trace.mg_dl, _runs(single, _follows(trace, hours))),
+        axes.lines(hours, trace.mg_dl, _clock_runs(trace, hours, single)),
         _spread([axes.y(value) for value in percentiles[:, known[-1]]]) if len(known) else [],
     )
 
@@ -91,15 +90,10 @@ def _spread(heights: list[float]) -> list[float]:
     return heights
 
 
-def _follows(trace: Trace, hours: Floats) -> NDArray[np.bool_]:
-    """Whether a line goes on from each reading: not over a gap, nor where the clock goes back."""
-    return trace.joined() & (np.diff(hours) >= 0)
-
-
-def _runs(rows: NDArray[np.intp], follows: NDArray[np.bool_] | None = None) -> list[NDArray[np.intp]]:
-    """Split rows into the stretches that one line joins."""
-    joined = (np.diff(rows) == 1) & (True if follows is None else follows[rows[:-1]])
-    return np.split(rows, np.flatnonzero(~joined) + 1) if len(rows) else []
+def _clock_runs(trace: CgmTrace, hours: Floats, rows: Rows | None = None) -> list[Rows]:
+    """A line also ends where the clock goes back."""
+    runs = trace.runs(rows)
+    return [part for run in runs for part in np.split(run, np.flatnonzero(np.diff(hours[run]) < 0) + 1)]
 
 
 @dataclass(frozen=True)
@@ -111,7 +105,7 @@ class DayChart:
 
 
 def day_charts(
-    trace: Trace, meals: Sequence[DiaryRow], period: Period, days: Iterable[date], axes: Axes
+    trace: CgmTrace, meals: Sequence[DiaryRow], period: Period, days: Iterable[date], axes: Axes
 ) -> list[DayChart]:
     meal_times_s = np.array([meal.meal_time for meal in meals])
     charts = []
@@ -119,11 +113,10 @@ def day_charts(
         one_day = period.part(day, day)
         part = trace.within(one_day)
         hours = one_day.clock_hours(part.times_s)
-        runs = _runs(np.arange(len(part)), _follows(part, hours))
         eaten_s = meal_times_s[(meal_times_s >= one_day.start_s) & (meal_times_s < one_day.end_s)]
         meals_x = [axes.x(hour) for hour in one_day.clock_hours(eaten_s).tolist()]
         metrics = glucose_metrics(part, one_day)
-        line = axes.lines(hours, part.mg_dl, runs)
+        line = axes.lines(hours, part.mg_dl, _clock_runs(part, hours))
         charts.append(DayChart(day, line, meals_x, metrics.mean_mg_dl if metrics else None))
     return charts
 

@@ -1,34 +1,30 @@
 """Gathers the report's figures from the log, and fills in its templates."""
 
 import os
-from collections import Counter
 from collections.abc import Sequence
 from datetime import date
 from functools import cache, partial
 from pathlib import Path
 from unicodedata import category
-from zoneinfo import ZoneInfo
 
 import jinja2
 
 from edge_monitor import __version__
 from edge_monitor.config import Config
 from edge_monitor.core.errors import InputError
-from edge_monitor.core.events.voice import VoiceAlert
+from edge_monitor.findings.checks import lung_checks, voice_history
 from edge_monitor.findings.diary import diary
 from edge_monitor.findings.foods import FoodRise, food_rises, ranked_foods, without_guesses, word_reader
 from edge_monitor.findings.glucose import (
-    Trace,
+    CgmTrace,
     glucose_metrics,
     monthly_metrics,
     read_trace,
     time_in_target,
 )
-from edge_monitor.findings.lung import lung_checks
 from edge_monitor.findings.meals import meal_days, mealtimes
-from edge_monitor.findings.period import Period, report_period
-from edge_monitor.findings.voice import voice_days, voice_patterns
-from edge_monitor.findings.voice_checks import daily_effort, voice_history
+from edge_monitor.findings.period import Period
+from edge_monitor.findings.voice import VoiceTotal, daily_alerts, voice_days, voice_patterns
 from edge_monitor.outputs import wording
 from edge_monitor.outputs.report.charts import Axes, CheckChart, day_charts, profile_chart
 from edge_monitor.store.log_reader import LogReader
@@ -40,26 +36,14 @@ _BY_MONTH_FROM_DAYS = 45
 
 
 def render_report(
-    log: LogReader,
-    start_s: float,
-    end_s: float,
-    zone: ZoneInfo,
-    units: str,
-    wearer: str,
-    *,
-    name: str = "",
-    config: Config | None = None,
+    log: LogReader, period: Period, units: str, *, name: str = "", config: Config | None = None
 ) -> str:
-    """The report for `start_s <= time < end_s`. A start of 0 or an infinite end stands for the log's own.
-
-    With no `name`, it has a line to write one on.
-    """
+    """With no `name`, it has a line to write one on."""
     config = config or Config()
     if len(name := " ".join(name.split())) > LONGEST_NAME or any(
         category(letter) in ("Cc", "Cs") for letter in name
     ):
         raise InputError(f"the name must be plain text of {LONGEST_NAME} characters at most")
-    period = report_period(log, start_s, end_s, zone)
     trace = read_trace(log, period)
     target = time_in_target(trace, period, config.target_mg_dl)
     words = word_reader(config.models.foods, log)
@@ -69,7 +53,7 @@ def render_report(
     template = _templates().get_template("report.html")
     return template.render(
         version=__version__,
-        wearer=wearer,
+        wearer=log.wearer,
         name=name,
         units=units,
         rise=partial(wording.rise, units=units),
@@ -97,17 +81,15 @@ def render_report(
 
 
 def _voice(log: LogReader, period: Period, rest_s: float) -> dict[str, object]:
-    span = period.start_s, period.end_s, period.zone
-    days, checks = list(voice_days(log, period).values()), voice_history(log, *span)
-    listed = (date.fromisoformat(day.date) for day in days[-DETAIL_DAYS:])
-    alerts = log.read(VoiceAlert, period.start_s, period.end_s)
+    days, checks = voice_days(log, period), voice_history(log, period.start_s, period.end_s, period.zone)
     return {
-        "voice": days,
+        "voice": list(days.values()),
+        "voice_total": VoiceTotal.of(days.values()),
         "as_date": date.fromisoformat,
-        "voice_patterns": voice_patterns(log, period, listed, rest_s),
+        "voice_patterns": voice_patterns(log, period, list(days)[-DETAIL_DAYS:], rest_s),
         "rest_s": rest_s,
-        "efforts": daily_effort(log, *span),
-        "alerts": Counter(period.local(alert.time).date().isoformat() for alert in alerts),
+        "efforts": checks.daily_effort(period.zone),
+        "alerts": daily_alerts(log, period),
         "voice_checks": checks,
         "check_charts": {
             series.task: CheckChart.of(series, period)
@@ -150,7 +132,7 @@ def _templates() -> jinja2.Environment:
     return templates
 
 
-def _charted_days(trace: Trace, period: Period) -> list[date]:
+def _charted_days(trace: CgmTrace, period: Period) -> list[date]:
     """Days without readings keep their place in the calendar, unless there is no room for them."""
     if len(period.days) <= DETAIL_DAYS:
         return period.days

@@ -12,7 +12,7 @@ from edge_monitor.findings.diary import diary
 from edge_monitor.findings.foods import without_guesses, word_reader
 from edge_monitor.findings.glucose import (
     PROFILE_HOURS,
-    Trace,
+    CgmTrace,
     current_glucose,
     daily_percentiles,
     glucose_metrics,
@@ -104,7 +104,7 @@ def trends_view(config: Config, past: Past, asked: Period) -> View:
     }
 
 
-def _thinned(trace: Trace, day: Period) -> list[list[list[float]]]:
+def _thinned(trace: CgmTrace, day: Period) -> list[list[list[float]]]:
     """Runs of the clock's hour and mg/dL, with few enough points for a small chart."""
     trace = trace.within(day)
     points = np.c_[day.clock_hours(trace.times_s).round(2), trace.mg_dl.round()]

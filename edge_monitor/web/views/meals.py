@@ -7,7 +7,7 @@ from edge_monitor.core.events.base import Past
 from edge_monitor.core.timestamps import DAY_S, iso_utc
 from edge_monitor.findings.diary import DiaryRow, diary
 from edge_monitor.findings.foods import Food, FoodMeal, ranked_foods, word_reader
-from edge_monitor.findings.glucose import Trace, response_runs
+from edge_monitor.findings.glucose import CgmTrace, response_runs
 from edge_monitor.findings.meals import own_grams
 from edge_monitor.findings.period import Period
 from edge_monitor.findings.suggestions import SUGGESTING_S, own_names, suggestions
@@ -16,7 +16,7 @@ from edge_monitor.web.views import View
 REPEATABLE_S = 8 * DAY_S
 
 
-def meal_view(row: DiaryRow, trace: Trace) -> View:
+def meal_view(row: DiaryRow, trace: CgmTrace) -> View:
     return {field.name: getattr(row, field.name) for field in fields(row)} | {
         "meal_time": iso_utc(row.meal_time),
         "rise": row.rise and row.rise._asdict(),

@@ -1,103 +1,70 @@
-"""A day's voice use beside the wearer's week and usual day, and their voice checks."""
-
-from collections.abc import Iterable
-from datetime import timedelta
-from statistics import median
-from typing import Any
+"""A day's voice use beside the wearer's week and usual day, and their voice and lung checks."""
 
 from edge_monitor.config import Config
+from edge_monitor.core.events.base import Past, current_event, event_id
 from edge_monitor.core.events.encodings import VoiceLoad
-from edge_monitor.core.events.voice import VoiceAlert, VoiceCalibration, VoiceDay, VoiceMinute
-from edge_monitor.core.events.voice_check import VoiceCheck
-from edge_monitor.core.timestamps import AHEAD_S, HOUR_S
-from edge_monitor.findings.period import WEEK_DAYS, Period
-from edge_monitor.findings.voice import voice_days
-from edge_monitor.findings.voice_checks import SAME_CHECK_S, daily_effort, voice_history
+from edge_monitor.core.events.voice import VoiceAlert, VoiceCalibration, VoiceMinute
+from edge_monitor.core.timestamps import AHEAD_S
+from edge_monitor.findings.checks import history_start_s, last_lung_checks, last_voice_check, voice_history
+from edge_monitor.findings.period import Period
+from edge_monitor.findings.voice import calibration_times_s, voice_hours, voice_week
 from edge_monitor.sources.settings import AudioDevice
-from edge_monitor.store.log_reader import LogReader
-from edge_monitor.voice.dose.alerts import LEAST_VOICING_S
-from edge_monitor.voice.dose.day import add_up, minutes_between
 from edge_monitor.voice.own_voice.voiceprint import read_voiceprint
 from edge_monitor.voice.phonation.trend import HISTORY_S
 from edge_monitor.web.views import View
 
-USUAL_DAYS = 28
-USUAL_MIN_DAYS = 3
-USUAL_MIN_MONITORED_S = HOUR_S
-_DOSES = ("monitored_s", "phonation_s", "cycles", "distance_m")
+SHOWN_LUNG_CHECKS = 30
+_DAY_FIGURES = (
+    "monitored_s",
+    "phonation_s",
+    "cycles",
+    "distance_m",
+    "mean_f0_hz",
+    "level_db_spl",
+    "other_voicing_s",
+)
 
 
-def voice_view(config: Config, log: LogReader, day: Period, now_s: float) -> View:
-    today = day.days[0]
-    earlier = [*voice_days(log, Period.ending_on(today - timedelta(1), USUAL_DAYS, day.zone)).values()]
-    dose = voice_days(log, day).get(today)
-    week = _week(log, day, [*earlier, dose] if dose else earlier)
-    by_hour: dict[int, list[VoiceMinute]] = {}
-    for minute in minutes_between(log, day.start_s, day.end_s):
-        by_hour.setdefault(int((minute.start - day.start_s) // HOUR_S), []).append(minute)
-    load, voiceprint = log.latest(VoiceLoad, day.end_s), read_voiceprint(log)
-    newest = log.latest(VoiceMinute, now_s + AHEAD_S)
+def voice_view(config: Config, past: Past, day: Period, now_s: float) -> View:
+    week, voiceprint = voice_week(past, day.days[0], day.zone), read_voiceprint(past)
+    load, minute = past.latest(VoiceLoad, day.end_s), current_event(past, VoiceMinute, now_s)
     audio = (device for device in config.devices if isinstance(device, AudioDevice))
     return {
         "start_s": day.start_s,
         "end_s": day.end_s,
-        "dose": _figures(dose, (*_DOSES, "mean_f0_hz", "level_db_spl", "other_voicing_s")) if dose else None,
-        "usual": _usual_day(earlier),
-        "week": week,
+        "dose": week.dose and {name: getattr(week.dose, name) for name in _DAY_FIGURES},
+        "usual": week.usual,
+        "week": week.days,
         "hours": [
-            {"start_s": day.start_s + hour * HOUR_S} | _figures(add_up(within, today), _DOSES[:2])
-            for hour, within in by_hour.items()
+            {"start_s": start_s, "monitored_s": hour.monitored_s, "phonation_s": hour.phonation_s}
+            for start_s, hour in voice_hours(past, day).items()
         ],
-        "load": load if load and load.time >= day.start_s else None,
-        "alerts": list(log.read(VoiceAlert, day.start_s, day.end_s)),
-        "calibration": log.latest(VoiceCalibration),
+        "load": load if load and load.time in day else None,
+        "alerts": list(past.read(VoiceAlert, day.start_s, day.end_s)),
+        "calibration": past.latest(VoiceCalibration),
         "enrolment": voiceprint and voiceprint.model_dump(include={"time_s", "level_dbfs", "f0_hz"}),
-        "research_score": dose and dose.research_score,
-        "last_check": _last_check(log, now_s),
-        "source": newest and newest.source,
+        "research_score": week.dose and week.dose.research_score,
+        "last_check": last_voice_check(past, now_s),
+        "source": minute and minute.source,
         "neck_sensors": [device.name for device in audio if device.sensor == "accelerometer"],
-        "calibrated_s": {each.source: each.time for each in log.read(VoiceCalibration) if each.accepted},
-        "has_usual_level": sum(each["phonation_s"] or 0 for each in week[:-1]) >= LEAST_VOICING_S,
+        "calibrated_s": calibration_times_s(past),
+        "has_usual_level": week.has_usual_level,
     }
 
 
-def voice_checks_view(config: Config, log: LogReader, now_s: float) -> View:
-    """Up to the newest check, so that the trend is still there after a long holiday."""
-    last_check = _last_check(log, now_s)
-    since_s = max(0, (last_check[-1].time if last_check else now_s) - HISTORY_S)
-    history = voice_history(log, since_s, now_s + AHEAD_S, config.zone)
-    return {"last_check": last_check, "series": history.series, "left_out": history.left_out}
+def voice_checks_view(config: Config, past: Past, now_s: float) -> View:
+    history = voice_history(past, history_start_s(past, now_s, HISTORY_S), now_s + AHEAD_S, config.zone)
+    return {
+        "last_check": last_voice_check(past, now_s),
+        "series": history.series,
+        "left_out": history.left_out,
+    }
 
 
-def _last_check(log: LogReader, now_s: float) -> list[VoiceCheck]:
-    """The newest result of each of its tasks."""
-    if (newest := log.latest(VoiceCheck, now_s + AHEAD_S)) is None:
-        return []
-    sitting = log.read(VoiceCheck, newest.time - SAME_CHECK_S, now_s + AHEAD_S)
-    return list({check.task: check for check in sitting}.values())
-
-
-def _week(log: LogReader, day: Period, doses: list[VoiceDay]) -> list[dict[str, Any]]:
-    week = Period.ending_on(day.days[0], WEEK_DAYS, day.zone)
-    phonation_s = {dose.date: dose.phonation_s for dose in doses}
-    efforts = daily_effort(log, week.start_s, week.end_s, week.zone)
-    return [
-        {"date": date, "phonation_s": phonation_s.get(date.isoformat()), "effort": efforts.get(date)}
-        for date in week.days
-    ]
-
-
-def _figures(dose: VoiceDay, names: Iterable[str]) -> View:
-    return {name: getattr(dose, name) for name in names}
-
-
-def _usual_day(earlier: list[VoiceDay]) -> View | None:
-    """The median of the earlier days that were monitored for long enough to count."""
-    worn = [summary for summary in earlier if summary.monitored_s >= USUAL_MIN_MONITORED_S]
-    if len(worn) < USUAL_MIN_DAYS:
-        return None
-    usual: View = {"days": len(worn)}
-    for name in _DOSES:
-        known = [value for summary in worn if (value := getattr(summary, name)) is not None]
-        usual[name] = median(known) if len(known) >= USUAL_MIN_DAYS else None
-    return usual
+def lung_view(past: Past, wearer: str, now_s: float) -> View:
+    return {
+        "checks": [
+            check.model_dump(mode="json") | {"id": event_id(check, wearer), "spirometer_fvc_l": fvc_l}
+            for check, fvc_l in last_lung_checks(past, now_s, SHOWN_LUNG_CHECKS)
+        ]
+    }

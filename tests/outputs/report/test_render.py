@@ -2,6 +2,7 @@ import html
 import io
 import math
 import re
+import time
 from itertools import cycle
 
 import pytest
@@ -11,6 +12,7 @@ from edge_monitor.config import Config
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.events.lung import LungSpirometry
 from edge_monitor.core.events.voice_check import VoiceRating
+from edge_monitor.findings.period import Period, report_period
 from edge_monitor.outputs import wording
 from edge_monitor.outputs.report.render import render_report, save_report
 from edge_monitor.store.log import EventLog
@@ -26,9 +28,9 @@ MARKUP = "</style><script>document.title='ran'</script>\"'{{ 7*7 }}"
 
 
 def report(events, span_s=(0, math.inf), zone=UTC, units="mg/dL", wearer="me", **options):
-    with EventLog.open(None) as log:
+    with EventLog.open(None, wearer) as log:
         log.append(events)
-        return render_report(log, *span_s, zone, units, wearer, **options)
+        return render_report(log, report_period(log, *span_s, zone, time.time()), units, **options)
 
 
 def words(page):
@@ -251,7 +253,7 @@ def test_the_work_does_not_grow_with_the_rest_of_the_log():
                 log.append([minute(time_s), lung_check(time_s), note(str(time_s), time_s, "log")])
             with log.transaction() as connection:
                 connection.set_progress_handler(lambda: steps.append(1), 100)
-            render_report(log, START, START + 14 * 86400, UTC, "mg/dL", "me")
+            render_report(log, Period(START, START + 14 * 86400, UTC), "mg/dL")
         return len(steps)
 
     assert 0 < database_steps(351) <= database_steps(16) + 1

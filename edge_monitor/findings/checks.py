@@ -1,20 +1,24 @@
-"""How the voice checks and ratings of a period run: over the weeks, and from morning to evening."""
+"""What the wearer performs: voice checks and ratings, over weeks and within days, and lung checks."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from datetime import date, datetime
 from statistics import median
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from edge_monitor.core.events.base import Part, Past
+from edge_monitor.core.events.base import Part, Past, current_event
+from edge_monitor.core.events.lung import LungCheck, LungSpirometry
 from edge_monitor.core.events.voice_check import Task, VoiceCheck, VoiceRating
+from edge_monitor.core.timestamps import AHEAD_S
 from edge_monitor.voice.phonation.surroundings import Surroundings
 from edge_monitor.voice.phonation.trend import MAX_CHECKS, slope_per_month
 from edge_monitor.voice.voice_check import TASKS, same_setup
 
 MEASURES = ("cpps_db", "hnr_db", "jitter_percent", "shimmer_percent", "f0_hz")
 MORNING_HOURS, EVENING_HOURS = range(4, 12), range(16, 24)
-SAME_CHECK_S = 120
+_SAME_CHECK_S = 120
 
 
 class Series(Part):
@@ -46,6 +50,11 @@ class VoiceHistory(Part):
     left_out: int
     """Accepted checks that are in no series, because their set-up, noise or echo is unlike the usual."""
 
+    def daily_effort(self, zone: ZoneInfo) -> dict[date, float]:
+        """Each day's last rating: it follows the day's talk, and it mends a slip of the finger."""
+        ratings = next((series.points for series in self.series if series.task is None), [])
+        return {datetime.fromtimestamp(time_s, zone).date(): effort for time_s, effort in ratings}
+
 
 def voice_history(past: Past, start_s: float, end_s: float, zone: ZoneInfo) -> VoiceHistory:
     checks = list(past.read(VoiceCheck, start_s, end_s))
@@ -58,22 +67,24 @@ def voice_history(past: Past, start_s: float, end_s: float, zone: ZoneInfo) -> V
             values = ((check.time, getattr(check, measure)) for check in comparable)
             if points := [(time_s, value) for time_s, value in values if value is not None]:
                 series.append(_series(task, measure, points, zone))
-    if efforts := _ratings(past, checks, start_s, end_s):
+    taps = ((rating.time, rating.effort) for rating in past.read(VoiceRating, start_s, end_s))
+    if efforts := sorted([*taps, *_efforts(checks)], key=lambda rating: rating[0]):
         series.append(_series(None, "effort", efforts, zone))
     return VoiceHistory(series=series, checks=checks, left_out=left_out)
 
 
-def daily_effort(past: Past, start_s: float, end_s: float, zone: ZoneInfo) -> dict[date, float]:
-    """Each day's last rating: it follows the day's talk, and it mends a slip of the finger."""
-    ratings = _ratings(past, list(past.read(VoiceCheck, start_s, end_s)), start_s, end_s)
-    return {datetime.fromtimestamp(time_s, zone).date(): effort for time_s, effort in ratings}
+def history_start_s(past: Past, now_s: float, span_s: float) -> float:
+    """It counts back from the newest check or rating, so that the trend is still there after a holiday."""
+    newest = current_event(past, VoiceCheck, now_s), current_event(past, VoiceRating, now_s)
+    return max(0, max((event.time for event in newest if event), default=0) - span_s)
 
 
-def _ratings(
-    past: Past, checks: Sequence[VoiceCheck], start_s: float, end_s: float
-) -> list[tuple[float, float]]:
-    taps = ((rating.time, rating.effort) for rating in past.read(VoiceRating, start_s, end_s))
-    return sorted([*taps, *_efforts(checks)], key=lambda rating: rating[0])
+def last_voice_check(past: Past, now_s: float) -> list[VoiceCheck]:
+    """The newest result of each of its tasks."""
+    if (newest := current_event(past, VoiceCheck, now_s)) is None:
+        return []
+    results = past.read(VoiceCheck, newest.time - _SAME_CHECK_S, newest.time + 0.001)
+    return list({check.task: check for check in results}.values())
 
 
 def _comparable(accepted: list[VoiceCheck]) -> list[VoiceCheck]:
@@ -87,7 +98,7 @@ def _efforts(checks: Sequence[VoiceCheck]) -> Iterable[tuple[float, float]]:
     """Both tasks of a check carry its one rating."""
     last_s, last_effort = 0.0, None
     for check in checks:
-        if check.effort is not None and (check.effort != last_effort or check.time - last_s > SAME_CHECK_S):
+        if check.effort is not None and (check.effort != last_effort or check.time - last_s > _SAME_CHECK_S):
             last_s, last_effort = check.time, check.effort
             yield last_s, check.effort
 
@@ -118,3 +129,24 @@ def _by_day(points: list[tuple[float, float]], hours: range, zone: ZoneInfo) -> 
 
 def _median(values: list[float]) -> float | None:
     return round(median(values), 2) if values else None
+
+
+class LungResult(NamedTuple):
+    check: LungCheck
+    spirometer_fvc_l: float | None
+
+
+def lung_checks(past: Past, start_s: float = 0, end_s: float = math.inf) -> list[LungResult]:
+    """Oldest first."""
+    # A reading may be dated long after its check or, if the clock was set back, before it.
+    measured_l = {reading.check_time: reading.fvc_l for reading in past.read(LungSpirometry)}
+    return [LungResult(check, measured_l.get(check.time)) for check in past.read(LungCheck, start_s, end_s)]
+
+
+def last_lung_checks(past: Past, now_s: float, count: int) -> list[LungResult]:
+    """Newest first."""
+    since_s = until_s = now_s + AHEAD_S
+    for _ in range(count):
+        if check := past.latest(LungCheck, since_s):
+            since_s = check.time
+    return lung_checks(past, since_s, until_s)[::-1]

@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from edge_monitor.core.events.voice_check import VoiceRating
-from edge_monitor.findings.voice_checks import voice_history
+from edge_monitor.findings.checks import voice_history
 from edge_monitor.store.log import EventLog
 from tests.support.voice_check import stored_check
 

@@ -1,13 +1,22 @@
 import json
+from collections import Counter
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
 import pytest
 
 from edge_monitor.core.events.glucose import GlucoseReading
+from edge_monitor.core.events.lung import LungSpirometry
+from edge_monitor.core.events.meals import MealNote
+from edge_monitor.core.events.voice import VoiceCalibration
+from edge_monitor.core.events.voice_check import VoiceRating
 from edge_monitor.core.timestamps import DAY_S, HOUR_S
+from edge_monitor.store import log_reader
+from edge_monitor.web.api import PageApi
 from edge_monitor.web.live import MAX_VIEWERS
 from tests.support.clock import FakeClock
+from tests.support.meals import Wearer, at
+from tests.support.voice_check import stored_check
 from tests.web.site import eventually, lung_check, noticed_meal, readings, served, voice_day, voice_minutes
 
 ZONE = ZoneInfo("Europe/Berlin")
@@ -61,21 +70,38 @@ async def test_history_has_todays_voice_before_the_day_is_summed_up(tmp_path):
         assert [day["phonation_s"] for day in (await web.get("history"))["days"][:3]] == [60, 700, None]
 
 
-async def test_views_read_no_more_rows_from_a_year_than_from_two_months(tmp_path):
-    async def rows_read(days):
-        starts_s = [NOW_S - back * DAY_S for back in range(1, days)]
-        events = []
-        for start_s in starts_s:
-            events += [*readings(start_s, 3), *noticed_meal(start_s, str(start_s)), lung_check(start_s, 12)]
-            events += [*voice_minutes(start_s, 2), voice_day(start_s, ZONE, HOUR_S, 600)]
-        rows = []
-        async with in_berlin(tmp_path / str(days), events) as web:
-            web.monitor.log._connection.row_factory = lambda _, row: rows.append(row) or row
-            for view in ("glucose", "voice", "lung", "history"):
-                await web.get(view)
-        return len(rows)
+async def rows_read_by_each_view(folder, monkeypatch, days):
+    """From a log with something of every kind on each tenth day."""
+    wearer, events = Wearer(), []
+    for start_s in [NOW_S - back * DAY_S for back in range(1, days, 10)][::-1]:
+        wearer.say((start_s - at(0)) / HOUR_S - 6, name="rice", carbs_g=50)
+        events += [*readings(start_s, 3), *noticed_meal(start_s, str(start_s))]
+        events += [*voice_minutes(start_s, 2), voice_day(start_s, ZONE, HOUR_S, 600)]
+        events += [
+            stored_check(start_s),
+            VoiceRating(time=start_s, effort=3),
+            VoiceCalibration(time=start_s, source="neck", accepted=True, slope=1, intercept_db=100),
+            lung_check(start_s, 12),
+            LungSpirometry(time=start_s + 60, check_id="", check_time=start_s, fvc_l=4),
+        ]
+    counts, check_row = Counter(), log_reader.intact_record
+    async with in_berlin(folder, [*wearer.log.read(MealNote), *events]) as web:
+        with monkeypatch.context() as patch:
+            patch.setattr(log_reader, "intact_record", lambda *row: counts.update([view]) or check_row(*row))
+            for route in PageApi(web.monitor).routes():
+                if "{" not in (view := route.path.removeprefix("/api/")):
+                    body = {"name": "rice"} if route.method == "POST" else None
+                    assert (await web.client.request(route.method, route.path, json=body)).status == 200
+                    assert counts[view], view
+    return counts
 
-    assert 0 < await rows_read(365) == await rows_read(60)
+
+async def test_views_read_no_more_rows_from_an_older_log_but_for_three_small_kinds(tmp_path, monkeypatch):
+    shorter = await rows_read_by_each_view(tmp_path / "shorter", monkeypatch, 400)
+    longer = await rows_read_by_each_view(tmp_path / "longer", monkeypatch, 500)
+    # A calibration holds for ever, and a spirometer's reading may be dated far from its check. The first
+    # typed meal reads every note, to learn the wearer's own grams.
+    assert longer - shorter == {"voice": 10, "lung": 10, "report": 10, "typed": 10}
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,7 @@ from edge_monitor.core.samples import AUDIO_RATE_HZ, Batch, Reading, Samples
 from edge_monitor.core.timestamps import DAY_S, HOUR_S, MINUTE_S
 from edge_monitor.core.validation import check
 from edge_monitor.daemon.service import serving
-from edge_monitor.outputs.mqtt.delivery import await_delivery
+from edge_monitor.outputs.mqtt.publisher import await_delivery
 from edge_monitor.runtime.monitor import Monitor
 from edge_monitor.store.log import EventLog
 from tests.support.clock import FakeClock

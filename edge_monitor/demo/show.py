@@ -17,7 +17,7 @@ from edge_monitor.daemon.service import Service, keep_running, serving
 from edge_monitor.demo.glucose import SimulatedGlucose
 from edge_monitor.demo.voice import SimulatedVoice
 from edge_monitor.findings.period import Period
-from edge_monitor.outputs.mqtt.delivery import await_delivery
+from edge_monitor.outputs.mqtt.publisher import await_delivery
 from edge_monitor.outputs.summary import summary
 from edge_monitor.runtime.monitor import Monitor
 from edge_monitor.store.log import EventLog

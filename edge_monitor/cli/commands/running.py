@@ -85,7 +85,7 @@ def replay(
     from edge_monitor.config import Config, load_config
     from edge_monitor.files.glucose_layouts import Hints
     from edge_monitor.findings.period import Period
-    from edge_monitor.outputs.mqtt.delivery import delivering
+    from edge_monitor.outputs.mqtt.publisher import delivering
     from edge_monitor.outputs.report.render import check_report_path, render_report, save_report
     from edge_monitor.outputs.summary import summary
     from edge_monitor.runtime.inputs import Options, open_for_replay

@@ -4,14 +4,14 @@ import logging
 import secrets
 import threading
 import time
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from typing import Self
 
 from edge_monitor.config import MqttSettings
 from edge_monitor.core.clock import Clock
 from edge_monitor.core.errors import StorageError
-from edge_monitor.outputs.mqtt.connection import Broker, BrokerError, Inbox, Message, close
+from edge_monitor.outputs.mqtt.connection import Broker, BrokerError, Inbox, Message, check_broker, close
 from edge_monitor.outputs.mqtt.session import Companion, Session
 from edge_monitor.outputs.mqtt.topics import OFFLINE, Topics
 from edge_monitor.store.cursors import Cursor
@@ -21,6 +21,7 @@ FIRST_RETRY_S = 0.5
 LONGEST_RETRY_S = 15
 IDLE_STEP_S = 30
 STOP_TIMEOUT_S = 1.0
+PATIENCE_S = 10
 
 logger = logging.getLogger(__name__)
 
@@ -145,3 +146,24 @@ def clear_erased(settings: MqttSettings, log: EventLog, also: Sequence[str] = ()
 
 def _client_id() -> str:
     return f"edge-monitor-{secrets.token_hex(5)}"
+
+
+@contextmanager
+def delivering(settings: MqttSettings, log: EventLog) -> Iterator[None]:
+    """For a command that must end. On leaving, the broker has every event, or BrokerError is raised."""
+    if log.path is None:
+        check_broker(settings)  # nothing is kept, so the work would be wasted
+    with Publisher(settings, log, Clock()) as publisher:
+        yield
+        await_delivery(publisher, log)
+
+
+def await_delivery(publisher: Publisher, log: EventLog) -> None:
+    cursor, moved_s = publisher.cursor, time.monotonic()
+    while not publisher.caught_up:
+        time.sleep(0.02)
+        if publisher.cursor != cursor:
+            cursor, moved_s = publisher.cursor, time.monotonic()
+        elif (fault := publisher.fault) and time.monotonic() - moved_s > PATIENCE_S:
+            fate = "stay in the data folder, and go out next time" if log.path else "are not kept"
+            raise BrokerError(f"{fault.cause}, so the unsent events {fate}", fault.remedy)

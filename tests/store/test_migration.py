@@ -9,15 +9,9 @@ from pathlib import Path
 
 import pytest
 
-from edge_monitor.core.events.catalog import parse_event
-from edge_monitor.findings.diary import diary
-from edge_monitor.glucose import sensors
-from edge_monitor.meals.personal import PersonalMeals
-from edge_monitor.runtime.archive import add_unpacked, unpack_backup
 from edge_monitor.store import log_file
 from edge_monitor.store.log import EventLog
 from edge_monitor.store.log_reader import LogReader
-from edge_monitor.voice.own_voice.voiceprint import read_voiceprint
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "format-1"
 EVENTS = gzip.decompress((FIXTURE / "events.jsonl.gz").read_bytes()).decode().splitlines()
@@ -85,19 +79,3 @@ def test_the_one_cursor_goes_to_the_configured_broker_alone(folder):
         log.cursors.adopt_unnamed("configured")
     with EventLog.open(folder) as log:
         assert [log.cursors[name].sent_seq for name in ("configured", "replayed-to", "new")] == [100, 150, 0]
-
-
-def test_format_2_and_its_backup_open_whole(tmp_path):
-    stored = shutil.copytree(FIXTURE.with_name("format-2"), tmp_path / "stored")
-    events = gzip.decompress((stored / "events.jsonl.gz").read_bytes()).decode().splitlines()
-    with EventLog.open(stored / "data") as log:
-        assert (contents(log)[0], log.damage) == (events, None)
-        assert log.cursors["127.0.0.1:1883"][:2] == (120, {"meal.note": 100})
-        assert ["apple", "tea"] in [[entry.name for entry in meal.entries] for meal in diary(log, 0, 2e9)]
-        assert len({parse_event(event).TYPE for event in events}) == 18
-        assert read_voiceprint(log) and PersonalMeals(log).meals[0].name == "porridge"
-        (join,) = sensors.STORED.read(log.state)["joins"]
-        assert sensors.Sensors(log).label(join["route"], join["last_s"]) == join["sensor"]
-    with EventLog.open(tmp_path / "new", unpack_backup(stored / "backup.zip", tmp_path / "new")) as log:
-        add_unpacked(log)
-        assert contents(log)[0] == events

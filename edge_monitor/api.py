@@ -42,7 +42,7 @@ def replay(
     settings = load_config(Path(config)) if config else Config()
     settings = settings.model_copy(update={"time_zone": time_zone(tz or settings.time_zone).key})
     known_meals = Path(meal_times) if meal_times else None
-    hints = Hints(date_order, unit, person, time_column, glucose_column)
+    hints = Hints(date_order, unit, person, time_column, glucose_column, settings.models.foods)
     options = Options(start.isoformat() if start else None, profile, known_meals, None, hints)
     inputs = open_for_replay([Path(file) for file in files], settings.zone, options)
     new: deque[Record] = deque()

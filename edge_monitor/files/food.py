@@ -4,8 +4,10 @@ import hashlib
 from bisect import bisect_left, insort
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Literal, NamedTuple, Self
 
+from edge_monitor.core.events.meals import MACROS
 from edge_monitor.core.samples import FoodEntry
 from edge_monitor.core.text import SAVE_AS_UTF8, UNREADABLE
 from edge_monitor.core.timestamps import MINUTE_S
@@ -13,8 +15,8 @@ from edge_monitor.core.timestamps import MINUTE_S
 MEAL_LOG = "meal-log"
 MAX_GRAMS = 1000
 MAX_NAME_CHARS = 2000
-MACROS = ("carbs_g", "protein_g", "fat_g")
 
+_WRITTEN_TO_BY_LOOP = ("apple-health", "tidepool", "pump", "csv")
 _NOTE_WITHIN_S = 2 * MINUTE_S
 _MIN_ID_CHARS = 12  # a shorter one may be a row number, which the next file uses again
 
@@ -38,16 +40,23 @@ class Food(NamedTuple):
 Dated = tuple[float, Food]
 
 
-def food_entries(origin: str, rows: Sequence[Dated], skipped: Counter[str]) -> list[FoodEntry]:
+def food_entries(
+    origin: str, rows: Sequence[Dated], skipped: Counter[str], food_model: Path | None = None
+) -> list[FoodEntry]:
     """Oldest first. What gives no entry is counted in `skipped`."""
     rows = [(time_s, _legible(food, skipped)) for time_s, food in rows]
+    if origin in _WRITTEN_TO_BY_LOOP:
+        rows = [
+            (time_s, food._replace(name=None) if is_absorption_icon(food.name or "") else food)
+            for time_s, food in rows
+        ]
     foods = [row for row in rows if row[1].role == "entry"]
     foods += _joined([row for row in rows if row[1].role == "nutrient"])
     foods.sort(key=lambda row: row[0])
     for time_s, note in dict.fromkeys(row for row in rows if row[1].role == "note" and row[1].name):
         if _attach(time_s, note.name, foods):
             continue
-        if _names_food(note.name or ""):
+        if names_food(note.name or "", food_model):
             insort(foods, (time_s, note), key=lambda row: row[0])
         else:
             skipped["note that names no food"] += 1
@@ -107,10 +116,16 @@ def _attach(time_s: float, note: str | None, foods: list[Dated]) -> bool:
     return bool(close)
 
 
-def _names_food(note: str) -> bool:
-    from edge_monitor.foods.reader import names_food
+def names_food(note: str, food_model: Path | None) -> bool:
+    """By the configured food model, or the shipped one. It is loaded only once a note needs it."""
+    from edge_monitor.foods import reader
 
-    return names_food(note)
+    return reader.names_food(note, food_model)
+
+
+def is_absorption_icon(name: str) -> bool:
+    """Loop writes one of these as the type of food, to say how fast it is absorbed."""
+    return name.strip().removesuffix("\N{VARIATION SELECTOR-16}") in ("🍭", "🌮", "🍕", "🍽")
 
 
 def _digest(name: str | None) -> str:

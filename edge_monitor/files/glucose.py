@@ -113,7 +113,7 @@ class _Reader:
             self._gather_tables(part)
 
     def _document(self, part: Part) -> GlucoseFile:
-        gathered, source = Rows(part.where), apple_health.FORMAT
+        gathered, source = Rows(part.where, self._hints.food_model), apple_health.FORMAT
         if part.is_apple_health():
             apple_health.gather_apple_health(gathered, part.lines())
         else:
@@ -137,7 +137,10 @@ class _Reader:
                     if self._pass_over(part, headings, sample, lines):
                         continue
                     return
-                trust, reader = layout.trust, TableReader(part.where, headings, layout)
+                trust, reader = (
+                    layout.trust,
+                    TableReader(Rows(part.where, self._hints.food_model), headings, layout),
+                )
                 for line in lines:
                     reader.add(line)
                 self._tables.append((part, reader))

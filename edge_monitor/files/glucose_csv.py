@@ -3,9 +3,10 @@
 import re
 from zoneinfo import ZoneInfo
 
+from edge_monitor.core.events.meals import MACROS
 from edge_monitor.files import guess, people
 from edge_monitor.files.cells import is_blank, keyword, listed, one_line, quantity, shown
-from edge_monitor.files.food import MACROS, MAX_GRAMS, MEAL_LOG, Food
+from edge_monitor.files.food import MAX_GRAMS, MEAL_LOG, Food
 from edge_monitor.files.glucose_layouts import CLARITY, PLAIN, Layout, Trust
 from edge_monitor.files.glucose_series import NO_SENSOR, GlucoseFile, Sensor
 from edge_monitor.files.glucose_values import Unit, Value, parse_value, unit_in
@@ -43,8 +44,8 @@ def _added_columns(headings: list[str], layout: Layout) -> list[int]:
 
 
 class TableReader:
-    def __init__(self, where: str, headings: list[str], layout: Layout) -> None:
-        self.layout, self.rows = layout, Rows(where)
+    def __init__(self, rows: Rows, headings: list[str], layout: Layout) -> None:
+        self.layout, self.rows = layout, rows
         self._headings = headings
         self._unit = layout.unit
         if layout.format == PLAIN:

@@ -15,7 +15,7 @@ from edge_monitor.files.food import MAX_GRAMS, Food
 from edge_monitor.files.glucose_series import Sensor
 from edge_monitor.files.glucose_values import Value, unit_in
 from edge_monitor.files.nightscout_entries import parse_entries
-from edge_monitor.files.nightscout_treatments import SENSOR_TYPES, parse_listed
+from edge_monitor.files.nightscout_treatments import FOOD_FIELDS, SENSOR_TYPES, parse_listed
 from edge_monitor.files.rows import FINGER_STICK, Rows
 from edge_monitor.files.scanner import Scanner
 
@@ -24,7 +24,6 @@ NIGHTSCOUT, TIDEPOOL = "nightscout", "tidepool"
 _DAMAGED = "damaged or cut short"
 _DAMAGE_ALLOWED = 1000
 _NO_FOOD = "treatment with no food"
-_FOOD_FIELDS = ("carbs", "protein", "fat", "notes", "foodType")
 _TIDEPOOL_TYPES = ("cbg", "smbg", "food", "wizard")
 _NEXT_OBJECT = re.compile(r'\{\s*"(?!\$)')
 _WRAPPER = re.compile(r'\{[^\[\]{}]*"(?:result|entries|treatments|data)"\s*:\s*\[')
@@ -48,7 +47,7 @@ def gather_json(rows: Rows, text: Iterator[str], person: str | None) -> str:
             _add_tidepool(rows, number, document)
         elif "sgv" not in document and ("carbs" in document or "eventType" in document):
             # Most are insulin, and years of those would fill the memory.
-            if document.get("eventType") in SENSOR_TYPES or any(map(document.get, _FOOD_FIELDS)):
+            if document.get("eventType") in SENSOR_TYPES or any(map(document.get, FOOD_FIELDS)):
                 treatments.append(document)
             else:
                 rows.skipped[_NO_FOOD] += 1
@@ -97,9 +96,9 @@ def _add_entry(rows: Rows, number: int, entry: Document) -> None:
 
 def _add_treatments(rows: Rows, treatments: list[Document]) -> None:
     """Together, since some apps' entries are understood only beside their neighbours."""
-    found = parse_listed(treatments, NIGHTSCOUT, LATEST_TIME_S)
+    found = parse_listed(treatments, NIGHTSCOUT, LATEST_TIME_S, rows.food_model)
     rows.skipped["food with no usable time or grams"] += found.unusable
-    rows.skipped[_NO_FOOD] += len(found.other_ids) - len(found.sensor_starts_s)
+    rows.skipped[_NO_FOOD] += len(treatments) - len(found.meals) - found.unusable - len(found.sensor_starts_s)
     rows.sensor_starts_s = found.sensor_starts_s
     for number, meal in enumerate(found.meals, 1):
         rows.add(meal.time_s, number, food=Food(meal.name, meal.carbs_g, meal.protein_g, meal.fat_g, meal.id))

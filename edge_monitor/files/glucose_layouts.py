@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
+from pathlib import Path
 
 from edge_monitor.files import guess
 from edge_monitor.files.cells import keyword
@@ -52,6 +53,8 @@ class Hints:
     person: str | None = None
     time_column: str | None = None
     glucose_column: str | None = None
+    food_model: Path | None = None
+    """It tells whether a note names a food."""
 
 
 @dataclass(frozen=True)

@@ -9,11 +9,12 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from edge_monitor.core.events.meals import MACROS
 from edge_monitor.core.samples import FoodEntry
 from edge_monitor.files import people
 from edge_monitor.files.cells import is_blank, keyword, listed, shown
 from edge_monitor.files.dates import joined, parse_moment
-from edge_monitor.files.food import MACROS, MAX_GRAMS, MEAL_LOG, Food, food_entries
+from edge_monitor.files.food import MAX_GRAMS, MEAL_LOG, Food, food_entries
 from edge_monitor.files.headings import IN_UTC, find, food_columns, time_columns
 from edge_monitor.files.local_time import both_passes
 from edge_monitor.files.table import Row, read_rows

@@ -5,6 +5,7 @@ Dates and units are settled at the end, when all the evidence is in.
 
 from array import array
 from collections import Counter
+from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -35,8 +36,8 @@ _NO_VALUE = Value(np.nan)
 class Rows:
     """Add every row, call `settle_times`, leave out what does not belong, and `finish`."""
 
-    def __init__(self, where: str) -> None:
-        self.where = where
+    def __init__(self, where: str, food_model: Path | None) -> None:
+        self.where, self.food_model = where, food_model
         self.times = TimeColumn(where)
         self.skipped: Counter[str] = Counter()
         self.sensor_starts_s: list[float] = []
@@ -131,7 +132,7 @@ class Rows:
         indexes = np.frombuffer(self._sensor_indexes, np.uint32)[rows]
         readings = Readings(source, times_s, mg_dl[rows], bounds[rows], indexes, list(self._sensors))
         foods: list[Dated] = [(float(self._first[row]), food) for row, food in self._foods.items()]
-        meals = food_entries(origin or source, foods, self.skipped)
+        meals = food_entries(origin or source, foods, self.skipped, self.food_model)
         return GlucoseFile(readings, self.skipped, meals, written_in, self.sensor_starts_s)
 
     def drop_repeated_food(self) -> None:

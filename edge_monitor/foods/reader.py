@@ -83,9 +83,9 @@ class FoodReader:
         )
 
 
-def names_food(text: str) -> bool:
+def names_food(text: str, model: Path | None = None) -> bool:
     """Whether a note names a food or a meal beyond doubt: one of the lexicon, rightly spelt."""
-    servings = FoodReader.load().servings(text[:MAX_TEXT_CHARS])
+    servings = FoodReader.load(model).servings(text[:MAX_TEXT_CHARS])
     heads = [serving.head for serving in servings if serving.status == "known"]
     return any(head and head.food and not head.mended for head in heads)
 

@@ -57,6 +57,7 @@ class Monitor:
 
     def __init__(self, config: Config, log: EventLog, clock: Clock | None = None) -> None:
         self.config, self.log, self.clock = config, log, clock or Clock()
+        self.food_model = config.models.foods
         self._audio = AudioWorker(config, log, self.clock)
         self._glucose = GlucosePipeline(config, log, self.clock)
         self._board = StatusBoard()

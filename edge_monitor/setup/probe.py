@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+from pathlib import Path
 from typing import Any
 
 from edge_monitor.core.clock import Clock
@@ -37,6 +38,8 @@ async def probe(device: DeviceSettings, memory: Hub | None = None) -> Finding:
 
 
 class _ProbeHub:
+    food_model: Path | None = None
+
     def __init__(self, memory: Hub | None) -> None:
         self.clock = Clock()
         self.findings: asyncio.Queue[Finding] = asyncio.Queue()

@@ -1,5 +1,6 @@
 """What a live source may ask of the monitor."""
 
+from pathlib import Path
 from typing import Any, Protocol
 
 from edge_monitor.core.clock import Clock
@@ -22,6 +23,8 @@ class Hub(Protocol):
     """Call these on the event loop."""
 
     clock: Clock
+    food_model: Path | None
+    """The configured one, which tells whether a note names a food."""
 
     def now_s(self) -> float:
         """The clock's time, unless the readings show that it is behind. A reading after that is a stray."""

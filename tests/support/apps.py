@@ -270,7 +270,7 @@ class Loop(App):
         fields = {
             "carbs": item.carbs_g,
             "absorptionTime": 180,
-            "foodType": item.words or "",
+            "foodType": item.words or "🌮",  # the icon of the default absorption time
             "syncIdentifier": sync_id,
         }
         return self._base(item.time_s, "Carb Correction") | fields
@@ -319,12 +319,94 @@ class Trio(App):
         for its_id in self._ids[key]:
             await self.ok("DELETE", f"treatments.json?find%5Bid%5D%5B$eq%5D={its_id}")
 
+    async def change_override(self, time_s):
+        override = {"eventType": "Exercise", "created_at": iso(time_s), "notes": "Pizza", "duration": 60}
+        await self.ok("DELETE", f"treatments.json?find%5Bcreated_at%5D%5B$eq%5D={iso(time_s)}")
+        await self._post([override])
+
     async def _post(self, treatments):
         await self.ok("POST", "treatments.json", [each | {"enteredBy": "Trio"} for each in treatments])
 
     def _carbs(self, its_id, time_s, carbs_g, fat_g):
         amounts = {"carbs": carbs_g, "fat": fat_g, "protein": 0}
         return {"eventType": "Carb Correction", "created_at": iso(time_s), "id": its_id, **amounts}
+
+
+class IAPS(App):
+    """NightscoutAPI.swift and CarbsStorage.swift. It sends the equivalents, but not the fat itself."""
+
+    tells_of_sensors = False
+
+    def __init__(self, *arguments):
+        super().__init__(*arguments)
+        self._searches = {}
+
+    async def send_readings(self, readings):
+        await self.ok("POST", "entries.json", [entry(t, v, glucose=v) for t, v in readings])
+
+    async def added(self, key, item):
+        if item.insulin:
+            sent = [
+                {"eventType": "Bolus", "insulin": item.insulin, "bolus": {}, "created_at": iso(item.time_s)}
+            ]
+            self._searches[key] = f"find[bolus][$exists]=true&find[created_at][$eq]={iso(item.time_s)}"
+        else:
+            entered = iso(self.now_s() + next(self._numbers) / 1000)
+            later = [(item.time_s + 1800 * step, 2.3, None) for step in range(2, 8) if item.fat_g]
+            sent = [
+                {
+                    "eventType": "Carb Correction",
+                    "created_at": iso(time_s),
+                    "carbs": carbs_g,
+                    "foodType": words,
+                }
+                | {"id": self.new_uuid(), "creation_date": entered}
+                for time_s, carbs_g, words in [*later, (item.time_s, item.carbs_g, item.words)]
+            ]
+            self._searches[key] = f"find[carbs][$exists]=true&find[creation_date][$eq]={entered}"
+        await self.ok("POST", "treatments.json", [each | {"enteredBy": "iAPS"} for each in sent])
+
+    async def deleted(self, key):
+        await self.ok("DELETE", f"treatments.json?{self._searches[key]}")
+
+
+class AAPS(App):
+    """BolusExtension.kt and CarbsExtension.kt. The calculator puts its note on the bolus and the meal."""
+
+    tells_of_sensors = False
+
+    def __init__(self, *arguments):
+        super().__init__(*arguments)
+        self._ids = {}
+
+    async def send_readings(self, readings):
+        await self.ok("POST", "entries", [entry(*each, isValid=True) for each in readings])
+
+    async def added(self, key, item):
+        if item.insulin:
+            sent = [self._base(item.time_s, "left arm") | {"insulin": item.insulin, "type": "PRIMING"}]
+        else:
+            bolus = self._base(item.time_s - 900, item.words) | {
+                "insulin": 3,
+                "type": "NORMAL",
+                "isSMB": False,
+            }
+            sent = [bolus, self._base(item.time_s, item.words) | {"carbs": item.carbs_g}]
+        self._ids[key] = [(await self.ok("POST", "treatments", each))[0]["_id"] for each in sent]
+
+    async def deleted(self, key):
+        for its_id in self._ids[key]:
+            await self.ok("DELETE", f"treatments/{its_id}")
+
+    def _base(self, time_s, notes):
+        times = {"created_at": iso(time_s), "date": round(time_s * 1000)}
+        return {
+            "eventType": "Meal Bolus",
+            "identifier": self.new_uuid(),
+            "notes": notes,
+            "isValid": True,
+            **times,
+        }
 
 
 class GlucoDataHandler(App):
@@ -338,4 +420,4 @@ class GlucoDataHandler(App):
         )
 
 
-APPS = (XDrip, Juggluco, XDrip4iOS, Loop, Trio, GlucoDataHandler)
+APPS = (XDrip, Juggluco, XDrip4iOS, Loop, Trio, IAPS, AAPS, GlucoDataHandler)

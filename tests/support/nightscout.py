@@ -13,6 +13,7 @@ from tests.support.stand_in import Reply, StandIn
 TOKEN = "monitor-0123456789abcdef"
 COMPARISONS = {f"${name}": getattr(operator, name) for name in ("eq", "ne", "gt", "lt")}
 COMPARISONS |= {"$gte": operator.ge, "$lte": operator.le, None: operator.eq}
+COMPARISONS["$exists"] = lambda value, _: value is not None
 
 
 class Site(StandIn):
@@ -60,6 +61,10 @@ class Site(StandIn):
         if route == "treatments":
             time = stored.pop("eventTime", None) or stored.get("created_at")
             stored["created_at"] = iso(datetime.fromisoformat(time).timestamp() if time else self.now_s())
+            if stored.get("preBolus"):
+                eaten_s = datetime.fromisoformat(stored["created_at"]).timestamp() + 60 * stored["preBolus"]
+                copied = {key: stored.get(key) for key in ("eventType", "notes")}
+                self.put(route, {**copied, "created_at": iso(eaten_s), "carbs": stored.pop("carbs", "")})
             stored = {
                 key: value
                 for key, value in stored.items()

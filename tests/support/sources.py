@@ -53,6 +53,8 @@ class RecordingFeed:
 
 
 class RecordingHub:
+    food_model = None
+
     def __init__(self):
         self.clock = WatchedClock()
         self.readings, self.commands, self.statuses, self.feeds = [], [], [], []

@@ -98,7 +98,7 @@ def replay(
         check_report_path(report)
     settings = with_options(load_config(config) if config else Config(), data_dir, tz)
     mqtt = _broker_settings(settings, broker) if broker else None
-    hints = Hints(date_order, unit, person, time_column, glucose_column)
+    hints = Hints(date_order, unit, person, time_column, glucose_column, settings.models.foods)
     inputs = open_for_replay(files, settings.zone, Options(start, profile, meal_times, meal_log, hints))
     units = inputs.history.files[0].unit if inputs.history.files and not config else settings.units
     with ExitStack() as stack:
@@ -163,7 +163,7 @@ def import_files(
     chosen = settings(config, data_dir)
     # The files may be from another zone, but the log's days stay in the wearer's.
     zone = time_zone(tz) if tz else chosen.zone
-    hints = Hints(date_order, unit, person, time_column, glucose_column)
+    hints = Hints(date_order, unit, person, time_column, glucose_column, chosen.models.foods)
     inputs = open_inputs(files, zone, Options(start, profile, None, meal_log, hints))
     with progress_bar("Importing", in_lines=True) as progress:
         outcome = import_inputs(inputs, chosen, progress)

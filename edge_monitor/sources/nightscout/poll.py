@@ -1,4 +1,7 @@
-"""Fetching readings from the web server inside xDrip+, Juggluco or GlucoDataHandler."""
+"""Fetching readings from the web server inside xDrip+, Juggluco or GlucoDataHandler.
+
+The phone is usually the gateway of its own hotspot, whose address changes. No meals come this way.
+"""
 
 import hashlib
 import sys
@@ -25,31 +28,6 @@ from edge_monitor.sources.settings import PhoneDevice
 GATEWAY_HOST = "_gateway"  # systemd's name for it, which needs a resolver module that a Pi may lack
 KERNEL_ROUTES = Path("/proc/net/route")
 ANY_ADDRESS = "00000000"
-
-
-def resolve_gateway(url: str) -> str:
-    """The address, with the present gateway in place of the host `_gateway`."""
-    parts = urlsplit(url)
-    if parts.hostname != GATEWAY_HOST:
-        return url
-    return parts._replace(netloc=_gateway() + parts.netloc[len(GATEWAY_HOST) :]).geturl()
-
-
-def _gateway() -> str:
-    try:
-        rows = [line.split() for line in KERNEL_ROUTES.read_text().splitlines()[1:]]
-    except OSError:
-        rows = []
-    default_routes = [
-        (int(metric), gateway)
-        for _, _, gateway, _, _, _, metric, mask, *_ in rows
-        if mask == ANY_ADDRESS and gateway != ANY_ADDRESS
-    ]
-    if not default_routes:
-        raise SourceError("this machine is not tethered to a phone", "Turn on the phone's hotspot.")
-    return str(IPv4Address(int(min(default_routes)[1], 16).to_bytes(4, sys.byteorder)))
-
-
 TIMEOUT_S = 20
 MAX_COUNT = 1000  # xDrip+ gives no more
 MAX_TREATMENTS = 100  # nor more of these
@@ -138,3 +116,26 @@ async def _download(device: PhoneDevice, route: str, query: dict[str, str]) -> b
             if len(body) > MAX_REPLY_BYTES:
                 raise SourceError("the phone's answer is far too large", WRONG_SERVER_REMEDY)
         return bytes(body)
+
+
+def resolve_gateway(url: str) -> str:
+    """The address, with the present gateway in place of the host `_gateway`."""
+    parts = urlsplit(url)
+    if parts.hostname != GATEWAY_HOST:
+        return url
+    return parts._replace(netloc=_gateway() + parts.netloc[len(GATEWAY_HOST) :]).geturl()
+
+
+def _gateway() -> str:
+    try:
+        rows = [line.split() for line in KERNEL_ROUTES.read_text().splitlines()[1:]]
+    except OSError:
+        rows = []
+    default_routes = [
+        (int(metric), gateway)
+        for _, _, gateway, _, _, _, metric, mask, *_ in rows
+        if mask == ANY_ADDRESS and gateway != ANY_ADDRESS
+    ]
+    if not default_routes:
+        raise SourceError("this machine is not tethered to a phone", "Turn on the phone's hotspot.")
+    return str(IPv4Address(int(min(default_routes)[1], 16).to_bytes(4, sys.byteorder)))

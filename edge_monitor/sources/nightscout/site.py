@@ -81,7 +81,7 @@ class SiteSource(CloudSource):
         sweeps = self._missing or self._backfill.polls % POLLS_PER_MEAL_SWEEP == 0
         meals_from_s = history_from_s if sweeps else max(history_from_s, now_s - RECENT_MEALS_S)
         try:
-            treatments = await self._fetch_treatments(meals_from_s, now_s)
+            treatments = await self._fetch_treatments(hub, meals_from_s, now_s)
         except CloudError as error:
             if error.backoff is TROUBLE:  # with treatments alone, which need not cost the readings
                 await self._follow_readings(hub, feed, history_from_s, [])
@@ -115,12 +115,13 @@ class SiteSource(CloudSource):
             start_s = end_s if end_s < now_s else math.inf
         self._read_until_s = now_s
 
-    async def _fetch_treatments(self, from_s: float, now_s: float) -> Treatments:
+    async def _fetch_treatments(self, hub: Hub, from_s: float, now_s: float) -> Treatments:
         # A day more, because old uploaders' local times are compared as text.
         since = iso_ms(from_s - DAY_S)
         # Nearly all of a looper's treatments are these.
         query = {"find[created_at][$gte]": since, "find[eventType][$ne]": "Temp Basal"}
-        return parse_listed(await self._list("treatments", "created_at", query), self.name, now_s)
+        listed = await self._list("treatments", "created_at", query)
+        return parse_listed(listed, self.name, now_s, hub.food_model)
 
     async def _follow_meals(self, hub: Hub, treatments: Treatments, from_s: float) -> None:
         held = {meal.id: meal for meal in await hub.entries(self.name, from_s, math.inf)}

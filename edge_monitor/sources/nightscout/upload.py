@@ -1,4 +1,4 @@
-"""The part of Nightscout's v1 API that phone apps upload to."""
+"""The part of Nightscout's v1 API that phone apps upload to, and how the diary follows their meals."""
 
 import asyncio
 import logging
@@ -13,10 +13,13 @@ from aiohttp import web
 from edge_monitor.core.errors import InputError, StorageError
 from edge_monitor.core.events.status import SourceKind
 from edge_monitor.core.loose_json import parse_json
-from edge_monitor.core.samples import FORMAT_1_ORIGIN, Batch
+from edge_monitor.core.samples import FORMAT_1_ORIGIN, Batch, FoodEntry
 from edge_monitor.core.timestamps import MINUTE_S, iso_utc
-from edge_monitor.files.nightscout_entries import documents, iso_ms, parse_entries
+from edge_monitor.files.nightscout_entries import documents, iso_ms, parse_entries, time_of
 from edge_monitor.files.nightscout_treatments import (
+    FOOD_FIELDS,
+    ID_FIELDS,
+    RELATED_WITHIN_S,
     id_from_uuid,
     is_jugglucos,
     object_id,
@@ -25,7 +28,7 @@ from edge_monitor.files.nightscout_treatments import (
     treatment_id,
     treatment_time_s,
 )
-from edge_monitor.sources.backfill import recall
+from edge_monitor.sources.backfill import recall, remember
 from edge_monitor.sources.blocking import in_thread
 from edge_monitor.sources.glucose_feed import GlucoseFeed
 from edge_monitor.sources.hub import Hub
@@ -34,55 +37,13 @@ from edge_monitor.sources.settings import UploadDevice
 
 logger = logging.getLogger(__name__)
 
-
-class PhoneMeals:
-    def __init__(self, hub: Hub, source: str) -> None:
-        self._hub, self._origin = hub, source
-        self.juggluco = JugglucoMeals(hub, source)
-
-    async def holds(self, identifier: str) -> bool:
-        await self._adopt_format_1()
-        return object_id(identifier) in {
-            each.id for each in await self._hub.entries(self._origin, 0, math.inf)
-        }
-
-    async def store(self, treatments: Sequence[object]) -> int:
-        """Return how many were unusable, once the rest are on disk."""
-        await self._adopt_format_1()
-        now_s = self._hub.clock.now_s()
-        found = parse_treatments([each for each in treatments if not is_jugglucos(each)], self._origin, now_s)
-        withdrawn = [(self._origin, each) for each in found.other_ids]
-        await self._hub.add(Batch(entries=found.meals, withdrawn=withdrawn))
-        amounts = parse_treatments(list(filter(is_jugglucos, treatments)), self._origin, now_s)
-        await self.juggluco.update(amounts.meals, amounts.other_ids)
-        if unusable := found.unusable + amounts.unusable:
-            logger.warning("Skipped %d treatments from the phone with no time, or impossible grams", unusable)
-        return unusable
-
-    async def delete(self, identifier: str) -> None:
-        await self._adopt_format_1()
-        await self._hub.add(Batch(withdrawn=[(self._origin, object_id(identifier))]))
-        await self.juggluco.update([], [object_id(identifier)])
-
-    async def _adopt_format_1(self) -> None:
-        """Release 0.1 kept the time of each id beside the diary. Give those entries their ids."""
-        key = f"{self._origin}.meals"
-        if remembered := recall(self._hub, key).get("entries"):
-            ids = {round(time_s, 3): entry_id for entry_id, (time_s, *_) in remembered.items()}
-            logged = await self._hub.entries(FORMAT_1_ORIGIN, min(ids), max(ids) + 1)
-            adopted = [each for each in logged if each.time_s in ids]
-            await self._hub.add(
-                Batch(entries=[replace(each, origin=self._origin, id=ids[each.time_s]) for each in adopted])
-            )
-            await self._hub.remember(key, None)
-
-
 API_VERSION = "15.0.0"  # xDrip+ chooses how to upload by the Nightscout version
 MAX_ENTRIES = 150_000  # 104 days at one a minute
 MAX_TREATMENTS = 10_000
 LARGE_BODY_BYTES = 256 * 1024
 PARSE_TIMEOUT_S = 5 * MINUTE_S
 READINGS_PER_WRITE = 1000
+REMEMBERED_EQUIVALENTS = 200
 RECEIPT = {"_id": "0" * 24}
 """Loop sends everything again unless the reply has an object for each of its own."""
 STALE_REMEDY = (
@@ -127,6 +88,68 @@ class UploadSource:
         return self._api
 
 
+class PhoneMeals:
+    """Keeps the diary's entries from one phone as that phone has them."""
+
+    def __init__(self, hub: Hub, source: str) -> None:
+        self._hub, self._origin = hub, source
+        self.juggluco = JugglucoMeals(hub, source)
+        self._one_at_a_time = asyncio.Lock()
+
+    async def holds(self, identifier: str) -> bool:
+        await self._adopt_format_1()
+        return object_id(identifier) in {
+            each.id for each in await self._hub.entries(self._origin, 0, math.inf)
+        }
+
+    async def store(self, treatments: Sequence[object]) -> int:
+        """Return how many were unusable, once the rest are on disk."""
+        await self._adopt_format_1()
+        now_s, others = self._hub.clock.now_s(), [each for each in treatments if not is_jugglucos(each)]
+        key = f"{self._origin}.equivalents"
+        async with self._one_at_a_time:
+            known = recall(self._hub, key).get("ids", [])
+            held = await self._held_around(others)
+            found = parse_treatments(others, self._origin, now_s, self._hub.food_model, held, known)
+            if new := sorted(found.equivalent_ids.difference(known)):
+                await remember(self._hub, key, {"ids": [*known, *new][-REMEMBERED_EQUIVALENTS:]})
+            withdrawn = [(self._origin, each) for each in found.other_ids]
+            await self._hub.add(Batch(entries=found.meals, withdrawn=withdrawn))
+        amounts = parse_treatments(list(filter(is_jugglucos, treatments)), self._origin, now_s)
+        await self.juggluco.update(amounts.meals, amounts.other_ids)
+        if unusable := found.unusable + amounts.unusable:
+            logger.warning("Skipped %d treatments from the phone with no time, or impossible grams", unusable)
+        return unusable
+
+    async def delete(self, identifier: str) -> None:
+        await self._adopt_format_1()
+        await self._hub.add(Batch(withdrawn=[(self._origin, object_id(identifier))]))
+        await self.juggluco.update([], [object_id(identifier)])
+
+    async def delete_at(self, time_s: float) -> None:
+        there = await self._hub.entries(self._origin, time_s, time_s + 0.001)
+        await self._hub.add(Batch(withdrawn=[(self._origin, each.id) for each in there]))
+
+    async def _held_around(self, treatments: Sequence[object]) -> list[FoodEntry]:
+        of_food = (each for each in treatments if isinstance(each, dict) and any(map(each.get, FOOD_FIELDS)))
+        if not (times_s := list(filter(None, map(treatment_time_s, of_food)))):
+            return []
+        start_s, end_s = min(times_s) - RELATED_WITHIN_S, max(times_s) + RELATED_WITHIN_S
+        return await self._hub.entries(self._origin, start_s, end_s)
+
+    async def _adopt_format_1(self) -> None:
+        """Release 0.1 kept the time of each id beside the diary. Give those entries their ids."""
+        key = f"{self._origin}.meals"
+        if remembered := recall(self._hub, key).get("entries"):
+            ids = {round(time_s, 3): entry_id for entry_id, (time_s, *_) in remembered.items()}
+            logged = await self._hub.entries(FORMAT_1_ORIGIN, min(ids), max(ids) + 1)
+            adopted = [each for each in logged if each.time_s in ids]
+            await self._hub.add(
+                Batch(entries=[replace(each, origin=self._origin, id=ids[each.time_s]) for each in adopted])
+            )
+            await self._hub.remember(key, None)
+
+
 class _Api:
     def __init__(self, hub: Hub, device: UploadDevice) -> None:
         self._hub = hub
@@ -139,6 +162,7 @@ class _Api:
     def routes(self) -> list[web.RouteDef]:
         handlers: list[tuple[str, str, Handler]] = [
             ("POST", "entries", self._add_entries),
+            ("DELETE", "entries", self._keep_readings),
             ("POST", "treatments", self._put_treatments),
             ("PUT", "treatments", self._put_treatments),
             ("GET", "treatments", self._find_treatments),
@@ -209,11 +233,18 @@ class _Api:
         return {}
 
     async def _delete_found(self, request: web.Request) -> object:
-        """Trio deletes by an id of its own."""
-        trio_id = request.query.get("find[id][$eq]") or request.query.get("find[id]")
-        if not trio_id:
-            raise InputError("name the treatment by its _id in the path, or by find[id][$eq]")
-        await self.meals.delete(object_id(trio_id))
+        """Any other search is for overrides, insulin and the like. A refusal would end the app's upload."""
+        if not request.query:
+            raise InputError("name the treatment by its _id in the path, or by a search")
+        find = {key.removesuffix("[$eq]"): value for key, value in request.query.items()}
+        if ids := {name: find[key] for name in ID_FIELDS if find.get(key := f"find[{name}]")}:
+            await self.meals.delete(treatment_id(ids))
+        elif find.get("find[carbs][$exists]") == "true" and (time_s := time_of(find, "find[created_at]")):
+            await self.meals.delete_at(time_s)
+        return {}
+
+    async def _keep_readings(self, request: web.Request) -> object:
+        """Trio and xDrip4iOS delete readings. Ours stay, until the wearer erases them here."""
         return {}
 
     async def _discard(self, request: web.Request) -> object:

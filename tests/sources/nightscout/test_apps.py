@@ -14,7 +14,7 @@ from edge_monitor.core.events.meals import MealNote, MealOnset
 from edge_monitor.findings.diary import diary
 from edge_monitor.runtime.monitor import Monitor
 from edge_monitor.store.log import EventLog
-from tests.support.apps import APPS, Item, Juggluco, Trio, XDrip
+from tests.support.apps import APPS, Item, Juggluco, Trio, XDrip, iso
 from tests.support.nightscout import Site
 from tests.support.phone import GlucoDataHandlerPhone, JugglucoPhone, Phone
 from tests.support.sources import WatchedClock, running
@@ -194,6 +194,23 @@ async def test_trios_lone_equivalent_is_no_meal_even_once_its_time_has_come(rout
     pi.clock.step(2 * HOUR_S)
     await pi.restart()
     assert pi.meals() == [(pi.start_s, 60, None)]
+
+
+async def test_trio_goes_on_uploading_after_it_changes_an_override(route):
+    pi, send = route
+    app = Trio(send, pi.clock.now_s)
+    await app.add("lunch", Item(pi.start_s - 5 * HOUR_S, 60, fat_g=10))
+    await app.change_override(pi.start_s - HOUR_S)
+    await pi.run.run_for(60)
+    assert pi.meals() == [(pi.start_s - 5 * HOUR_S, 60, None)]
+
+
+async def test_a_pre_bolus_is_one_meal_at_the_time_of_eating(route):
+    pi, send = route
+    sent = {"eventType": "Meal Bolus", "insulin": 5, "carbs": 60, "preBolus": 15, "notes": "pizza"}
+    await send("POST", "/api/v1/treatments", sent | {"created_at": iso(pi.start_s - HOUR_S)})
+    await pi.run.run_for(60)
+    assert pi.meals() == [(pi.start_s - 45 * 60, 60, "pizza")]
 
 
 @pytest.fixture

@@ -2,16 +2,18 @@
 
 import asyncio
 import json
-from contextlib import AsyncExitStack
+import math
 from pathlib import Path
 
 import pytest
 from aiohttp import web
 from aiohttp.test_utils import TestClient, TestServer
-from hypothesis import example, given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from edge_monitor.config import Config
+from edge_monitor.core.events.glucose import GlucoseReading
+from edge_monitor.core.loose_json import plausible_time
 from edge_monitor.runtime.monitor import Monitor
 from edge_monitor.sources.build import build_source
 from edge_monitor.sources.profiles import load_device
@@ -21,42 +23,62 @@ from tests.support.fuzz import damaged, mangled
 from tests.support.phone import xdrip_entry, xdrip_treatment
 
 TIMES_MS = st.integers(0, 5 * 10**12)
+READING, SOUP = xdrip_entry(START_S, 100), xdrip_treatment(START_S, 45, notes="soup")
+FEW = settings(max_examples=25)
 
 
-@pytest.fixture(scope="module")
-def post():
-    async def start():
-        log = stack.enter_context(EventLog.open(None))
-        monitor = await stack.enter_async_context(Monitor(Config(), log, FakeClock()))
+def upload(path, body):
+    """The status, and the readings and food that an empty log then holds."""
+
+    async def send(log):
         app = web.Application()
-        app.add_routes(build_source(load_device({"profile": "nightscout-upload"}, Path())).routes(monitor))
-        return await stack.enter_async_context(TestClient(TestServer(app)))
+        async with Monitor(Config(), log, FakeClock()) as monitor:
+            app.add_routes(
+                build_source(load_device({"profile": "nightscout-upload", "name": "phone"}, Path())).routes(
+                    monitor
+                )
+            )
+            async with TestClient(TestServer(app)) as client:
+                response = await client.post(f"/api/v1/{path}", data=body)
+                return response.status, await monitor.entries("phone", 0, math.inf)
 
-    async def send(path, body):
-        async with client.post(f"/api/v1/{path}", data=body) as response:
-            return response.status
-
-    stack = AsyncExitStack()
-    with asyncio.Runner(loop_factory=asyncio.new_event_loop) as runner:
-        client = runner.run(start())
-        yield lambda path, body: runner.run(send(path, body))
-        runner.run(stack.aclose())
+    with EventLog.open(None) as log, asyncio.Runner(loop_factory=asyncio.new_event_loop) as runner:
+        status, food = runner.run(send(log))
+        return status, list(log.read(GlucoseReading)), food
 
 
-def bodies(document, time_key, extra_keys):
+def odd_ones(document, time_key, extra_keys):
     anytime = TIMES_MS.map(lambda time_ms: document | {time_key: time_ms})
-    well_formed = (
-        st.lists(damaged(document, extra_keys) | anytime, max_size=3).map(json.dumps).map(str.encode)
-    )
-    return well_formed | mangled(json.dumps([document]).encode())
+    return st.lists(damaged(document, extra_keys) | anytime, max_size=3)
 
 
-@given(bodies(xdrip_entry(START_S, 100), "date", ["sessionStartDate", "mills"]))
-@example(b"\xff\xfe[")
-def test_any_entries_are_stored_or_refused(post, body):
-    assert post("entries", body) in (200, 400)
+@FEW
+@given(odd_ones(READING, "date", ["sessionStartDate", "mills"]))
+def test_odd_entries_never_cost_a_good_one_nor_store_nonsense(odd):
+    status, readings, food = upload("entries", json.dumps([*odd, xdrip_entry(START_S - 300, 77)]))
+    assert (status, food) == (200, [])
+    assert (START_S - 300, 77) in [(each.time, each.mg_dl) for each in readings]
+    assert len(readings) <= 1 + len(odd)
+    assert all(13 <= each.mg_dl < 1000 and plausible_time(each.time) for each in readings)
 
 
-@given(bodies(xdrip_treatment(START_S, 45, notes="soup"), "timestamp", ["protein", "fat", "isValid"]))
-def test_any_treatments_are_stored_or_refused(post, body):
-    assert post("treatments", body) in (200, 400)
+@FEW
+@given(odd_ones(SOUP, "timestamp", ["protein", "fat", "isValid", "preBolus", "creation_date", "type"]))
+def test_odd_treatments_never_cost_a_good_one_nor_store_nonsense(odd):
+    good = xdrip_treatment(START_S - 9000, 77, uuid="good")
+    status, readings, food = upload("treatments", json.dumps([*odd, good]))
+    assert (status, readings) == (200, [])
+    assert (START_S - 9000, 77) in [(each.time_s, each.carbs_g) for each in food]
+    assert len(food) <= 1 + len(odd)
+    assert all(0 <= (each.carbs_g or 0) <= 1000 and plausible_time(each.time_s) for each in food)
+
+
+@pytest.mark.parametrize(("path", "document"), [("entries", READING), ("treatments", SOUP)])
+@FEW
+@given(data=st.data())
+def test_damaged_bytes_are_refused_whole_or_give_one_record_at_most(path, document, data):
+    whole = json.dumps([document]).encode()
+    body = data.draw(mangled(whole) | st.just(b"\xff\xfe["))
+    status, readings, food = upload(path, body)
+    allowed = [(200, 1)] if body == whole else [(400, 0), (200, 0), (200, 1)]
+    assert (status, len(readings) + len(food)) in allowed

@@ -41,7 +41,11 @@ def test_a_meal_keeps_its_time_name_and_grams():
 @pytest.mark.parametrize(
     ("fields", "is_meal"),
     [
-        ({"eventType": "Meal Bolus", "insulin": 4, "notes": "grandma's usual"}, True),
+        ({"eventType": "Meal Bolus", "insulin": 4, "notes": "left arm"}, False),
+        ({"eventType": "Meal Bolus", "insulin": 4, "notes": "pizza"}, True),
+        ({"eventType": "Meal Bolus", "insulin": 0.3, "type": "PRIMING", "notes": "after pizza"}, False),
+        ({"eventType": "Carb Correction", "notes": "grandma's usual"}, True),
+        ({"eventType": "Carb Correction", "foodType": "🌮"}, False),
         ({"eventType": "<none>", "insulin": 4, "notes": "pizza"}, True),
         ({"eventType": "Carb Correction", "carbs": 0, "fat": 20}, True),
         ({"eventType": "Note", "notes": "went for a run"}, False),

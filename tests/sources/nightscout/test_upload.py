@@ -42,10 +42,24 @@ async def test_a_download_is_refused_since_xdrip4ios_deletes_what_a_list_lacks(s
     await site.call("GET", "treatments?find[created_at][$gte]=2026-05-27T20:26:40.000Z", expect=501)
 
 
-async def test_no_search_but_by_id_deletes_anything(site):
-    await site.call("PUT", "treatments", xdrip_treatment(site.now_s, 45))
-    await site.call("DELETE", "treatments?find[created_at][$gte]=2020", expect=400)
-    assert len(site.hub.food) == 1
+@pytest.mark.parametrize(
+    ("path", "status", "meals_left"),
+    [
+        ("treatments.json?find[created_at][$eq]={at}", 200, 1),
+        ("treatments.json?find[created_at][$eq]={at}&find[eventType][$eq]=Exercise", 200, 1),
+        ("treatments.json?find[bolus][$exists]=true&find[created_at][$eq]={at}", 200, 1),
+        ("treatments.json?find[eventType]=Exercise&count=1&find[enteredBy]=iAPS", 200, 1),
+        ("treatments?find[created_at][$gte]=2020", 200, 1),
+        ("entries.json?find[dateString][$eq]={at}", 200, 1),
+        ("treatments", 400, 1),
+        ("treatments.json?find[carbs][$exists]=true&find[created_at][$eq]={at}", 200, 0),
+        ("treatments?find[_id]={id}", 200, 0),
+    ],
+)
+async def test_a_search_deletes_only_the_meal_that_it_names(site, path, status, meals_left):
+    (stored,) = await site.call("PUT", "treatments", xdrip_treatment(site.now_s, 45))
+    await site.call("DELETE", path.format(at=stored["created_at"], id=stored["_id"]), expect=status)
+    assert len(site.hub.food) == meals_left
 
 
 async def test_jugglucos_bare_nan_costs_nothing(site):

@@ -19,7 +19,7 @@ from sklearn.linear_model import Lasso
 from benchmarks.scaling import replay_cost
 from edge_monitor.glucose.ring import Floats
 from edge_monitor.meals.sparse import nonnegative_lasso
-from edge_monitor_training.meals.cohort import Recording, read_cohorts
+from edge_monitor_training.meals.cohort import CgmRecording, read_cohorts
 from edge_monitor_training.meals.papers.responses import responses_of
 from tests.support.days import MIDNIGHT_S, write_glucose
 
@@ -31,7 +31,7 @@ SOLVES = 60
 Solver = Callable[[Floats], Floats]
 
 
-def replay_year(recordings: list[Recording]) -> None:
+def replay_year(recordings: list[CgmRecording]) -> None:
     values = islice(cycle(r.mg_dl for recording in recordings for r in recording.readings), YEAR_READINGS)
     with tempfile.TemporaryDirectory() as folder:
         year = write_glucose(

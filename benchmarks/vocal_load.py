@@ -26,10 +26,10 @@ def simulate(talk_times: Path, pairs: int, hours: float) -> Study:
         for pair, f0_hz in enumerate(np.geomspace(110, 220, pairs)):
             turns = day_of_meetings(meetings, hours, seed=pair)
             for group in ("patient", "control"):
-                audio = wearer_audio(turns, tires=group == "patient", f0_hz=f0_hz, seed=len(study.wears))
+                audio = wearer_audio(turns, tires=group == "patient", f0_hz=f0_hz, seed=len(study.people))
                 study.subjects.append(Subject(f"{group}-{pair}", group, str(pair)))
-                study.wears.append(listen([audio], voicing, encoder))
-                progress(len(study.wears) / (2 * pairs))
+                study.people.append(listen([audio], voicing, encoder))
+                progress(len(study.people) / (2 * pairs))
     return study
 
 

@@ -1,4 +1,4 @@
-"""Where a trained model may be written."""
+"""What every `train` command needs to write a model: a free folder, and the data's credit and licence."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -11,6 +11,8 @@ from pydantic import ValidationError
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.model_folder import MANIFEST_NAME, Dataset, Manifest
 from edge_monitor.files.table import read_table
+
+NOT_STATED = "not stated"
 
 
 def require_free(out: Path, kind: str) -> None:
@@ -27,9 +29,6 @@ def require_free(out: Path, kind: str) -> None:
         raise InputError(
             f"--out {out} holds a {MANIFEST_NAME} that is not a {kind} model's; give a new folder"
         )
-
-
-NOT_STATED = "not stated"
 
 
 def read_credits(table: Path | None, folders: Sequence[Path]) -> list[Dataset]:

@@ -1,4 +1,4 @@
-"""What the training of every torch network shares: seeding, and export to ONNX."""
+"""What the training of torch networks shares: seeding, export to ONNX, and the Muon optimiser."""
 
 import io
 import warnings
@@ -9,6 +9,11 @@ import torch
 from torch import Tensor
 
 ONNX_OPSET = 17
+
+MOMENTUM = 0.9
+WEIGHT_DECAY = 0.02
+_NEWTON_SCHULZ = (3.4445, -4.775, 2.0315)
+_ITERATIONS = 5
 
 
 def seed_everything(seed: int) -> np.random.Generator:
@@ -34,12 +39,6 @@ def to_onnx(network: torch.nn.Module, example: torch.Tensor, input_name: str, ou
             dynamo=False,
         )
     return buffer.getvalue()
-
-
-MOMENTUM = 0.9
-WEIGHT_DECAY = 0.02
-_NEWTON_SCHULZ = (3.4445, -4.775, 2.0315)
-_ITERATIONS = 5
 
 
 def orthogonalised(matrix: Tensor) -> Tensor:

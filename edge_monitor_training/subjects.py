@@ -29,7 +29,7 @@ _GROUPS: dict[str, Group] = {
 }
 _SEXES = {"F": "F", "M": "M", "female": "F", "male": "M"}
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,9 @@ def with_whole_pairs(subjects: Sequence[Subject], least_pairs: int, source: Path
             f"enough voice, and has {len(whole)}"
         )
     if broken := len(groups) - len(whole):
-        log.warning("%s: %d pairs are not one patient and one control, and count as unpaired", source, broken)
+        logger.warning(
+            "%s: %d pairs are not one patient and one control, and count as unpaired", source, broken
+        )
     return [subject if subject.pair in whole else replace(subject, pair="") for subject in subjects]
 
 

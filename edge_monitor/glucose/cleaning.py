@@ -1,4 +1,4 @@
-"""What sensors do that bodies do not: jumps, warm-up, and dips under pressure."""
+"""What sensors do that bodies do not: jumps, warm-up, dips under pressure, and noise."""
 
 import math
 
@@ -21,6 +21,10 @@ _DIP_LENGTHS = range(9, 40, 3)
 _CALM_LENGTH = 12
 _DROP_LENGTH = 3
 _ABRUPT_SHARE = 0.45
+
+SENSOR_VARIANCE = 9.0  # (mg/dL)^2
+RATE_DRIFT = 0.08  # (mg/dL/min)^2 per minute
+_UNKNOWN_LEVEL, _UNKNOWN_RATE = 1e6, 4.0
 
 
 def without_jumps(trace: Trace) -> Floats:
@@ -71,11 +75,6 @@ def rebounding(levels_mg_dl: Floats, low_mg_dl: float) -> bool:
             ):
                 return True
     return False
-
-
-SENSOR_VARIANCE = 9.0  # (mg/dL)^2
-RATE_DRIFT = 0.08  # (mg/dL/min)^2 per minute
-_UNKNOWN_LEVEL, _UNKNOWN_RATE = 1e6, 4.0
 
 
 def kalman_smooth(minutes: Floats, mg_dl: Floats, at_minutes: Floats) -> Floats:

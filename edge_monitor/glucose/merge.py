@@ -1,7 +1,20 @@
 """Merges readings from every route into one curve, with no repeats and never two sensors mixed.
 
-The sensor that began first is primary until it falls silent. That follows from the readings alone, and not
-from the order in which they came, so a backfill may revise readings that are already logged.
+The rules:
+
+1. A reading is logged once. A repeat (the same route again) and a copy (the same measurement by another
+   route) are dropped. `sensors.py` decides which routes are one sensor.
+2. The curve is the readings marked `primary`. The sensor that began first stays primary until it has been
+   silent for NEXT_READING_S. The curve then passes to whichever sensor is heard next.
+3. A stray, whose date cannot be believed, is logged but is never primary. `now.py` finds them.
+4. The curve follows from the readings, and not from the order in which they came. So a backfill may change
+   a logged reading, which then keeps its id and gets a higher `revision`.
+
+`ReadingMerger.merge` applies them in that order: it drops repeats, compares the routes, drops copies and
+marks strays. Each step notes the span of time that it may have changed. The curve is then traced again
+through those spans, and beyond them until it meets logged readings that are already right.
+
+The merger writes nothing. Its caller logs the result, with `changed_state`, before the next call.
 """
 
 import heapq

@@ -1,7 +1,21 @@
 """Which sensor a reading is from.
 
-A route is a serial number or, where none is given, one sender. Two routes are one sensor for as long as
-their readings agree.
+A route is a serial number or, where none is given, one sender. One sensor often arrives by two routes, and
+a person may wear two sensors, so only the values can tell. The rules:
+
+1. Two readings agree if they are within SAME_VALUE_MG_DL and ROUTE_SKEW_S. If both routes have serial
+   numbers, their times must agree to a few seconds.
+2. The first agreement opens a `Join`: the routes are one sensor over the span in which they have agreed.
+3. After PROOF_READINGS agreements the join is proved. It then holds beyond that span too, so each route
+   fills the other's gaps.
+4. A disagreement removes a join that is not proved. A proved one ends at the second in a row, or at once
+   if the values differ by more than glucose can move.
+5. Routes that have disagreed are disputed. A new join of theirs holds nowhere until it has had
+   PROOF_AFTER_DISPUTE_READINGS agreements.
+6. Joined routes share one label, and a serial number's is preferred.
+
+Where no route names the sensor, `SensorStarts` splits the readings at each start that an app reports, and
+`FileSenders` tells apart files that overlap.
 """
 
 import hashlib

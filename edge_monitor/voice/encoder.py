@@ -1,4 +1,4 @@
-"""Runs the trained encoder."""
+"""From audio to encodings: segments that begin with phonation, their mel spectrograms, and the encoder."""
 
 import math
 import re
@@ -31,7 +31,7 @@ MEL_SETTINGS = {
     "range_db": RANGE_DB,
 }
 
-Floats = NDArray[np.float32]
+Float32s = NDArray[np.float32]
 
 _SILENCE_POWER = 1e-20
 # The bands end well below a quarter of the rate, so half of the samples give the same bins in half the time.
@@ -40,86 +40,10 @@ _FILTER_GROUPS = 4
 # Slaney's mel scale is linear up to the knee, and logarithmic above it.
 _KNEE_HZ, _KNEE_MEL, _LOG_HZ_PER_MEL = 1000, 15, np.log(6.4) / 27
 
-
-def mel_filters(bands: int, fft_samples: int, highest_hz: float) -> Floats:
-    """Triangles of equal area from 0 Hz to `highest_hz` (1 kHz or more), as (bands, FFT bins below it)."""
-    mels = np.linspace(0, _KNEE_MEL + np.log(highest_hz / _KNEE_HZ) / _LOG_HZ_PER_MEL, bands + 2)
-    edges_hz = _KNEE_HZ * np.where(
-        mels < _KNEE_MEL, mels / _KNEE_MEL, np.exp((mels - _KNEE_MEL) * _LOG_HZ_PER_MEL)
-    )
-    bins_hz = np.fft.rfftfreq(fft_samples, 1 / AUDIO_RATE_HZ)
-    triangles = [
-        np.interp(bins_hz[bins_hz <= highest_hz], (low, peak, high), (0, 2 / (high - low), 0))
-        for low, peak, high in sliding_window_view(edges_hz, 3)
-    ]
-    return np.array(triangles, np.float32)
-
-
-@cache
-def _window_and_filters() -> tuple[Floats, list[tuple[slice, Floats]]]:
-    """The filters are mostly zeros, so they come in groups, each with the bins that it covers."""
-    hann = np.hanning(FFT_SAMPLES + 1)[:-1:_DECIMATION]
-    # This undoes the norms in `mel_db`. Without a norm, NumPy's FFT works in float64, several times slower.
-    window = (hann * len(hann) * (SEGMENT_SAMPLES + FFT_SAMPLES)).astype(np.float32)
-    groups = []
-    for filters in np.split(mel_filters(MEL_BANDS, FFT_SAMPLES, HIGHEST_HZ), _FILTER_GROUPS):
-        first, *_, last = np.flatnonzero(filters.any(axis=0))
-        groups.append((slice(first, last + 1), filters[:, first : last + 1].copy()))
-    return window, groups
-
-
-def mel_db(segment: Samples) -> Floats:
-    """Power in dB, as (bands, frames). Frames are centred, with silence around the segment."""
-    window, groups = _window_and_filters()
-    padded = np.zeros(SEGMENT_SAMPLES + FFT_SAMPLES, np.float32)
-    padded[FFT_SAMPLES // 2 : -FFT_SAMPLES // 2] = segment
-    low = np.fft.irfft(np.fft.rfft(padded, norm="forward"), len(padded) // _DECIMATION)
-    strides = MEL_HOP_SAMPLES // _DECIMATION * low.itemsize, low.itemsize
-    frames: Floats = np.ndarray((MEL_FRAMES, len(window)), low.dtype, low, strides=strides)
-    spectra = np.square(np.abs(np.fft.rfft(frames * window, norm="forward")[:, : groups[-1][0].stop])).T
-    power = np.concatenate([filters @ spectra[bins] for bins, filters in groups])
-    decibels: Floats = 10 * np.log10(power + np.float32(_SILENCE_POWER))
-    return decibels
-
-
-def to_image(decibels: Floats) -> Floats:
-    """Map the top `RANGE_DB` of each spectrogram to 0..1, which removes the gain."""
-    below_peak = decibels - decibels.max(axis=(-2, -1), keepdims=True)
-    image: Floats = np.maximum(1 + below_peak / RANGE_DB, 0)
-    return image
-
-
-def log_mel(segment: Samples) -> Floats:
-    return to_image(mel_db(segment))
-
-
 KIND = "voice-encoder"
 WEIGHTS_FILE = "encoder.onnx"
 INPUT_NAME = "log_mel"
 OUTPUT_NAME = "encoding"
-
-
-class Encoder:
-    def __init__(self, model: ModelFolder) -> None:
-        model.require_inputs(MEL_SETTINGS)
-        self.name = model.name
-        self._session = model.onnx_session(WEIGHTS_FILE)
-        try:
-            trial = self.encode_images(np.zeros((1, MEL_BANDS, MEL_FRAMES), np.float32))
-        except Exception as error:  # onnxruntime's errors share no base class
-            raise InputError(f"model {model.path}: {WEIGHTS_FILE} does not take a log-mel image") from error
-        if trial.ndim != 2 or not np.isfinite(trial).all():
-            raise InputError(f"model {model.path}: {WEIGHTS_FILE} does not give a row of finite numbers")
-        self.units: int = trial.shape[1]
-
-    def encode(self, segment: Samples) -> Floats:
-        encoding: Floats = self.encode_images(log_mel(segment)[np.newaxis])[0]
-        return encoding
-
-    def encode_images(self, images: Floats) -> Floats:
-        encodings: Floats = self._session.run([OUTPUT_NAME], {INPUT_NAME: images})[0]
-        return encodings
-
 
 SEGMENT_FRAMES = math.ceil(SEGMENT_SAMPLES / HOP_SAMPLES)
 MIN_VOICED_FRAMES = 15
@@ -187,3 +111,77 @@ def cut_segment(samples: Samples, start: int) -> Samples:
     """Silence fills what the recording lacks."""
     piece = samples[start : start + SEGMENT_SAMPLES]
     return np.pad(piece, (0, SEGMENT_SAMPLES - len(piece)))
+
+
+def mel_filters(bands: int, fft_samples: int, highest_hz: float) -> Float32s:
+    """Triangles of equal area from 0 Hz to `highest_hz` (1 kHz or more), as (bands, FFT bins below it)."""
+    mels = np.linspace(0, _KNEE_MEL + np.log(highest_hz / _KNEE_HZ) / _LOG_HZ_PER_MEL, bands + 2)
+    edges_hz = _KNEE_HZ * np.where(
+        mels < _KNEE_MEL, mels / _KNEE_MEL, np.exp((mels - _KNEE_MEL) * _LOG_HZ_PER_MEL)
+    )
+    bins_hz = np.fft.rfftfreq(fft_samples, 1 / AUDIO_RATE_HZ)
+    triangles = [
+        np.interp(bins_hz[bins_hz <= highest_hz], (low, peak, high), (0, 2 / (high - low), 0))
+        for low, peak, high in sliding_window_view(edges_hz, 3)
+    ]
+    return np.array(triangles, np.float32)
+
+
+@cache
+def _window_and_filters() -> tuple[Float32s, list[tuple[slice, Float32s]]]:
+    """The filters are mostly zeros, so they come in groups, each with the bins that it covers."""
+    hann = np.hanning(FFT_SAMPLES + 1)[:-1:_DECIMATION]
+    # This undoes the norms in `mel_db`. Without a norm, NumPy's FFT works in float64, several times slower.
+    window = (hann * len(hann) * (SEGMENT_SAMPLES + FFT_SAMPLES)).astype(np.float32)
+    groups = []
+    for filters in np.split(mel_filters(MEL_BANDS, FFT_SAMPLES, HIGHEST_HZ), _FILTER_GROUPS):
+        first, *_, last = np.flatnonzero(filters.any(axis=0))
+        groups.append((slice(first, last + 1), filters[:, first : last + 1].copy()))
+    return window, groups
+
+
+def mel_db(segment: Samples) -> Float32s:
+    """Power in dB, as (bands, frames). Frames are centred, with silence around the segment."""
+    window, groups = _window_and_filters()
+    padded = np.zeros(SEGMENT_SAMPLES + FFT_SAMPLES, np.float32)
+    padded[FFT_SAMPLES // 2 : -FFT_SAMPLES // 2] = segment
+    low = np.fft.irfft(np.fft.rfft(padded, norm="forward"), len(padded) // _DECIMATION)
+    strides = MEL_HOP_SAMPLES // _DECIMATION * low.itemsize, low.itemsize
+    frames: Float32s = np.ndarray((MEL_FRAMES, len(window)), low.dtype, low, strides=strides)
+    spectra = np.square(np.abs(np.fft.rfft(frames * window, norm="forward")[:, : groups[-1][0].stop])).T
+    power = np.concatenate([filters @ spectra[bins] for bins, filters in groups])
+    decibels: Float32s = 10 * np.log10(power + np.float32(_SILENCE_POWER))
+    return decibels
+
+
+def to_image(decibels: Float32s) -> Float32s:
+    """Map the top `RANGE_DB` of each spectrogram to 0..1, which removes the gain."""
+    below_peak = decibels - decibels.max(axis=(-2, -1), keepdims=True)
+    image: Float32s = np.maximum(1 + below_peak / RANGE_DB, 0)
+    return image
+
+
+def log_mel(segment: Samples) -> Float32s:
+    return to_image(mel_db(segment))
+
+
+class Encoder:
+    def __init__(self, model: ModelFolder) -> None:
+        model.require_inputs(MEL_SETTINGS)
+        self.name = model.name
+        self._session = model.onnx_session(WEIGHTS_FILE)
+        try:
+            trial = self.encode_images(np.zeros((1, MEL_BANDS, MEL_FRAMES), np.float32))
+        except Exception as error:  # onnxruntime's errors share no base class
+            raise InputError(f"model {model.path}: {WEIGHTS_FILE} does not take a log-mel image") from error
+        if trial.ndim != 2 or not np.isfinite(trial).all():
+            raise InputError(f"model {model.path}: {WEIGHTS_FILE} does not give a row of finite numbers")
+        self.units: int = trial.shape[1]
+
+    def encode(self, segment: Samples) -> Float32s:
+        encoding: Float32s = self.encode_images(log_mel(segment)[np.newaxis])[0]
+        return encoding
+
+    def encode_images(self, images: Float32s) -> Float32s:
+        encodings: Float32s = self._session.run([OUTPUT_NAME], {INPUT_NAME: images})[0]
+        return encodings

@@ -1,6 +1,10 @@
-"""Forced vital capacity from a vowel, by a model that the user has trained.
+"""Forced vital capacity: estimated from a vowel, and expected of a healthy person.
 
-Its input is the paper's: one-second windows of an 80-band mel spectrogram. Training shares that code.
+The estimate needs a model that the user has trained. Its input is one-second windows of an 80-band mel
+spectrogram, after Yadav et al. (MLSP 2021), and training shares that code.
+
+The reference is from the race-neutral GLI Global equations: Bowerman et al. 2023,
+doi:10.1164/rccm.202205-0963OC.
 """
 
 import math
@@ -16,7 +20,7 @@ from edge_monitor.core.errors import InputError
 from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.core.person import Person
 from edge_monitor.core.samples import AUDIO_RATE_HZ, Samples
-from edge_monitor.voice.encoder import Floats, mel_filters
+from edge_monitor.voice.encoder import Float32s, mel_filters
 from edge_monitor.voice.stage import HOP_SAMPLES
 
 KIND = "fvc"
@@ -43,13 +47,16 @@ FEATURE_SETTINGS = {
     "shift_frames": SHIFT_FRAMES,
 }
 
+OLDEST_AGE = 95
+FIFTH_PERCENTILE_Z = -1.645
+
 
 @cache
-def _filters() -> Floats:
+def _filters() -> Float32s:
     return mel_filters(MEL_BANDS, FFT_SAMPLES, AUDIO_RATE_HZ / 2)
 
 
-def mel_power(samples: Samples) -> Floats:
+def mel_power(samples: Samples) -> Float32s:
     """As (bands, frames). Frame k is centred on sample k * HOP_SAMPLES, as voicing frames are."""
     centred = np.pad(samples - samples.mean(), FRAME_SAMPLES // 2)  # an accelerometer has an offset
     frames = sliding_window_view(centred, FRAME_SAMPLES)[::HOP_SAMPLES]
@@ -61,7 +68,7 @@ def mel_windows(vowel: Samples) -> NDArray[np.float32]:
     """As (windows, bands, frames), in dB under each window's peak, mapped to 0..1: gain has no effect."""
     decibels = 10 * np.log10(mel_power(vowel) + np.float32(1e-20))
     windows = sliding_window_view(decibels, WINDOW_FRAMES, axis=1)[:, ::SHIFT_FRAMES].swapaxes(0, 1)
-    scaled: Floats = np.maximum(1 + (windows - windows.max(axis=(1, 2), keepdims=True)) / RANGE_DB, 0)
+    scaled: Float32s = np.maximum(1 + (windows - windows.max(axis=(1, 2), keepdims=True)) / RANGE_DB, 0)
     return scaled
 
 
@@ -82,10 +89,6 @@ class FvcEstimator:
     def estimate(self, vowel: Samples) -> float:
         """The median over the vowel's windows, in litres."""
         return float(np.median(self._session.run([OUTPUT_NAME], {INPUT_NAME: mel_windows(vowel)})[0]))
-
-
-OLDEST_AGE = 95
-FIFTH_PERCENTILE_Z = -1.645
 
 
 class _Equation(NamedTuple):

@@ -1,4 +1,7 @@
-"""The lung check: the maximum phonation time of one or more tries, from recordings or live."""
+"""The lung check: the maximum phonation time of one or more tries, from recordings or live.
+
+A spirometer's reading can be attached to a check later, as a label for training an FVC model.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass

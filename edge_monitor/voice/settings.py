@@ -1,4 +1,4 @@
-"""The `[voice]` section of the configuration."""
+"""The `[voice]` and `[lung]` sections of the configuration, which load without any audio code."""
 
 from pydantic import Field
 

@@ -1,4 +1,7 @@
-"""Measures one task of a voice check, and sets it beside the wearer's earlier ones."""
+"""The voice check: a held vowel and a sentence, from recordings or guided live.
+
+Each task gets the clinic's acoustic measures, and is set beside the wearer's earlier ones.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -48,6 +51,15 @@ UNLIKE: dict[Disturbance, str] = {
 NO_PAUSE = "Noise was not measured, because the recording has no pause."
 NO_ENDING = "Echo was not measured, because the voice never falls away into quiet."
 NO_CYCLES = "The voice had too few regular cycles to measure jitter and shimmer."
+
+STEP_S = 28
+"""Two steps stay under a minute."""
+TASKS: tuple[Task, ...] = ("vowel", "speech")
+SENTENCE = "Every morning we walk along the narrow lane, and talk about the day ahead."
+PROMPTS: dict[Task, str] = {
+    "vowel": 'Hold "ah" for about five seconds at your usual pitch and loudness, then stop cleanly.',
+    "speech": f'Say in one go, in your usual voice: "{SENTENCE}"',
+}
 
 
 class Attempt:
@@ -195,16 +207,6 @@ def _trend(check: VoiceCheck, earlier: list[VoiceCheck]) -> VoiceTrend | None:
         compared=trend.compare(cpps_db, earlier_db, MIN_NOTABLE_CHANGE_DB),
         slope_db_per_month=trend.slope_per_month(points),
     )
-
-
-STEP_S = 28
-"""Two steps stay under a minute."""
-TASKS: tuple[Task, ...] = ("vowel", "speech")
-SENTENCE = "Every morning we walk along the narrow lane, and talk about the day ahead."
-PROMPTS: dict[Task, str] = {
-    "vowel": 'Hold "ah" for about five seconds at your usual pitch and loudness, then stop cleanly.',
-    "speech": f'Say in one go, in your usual voice: "{SENTENCE}"',
-}
 
 
 class VoiceCheckProgress(NamedTuple):

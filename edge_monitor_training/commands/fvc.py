@@ -11,7 +11,7 @@ from edge_monitor.cli.app import progress_bar
 from edge_monitor_training.commands import CreditsOption, OutOption, SeedOption, evaluate_app, train_app
 
 if TYPE_CHECKING:
-    from edge_monitor_training.fvc.corpus import Recording
+    from edge_monitor_training.fvc.corpus import VowelRecording
     from edge_monitor_training.fvc.study import Plan
 
 
@@ -29,7 +29,7 @@ FilterSizes = Annotated[
 Epochs = Annotated[int, typer.Option(min=1, help="The most that a network trains for.")]
 
 
-def _read(folders: list[Path], vowel: str | None) -> "list[Recording]":
+def _read(folders: list[Path], vowel: str | None) -> "list[VowelRecording]":
     from edge_monitor_training.fvc.corpus import read_corpus
 
     with progress_bar("Finding the vowels") as progress:

@@ -12,7 +12,7 @@ from edge_monitor.core.errors import InputError
 from edge_monitor_training.commands import CreditsOption, OutOption, SeedOption, evaluate_app, train_app
 
 if TYPE_CHECKING:
-    from edge_monitor_training.meals.cohort import Recording
+    from edge_monitor_training.meals.cohort import CgmRecording
 
 
 Cohorts = Annotated[
@@ -42,7 +42,7 @@ class Part(StrEnum):
 
 def _read_cohorts(
     folders: list[Path], tz: str, date_order: str | None, weighed: list[str] | None
-) -> list["Recording"]:
+) -> list["CgmRecording"]:
     from edge_monitor.core.timestamps import time_zone
     from edge_monitor_training.meals.cohort import read_cohorts
 
@@ -110,7 +110,7 @@ def evaluate_meals(
     """Score detection, grams and forecasts on unseen people. The first cohort also gets the other methods."""
     from edge_monitor.core.model_folder import ModelFolder
     from edge_monitor_training.meals.evaluate import evaluate_papers, evaluate_streaming, record_scores
-    from edge_monitor_training.meals.tables import LEGEND, Findings, draw_scatters
+    from edge_monitor_training.meals.tables import LEGEND, Results, draw_scatters
     from edge_monitor_training.meals.train import KINDS
 
     if plot and (plot.is_dir() or not plot.absolute().parent.is_dir()):
@@ -121,19 +121,19 @@ def evaluate_meals(
         )
     models = [ModelFolder.open(kind, record / kind) for kind in KINDS] if record else []
     recordings = _read_cohorts(folders, tz, date_order, weighed)
-    findings: list[Findings] = []
+    results: list[Results] = []
     if only != Part.PAPERS:
         with progress_bar("Training and replaying") as progress:
-            findings.append(evaluate_streaming(recordings, folds, progress))
-        record_scores(findings[0], folds, models)
+            results.append(evaluate_streaming(recordings, folds, progress))
+        record_scores(results[0], folds, models)
     if only != Part.STREAMING:
         with progress_bar("Published methods") as progress:
-            findings += evaluate_papers(recordings, window_min, progress)
-    if not findings:
+            results += evaluate_papers(recordings, window_min, progress)
+    if not results:
         raise InputError(f"{folders[0]}: no sensor has enough meals to compare the published methods on")
-    print("\n\n".join([*(table.markdown() for each in findings for table in each.tables), LEGEND]))
+    print("\n\n".join([*(table.markdown() for each in results for table in each.tables), LEGEND]))
     if plot:
-        draw_scatters([scatter for each in findings for scatter in each.scatters], plot)
+        draw_scatters([scatter for each in results for scatter in each.scatters], plot)
 
 
 @train_app.command("foods")

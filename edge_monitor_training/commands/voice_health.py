@@ -108,8 +108,8 @@ def _read_days(folder: Path, encoder: "ModelFolder") -> "Study":
 
     subjects = with_whole_pairs(read_cohort(folder), MIN_PAIRS, folder)
     with progress_bar("Listening") as progress:
-        wears = listen_to_cohort(subjects, ModelFolder.open("voicing"), encoder, progress)
-    return enrol(subjects, wears, folder)
+        people = listen_to_cohort(subjects, ModelFolder.open("voicing"), encoder, progress)
+    return enrol(subjects, people, folder)
 
 
 @train_app.command("load")

@@ -1,4 +1,7 @@
-"""Folders of recordings, split by speaker."""
+"""What the autoencoder learns from: recordings split by speaker, and the images made from them.
+
+Segments are shifted, sped up and made noisy, then coloured as sensors would colour them.
+"""
 
 import logging
 import math
@@ -23,7 +26,7 @@ from edge_monitor.voice.encoder import (
     MEL_BANDS,
     MEL_FRAMES,
     SEGMENT_SAMPLES,
-    Floats,
+    Float32s,
     cut_segment,
     mel_db,
     onsets,
@@ -36,10 +39,22 @@ from edge_monitor_training.subjects import INDEX_NAME
 
 UNSEEN_SHARE = 1 / 8
 
-log = logging.getLogger(__name__)
+MAX_SPEED = 1.2
+MAX_SHIFT_SAMPLES = 3 * HOP_SAMPLES
+NOISY_SHARE = 0.2
+NOISE_BELOW_DB = (10, 40)
+NECK_LIKE_SHARE = 0.15
+MAX_NECK_FALL_DB = 35
+MAX_COLOURING_DB = 5
+
+_BAND = np.linspace(0, 1, MEL_BANDS, dtype=np.float32)
+# A tilt in dB per octave, and ever finer ripples.
+_COLOURS = np.array([np.log2(_BAND + 0.05) / 1.5, *(np.cos(np.pi * k * _BAND) / k for k in (1, 2, 3, 4))])
+
+logger = logging.getLogger(__name__)
 
 
-class Recording(NamedTuple):
+class SpeechRecording(NamedTuple):
     folder: str
     speaker: str
     samples: Samples
@@ -51,8 +66,8 @@ class Recording(NamedTuple):
 
 
 class Corpus(NamedTuple):
-    seen: list[Recording]
-    unseen: list[Recording]
+    seen: list[SpeechRecording]
+    unseen: list[SpeechRecording]
 
     def require_segments(self, units: int) -> None:
         count = sum(len(segment_starts(recording.voiced)) for recording in self.seen)
@@ -91,30 +106,20 @@ def load_corpus(folders: Sequence[Path], voicing: ModelFolder, progress: Callabl
             voiced = track(samples, voicing).f0_hz > 0
             if segment_starts(voiced):
                 side = corpus.unseen if speaker in unseen else corpus.seen
-                side.append(Recording(folder.resolve().name, speaker, samples, voiced))
+                side.append(SpeechRecording(folder.resolve().name, speaker, samples, voiced))
             progress((done + index / len(speakers)) / len(folders))
         if silent := len(speakers) - sum(r.folder == folder.resolve().name for side in corpus for r in side):
-            log.warning("%s: skipped %d recordings with no voicing", folder, silent)
+            logger.warning("%s: skipped %d recordings with no voicing", folder, silent)
     if not (corpus.seen and corpus.unseen):
         raise InputError(f"{', '.join(map(str, folders))}: too few of the recordings hold any voicing")
     return corpus
 
 
-MAX_SPEED = 1.2
-MAX_SHIFT_SAMPLES = 3 * HOP_SAMPLES
-NOISY_SHARE = 0.2
-NOISE_BELOW_DB = (10, 40)
-NECK_LIKE_SHARE = 0.15
-MAX_NECK_FALL_DB = 35
-MAX_COLOURING_DB = 5
-
-_BAND = np.linspace(0, 1, MEL_BANDS, dtype=np.float32)
-# A tilt in dB per octave, and ever finer ripples.
-_COLOURS = np.array([np.log2(_BAND + 0.05) / 1.5, *(np.cos(np.pi * k * _BAND) / k for k in (1, 2, 3, 4))])
-
-
 def spectrogram_bank(
-    recordings: Sequence[Recording], count: int, rng: np.random.Generator, progress: Callable[[float], None]
+    recordings: Sequence[SpeechRecording],
+    count: int,
+    rng: np.random.Generator,
+    progress: Callable[[float], None],
 ) -> NDArray[np.float16]:
     """In dB. A folder's share grows with the root of its size, so that small ones are heard too."""
     sizes = np.array([len(segment_starts(recording.voiced)) for recording in recordings])
@@ -141,7 +146,7 @@ def _varied(samples: Samples, onset: int, rng: np.random.Generator) -> Samples:
     return segment
 
 
-def coloured_pairs(decibels: NDArray[np.float16], rng: np.random.Generator) -> tuple[Floats, Floats]:
+def coloured_pairs(decibels: NDArray[np.float16], rng: np.random.Generator) -> tuple[Float32s, Float32s]:
     """Inputs and targets. Only the input is coloured, so the encoder learns to look past colouring.
 
     Some of both lose their high bands first, as at the neck, which no network could undo.

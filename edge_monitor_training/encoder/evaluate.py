@@ -1,4 +1,7 @@
-"""Sets the autoencoder beside PCA of the same size, on speakers that neither was fitted to."""
+"""Sets the autoencoder beside PCA of the same size, on speakers that neither was fitted to.
+
+A trained model is written with those scores in its manifest.
+"""
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -16,10 +19,10 @@ from edge_monitor.voice.encoder import (
     OUTPUT_NAME,
     SEGMENT_SAMPLES,
     Encoder,
-    Floats,
+    Float32s,
     log_mel,
 )
-from edge_monitor_training.encoder.corpus import Corpus, Recording
+from edge_monitor_training.encoder.corpus import Corpus, SpeechRecording
 from edge_monitor_training.encoder.train import DECODER_FILE
 from edge_monitor_training.installing import Provenance
 
@@ -30,24 +33,24 @@ _PLOTTED_PER_FOLDER = 3
 
 
 class Codec(NamedTuple):
-    encode: Callable[[Floats], Floats]
-    decode: Callable[[Floats], Floats]
+    encode: Callable[[Float32s], Float32s]
+    decode: Callable[[Float32s], Float32s]
 
-    def reconstruct(self, images: Floats) -> Floats:
+    def reconstruct(self, images: Float32s) -> Float32s:
         return self.decode(self.encode(images))
 
 
-def _batched(function: Callable[[Floats], Floats]) -> Callable[[Floats], Floats]:
+def _batched(function: Callable[[Float32s], Float32s]) -> Callable[[Float32s], Float32s]:
     return lambda rows: np.concatenate(
         [function(rows[at : at + _BATCH_IMAGES]) for at in range(0, len(rows), _BATCH_IMAGES)]
     )
 
 
-def _segments(recordings: Sequence[Recording]) -> list[Samples]:
+def _segments(recordings: Sequence[SpeechRecording]) -> list[Samples]:
     return [segment for recording in recordings for segment in recording.segments()]
 
 
-def _images(segments: Sequence[Samples]) -> Floats:
+def _images(segments: Sequence[Samples]) -> Float32s:
     return np.array([log_mel(segment) for segment in segments])
 
 
@@ -78,12 +81,12 @@ def _quieter(segment: Samples) -> Samples:
     return (np.round(segment * 10 ** (-QUIETER_DB / 20) * 2**15) / 2**15).astype(np.float32)
 
 
-def _shift(before: Floats, after: Floats) -> float:
+def _shift(before: Float32s, after: Float32s) -> float:
     """How far an encoding moves, where 1 is the distance between two different segments."""
     return float(np.median(np.linalg.norm(after - before, axis=1)) / np.sqrt(2 * before.var(axis=0).sum()))
 
 
-def compare(methods: dict[str, Codec], unseen: Sequence[Recording]) -> dict[str, Any]:
+def compare(methods: dict[str, Codec], unseen: Sequence[SpeechRecording]) -> dict[str, Any]:
     segments = _segments(unseen)
     folders = np.array([recording.folder for recording in unseen for _ in recording.segments()])
     images = _images(segments)
@@ -107,7 +110,7 @@ def compare(methods: dict[str, Codec], unseen: Sequence[Recording]) -> dict[str,
     return scores
 
 
-def plot_reconstructions(methods: dict[str, Codec], unseen: Sequence[Recording], path: Path) -> None:
+def plot_reconstructions(methods: dict[str, Codec], unseen: Sequence[SpeechRecording], path: Path) -> None:
     """A few segments from each folder, evenly spread, above what each method makes of them."""
     from matplotlib.figure import Figure
 

@@ -1,4 +1,4 @@
-"""Trains the autoencoder and exports both halves."""
+"""The autoencoder in PyTorch, its training loop, and the export of both halves."""
 
 from collections.abc import Callable
 from itertools import pairwise
@@ -20,6 +20,13 @@ _ROWS, _COLUMNS = MEL_BANDS // PATCH_BANDS, MEL_FRAMES // PATCH_FRAMES
 _POOLING = 2 ** (len(CHANNELS) - 1)
 _SMALLEST = (CHANNELS[-1], _ROWS // _POOLING, _COLUMNS // _POOLING)
 _FLAT = _SMALLEST[0] * _SMALLEST[1] * _SMALLEST[2]
+
+DECODER_FILE = "decoder.onnx"
+BATCH_IMAGES = 32
+ADAM_RATE = 0.01
+MUON_RATE = 0.03
+WARM_UP_STEPS = 20
+MAX_BANK_IMAGES = 40_000
 
 
 class _Fold(nn.Module):
@@ -78,14 +85,6 @@ class Autoencoder(nn.Module):
     def forward(self, images: Tensor) -> Tensor:
         reconstructed: Tensor = self.decoder(self.encoder(images))
         return reconstructed
-
-
-DECODER_FILE = "decoder.onnx"
-BATCH_IMAGES = 32
-ADAM_RATE = 0.01
-MUON_RATE = 0.03
-WARM_UP_STEPS = 20
-MAX_BANK_IMAGES = 40_000
 
 
 def bank_size(steps: int) -> int:

@@ -1,4 +1,7 @@
-"""`train foods`: from the food table, the lexicon and people's logs to a model folder."""
+"""`train foods`: from the food table, the lexicon and people's logs to a model folder.
+
+The network is fitted to the table and the lexicon, starting from the teacher's word vectors.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict

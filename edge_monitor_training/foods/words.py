@@ -1,4 +1,7 @@
-"""Sorts the words of English into foods, qualifiers of foods, what is no food, and the rest."""
+"""Sorts the words of English into foods, qualifiers of foods, what is no food, and the rest.
+
+The teacher, all-MiniLM-L6-v2, gives the words' meanings. It is used in training, and is not shipped.
+"""
 
 import json
 import re
@@ -20,6 +23,30 @@ from edge_monitor_training.foods.table import TableFood
 
 REPOSITORY = "Xenova/all-MiniLM-L6-v2"
 _BATCH = 256
+
+NO_FOODS = """
+    aspirin ibuprofen paracetamol acetaminophen tylenol advil aleve naproxen codeine antibiotic amoxicillin
+    antihistamine claritin zyrtec benadryl statin atorvastatin lisinopril levothyroxine omeprazole
+    prednisone sertraline melatonin metformin gliclazide glipizide jardiance ozempic wegovy mounjaro insulin
+    novorapid novolog humalog fiasp lantus levemir tresiba bolus basal correction injection dose pill tablet
+    capsule medicine medication meds drug painkiller inhaler vitamin multivitamin supplement probiotic
+    magnesium zinc creatine cigarette vape walk walking walked run running ran jog jogging swim swimming
+    swam bike cycle cycling hike hiking gym workout exercise training yoga pilates stretching weights cardio
+    treadmill tennis football soccer golf dancing gardening housework cleaning shopping driving commute
+    travel flight work meeting exam school class rest sleep slept nap bed woke shower bath sauna stress
+    stressed anxious tired sick ill fever headache migraine pain nausea dizzy period hypo sensor cannula
+    teeth calibration fingerstick test note nothing none fasting fasted
+    """.split()  # noqa: SIM905
+"""What people put in a glucose diary besides food. The teacher adds the words near them."""
+QUALIFIERS = """
+    blend cone mix powder skin sour pan wheat substitute topping filling heart loaf hole french joe cajun
+    peri crusted smothered loaded carb leche dulce avena harina guisada ingredient skinny lite vegan
+    vegetarian keto gluten ripe crispy crunchy creamy cheesy spicy salted unsalted buttered battered toasted
+    poached sauteed chopped sliced diced grated mashed seeded tinned wholegrain semi glazed
+    """.split()  # noqa: SIM905
+_COMMON_WORDS = 2500
+"""A short word beyond these is as likely to be foreign, or a slip."""
+_FOOD_AS_LAST_WORD, _NEAR_NO_FOOD = 0.35, 0.6
 
 
 class Teacher(Protocol):
@@ -74,31 +101,6 @@ class MiniLM:
                 vectors[rows[first : first + _BATCH]] = self._session.run(None, feed)[0].mean(axis=1)
         vectors /= np.linalg.norm(vectors, axis=1, keepdims=True)
         return vectors
-
-
-NO_FOODS = """
-    aspirin ibuprofen paracetamol acetaminophen tylenol advil aleve naproxen codeine antibiotic amoxicillin
-    antihistamine claritin zyrtec benadryl statin atorvastatin lisinopril levothyroxine omeprazole
-    prednisone sertraline melatonin metformin gliclazide glipizide jardiance ozempic wegovy mounjaro insulin
-    novorapid novolog humalog fiasp lantus levemir tresiba bolus basal correction injection dose pill tablet
-    capsule medicine medication meds drug painkiller inhaler vitamin multivitamin supplement probiotic
-    magnesium zinc creatine cigarette vape walk walking walked run running ran jog jogging swim swimming
-    swam bike cycle cycling hike hiking gym workout exercise training yoga pilates stretching weights cardio
-    treadmill tennis football soccer golf dancing gardening housework cleaning shopping driving commute
-    travel flight work meeting exam school class rest sleep slept nap bed woke shower bath sauna stress
-    stressed anxious tired sick ill fever headache migraine pain nausea dizzy period hypo sensor cannula
-    teeth calibration fingerstick test note nothing none fasting fasted
-    """.split()  # noqa: SIM905
-"""What people put in a glucose diary besides food. The teacher adds the words near them."""
-QUALIFIERS = """
-    blend cone mix powder skin sour pan wheat substitute topping filling heart loaf hole french joe cajun
-    peri crusted smothered loaded carb leche dulce avena harina guisada ingredient skinny lite vegan
-    vegetarian keto gluten ripe crispy crunchy creamy cheesy spicy salted unsalted buttered battered toasted
-    poached sauteed chopped sliced diced grated mashed seeded tinned wholegrain semi glazed
-    """.split()  # noqa: SIM905
-_COMMON_WORDS = 2500
-"""A short word beyond these is as likely to be foreign, or a slip."""
-_FOOD_AS_LAST_WORD, _NEAR_NO_FOOD = 0.35, 0.6
 
 
 class Words(NamedTuple):

@@ -1,4 +1,4 @@
-"""Reads folders of held vowels, each with an index of the FVC that a spirometer measured."""
+"""Reads folders of held vowels, labelled with a spirometer's FVC, and splits them into folds by person."""
 
 import hashlib
 import logging
@@ -23,7 +23,13 @@ from edge_monitor.voice.lung_check import find_tries
 SHORTEST_VOWEL_S = 1.1
 _ALIASES = {"person": "subject", "speaker": "subject", "wearer": "subject", "fvc": "fvc_l"}
 
-log = logging.getLogger(__name__)
+FOLDS = 8
+MIN_SUBJECTS = 2 * FOLDS
+
+Indexes = NDArray[np.intp]
+Litres = NDArray[np.float64]
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,7 +41,7 @@ class Label:
 
 
 @dataclass(frozen=True, slots=True)
-class Recording:
+class VowelRecording:
     label: Label
     samples: Samples
     """The held vowel alone, as the lung check cuts it."""
@@ -43,22 +49,22 @@ class Recording:
 
 def read_corpus(
     folders: Sequence[Path], vowel: str | None, progress: Callable[[float], None]
-) -> list[Recording]:
+) -> list[VowelRecording]:
     """The recordings of one vowel or of all. One that the lung check refuses is left out, with a warning."""
     entries = _read_indexes(folders, vowel)
-    recordings: dict[bytes, Recording] = {}
+    recordings: dict[bytes, VowelRecording] = {}
     for done, (row, path, label) in enumerate(entries, 1):
         tries = find_tries([stream_audio(path)], SHORTEST_VOWEL_S)
         progress(done / len(entries))
         if tries.best is None:
-            log.warning("%s: left out, as the lung check refuses it: %s", path, tries.refusal())
+            logger.warning("%s: left out, as the lung check refuses it: %s", path, tries.refusal())
             continue
         samples = tries.best.sound.samples
         # Exports overlap. A repeat counts once, with its later reading, and must not cross the folds.
         digest = hashlib.sha256(samples.tobytes()).digest()
         if digest in recordings and recordings[digest].label.subject != label.subject:
             raise row.error(f"{path.name} holds the same audio as a recording of another subject")
-        recordings[digest] = Recording(label, samples)
+        recordings[digest] = VowelRecording(label, samples)
     if not recordings:
         raise InputError(f"{', '.join(map(str, folders))}: no recording holds a usable vowel")
     return list(recordings.values())
@@ -102,13 +108,6 @@ def _litres(row: Row, column: str) -> float:
     return litres
 
 
-FOLDS = 8
-MIN_SUBJECTS = 2 * FOLDS
-
-Indexes = NDArray[np.intp]
-Litres = NDArray[np.float64]
-
-
 class Split(NamedTuple):
     """Indexes of recordings. No person is in two of them."""
 
@@ -120,7 +119,7 @@ class Split(NamedTuple):
 class Cohort:
     """Each person counts once in every figure, however many recordings they made."""
 
-    def __init__(self, recordings: Sequence[Recording]) -> None:
+    def __init__(self, recordings: Sequence[VowelRecording]) -> None:
         self.recordings = recordings
         self.fvc_l: Litres = np.array([one.label.fvc_l for one in recordings])
         names, self.subject = np.unique([one.label.subject for one in recordings], return_inverse=True)

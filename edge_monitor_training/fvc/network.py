@@ -1,4 +1,8 @@
-"""The paper's convolutional dense network, its dense part alone, and the mean of several."""
+"""The paper's convolutional dense network: its inputs, its layers and its training loop.
+
+A network sees a vowel, with echo and noise added, as mel windows. The identity control sees voice encodings,
+through the dense layers alone.
+"""
 
 import copy
 import math
@@ -12,7 +16,7 @@ from scipy.signal import oaconvolve
 from torch import Tensor, nn
 
 from edge_monitor.core.samples import AUDIO_RATE_HZ, Samples
-from edge_monitor.voice.encoder import SEGMENT_SAMPLES, Encoder, Floats
+from edge_monitor.voice.encoder import SEGMENT_SAMPLES, Encoder, Float32s
 from edge_monitor.voice.fvc import MEL_BANDS, SHIFT_FRAMES, WINDOW_FRAMES, mel_windows
 from edge_monitor.voice.stage import HOP_SAMPLES
 from edge_monitor_training.fvc.corpus import Cohort, Indexes, Litres, Split
@@ -22,6 +26,21 @@ DECAY_60_DB_S = 0.85
 FIRST_ECHO_S = 0.014
 ECHO_DB = -13
 SNR_RANGE_DB = (5, 40)
+
+WINDOWS_PER_VERSION = 10
+
+FILTER_SIZES = (5, 10, 15, 20, 25, 30)
+FILTERS = 10
+POOL = 2
+HIDDEN_UNITS = 128
+FFT_FRAMES = 104  # the first fast length that holds a window
+
+BATCH_WINDOWS = 160
+LEARNING_RATE = 0.001
+PATIENCE_EPOCHS = 10
+# An epoch is a fresh draw of at most this many windows, so that a large study takes no longer.
+EPOCH_WINDOWS = 12 * BATCH_WINDOWS
+VALIDATED_RECORDINGS = 64
 
 
 def reverberate(samples: Samples, rng: np.random.Generator) -> Samples:
@@ -46,22 +65,19 @@ def versions(samples: Samples, rng: np.random.Generator) -> list[Samples]:
     return [samples, in_room, add_noise(samples, rng), add_noise(in_room, rng)]
 
 
-WINDOWS_PER_VERSION = 10
-
-
 class View(Protocol):
-    def cut(self, vowel: Samples) -> Floats:
+    def cut(self, vowel: Samples) -> Float32s:
         """A window every 0.2 s."""
 
-    def describe(self, windows: Floats) -> Floats:
+    def describe(self, windows: Float32s) -> Float32s:
         """The network's input. It is a step of its own so that only the chosen windows pay for it."""
 
 
 class MelView:
-    def cut(self, vowel: Samples) -> Floats:
+    def cut(self, vowel: Samples) -> Float32s:
         return mel_windows(vowel)
 
-    def describe(self, windows: Floats) -> Floats:
+    def describe(self, windows: Float32s) -> Float32s:
         return windows
 
 
@@ -69,17 +85,17 @@ class EncodingView:
     def __init__(self, encoder: Encoder) -> None:
         self._encoder = encoder
 
-    def cut(self, vowel: Samples) -> Floats:
+    def cut(self, vowel: Samples) -> Float32s:
         return sliding_window_view(vowel, SEGMENT_SAMPLES)[:: SHIFT_FRAMES * HOP_SAMPLES]
 
-    def describe(self, windows: Floats) -> Floats:
+    def describe(self, windows: Float32s) -> Float32s:
         return np.array([self._encoder.encode(window) for window in windows])
 
 
-def draw_examples(cohort: Cohort, view: View, rng: np.random.Generator) -> list[Floats]:
+def draw_examples(cohort: Cohort, view: View, rng: np.random.Generator) -> list[Float32s]:
     """For each recording, ten random windows from each of its four versions, the clean ones first."""
 
-    def draw(vowel: Samples) -> Floats:
+    def draw(vowel: Samples) -> Float32s:
         windows = view.cut(vowel)
         chosen = np.resize(rng.permutation(len(windows)), WINDOWS_PER_VERSION)
         return view.describe(windows[chosen])
@@ -89,13 +105,6 @@ def draw_examples(cohort: Cohort, view: View, rng: np.random.Generator) -> list[
         np.concatenate([draw(version) for version in versions(one.samples, rng)], dtype=np.float16)
         for one in cohort.recordings
     ]
-
-
-FILTER_SIZES = (5, 10, 15, 20, 25, 30)
-FILTERS = 10
-POOL = 2
-HIDDEN_UNITS = 128
-FFT_FRAMES = 104  # the first fast length that holds a window
 
 
 class SpectralConv(nn.Conv1d):
@@ -163,20 +172,12 @@ class Ensemble(nn.Module):
         return torch.stack([member(inputs) for member in self.members]).mean(0)
 
 
-BATCH_WINDOWS = 160
-LEARNING_RATE = 0.001
-PATIENCE_EPOCHS = 10
-# An epoch is a fresh draw of at most this many windows, so that a large study takes no longer.
-EPOCH_WINDOWS = 12 * BATCH_WINDOWS
-VALIDATED_RECORDINGS = 64
-
-
 class Task(NamedTuple):
     """What all the networks of one study share."""
 
     cohort: Cohort
     view: View
-    examples: Sequence[Floats]
+    examples: Sequence[Float32s]
     epochs: int
     seed: int
 
@@ -224,7 +225,7 @@ def _draw(task: Task, among: Indexes, count: int, rng: np.random.Generator) -> t
     return _tensor(inputs), _tensor(task.cohort.fvc_l[recordings])
 
 
-def _tensor(values: Floats | Litres) -> Tensor:
+def _tensor(values: Float32s | Litres) -> Tensor:
     return torch.from_numpy(values).float()
 
 

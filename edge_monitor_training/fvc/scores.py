@@ -1,4 +1,4 @@
-"""Errors on unseen people, and Wilcoxon tests between methods."""
+"""Errors on unseen people, Wilcoxon tests between methods, and the baselines: the median and an SVR."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -10,7 +10,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVR
 
 from edge_monitor.core.samples import Samples
-from edge_monitor.voice.encoder import Floats
+from edge_monitor.voice.encoder import Float32s
 from edge_monitor.voice.fvc import RANGE_DB, mel_power
 from edge_monitor.voice.stage import FRAME_S
 from edge_monitor_training.fvc.corpus import Cohort, Litres, Split
@@ -23,6 +23,9 @@ FILTER_FFT_POINTS = 1024
 SLOW_HZ = 10
 
 Scores = dict[str, Any]
+
+SVR_BANDS = 20
+SVR_COSTS = (0.1, 1, 10)
 
 
 def p_lower(errors_l: Litres, others_l: Litres) -> float:
@@ -100,10 +103,6 @@ def _litres(value: float | np.floating) -> float:
     return round(float(value), 3)
 
 
-SVR_BANDS = 20
-SVR_COSTS = (0.1, 1, 10)
-
-
 def predict_median(cohort: Cohort, splits: Sequence[Split]) -> Litres:
     """It has the validation fold's labels too, as the other methods do."""
     predicted_l = np.zeros(len(cohort.recordings))
@@ -112,13 +111,13 @@ def predict_median(cohort: Cohort, splits: Sequence[Split]) -> Litres:
     return predicted_l
 
 
-def spectrum_statistics(vowel: Samples) -> Floats:
+def spectrum_statistics(vowel: Samples) -> Float32s:
     """Seven statistics over time for each band's level, in dB under the vowel's peak."""
     power = mel_power(vowel)
     power = power.reshape(SVR_BANDS, -1, power.shape[1]).sum(axis=1, dtype=np.float64)
     levels_db = 10 * np.log10(power / power.max() + 10 ** (-RANGE_DB / 10))
     statistics = (np.mean, np.median, np.std, stats.skew, stats.kurtosis, np.min, np.max)
-    described: Floats = np.nan_to_num(np.concatenate([each(levels_db, axis=1) for each in statistics]))
+    described: Float32s = np.nan_to_num(np.concatenate([each(levels_db, axis=1) for each in statistics]))
     return described
 
 

@@ -26,7 +26,7 @@ from edge_monitor_training.fvc.network import (
     fit,
 )
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 
 class Plan(NamedTuple):
@@ -71,13 +71,13 @@ def run_study(cohort: Cohort, plan: Plan) -> Study:
     for found in _fit_all(cohort, plan, splits, MelView(), cdnn_layers, plan.filter_sizes):
         fits.append(found)
         best_l = min(fitted.validation_mae_l for fitted in found.values())
-        log.info("fold %d of %d: validation error %.2f L", len(fits), FOLDS, best_l)
+        logger.info("fold %d of %d: validation error %.2f L", len(fits), FOLDS, best_l)
     return Study(cohort, plan, splits, fits)
 
 
 def predict_from_identity(study: Study, encoder: Encoder) -> Litres:
     """The network's dense layers on voice encodings, with the same folds and augmentation."""
-    log.info("fitting the speaker-identity control")
+    logger.info("fitting the speaker-identity control")
     fits = _fit_all(
         study.cohort, study.plan, study.splits, EncodingView(encoder), dense_layers, [encoder.units]
     )

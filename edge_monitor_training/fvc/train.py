@@ -1,4 +1,7 @@
-"""Turns a study into a model folder, if its networks have earned one."""
+"""What comes of a study: a model folder for `train fvc`, and scores for `evaluate fvc`.
+
+A model is written only if it beats the median on unseen people.
+"""
 
 import logging
 from collections.abc import Sequence
@@ -20,7 +23,7 @@ from edge_monitor.voice.fvc import (
     WINDOW_FRAMES,
     FvcEstimator,
 )
-from edge_monitor_training.fvc.corpus import MIN_SUBJECTS, Cohort, Recording
+from edge_monitor_training.fvc.corpus import MIN_SUBJECTS, Cohort, VowelRecording
 from edge_monitor_training.fvc.network import Ensemble
 from edge_monitor_training.fvc.scores import (
     MIN_GAIN,
@@ -54,6 +57,9 @@ The error holds for people, rooms and sensors like those of training. The networ
 sex and body size from the voice, not the lungs; `edge-monitor evaluate fvc` runs a control for that.
 `manifest.json` has all the scores and the data's credit.
 """
+
+
+logger = logging.getLogger(__name__)
 
 
 def score_for_training(study: Study) -> Scores:
@@ -90,10 +96,7 @@ def install(study: Study, scores: Scores, provenance: Provenance, out: Path) -> 
     return model
 
 
-log = logging.getLogger(__name__)
-
-
-def evaluate_methods(recordings: Sequence[Recording], plan: Plan, encoder: Encoder) -> Scores:
+def evaluate_methods(recordings: Sequence[VowelRecording], plan: Plan, encoder: Encoder) -> Scores:
     """Each vowel gets networks of its own. One that too few people recorded gets a reason instead."""
     cohorts = _by_vowel(recordings)
     if all(cohort.subjects < MIN_SUBJECTS for cohort in cohorts.values()):
@@ -105,7 +108,7 @@ def evaluate_methods(recordings: Sequence[Recording], plan: Plan, encoder: Encod
             reason = f"fewer than {MIN_SUBJECTS} subjects"
             scores[vowel] = {"subjects": cohort.subjects, "mae_l": None, "reason": reason}
             continue
-        log.info("vowel %s: %d recordings of %d subjects", vowel, len(cohort.recordings), cohort.subjects)
+        logger.info("vowel %s: %d recordings of %d subjects", vowel, len(cohort.recordings), cohort.subjects)
         study = run_study(cohort, plan)
         rivals_l = {
             "median": predict_median(cohort, study.splits),
@@ -116,7 +119,7 @@ def evaluate_methods(recordings: Sequence[Recording], plan: Plan, encoder: Encod
     return {"vowels": scores}
 
 
-def evaluate_model(recordings: Sequence[Recording], model: ModelFolder) -> Scores:
+def evaluate_model(recordings: Sequence[VowelRecording], model: ModelFolder) -> Scores:
     """Through onnxruntime, against the median of the model's own training labels."""
     estimator = FvcEstimator(model)
     median_l = model.manifest.parameters.get(MEDIAN_PARAMETER)
@@ -129,6 +132,6 @@ def evaluate_model(recordings: Sequence[Recording], model: ModelFolder) -> Score
     return {"model": model.name, "vowels": scores}
 
 
-def _by_vowel(recordings: Sequence[Recording]) -> dict[str, Cohort]:
+def _by_vowel(recordings: Sequence[VowelRecording]) -> dict[str, Cohort]:
     vowels = sorted({one.label.vowel for one in recordings})
     return {vowel: Cohort([one for one in recordings if one.label.vowel == vowel]) for vowel in vowels}

@@ -10,7 +10,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import roc_auc_score
 from torch import Tensor, nn
 
-from edge_monitor.voice.encoder import Floats
+from edge_monitor.voice.encoder import Float32s
 from edge_monitor.voice.hyperfunction.scorer import INPUT_NAME, OUTPUT_NAME, WEIGHTS_FILE
 from edge_monitor_training.networks import to_onnx
 from edge_monitor_training.subjects import FOLDS, NO_FOLD, Subject, assign_folds, traits_known
@@ -22,17 +22,17 @@ OTHER_DISORDER_WEIGHT = 0.3
 # A segment unlike any in training, such as a cough, must not outvote the rest.
 LIMIT_SD = 3
 
-Doubles = NDArray[np.float64]
+Floats = NDArray[np.float64]
 
 
 class Classifier(NamedTuple):
-    low: Floats
-    high: Floats
-    weights: Floats
-    bias: Floats
+    low: Float32s
+    high: Float32s
+    weights: Float32s
+    bias: Float32s
 
-    def log_odds(self, features: Floats) -> Floats:
-        log_odds: Floats = features.clip(self.low, self.high) @ self.weights + self.bias
+    def log_odds(self, features: Float32s) -> Float32s:
+        log_odds: Float32s = features.clip(self.low, self.high) @ self.weights + self.bias
         return log_odds
 
 
@@ -40,7 +40,7 @@ def is_affected(subjects: Sequence[Subject]) -> NDArray[np.bool_]:
     return np.array([subject.group != "control" for subject in subjects])
 
 
-def balancing_weights(subjects: Sequence[Subject]) -> Doubles:
+def balancing_weights(subjects: Sequence[Subject]) -> Floats:
     """Overlap weights, under which both classes have the same mean age in each sex, and the same sex ratio.
 
     Without everybody's age and sex only the pairs are known to be matched, and only they count.
@@ -53,11 +53,11 @@ def balancing_weights(subjects: Sequence[Subject]) -> Doubles:
     traits = np.column_stack([age, age**2, male, male * age])
     worth = np.array([OTHER_DISORDER_WEIGHT if subject.group == "other" else 1 for subject in subjects])
     chance = LogisticRegression(C=100, max_iter=1000).fit(traits, affected, worth).predict_proba(traits)[:, 1]
-    weights: Doubles = worth * np.where(affected, 1 - chance, chance)
+    weights: Floats = worth * np.where(affected, 1 - chance, chance)
     return weights
 
 
-def _choose_strength(subjects: Sequence[Subject], means: Floats, weights: Doubles, seed: int) -> float:
+def _choose_strength(subjects: Sequence[Subject], means: Float32s, weights: Floats, seed: int) -> float:
     affected = is_affected(subjects)
     rng = np.random.default_rng(seed)
     folds = assign_folds(subjects, rng)
@@ -74,7 +74,7 @@ def _choose_strength(subjects: Sequence[Subject], means: Floats, weights: Double
     return max(STRENGTHS, key=unseen_auc)
 
 
-def fit_classifier(subjects: Sequence[Subject], features: Sequence[Floats], seed: int) -> Classifier:
+def fit_classifier(subjects: Sequence[Subject], features: Sequence[Float32s], seed: int) -> Classifier:
     """`features` has a matrix for each person. The model is linear, so their score is their mean row's."""
     rows = np.concatenate(features)
     low, high = (rows.mean(axis=0) + sign * LIMIT_SD * rows.std(axis=0) for sign in (-1, 1))

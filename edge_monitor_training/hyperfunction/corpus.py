@@ -10,7 +10,7 @@ import numpy as np
 from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.core.samples import AUDIO_RATE_HZ
 from edge_monitor.files.recordings import load_audio
-from edge_monitor.voice.encoder import Floats, onsets
+from edge_monitor.voice.encoder import Float32s, onsets
 from edge_monitor.voice.hyperfunction.domain import Profile
 from edge_monitor.voice.hyperfunction.features import Segment
 from edge_monitor.voice.hyperfunction.scorer import prepare
@@ -19,15 +19,15 @@ from edge_monitor_training.subjects import Subject, read_cohort, traits_known, w
 MIN_PAIRS = 10
 MAX_SEGMENTS_PER_PERSON = 100
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 
 class Voice(NamedTuple):
-    quality: Floats
+    quality: Float32s
     """The voice-quality measures of overlapping segments, a row for each."""
     segments: list[Segment]
     """Those that begin where phonation does."""
-    shortcuts: Floats
+    shortcuts: Float32s
     """The duration and level of each recording. No real method may see them."""
     profiles: Sequence[Profile] = ()
 
@@ -66,7 +66,7 @@ def load_corpus(folder: Path, voicing: ModelFolder, progress: Callable[[float], 
             voices.append(voice)
         progress(done / len(listed))
     if skipped := len(listed) - len(subjects):
-        log.warning("%s: skipped %d people whose recordings hold too little voicing", folder, skipped)
+        logger.warning("%s: skipped %d people whose recordings hold too little voicing", folder, skipped)
     if not traits_known(subjects) and not all(subject.pair for subject in subjects):
-        log.warning("%s: some ages or sexes are missing, so people outside the pairs are not used", folder)
+        logger.warning("%s: some ages or sexes are missing, so people outside the pairs are not used", folder)
     return Corpus(with_whole_pairs(subjects, MIN_PAIRS, folder), voices)

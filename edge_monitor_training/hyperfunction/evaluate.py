@@ -1,4 +1,7 @@
-"""Scores a method on matched pairs that it was not fitted to."""
+"""The shipped classifier and the published methods, scored on matched pairs that they were not fitted to.
+
+A trained model is written with its own score in its manifest.
+"""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -19,12 +22,12 @@ from torch import Tensor, nn
 from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.core.samples import AudioSensor
 from edge_monitor.voice.dose.minute import fold_speed_m_s, likely_sex
-from edge_monitor.voice.encoder import JUDGED_FRAMES, Encoder, Floats
+from edge_monitor.voice.encoder import JUDGED_FRAMES, Encoder, Float32s
 from edge_monitor.voice.hyperfunction.domain import Domain
 from edge_monitor.voice.hyperfunction.features import FEATURE_SETTINGS, Segment
 from edge_monitor.voice.hyperfunction.scorer import KIND, pool
 from edge_monitor.voice.stage import FRAME_S
-from edge_monitor_training.hyperfunction.classifier import Doubles, export, fit_classifier, is_affected
+from edge_monitor_training.hyperfunction.classifier import Floats, export, fit_classifier, is_affected
 from edge_monitor_training.hyperfunction.corpus import Corpus, Voice
 from edge_monitor_training.installing import Provenance
 from edge_monitor_training.networks import seed_everything
@@ -32,6 +35,20 @@ from edge_monitor_training.subjects import FOLDS, Subject, assign_folds, paired_
 
 BATCH_SEGMENTS = 32
 WIDTH = 32
+
+WINDOW_FRAMES = 5
+WINDOWS = JUDGED_FRAMES // WINDOW_FRAMES
+# Recordings are not calibrated, and their level is a shortcut, so every segment's voicing gets this mean.
+NOMINAL_DB_SPL = 70
+
+STRENGTHS = (0.1, 1, 10)
+
+ScorePerson = Callable[[Float32s], float]
+Fit = Callable[[Sequence[Subject], Sequence[Float32s], int], ScorePerson]
+
+RESAMPLES = 2000
+
+CAVEAT = "A research figure, not a diagnosis. Trained on {recordings}; another room or device can shift it."
 
 
 class FeatureNetwork(nn.Module):
@@ -72,8 +89,8 @@ class WaveformNetwork(nn.Module):
 
 
 def fit_network(
-    build: type[FeatureNetwork | WaveformNetwork], inputs: Floats, labels: NDArray[np.bool_], seed: int
-) -> Callable[[Floats], Floats]:
+    build: type[FeatureNetwork | WaveformNetwork], inputs: Float32s, labels: NDArray[np.bool_], seed: int
+) -> Callable[[Float32s], Float32s]:
     """Returns a function from segments to their log odds."""
     rng = seed_everything(seed)
     network = build()
@@ -88,13 +105,7 @@ def fit_network(
     return lambda segments: network(torch.from_numpy(segments)).numpy()
 
 
-WINDOW_FRAMES = 5
-WINDOWS = JUDGED_FRAMES // WINDOW_FRAMES
-# Recordings are not calibrated, and their level is a shortcut, so every segment's voicing gets this mean.
-NOMINAL_DB_SPL = 70
-
-
-def expert_sequence(segment: Segment) -> Floats:
+def expert_sequence(segment: Segment) -> Float32s:
     """Phonation time, cycle dose, distance dose, level and pitch, as (windows, 5). Unvoiced gives zeros."""
     voiced = np.flatnonzero(segment.f0_hz)
     f0_hz, level_db = segment.f0_hz[voiced], segment.level_dbfs[voiced]
@@ -106,7 +117,7 @@ def expert_sequence(segment: Segment) -> Floats:
     return np.hstack([sums[:, :3] * FRAME_S, sums[:, 3:] / np.maximum(sums[:, :1], 1)])
 
 
-def expert_statistics(segment: Segment) -> Floats:
+def expert_statistics(segment: Segment) -> Float32s:
     """Mean, variance, skew, kurtosis and the 5th and 95th percentiles of each, over the voiced windows."""
     sequence = expert_sequence(segment)
     voiced = sequence[sequence[:, 0] > 0]
@@ -116,34 +127,28 @@ def expert_statistics(segment: Segment) -> Floats:
     return np.concatenate([mean, variance, *shape, *np.percentile(voiced, (5, 95), axis=0)], dtype=np.float32)
 
 
-STRENGTHS = (0.1, 1, 10)
-
-ScorePerson = Callable[[Floats], float]
-Fit = Callable[[Sequence[Subject], Sequence[Floats], int], ScorePerson]
-
-
 class Method(NamedTuple):
-    describe: Callable[[Voice], Floats]
+    describe: Callable[[Voice], Float32s]
     """Gives a row for each of a person's segments."""
     fit: Fit
     pairs_only: bool = True
 
 
-def _pooled(subjects: Sequence[Subject], rows: Sequence[Floats], seed: int) -> ScorePerson:
+def _pooled(subjects: Sequence[Subject], rows: Sequence[Float32s], seed: int) -> ScorePerson:
     classifier = fit_classifier(subjects, rows, seed)
     return lambda person: pool(classifier.log_odds(person))
 
 
-def _soft_labels(subjects: Sequence[Subject], rows: Sequence[Floats]) -> NDArray[np.bool_]:
+def _soft_labels(subjects: Sequence[Subject], rows: Sequence[Float32s]) -> NDArray[np.bool_]:
     """Every segment takes its speaker's class."""
     return is_affected(subjects).repeat([len(person) for person in rows])
 
 
-def _positive_share(log_odds: Callable[[Floats], Floats]) -> ScorePerson:
+def _positive_share(log_odds: Callable[[Float32s], Float32s]) -> ScorePerson:
     return lambda person: float(np.mean(log_odds(person) > 0))
 
 
-def _logistic(subjects: Sequence[Subject], rows: Sequence[Floats], seed: int, *, l1: bool) -> ScorePerson:
+def _logistic(subjects: Sequence[Subject], rows: Sequence[Float32s], seed: int, *, l1: bool) -> ScorePerson:
     folds = assign_folds(subjects, np.random.default_rng(seed)).repeat([len(person) for person in rows])
     regression = LogisticRegression(
         l1_ratio=int(l1), solver="liblinear", class_weight="balanced", random_state=seed
@@ -163,7 +168,7 @@ def _network(build: type[FeatureNetwork | WaveformNetwork]) -> Fit:
     )
 
 
-def _each_segment(describe: Callable[[Segment], Floats]) -> Callable[[Voice], Floats]:
+def _each_segment(describe: Callable[[Segment], Float32s]) -> Callable[[Voice], Float32s]:
     return lambda voice: np.array([describe(segment) for segment in voice.segments])
 
 
@@ -184,22 +189,19 @@ def all_methods(encoder: Encoder) -> dict[str, Method]:
     }
 
 
-RESAMPLES = 2000
-
-
-def auc(pairs: Doubles) -> Doubles:
+def auc(pairs: Floats) -> Floats:
     """Of all controls against all patients. The last two axes are pairs, and (control, patient)."""
     count = pairs.shape[-2]
     ranks = rankdata(pairs.reshape(*pairs.shape[:-2], -1), axis=-1)
-    area: Doubles = (ranks[..., 1::2].mean(axis=-1) - (count + 1) / 2) / count
+    area: Floats = (ranks[..., 1::2].mean(axis=-1) - (count + 1) / 2) / count
     return area
 
 
-def accuracy(pairs: Doubles, threshold: float) -> float:
+def accuracy(pairs: Floats, threshold: float) -> float:
     return float(np.mean((pairs > threshold) == [False, True]))
 
 
-def best_threshold(pairs: Doubles) -> float:
+def best_threshold(pairs: Floats) -> float:
     """Midway between two scores, where the most people fall on their own side."""
     levels = np.unique(pairs)
     candidates = (levels[1:] + levels[:-1]) / 2 if len(levels) > 1 else levels
@@ -229,9 +231,6 @@ def cross_validate(method: Method, corpus: Corpus, seed: int) -> dict[str, Any]:
         "accuracy": round(float(accuracies.mean()), 3),
         "training_auc": round(float(np.mean(training_aucs)), 3),
     }
-
-
-CAVEAT = "A research figure, not a diagnosis. Trained on {recordings}; another room or device can shift it."
 
 
 def install(

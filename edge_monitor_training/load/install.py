@@ -1,4 +1,7 @@
-"""Fits one regressor to a whole cohort, and writes its model folder."""
+"""Fits one regressor to a whole cohort, and writes its model folder.
+
+It is apart from `study.py` because the export needs PyTorch, and `evaluate load` does not.
+"""
 
 from pathlib import Path
 
@@ -39,4 +42,4 @@ def install(
     scores = evaluate_shared(study, length, seed)
     del scores["r_squared"]  # it names people
     manifest = provenance.manifest(KIND, {"encoder": encoder_name, "encodings": length}, {}, scores)
-    return ModelFolder.write(out, manifest, export(fit_cohort(study.wears, length, seed), length))
+    return ModelFolder.write(out, manifest, export(fit_cohort(study.people, length, seed), length))

@@ -61,7 +61,7 @@ class Body:
 
 
 @dataclass(frozen=True)
-class Recording:
+class CgmRecording:
     """One person's wear of one sensor."""
 
     person: str
@@ -105,7 +105,7 @@ class Recording:
 
 def read_cohorts(
     folders: Sequence[Path], zone: ZoneInfo, date_order: str | None = None, weighed_kinds: Sequence[str] = ()
-) -> list[Recording]:
+) -> list[CgmRecording]:
     """By default, the weighed meals are breakfasts and lunches or, if there are none, all meals."""
     names = [folder.resolve().name for folder in folders]
     if twice := [name for name in names if names.count(name) > 1]:
@@ -124,7 +124,7 @@ def read_cohorts(
     return recordings
 
 
-def _read_cohort(folder: Path, zone: ZoneInfo, date_order: str | None, asked: set[str]) -> list[Recording]:
+def _read_cohort(folder: Path, zone: ZoneInfo, date_order: str | None, asked: set[str]) -> list[CgmRecording]:
     if not folder.is_dir():
         raise InputError(f"{folder}: there is no such folder")
     cohort, bodies = folder.resolve().name, _read_bodies(folder / PEOPLE_FILE)
@@ -148,7 +148,7 @@ def _read_cohort(folder: Path, zone: ZoneInfo, date_order: str | None, asked: se
         for path in sorted(log.parent.iterdir()):
             if path != log and path.suffix.lower() in (".csv", ".json") and not path.name.startswith("."):
                 readings = _read_readings(path, zone, date_order)
-                recordings.append(Recording(person, path.stem, readings, meals, body, cohort))
+                recordings.append(CgmRecording(person, path.stem, readings, meals, body, cohort))
     days = sum(len(np.unique(each.trace.time_s // DAY_S)) for each in recordings)
     fully_logged = sum(len(each.meals) for each in recordings) >= _COMPLETE_LOG_MEALS_A_DAY * days
     return [replace(recording, fully_logged=fully_logged) for recording in recordings if recording.meals]
@@ -180,14 +180,14 @@ def _joined(entries: Iterable[LoggedMeal]) -> list[LoggedMeal]:
     return meals
 
 
-def by_cohort(recordings: Iterable[Recording]) -> dict[str, list[Recording]]:
-    cohorts: dict[str, list[Recording]] = {}
+def by_cohort(recordings: Iterable[CgmRecording]) -> dict[str, list[CgmRecording]]:
+    cohorts: dict[str, list[CgmRecording]] = {}
     for recording in recordings:
         cohorts.setdefault(recording.cohort, []).append(recording)
     return cohorts
 
 
-def sensors_of(recordings: Iterable[Recording]) -> list[str]:
+def sensors_of(recordings: Iterable[CgmRecording]) -> list[str]:
     return sorted({recording.sensor for recording in recordings})
 
 

@@ -1,4 +1,4 @@
-"""Every comparison, on people who were left out."""
+"""`evaluate meals`: the figures of the streaming trials and of the published methods, on unseen people."""
 
 import logging
 from collections import Counter
@@ -16,14 +16,14 @@ from edge_monitor.meals import estimator, forecast, onset
 from edge_monitor.meals.diary import Diary, grams_of, nearest
 from edge_monitor.meals.response import RISE_S, measure_excursion
 from edge_monitor.meals.settings import EstimatorName
-from edge_monitor_training.meals.cohort import MIN_PEOPLE, MOST_CARBS_G, LoggedMeal, Recording, sensors_of
+from edge_monitor_training.meals.cohort import MIN_PEOPLE, MOST_CARBS_G, CgmRecording, LoggedMeal, sensors_of
 from edge_monitor_training.meals.examples import MATCH_S
-from edge_monitor_training.meals.papers.inverse_models import inverse_model_findings
+from edge_monitor_training.meals.papers.inverse_models import inverse_model_results
 from edge_monitor_training.meals.papers.responses import responses_of
-from edge_monitor_training.meals.papers.sparse_coding import sparse_coding_findings
-from edge_monitor_training.meals.scores import Figures, Referee, detection_figures, skill_figures
+from edge_monitor_training.meals.papers.sparse_coding import sparse_coding_results
+from edge_monitor_training.meals.scores import Figures, OnsetMatcher, detection_figures, skill_figures
 from edge_monitor_training.meals.streaming import Trial, onset_times_s, run_trials
-from edge_monitor_training.meals.tables import Findings, Scatter, Table
+from edge_monitor_training.meals.tables import Results, Scatter, Table
 
 _MODES = {
     "auto": "start detected",
@@ -38,7 +38,46 @@ _TOP = 3
 _Pair = tuple[LoggedMeal, MealEstimate | None]
 
 
-def streaming_findings(trials: Sequence[Trial]) -> Findings:
+logger = logging.getLogger(__name__)
+
+
+def evaluate_streaming(
+    recordings: Sequence[CgmRecording], folds: int, progress: Callable[[float], None]
+) -> Results:
+    return streaming_results(run_trials(recordings, folds, progress))
+
+
+def record_scores(results: Results, folds: int, models: Sequence[ModelFolder]) -> None:
+    """Put each table into the manifest of the model that it measures, in place of the training's scores."""
+    for model in models:
+        tables = {table.title: table.rows for table in results.tables if table.model == model.manifest.kind}
+        scores = {"method": f"`evaluate meals`: {folds} folds by person, through the analyser", **tables}
+        ModelFolder.write(model.path, model.manifest.model_copy(update={"scores": scores}), model.files)
+
+
+def evaluate_papers(
+    recordings: Sequence[CgmRecording], window_min: int, progress: Callable[[float], None]
+) -> Iterator[Results]:
+    """On the first cohort."""
+    recordings = [each for each in recordings if each.cohort == recordings[0].cohort]
+    sensors = sensors_of(recordings)
+    for done, sensor in enumerate(sensors):
+        responses = responses_of([each for each in recordings if each.sensor == sensor], window_min)
+        if responses is None or len(responses.by_person()) < MIN_PEOPLE:
+            logger.warning(
+                "%s is left out: under %d people have a weighed meal and %d minutes of readings after it",
+                *(sensor, MIN_PEOPLE, window_min),
+            )
+            continue
+
+        def report(share: float, done: int = done) -> None:
+            progress((done + (1 + share) / 2) / len(sensors))
+
+        yield sparse_coding_results(sensor, responses)
+        yield inverse_model_results(sensor, responses, report)
+
+
+def streaming_results(trials: Sequence[Trial]) -> Results:
     cohorts: dict[str, list[Trial]] = {}
     for trial in trials:
         cohorts.setdefault(trial.recording.cohort, []).append(trial)
@@ -67,18 +106,18 @@ def streaming_findings(trials: Sequence[Trial]) -> Findings:
         Table("Forecast of the rise, mg/dL", forecasts, forecast.KIND),
         Table("Which food a noticed meal was", suggested, estimator.KIND),
     ]
-    return Findings([table for table in tables if table.rows], scatters)
+    return Results([table for table in tables if table.rows], scatters)
 
 
 def _detection_rows(cohort: str, trials: Sequence[Trial]) -> dict[str, Figures]:
     judged = [
-        (Referee(trial.recording), {"": onset_times_s(trial.diaries["auto"])} | trial.onsets_s)
+        (OnsetMatcher(trial.recording), {"": onset_times_s(trial.diaries["auto"])} | trial.onsets_s)
         for trial in trials
         if trial.recording.fully_logged
     ]
     return {
         ", ".join(filter(None, [cohort, name])): detection_figures(
-            [ref.tally(each[name]) for ref, each in judged]
+            [matcher.match(each[name]) for matcher, each in judged]
         )
         for name in (judged[0][1] if judged else ())
     }
@@ -163,42 +202,3 @@ def _suggestions(trial: Trial) -> Iterator[tuple[bool, bool, bool]]:
             counts = Counter(each.food for each in earlier[::-1])
             suggested = dict(likeliest(estimate.meal_time, estimate, earlier)[:_TOP])
             yield meal.food in counts, meal.food in suggested, meal.food in dict(counts.most_common(_TOP))
-
-
-logger = logging.getLogger(__name__)
-
-
-def evaluate_streaming(
-    recordings: Sequence[Recording], folds: int, progress: Callable[[float], None]
-) -> Findings:
-    return streaming_findings(run_trials(recordings, folds, progress))
-
-
-def record_scores(findings: Findings, folds: int, models: Sequence[ModelFolder]) -> None:
-    """Put each table into the manifest of the model that it measures, in place of the training's scores."""
-    for model in models:
-        tables = {table.title: table.rows for table in findings.tables if table.model == model.manifest.kind}
-        scores = {"method": f"`evaluate meals`: {folds} folds by person, through the analyser", **tables}
-        ModelFolder.write(model.path, model.manifest.model_copy(update={"scores": scores}), model.files)
-
-
-def evaluate_papers(
-    recordings: Sequence[Recording], window_min: int, progress: Callable[[float], None]
-) -> Iterator[Findings]:
-    """On the first cohort."""
-    recordings = [each for each in recordings if each.cohort == recordings[0].cohort]
-    sensors = sensors_of(recordings)
-    for done, sensor in enumerate(sensors):
-        responses = responses_of([each for each in recordings if each.sensor == sensor], window_min)
-        if responses is None or len(responses.by_person()) < MIN_PEOPLE:
-            logger.warning(
-                "%s is left out: under %d people have a weighed meal and %d minutes of readings after it",
-                *(sensor, MIN_PEOPLE, window_min),
-            )
-            continue
-
-        def report(share: float, done: int = done) -> None:
-            progress((done + (1 + share) / 2) / len(sensors))
-
-        yield sparse_coding_findings(sensor, responses)
-        yield inverse_model_findings(sensor, responses, report)

@@ -14,7 +14,7 @@ from edge_monitor.glucose.ring import Trace
 from edge_monitor.meals.diary import Diary, nearest
 from edge_monitor.meals.features import DescribedMeal, describe_meal
 from edge_monitor.meals.response import FINAL_S, LENGTHS_MIN, RISE_S, NoResponseError
-from edge_monitor_training.meals.cohort import LoggedMeal, Recording
+from edge_monitor_training.meals.cohort import CgmRecording, LoggedMeal
 from edge_monitor_training.meals.onset_model import Onset
 
 MATCH_S = 60 * MINUTE_S
@@ -45,13 +45,13 @@ class Example:
     weight: float
 
 
-def chance_for(recording: Recording) -> np.random.Generator:
+def chance_for(recording: CgmRecording) -> np.random.Generator:
     return np.random.default_rng(
         zlib.crc32(f"{recording.person}/{recording.sensor}".encode(errors="replace"))
     )
 
 
-def meal_weights(recordings: Sequence[Recording]) -> dict[str, dict[float, float]]:
+def meal_weights(recordings: Sequence[CgmRecording]) -> dict[str, dict[float, float]]:
     """For each person, the meals to learn from by their starts, and how much each recording of one counts."""
     sensors = Counter(recording.person for recording in recordings)
     weights: dict[str, dict[float, float]] = {}
@@ -72,7 +72,7 @@ def _worth(meal: LoggedMeal) -> float:
 
 
 def examples_of(
-    recording: Recording, onsets: Sequence[Onset], weights: dict[float, float]
+    recording: CgmRecording, onsets: Sequence[Onset], weights: dict[float, float]
 ) -> Iterator[Example]:
     """Studies serve their recipes in a fixed order, so a short history would give the recipe away.
 
@@ -104,7 +104,7 @@ def examples_of(
 
 
 def _diary(
-    recording: Recording, onsets: Sequence[Onset], logging: bool, since_s: float, until_s: float
+    recording: CgmRecording, onsets: Sequence[Onset], logging: bool, since_s: float, until_s: float
 ) -> Diary:
     diary = Diary(
         MealNote(time=start_s, meal_id=str(start_s), meal_time=start_s, action="log", start_known=True)

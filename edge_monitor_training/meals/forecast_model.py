@@ -21,7 +21,7 @@ from edge_monitor.meals.forecast import (
 from edge_monitor.meals.norms import HISTORY_S
 from edge_monitor.meals.response import RISE_S, measure_excursion
 from edge_monitor_training.meals.boosting import Boosted, Fitted, cross_fit, inner_folds, interval_reach
-from edge_monitor_training.meals.cohort import Recording
+from edge_monitor_training.meals.cohort import CgmRecording
 from edge_monitor_training.meals.examples import chance_for, meal_weights
 
 _RISE_SETTINGS = {
@@ -39,7 +39,7 @@ _SENSOR_OFF_SHARE = 0.08
 _SENSOR_OFF_S = (HOUR_S, HISTORY_S + HOUR_S)
 
 
-def fit_forecast(recordings: Sequence[Recording]) -> Fitted:
+def fit_forecast(recordings: Sequence[CgmRecording]) -> Fitted:
     weights_of = meal_weights(recordings)
     cases = [
         (recording.person, weight, *case)
@@ -64,7 +64,7 @@ def fit_forecast(recordings: Sequence[Recording]) -> Fitted:
     return Fitted(files, {"meals": len(cases), "mae_mg_dl": mae_mg_dl})
 
 
-def _cases(recording: Recording) -> Iterator[tuple[float, float, Floats]]:
+def _cases(recording: CgmRecording) -> Iterator[tuple[float, float, Floats]]:
     """Each meal's start, rise and features. Some lose what a wearer may not give, or a sensor miss."""
     chance = chance_for(recording)
     starts_s, carbs_g = recording.starts_s, np.array([meal.grams[0] for meal in recording.meals])

@@ -8,8 +8,8 @@ import numpy as np
 
 from edge_monitor.core.timestamps import MINUTE_S
 from edge_monitor.glucose.ring import MAX_SPACING_S, Floats, Trace
-from edge_monitor_training.meals.cohort import Recording
-from edge_monitor_training.meals.scores import Referee, false_per_day
+from edge_monitor_training.meals.cohort import CgmRecording
+from edge_monitor_training.meals.scores import OnsetMatcher, false_per_day
 
 _SPIKE_MG_DL_PER_MIN = 3
 _LOW_PASS_MIN = 6
@@ -52,13 +52,14 @@ class Grid:
         return onsets_s
 
 
-def tuned_thresholds(recordings: Sequence[Recording], allowed_per_day: float) -> Thresholds:
+def tuned_thresholds(recordings: Sequence[CgmRecording], allowed_per_day: float) -> Thresholds:
     """Those that find the most meals within that many false alarms."""
-    judged = [(Referee(recording), Grid(recording.trace)) for recording in recordings]
+    judged = [(OnsetMatcher(recording), Grid(recording.trace)) for recording in recordings]
 
     def merit(thresholds: Thresholds) -> tuple[float, int]:
-        tallies = [referee.tally(grid.onsets_s(thresholds)) for referee, grid in judged]
-        return min(0, allowed_per_day - false_per_day(tallies)), sum(len(tally.delays_s) for tally in tallies)
+        detections = [matcher.match(grid.onsets_s(thresholds)) for matcher, grid in judged]
+        found = sum(len(each.delays_s) for each in detections)
+        return min(0, allowed_per_day - false_per_day(detections)), found
 
     return max(_CANDIDATES, key=merit)
 

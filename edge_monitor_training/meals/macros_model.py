@@ -42,6 +42,23 @@ _EXAMPLES_PER_ATOM = 16
 _GRAMS_WEIGHT = 2
 """How much a standard deviation of each macronutrient counts in clustering, beside the curve's points."""
 
+PENALTIES = (0.01, 0.03, 0.1, 0.3, 1.0)
+
+_CARBS_SETTINGS = {
+    "objective": "reg:absoluteerror",
+    "n_estimators": 320,
+    "max_depth": 6,
+    "learning_rate": 0.03,
+    "colsample_bytree": 0.2,
+    "min_child_weight": 10,
+}
+_RIDGE_SHARE = 0.2
+_GAUC_SETTINGS = {"objective": "reg:absoluteerror", "n_estimators": 30, "max_depth": 3, "learning_rate": 0.1}
+_ERROR_SETTINGS = {"n_estimators": 20, "max_depth": 3, "learning_rate": 0.1, "min_child_weight": 30}
+_OWN_SCALE_SHARE = 0.7
+_OWN_SCALE_PRIOR_MEALS = 10
+_MOST_CODED = 600
+
 
 class Atoms(NamedTuple):
     dictionary: Dictionary
@@ -78,24 +95,6 @@ def fit_atoms(examples: Sequence[Example]) -> Atoms:
 def _size(members: Sequence[Example]) -> tuple[int, int]:
     meals = {(member.person, member.logged.start_s) for member in members}
     return len(meals), len({person for person, _ in meals})
-
-
-PENALTIES = (0.01, 0.03, 0.1, 0.3, 1.0)
-
-_CARBS_SETTINGS = {
-    "objective": "reg:absoluteerror",
-    "n_estimators": 320,
-    "max_depth": 6,
-    "learning_rate": 0.03,
-    "colsample_bytree": 0.2,
-    "min_child_weight": 10,
-}
-_RIDGE_SHARE = 0.2
-_GAUC_SETTINGS = {"objective": "reg:absoluteerror", "n_estimators": 30, "max_depth": 3, "learning_rate": 0.1}
-_ERROR_SETTINGS = {"n_estimators": 20, "max_depth": 3, "learning_rate": 0.1, "min_child_weight": 30}
-_OWN_SCALE_SHARE = 0.7
-_OWN_SCALE_PRIOR_MEALS = 10
-_MOST_CODED = 600
 
 
 @dataclass(frozen=True)

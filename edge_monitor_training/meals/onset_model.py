@@ -26,8 +26,8 @@ from edge_monitor.meals.onset import (
 )
 from edge_monitor.meals.settings import MealSettings
 from edge_monitor_training.meals.boosting import INNER_FOLDS, Boosted, Fitted
-from edge_monitor_training.meals.cohort import Recording, by_cohort, person_folds
-from edge_monitor_training.meals.scores import Referee, detection_figures
+from edge_monitor_training.meals.cohort import CgmRecording, by_cohort, person_folds
+from edge_monitor_training.meals.scores import OnsetMatcher, detection_figures
 
 FALSE_PER_DAY_AT = {0.0: 0.2, 0.25: 0.5, 0.5: 0.96, 0.75: 1.5, 1.0: 2.5}
 """The false alarms that each sensitivity allows."""
@@ -75,7 +75,7 @@ class Onset(NamedTuple):
     start_s: float
 
 
-def fit_onsets(recordings: Sequence[Recording]) -> tuple[Fitted, list[list[Onset]]]:
+def fit_onsets(recordings: Sequence[CgmRecording]) -> tuple[Fitted, list[list[Onset]]]:
     """The model and, for each recording, the onsets of a detector that was not fitted to its wearer."""
     logged = [each for each in recordings if each.fully_logged] or list(recordings)
     outputs: _Outputs = {}
@@ -89,7 +89,7 @@ def fit_onsets(recordings: Sequence[Recording]) -> tuple[Fitted, list[list[Onset
     onsets = {id(each): _onsets(each, outputs[id(each)], thresholds[:, _USUAL]) for each in recordings}
     scores = {
         cohort: detection_figures(
-            [Referee(e).tally(onset.time_s for onset in onsets[id(e)]) for e in members]
+            [OnsetMatcher(e).match(onset.time_s for onset in onsets[id(e)]) for e in members]
         )
         for cohort, members in by_cohort(logged).items()
     }
@@ -102,11 +102,11 @@ def fit_onsets(recordings: Sequence[Recording]) -> tuple[Fitted, list[list[Onset
     return Fitted(files, scores), [onsets[id(recording)] for recording in recordings]
 
 
-def _features(recording: Recording) -> Floats:
+def _features(recording: CgmRecording) -> Floats:
     return np.array([rise.features for rise in recording.rises]).reshape(-1, FEATURE_COUNT)
 
 
-def _fit_trees(recordings: Sequence[Recording]) -> tuple[Boosted, Boosted]:
+def _fit_trees(recordings: Sequence[CgmRecording]) -> tuple[Boosted, Boosted]:
     tables = [_labelled(recording) for recording in recordings if recording.rises]
     table = np.vstack(tables) if tables else np.empty((0, 3))
     targets, ages_min, weights, features = table[:, :1], table[:, 1:2], table[:, 2], table[:, 3:]
@@ -125,7 +125,7 @@ def _fit_trees(recordings: Sequence[Recording]) -> tuple[Boosted, Boosted]:
     )
 
 
-def _labelled(recording: Recording) -> Floats:
+def _labelled(recording: CgmRecording) -> Floats:
     """A row for each rise within the meal log: target, age of the last large meal, weight, features."""
     time_s = np.array([rise.time_s for rise in recording.rises])
 
@@ -141,13 +141,13 @@ def _labelled(recording: Recording) -> Floats:
     large_min = ages_min(recording.starts_s[~small])
     targets = np.maximum(freshness(large_min), _SMALL_MEAL_WORTH * freshness(ages_min(recording.starts_s)))
     weights = [_SPARSE_WEIGHT if rise.sparse else 1 for rise in recording.rises]
-    first_s, last_s = Referee(recording).span_s
+    first_s, last_s = OnsetMatcher(recording).span_s
     rows = np.column_stack([targets, large_min, weights, _features(recording)])
     within: Floats = rows[(time_s >= first_s) & (time_s <= last_s)]
     return within[:: max(1, round(len(within) / _MOST_RISES))]
 
 
-def _onsets(recording: Recording, outputs: Floats, thresholds: Floats) -> list[Onset]:
+def _onsets(recording: CgmRecording, outputs: Floats, thresholds: Floats) -> list[Onset]:
     """What the detector would announce, given each rise's score and age."""
     onsets: list[Onset] = []
     for index in np.flatnonzero(outputs[:, 0] >= thresholds.min() - TALL_ALLOWANCE).tolist():
@@ -158,7 +158,7 @@ def _onsets(recording: Recording, outputs: Floats, thresholds: Floats) -> list[O
     return onsets
 
 
-def _thresholds(recordings: Sequence[Recording], outputs: _Outputs) -> Floats:
+def _thresholds(recordings: Sequence[CgmRecording], outputs: _Outputs) -> Floats:
     """For each kind of wearer and each sensitivity, those that find the most meals while no cohort has more
     false alarms than are allowed."""
     recordings = [recording for recording in recordings if recording.rises]
@@ -195,11 +195,11 @@ def _thresholds(recordings: Sequence[Recording], outputs: _Outputs) -> Floats:
     return thresholds
 
 
-def _counts(recording: Recording, outputs: Floats) -> Floats:
+def _counts(recording: CgmRecording, outputs: Floats) -> Floats:
     """A row for each of _THRESHOLDS: meals found, meals, false alarms against the allowance, and days."""
-    referee, allowance = Referee(recording), _TYPE_1_ALLOWANCE if recording.body.type_1 else 1
-    tallies = [
-        referee.tally(onset.time_s for onset in _onsets(recording, outputs, np.full(WEARER_KINDS, threshold)))
+    matcher, allowance = OnsetMatcher(recording), _TYPE_1_ALLOWANCE if recording.body.type_1 else 1
+    detections = [
+        matcher.match(onset.time_s for onset in _onsets(recording, outputs, np.full(WEARER_KINDS, threshold)))
         for threshold in _THRESHOLDS
     ]
-    return np.array([[len(t.delays_s), t.meals, t.false_alarms / allowance, t.days] for t in tallies])
+    return np.array([[len(t.delays_s), t.meals, t.false_alarms / allowance, t.days] for t in detections])

@@ -8,7 +8,7 @@ import numpy as np
 from edge_monitor.core.events.meals import MACROS
 from edge_monitor.core.timestamps import DAY_S, MINUTE_S
 from edge_monitor.glucose.ring import MAX_SPACING_S, Floats
-from edge_monitor_training.meals.cohort import Recording
+from edge_monitor_training.meals.cohort import CgmRecording
 
 COUNTED_CARBS_G = 30
 EARLY_S, LATE_S = 15 * MINUTE_S, 120 * MINUTE_S
@@ -17,21 +17,21 @@ Figures = dict[str, float | None]
 
 
 @dataclass(frozen=True)
-class Tally:
+class Detections:
     meals: int
     delays_s: list[float]
     false_alarms: int
     days: float
 
 
-class Referee:
+class OnsetMatcher:
     """Judges onsets for one recording, over the span of its meal log.
 
     A meal counts if it is not known to be small and the sensor covered it. The first onset from EARLY_S
     before to LATE_S after its start finds it. The first for a smaller meal is let pass; any other is false.
     """
 
-    def __init__(self, recording: Recording) -> None:
+    def __init__(self, recording: CgmRecording) -> None:
         self._starts_s = recording.starts_s
         self.span_s = (self._starts_s[0] - EARLY_S, self._starts_s[-1] + LATE_S)
         self._counts = [
@@ -40,7 +40,7 @@ class Referee:
         spacings_s = np.diff(recording.trace.between(*self.span_s).time_s)
         self._days = float(spacings_s[spacings_s <= MAX_SPACING_S].sum() / DAY_S)
 
-    def tally(self, onsets_s: Iterable[float]) -> Tally:
+    def match(self, onsets_s: Iterable[float]) -> Detections:
         delays_s: dict[int, float] = {}
         false_alarms = 0
         for onset_s in sorted(time_s for time_s in onsets_s if self.span_s[0] <= time_s <= self.span_s[1]):
@@ -52,20 +52,20 @@ class Referee:
             else:
                 false_alarms += 1
         counted_s = [delay_s for index, delay_s in delays_s.items() if self._counts[index]]
-        return Tally(sum(self._counts), counted_s, false_alarms, self._days)
+        return Detections(sum(self._counts), counted_s, false_alarms, self._days)
 
 
-def false_per_day(tallies: Sequence[Tally]) -> float:
-    return sum(tally.false_alarms for tally in tallies) / (sum(tally.days for tally in tallies) or 1)
+def false_per_day(detections: Sequence[Detections]) -> float:
+    return sum(each.false_alarms for each in detections) / (sum(each.days for each in detections) or 1)
 
 
-def detection_figures(tallies: Sequence[Tally]) -> Figures:
-    delays_s = [delay_s for tally in tallies for delay_s in tally.delays_s]
-    meals = sum(tally.meals for tally in tallies)
+def detection_figures(detections: Sequence[Detections]) -> Figures:
+    delays_s = [delay_s for each in detections for delay_s in each.delays_s]
+    meals = sum(each.meals for each in detections)
     return {
         "meals": meals,
         "found": round(len(delays_s) / meals, 3) if meals else None,
-        "false_per_day": round(false_per_day(tallies), 2),
+        "false_per_day": round(false_per_day(detections), 2),
         "median_delay_min": round(float(np.median(delays_s)) / MINUTE_S, 1) if delays_s else None,
     }
 

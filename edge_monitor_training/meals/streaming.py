@@ -20,7 +20,13 @@ from edge_monitor.meals.models import MealModels
 from edge_monitor.meals.settings import EstimatorName, MealSettings
 from edge_monitor.store.log import EventLog
 from edge_monitor_training.foods.calibration import DescribedMeal, Examples
-from edge_monitor_training.meals.cohort import MOST_CARBS_G, LoggedMeal, Recording, person_folds, sensors_of
+from edge_monitor_training.meals.cohort import (
+    MOST_CARBS_G,
+    CgmRecording,
+    LoggedMeal,
+    person_folds,
+    sensors_of,
+)
 from edge_monitor_training.meals.grid import PUBLISHED, Grid, Thresholds, tuned_thresholds
 from edge_monitor_training.meals.train import train_models
 
@@ -36,7 +42,7 @@ _FEWEST_DESCRIBED = 100
 class Trial:
     """What came of one held-out recording."""
 
-    recording: Recording
+    recording: CgmRecording
     diaries: dict[str, Diary]
     """By mode or, for the other estimators with the starts given, by their name."""
     reader: Callable[[], FoodReader]
@@ -44,7 +50,9 @@ class Trial:
     """Of the other detectors and sensitivities."""
 
 
-def run_trials(recordings: Sequence[Recording], folds: int, progress: Callable[[float], None]) -> list[Trial]:
+def run_trials(
+    recordings: Sequence[CgmRecording], folds: int, progress: Callable[[float], None]
+) -> list[Trial]:
     trials: list[Trial] = []
     first = [recording for recording in recordings if recording.cohort == recordings[0].cohort]
     for people in person_folds((recording.person for recording in recordings), folds):
@@ -74,7 +82,7 @@ def onset_times_s(diary: Diary) -> list[float]:
     return [meal.onset.time for meal in diary.between(0, np.inf) if meal.onset]
 
 
-def _reader_without(recordings: Sequence[Recording], people: Collection[str]) -> FoodReader:
+def _reader_without(recordings: Sequence[CgmRecording], people: Collection[str]) -> FoodReader:
     """The shipped reader's portions and intervals come from food logs, so they are fitted to the others'."""
     logs = {recording.person: recording.meals for recording in recordings if recording.person not in people}
     meals = [
@@ -91,7 +99,7 @@ def _reader_without(recordings: Sequence[Recording], people: Collection[str]) ->
     )
 
 
-def _modes(recording: Recording) -> list[Mode]:
+def _modes(recording: CgmRecording) -> list[Mode]:
     modes: list[Mode] = ["auto"]
     if any(np.isfinite(meal.grams[0]) for meal in recording.meals):
         modes += ["timed", "weighed"]
@@ -111,7 +119,9 @@ def _add_other_methods(trial: Trial, models: MealModels, retuned: Thresholds) ->
     )
 
 
-def _run(recording: Recording, models: MealModels, mode: Mode, settings: MealSettings | None = None) -> Diary:
+def _run(
+    recording: CgmRecording, models: MealModels, mode: Mode, settings: MealSettings | None = None
+) -> Diary:
     """Each meal is told at its own time, before the readings that follow it."""
     readings, events = recording.readings, list[Event]()
     times_s = np.array([reading.time for reading in readings])

@@ -1,4 +1,4 @@
-"""Results as tables, written in Markdown, which reads well in a terminal too."""
+"""Results as Markdown tables, which read well in a terminal too, and as plots of predicted against true."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -39,6 +39,9 @@ LEGEND = (
     "people. NRMSE is the root mean square relative error."
 )
 
+_NAMES = ("Carbohydrate", "Protein", "Fat")
+_JITTER_G = 0.8
+
 
 class Table(NamedTuple):
     title: str
@@ -67,17 +70,13 @@ class Scatter(NamedTuple):
     estimates: Floats
 
 
-class Findings(NamedTuple):
+class Results(NamedTuple):
     tables: list[Table]
     scatters: list[Scatter]
 
 
 def _cell(key: str, value: float | None) -> str:
     return "-" if value is None else format(value, _COLUMNS[key][1] if key in _COLUMNS else ".1f")
-
-
-_NAMES = ("Carbohydrate", "Protein", "Fat")
-_JITTER_G = 0.8
 
 
 def draw_scatters(scatters: Sequence[Scatter], path: Path) -> None:

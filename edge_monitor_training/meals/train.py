@@ -11,7 +11,7 @@ from edge_monitor.meals.models import MealModels
 from edge_monitor.meals.onset import RISE_INPUTS
 from edge_monitor_training.installing import model_licence
 from edge_monitor_training.meals.boosting import INNER_FOLDS, Fitted
-from edge_monitor_training.meals.cohort import Recording
+from edge_monitor_training.meals.cohort import CgmRecording
 from edge_monitor_training.meals.examples import Example, examples_of, meal_weights
 from edge_monitor_training.meals.forecast_model import fit_forecast
 from edge_monitor_training.meals.macros_model import fit_macros
@@ -22,7 +22,7 @@ KINDS = (onset.KIND, estimator.KIND, forecast.KIND)
 
 
 def train_models(
-    recordings: Sequence[Recording],
+    recordings: Sequence[CgmRecording],
     out: Path,
     datasets: Sequence[Dataset] = (),
     command: str = "",

@@ -1,4 +1,4 @@
-"""Trains the own-voice model, and scores it on speakers, rooms and pieces that it leaves out."""
+"""The own-voice network in PyTorch, its training, and its scores on the speakers and rooms left out."""
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -33,6 +33,13 @@ LEARNING_RATE, MUON_RATE = 5e-3, 0.02
 DROPOUT = 0.1
 SPEAKER_WEIGHT = 0.1
 """Of a second task, picking the wearer's sample out of the batch's, which shapes the embedding."""
+
+LEFT_OUT_EVERY = 10
+EPOCHS = 12
+MISS_COST = 2
+"""Dropping the wearer's voice counts as this many times worse than keeping another's."""
+
+Item = TypeVar("Item")
 
 
 class Examples(NamedTuple):
@@ -127,14 +134,6 @@ def fit(examples: Examples, epochs: int, after_epoch: Callable[[], None]) -> Net
             schedule.step()
         after_epoch()
     return network.eval()
-
-
-LEFT_OUT_EVERY = 10
-EPOCHS = 12
-MISS_COST = 2
-"""Dropping the wearer's voice counts as this many times worse than keeping another's."""
-
-Item = TypeVar("Item")
 
 
 def _share(items: Sequence[Item], left_out: bool) -> list[Item]:

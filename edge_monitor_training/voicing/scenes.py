@@ -16,7 +16,7 @@ from edge_monitor.voice.voicing.compiler import compiled
 from edge_monitor.voice.voicing.decision import HELD_FRAMES
 from edge_monitor.voice.voicing.features import FEATURES, FRONT, LAG_ROWS, extract, load_block
 from edge_monitor.voice.voicing.network import DELAY_ROWS
-from edge_monitor.voice.voicing.records import new_record
+from edge_monitor.voice.voicing.primitives import new_record
 from edge_monitor_training.synthesis import music
 from edge_monitor_training.synthesis.rooms import Room, random_room
 from edge_monitor_training.voicing import synthetic

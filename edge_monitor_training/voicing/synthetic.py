@@ -179,7 +179,7 @@ def _whistles(rng: Generator, count: int) -> Values:
     return _periodic(rng, pitch_hz, np.ones(1)) * (_wander(rng, count, log_uniform(rng, 0.5, 10)) > -0.3)
 
 
-def _machines(rng: Generator, count: int) -> Values:
+def _fans(rng: Generator, count: int) -> Values:
     """Fans and pumps: unrelated steady tones in noise."""
     tones = (_periodic(rng, np.full(count, log_uniform(rng, 40, 3000)), np.ones(1)) for _ in range(5))
     return _hiss(rng, count) + sum(log_uniform(rng, 0.1, 1) * tone for tone in tones)
@@ -194,7 +194,7 @@ _NOISE_SHARES: dict[Callable[[Generator, int], Values], float] = {
     _engine: 0.33,
     _rumble: 0.11,
     _whistles: 0.04,
-    _machines: 0.05,
+    _fans: 0.05,
 }
 
 

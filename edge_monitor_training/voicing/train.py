@@ -1,4 +1,4 @@
-"""Trains the voicing model, and scores the recipe on speakers and kinds of noise that it leaves out.
+"""The voicing network in PyTorch, its training, and its scores on speakers and kinds of noise left out.
 
 The first stage sees no true pitch and no recorded noise, so every fold and the final model can share it.
 """
@@ -49,6 +49,14 @@ SIEVE_RATE = 0.1
 
 Memory = tuple[Tensor, Tensor, Tensor]
 """The last sieve scores, recurrent states and cells."""
+
+MOST_FOLDS = 6
+FIRST_RATE, SECOND_RATE = 6e-3, 3e-3
+FOLD_SHARE, FINAL_SHARE = 0.15, 0.65
+"""The length of a fold's second stage, and of the final one, as shares of the first stage."""
+THRESHOLDS = (0, 0.4, 0.8, 1.2)
+
+Item = TypeVar("Item")
 
 
 def _harmonic_sieve() -> Tensor:
@@ -162,15 +170,6 @@ def fit(
             optimiser.step()
             schedule.step()
         after_batch()
-
-
-MOST_FOLDS = 6
-FIRST_RATE, SECOND_RATE = 6e-3, 3e-3
-FOLD_SHARE, FINAL_SHARE = 0.15, 0.65
-"""The length of a fold's second stage, and of the final one, as shares of the first stage."""
-THRESHOLDS = (0, 0.4, 0.8, 1.2)
-
-Item = TypeVar("Item")
 
 
 def split(items: dict[str, Item], fold: int, folds: int) -> tuple[dict[str, Item], dict[str, Item]]:

@@ -1,4 +1,7 @@
-"""Biofeedback: notices a voice that stays too loud, or has gone on too long without a rest."""
+"""Biofeedback: notices a voice that stays too loud, or has gone on too long without a rest.
+
+Too loud is above a configured level, or too far above the wearer's usual one, which is learnt here.
+"""
 
 import math
 from dataclasses import dataclass
@@ -18,6 +21,17 @@ from edge_monitor.voice.stage import FRAME_S, HOP_SAMPLES, Frames, Run
 
 USUAL_DAYS = 7
 LEAST_VOICING_S = 5 * MINUTE_S
+
+LOUD_PAUSE_S = 3
+"""This long with nothing too loud ends a loud spell."""
+ENROLLED_ABOVE_USUAL_DB = 8
+LOUD_THIRD_DB = 3
+"""Speech is too loud once a third of its voicing passes the limit, which is with its mean this far below."""
+WORD_S = 0.2
+"""Less voicing than this, such as a cough or a knock taken for voice, does not end a rest."""
+WORD_FADE = 0.25
+NIGHT_S = 6 * HOUR_S
+"""A gap in the audio only pauses the talking time, unless it is as long as this."""
 
 
 class UsualLevel:
@@ -56,18 +70,6 @@ def _weighted_median(levels: list[tuple[float, float]]) -> float | None:
     if voicing_s.sum() < LEAST_VOICING_S:
         return None
     return float(np.quantile(levels_dbfs, 0.5, weights=voicing_s, method="inverted_cdf"))
-
-
-LOUD_PAUSE_S = 3
-"""This long with nothing too loud ends a loud spell."""
-ENROLLED_ABOVE_USUAL_DB = 8
-LOUD_THIRD_DB = 3
-"""Speech is too loud once a third of its voicing passes the limit, which is with its mean this far below."""
-WORD_S = 0.2
-"""Less voicing than this, such as a cough or a knock taken for voice, does not end a rest."""
-WORD_FADE = 0.25
-NIGHT_S = 6 * HOUR_S
-"""A gap in the audio only pauses the talking time, unless it is as long as this."""
 
 
 @dataclass(frozen=True)

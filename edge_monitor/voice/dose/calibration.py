@@ -1,4 +1,4 @@
-"""Fits a sensor's level to dB SPL from a vowel that fades from loud to soft."""
+"""Fits a sensor's level to dB SPL from a vowel that fades from loud to soft, recorded or live."""
 
 import math
 from dataclasses import dataclass
@@ -27,6 +27,11 @@ CLIPPED_PEAK = 0.99
 MOST_CLIPPED_FRAMES = 10
 
 Level = TypeVar("Level", float, Samples)
+
+WAIT_S = 20
+LONGEST_S = 50
+# Anything shorter is a word or a cleared throat, so the wait goes on.
+ATTEMPT_S = 1
 
 
 class Line(NamedTuple):
@@ -145,12 +150,6 @@ def calibrate(
         intercept_db=round(line.intercept_db + 20 * math.log10(distance_cm / DOSE_DISTANCE_CM), 2),
         error_db=error_db,
     )
-
-
-WAIT_S = 20
-LONGEST_S = 50
-# Anything shorter is a word or a cleared throat, so the wait goes on.
-ATTEMPT_S = 1
 
 
 class Listening:

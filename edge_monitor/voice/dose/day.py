@@ -17,6 +17,17 @@ DECIMALS = 3
 # Below this, skewness describes rounding and not the voice.
 LEAST_SD = 0.01
 
+# A minute is stamped with its end, and belongs to the day on which it began.
+OVERHANG_S = 2 * MINUTE_S
+PITCH_GRID_POINTS = 1000
+DECILES = np.linspace(0, 1, 11)
+
+NO_VOICE = "no voicing was heard"
+NOT_CALIBRATED = "not calibrated, so there is no level in dB SPL and no distance dose"
+TOO_BRIEF = "no voicing lasted long enough to measure CPP and H1-H2"
+SEX_ASSUMED = "the distance dose takes the vocal folds' size from the pitch, since person.sex is not set"
+PARTLY_CALIBRATED = "part of the day was not calibrated: it has no distance dose, and dB SPL covers the rest"
+
 
 class Spread(NamedTuple):
     mean: float | None = None
@@ -52,18 +63,6 @@ class Spread(NamedTuple):
         sd = float(second) ** 0.5
         skewness = float(third) / sd**3 if sd >= LEAST_SD else 0.0
         return cls(round(float(mean), DECIMALS), round(sd, DECIMALS), round(skewness, DECIMALS))
-
-
-# A minute is stamped with its end, and belongs to the day on which it began.
-OVERHANG_S = 2 * MINUTE_S
-PITCH_GRID_POINTS = 1000
-DECILES = np.linspace(0, 1, 11)
-
-NO_VOICE = "no voicing was heard"
-NOT_CALIBRATED = "not calibrated, so there is no level in dB SPL and no distance dose"
-TOO_BRIEF = "no voicing lasted long enough to measure CPP and H1-H2"
-SEX_ASSUMED = "the distance dose takes the vocal folds' size from the pitch, since person.sex is not set"
-PARTLY_CALIBRATED = "part of the day was not calibrated: it has no distance dose, and dB SPL covers the rest"
 
 
 class OpenDay:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from edge_monitor.core.samples import AUDIO_RATE_HZ, Samples
 from edge_monitor.voice.dose.minute import FFT_SIZE, WINDOW_SAMPLES, measure_quality
-from edge_monitor.voice.encoder import Floats
+from edge_monitor.voice.encoder import Float32s
 from edge_monitor.voice.stage import HOP_SAMPLES
 
 BAND_EDGES_HZ = (60, 600, 1500, 3000, 5000)
@@ -43,11 +43,11 @@ class Segment(NamedTuple):
     """Frame k is centred on sample k * HOP_SAMPLES."""
 
     samples: Samples
-    f0_hz: Floats
-    level_dbfs: Floats
+    f0_hz: Float32s
+    level_dbfs: Float32s
 
 
-def _band_measures(spectra: Spectra, f0_hz: Floats) -> list[Floats]:
+def _band_measures(spectra: Spectra, f0_hz: Float32s) -> list[Float32s]:
     """Each band's correlation with itself one period later, then each band's share of the power in dB."""
     power = np.abs(spectra) ** 2
     turn = np.float32(2 * np.pi) * _BINS_HZ / f0_hz[:, np.newaxis]
@@ -58,20 +58,20 @@ def _band_measures(spectra: Spectra, f0_hz: Floats) -> list[Floats]:
     return [*(correlation.T / taper), *(10 * np.log10(bands.T / bands.sum(axis=1)))]
 
 
-def _pulse_sharpness(spectra: Spectra) -> Floats:
+def _pulse_sharpness(spectra: Spectra) -> Float32s:
     """The log kurtosis of the middle band's envelope, which grows as the energy gathers in pulses."""
     energy = np.abs(np.fft.ifft(spectra[:, _PULSE_BINS], FFT_SIZE // 4)) ** 2 + _TINY
-    sharpness: Floats = np.log(np.mean((energy / energy.mean(axis=1, keepdims=True)) ** 2, axis=1))
+    sharpness: Float32s = np.log(np.mean((energy / energy.mean(axis=1, keepdims=True)) ** 2, axis=1))
     return sharpness
 
 
-def _movement(track: Floats, frames: NDArray[np.intp], least: float, most: float) -> list[Floats]:
+def _movement(track: Float32s, frames: NDArray[np.intp], least: float, most: float) -> list[Float32s]:
     """The log sizes of its first and second differences."""
     before, here, after = track[frames - 1], track[frames], track[frames + 1]
     return [np.log(np.abs(step).clip(0, most) + least) for step in (after - here, after - 2 * here + before)]
 
 
-def describe(segment: Segment) -> Floats | None:
+def describe(segment: Segment) -> Float32s | None:
     """The values of `FEATURES`, or None if there is too little steady voicing."""
     voiced = (segment.f0_hz > 0) & (segment.level_dbfs > segment.level_dbfs.max(initial=-np.inf) - RANGE_DB)
     steady = np.flatnonzero(voiced[:-2] & voiced[1:-1] & voiced[2:]) + 1

@@ -1,4 +1,4 @@
-"""Runs the trained classifier on segments, and pools its verdicts into one person's score."""
+"""Runs the trained classifier on segments, and pools its verdicts into a recording's or a day's score."""
 
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from edge_monitor.core.events.encodings import ResearchScore, SegmentScore, Voic
 from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.core.ring import SampleRing
 from edge_monitor.core.samples import AudioSensor, Samples
-from edge_monitor.voice.encoder import JUDGED_FRAMES, SEGMENT_FRAMES, Floats, cut_segment
+from edge_monitor.voice.encoder import JUDGED_FRAMES, SEGMENT_FRAMES, Float32s, cut_segment
 from edge_monitor.voice.hyperfunction.domain import Domain, Profile
 from edge_monitor.voice.hyperfunction.features import FEATURE_SETTINGS, FEATURES, Segment, describe
 from edge_monitor.voice.stage import BLOCK_FRAMES, FRAME_S, HOP_SAMPLES, Frames
@@ -23,8 +23,23 @@ SILENCE_BELOW_PEAK_DB = 30
 STEP_FRAMES = 8
 MIN_VOICED_S = 0.6
 
+KIND = "voice-score"
+WEIGHTS_FILE = "classifier.onnx"
+INPUT_NAME = "features"
+OUTPUT_NAME = "log_odds"
 
-class Recording(NamedTuple):
+TOO_LITTLE_VOICE = "too little voiced sound to score; say a whole sentence"
+
+MIN_SEGMENTS = 10
+# A few notes in hours of music pass for speech.
+MIN_SCORED_SHARE = 0.25
+TOO_LITTLE_SPEECH = "too little speech so far to score"
+UNLIKE = "most of the day's sound is unlike the speech and the sensor that the model was trained on"
+UNMEASURED = "How well a day's score tells patients from others has not been measured."
+_HELD_FRAMES = SEGMENT_FRAMES + 2 * BLOCK_FRAMES
+
+
+class TrackedRecording(NamedTuple):
     samples: Samples
     frames: Frames
 
@@ -34,7 +49,7 @@ class Recording(NamedTuple):
             cut_segment(self.samples, start), self.frames.f0_hz[span], self.frames.level_dbfs[span]
         )
 
-    def quality(self) -> list[Floats]:
+    def quality(self) -> list[Float32s]:
         """A sentence holds only two or three of the daemon's segments, so these overlap, and hear it all."""
         if np.count_nonzero(self.frames.f0_hz) * FRAME_S < MIN_VOICED_S:
             return []
@@ -43,21 +58,13 @@ class Recording(NamedTuple):
         return [features for features in described if features is not None]
 
 
-def prepare(samples: Samples, voicing: ModelFolder) -> Recording:
+def prepare(samples: Samples, voicing: ModelFolder) -> TrackedRecording:
     """Scale to one peak, and trim to the first and last sound."""
     if peak := np.abs(samples).max(initial=0):
         samples = samples * np.float32(PEAK / peak)
         sounding = np.flatnonzero(np.abs(samples) > PEAK * 10 ** (-SILENCE_BELOW_PEAK_DB / 20))
         samples = samples[sounding[0] : sounding[-1] + 1]
-    return Recording(samples, track(samples, voicing))
-
-
-KIND = "voice-score"
-WEIGHTS_FILE = "classifier.onnx"
-INPUT_NAME = "features"
-OUTPUT_NAME = "log_odds"
-
-TOO_LITTLE_VOICE = "too little voiced sound to score; say a whole sentence"
+    return TrackedRecording(samples, track(samples, voicing))
 
 
 def pool(log_odds: ArrayLike) -> float:
@@ -99,8 +106,8 @@ class Scorer:
         if trial.auc is None:
             raise InputError(f"model {model.path}: its manifest states no auc")
 
-    def log_odds(self, features: Floats) -> Floats:
-        log_odds: Floats = self._session.run([OUTPUT_NAME], {INPUT_NAME: features})[0]
+    def log_odds(self, features: Float32s) -> Float32s:
+        log_odds: Float32s = self._session.run([OUTPUT_NAME], {INPUT_NAME: features})[0]
         return log_odds
 
     def score_segment(self, segment: Segment, sensor: AudioSensor) -> SegmentScore | None:
@@ -112,7 +119,9 @@ class Scorer:
             return None
         return SegmentScore(log_odds=round(self.log_odds(features[np.newaxis]).item(), 2), model=self._name)
 
-    def score_recording(self, recording: Recording, sensor: AudioSensor | None = None) -> RecordingScore:
+    def score_recording(
+        self, recording: TrackedRecording, sensor: AudioSensor | None = None
+    ) -> RecordingScore:
         """With no `sensor`, only the sound itself can show that it is of another kind."""
         if unlike := self._domain.unlike_in_sensor(sensor):
             return research_score(self._model, None, unlike)
@@ -122,15 +131,6 @@ class Scorer:
         if unlike := self._domain.unlike_in_sound(profile) or self._domain.unlike_in_treble(profile):
             return research_score(self._model, None, unlike)
         return research_score(self._model, pool(self.log_odds(np.array(features))))
-
-
-MIN_SEGMENTS = 10
-# A few notes in hours of music pass for speech.
-MIN_SCORED_SHARE = 0.25
-TOO_LITTLE_SPEECH = "too little speech so far to score"
-UNLIKE = "most of the day's sound is unlike the speech and the sensor that the model was trained on"
-UNMEASURED = "How well a day's score tells patients from others has not been measured."
-_HELD_FRAMES = SEGMENT_FRAMES + 2 * BLOCK_FRAMES
 
 
 class LiveScorer:

@@ -1,4 +1,4 @@
-"""A network with one hidden layer, from consecutive encodings to vocal load, in plain numpy."""
+"""A network with one hidden layer, from consecutive encodings to vocal load, and its stored form."""
 
 import hashlib
 import logging
@@ -11,8 +11,12 @@ from pydantic import ValidationError, model_validator
 
 from edge_monitor.core.events.base import Part
 from edge_monitor.core.stored import Stored
+from edge_monitor.core.timestamps import MINUTE_S
 from edge_monitor.core.validation import describe
-from edge_monitor.voice.encoder import Floats
+from edge_monitor.voice.encoder import Float32s
+
+LOAD_WINDOW_S = 10 * MINUTE_S
+WINDOW_ENCODINGS = 10
 
 HIDDEN_UNITS = 32
 # Fixed, so that a fit costs the same however much wear there is.
@@ -22,27 +26,36 @@ LEARNING_RATE = 0.01
 WEIGHT_DECAY = 0.5
 _MOMENTUM, _SQUARE_MOMENTUM = 0.9, 0.99
 
+STATE_KEY = "load.regressor"
+# It trains itself again from the wear that remains.
+STORED = Stored(
+    STATE_KEY, 1, without=lambda values, start_s, _: values if values["wear_until_s"] < start_s else None
+)
+KIND = "voice-load"
+
+logger = logging.getLogger(__name__)
+
 
 class Regressor(NamedTuple):
     """All encodings of a window share the hidden weights: a few hours of wear cannot fit a set for each."""
 
-    hidden_weights: Floats
-    hidden_bias: Floats
-    output_weights: Floats
-    output_bias: Floats
+    hidden_weights: Float32s
+    hidden_bias: Float32s
+    output_weights: Float32s
+    output_bias: Float32s
 
-    def hidden(self, encodings: Floats) -> Floats:
-        activity: Floats = np.maximum(encodings @ self.hidden_weights + self.hidden_bias, 0)
+    def hidden(self, encodings: Float32s) -> Float32s:
+        activity: Float32s = np.maximum(encodings @ self.hidden_weights + self.hidden_bias, 0)
         return activity
 
-    def predict(self, encodings: Floats, windows: NDArray[np.intp]) -> Floats:
+    def predict(self, encodings: Float32s, windows: NDArray[np.intp]) -> Float32s:
         """The load, from 0 to 1, for each row of `windows`, which holds indexes into `encodings`."""
         votes = self.hidden(encodings) @ self.output_weights
-        load: Floats = np.clip(votes[windows].mean(axis=1) + self.output_bias, 0, 1)
+        load: Float32s = np.clip(votes[windows].mean(axis=1) + self.output_bias, 0, 1)
         return load
 
 
-def mae_gradients(network: Regressor, batch: Floats, labels: Floats) -> Regressor:
+def mae_gradients(network: Regressor, batch: Float32s, labels: Float32s) -> Regressor:
     """The gradient of the mean absolute error on a batch of shape (windows, encodings, units)."""
     count, length, units = batch.shape
     flat = batch.reshape(-1, units)
@@ -53,7 +66,7 @@ def mae_gradients(network: Regressor, batch: Floats, labels: Floats) -> Regresso
     return Regressor(flat.T @ by_hidden, by_hidden.sum(0), by_output @ pooled, by_output.sum(keepdims=True))
 
 
-def fit(encodings: Floats, windows: NDArray[np.intp], labels: Floats, seed: int = 0) -> Regressor:
+def fit(encodings: Float32s, windows: NDArray[np.intp], labels: Float32s, seed: int = 0) -> Regressor:
     """Minimise the mean absolute error with AdamW."""
     rng = np.random.default_rng(seed)
     seen = encodings[np.unique(windows)]
@@ -86,16 +99,6 @@ def fit(encodings: Floats, windows: NDArray[np.intp], labels: Floats, seed: int 
         network.output_weights * label_spread,
         network.output_bias * label_spread + label_centre,
     )
-
-
-STATE_KEY = "load.regressor"
-# It trains itself again from the wear that remains.
-STORED = Stored(
-    STATE_KEY, 1, without=lambda values, start_s, _: values if values["wear_until_s"] < start_s else None
-)
-KIND = "voice-load"
-
-logger = logging.getLogger(__name__)
 
 
 class StoredRegressor(Part):

@@ -1,6 +1,9 @@
-"""Fits the wearer's own regressor to their log, at a cost that does not grow with the log."""
+"""Fits the wearer's own regressor to their log, at a cost that does not grow with the log.
 
-from collections import deque
+Each encoding is labelled with the load measured at its time. The regressor is fitted to the earlier hours,
+and validated on the later ones.
+"""
+
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -10,43 +13,17 @@ from numpy.typing import NDArray
 from edge_monitor.core.events.base import Past
 from edge_monitor.core.events.encodings import VoiceEncoding, VoiceLoad
 from edge_monitor.core.timestamps import DAY_S, HOUR_S, MINUTE_S
-from edge_monitor.voice.encoder import Floats
-from edge_monitor.voice.load.regressor import STORED, Regressor, StoredRegressor, fit, parse_state
+from edge_monitor.voice.encoder import Float32s
+from edge_monitor.voice.load.regressor import (
+    LOAD_WINDOW_S,
+    STORED,
+    WINDOW_ENCODINGS,
+    Regressor,
+    StoredRegressor,
+    fit,
+    parse_state,
+)
 
-LOAD_WINDOW_S = 10 * MINUTE_S
-
-
-class Span(NamedTuple):
-    start_s: float
-    end_s: float
-    monitored_s: float
-    voiced_s: float
-
-
-class LoadMeter:
-    def __init__(self) -> None:
-        self._spans: deque[Span] = deque()
-
-    def add(self, span: Span) -> None:
-        # After the clock is set back, or a recording replayed, what lies ahead no longer counts.
-        while self._spans and self._spans[-1].start_s >= span.start_s:
-            self._spans.pop()
-        self._spans.append(span)
-        while self._spans[0].end_s <= span.end_s - LOAD_WINDOW_S:
-            self._spans.popleft()
-
-    def measure(self) -> tuple[float, float]:
-        """The voiced share and the monitored seconds, up to the end of the newest span."""
-        opens_s = self._spans[-1].end_s - LOAD_WINDOW_S
-        monitored_s = voiced_s = 0.0
-        for span in self._spans:
-            inside = 1.0 if span.start_s >= opens_s else (span.end_s - opens_s) / (span.end_s - span.start_s)
-            monitored_s += inside * span.monitored_s
-            voiced_s += inside * span.voiced_s
-        return voiced_s / monitored_s, min(monitored_s, LOAD_WINDOW_S)
-
-
-WINDOW_ENCODINGS = 10
 MIN_MONITORED_S = 0.8 * LOAD_WINDOW_S
 MAX_LABEL_SPACING_S = 1.5 * MINUTE_S
 TRAINING_SHARE = 0.7
@@ -58,17 +35,22 @@ MIN_VALIDATION_STRETCHES = 4
 
 Indexes = NDArray[np.intp]
 
+HISTORY_S = 14 * DAY_S
+MAX_ENCODINGS = 30_000
+"""About three days of a teacher's talk."""
+_READ_S = 2 * HOUR_S
 
-class Wear(NamedTuple):
+
+class LabelledEncodings(NamedTuple):
     """One row per encoding, oldest first. The label is NaN where the load is not known well."""
 
     times_s: NDArray[np.float64]
-    encodings: Floats
-    labels: Floats
+    encodings: Float32s
+    labels: Float32s
 
     @staticmethod
-    def joined(pieces: Iterable["Wear"]) -> "Wear":
-        return Wear(*(np.concatenate(column) for column in zip(*pieces, strict=True)))
+    def joined(pieces: Iterable["LabelledEncodings"]) -> "LabelledEncodings":
+        return LabelledEncodings(*(np.concatenate(column) for column in zip(*pieces, strict=True)))
 
     def windows(self, length: int) -> Indexes:
         """Rows of `length` consecutive encodings that lie within ten minutes and end at a labelled one."""
@@ -78,7 +60,7 @@ class Wear(NamedTuple):
         usable: Indexes = windows[close & np.isfinite(self.labels[last])]
         return usable
 
-    def labels_of(self, windows: Indexes) -> Floats:
+    def labels_of(self, windows: Indexes) -> Float32s:
         return self.labels[windows[:, -1]]
 
     def stretches(self, windows: Indexes) -> int:
@@ -90,7 +72,7 @@ class Validated(NamedTuple):
     r_squared: float
 
 
-def label(encodings: Iterable[VoiceEncoding], loads: Iterable[VoiceLoad], units: int) -> Wear:
+def label(encodings: Iterable[VoiceEncoding], loads: Iterable[VoiceLoad], units: int) -> LabelledEncodings:
     """Give each encoding the load between the two measurements around it."""
     row = np.dtype([("time_s", np.float64), ("encoding", np.float32, (units,))])
     rows = np.fromiter(((event.time, event.encoding) for event in encodings), row)
@@ -101,45 +83,44 @@ def label(encodings: Iterable[VoiceEncoding], loads: Iterable[VoiceLoad], units:
         spacing_s = np.diff(known_s, prepend=-np.inf, append=np.inf)[np.searchsorted(known_s, times_s)]
         between = spacing_s <= MAX_LABEL_SPACING_S
         labels[between] = np.interp(times_s[between], known_s, fractions)
-    return Wear(times_s, rows["encoding"], labels)
+    return LabelledEncodings(times_s, rows["encoding"], labels)
 
 
-def split_in_time(wear: Wear, windows: Indexes) -> tuple[Indexes, Indexes]:
+def split_in_time(labelled: LabelledEncodings, windows: Indexes) -> tuple[Indexes, Indexes]:
     """Earlier windows to train on and, after a gap, later ones to validate on."""
     if not len(windows):
         return windows, windows
-    first_s, last_s = wear.times_s[windows[:, 0]], wear.times_s[windows[:, -1]]
+    first_s, last_s = labelled.times_s[windows[:, 0]], labelled.times_s[windows[:, -1]]
     cut_s = last_s[int(TRAINING_SHARE * len(windows))]
     return windows[last_s <= cut_s], windows[first_s >= cut_s + GAP_S]
 
 
-def r_squared(regressor: Regressor, wear: Wear, windows: Indexes) -> float | None:
+def r_squared(regressor: Regressor, labelled: LabelledEncodings, windows: Indexes) -> float | None:
     """None if the load never changed, as then there is nothing to explain."""
-    labels = wear.labels_of(windows)
+    labels = labelled.labels_of(windows)
     if not len(labels) or labels.min() == labels.max():
         return None
-    return float(1 - np.mean((regressor.predict(wear.encodings, windows) - labels) ** 2) / labels.var())
+    return float(1 - np.mean((regressor.predict(labelled.encodings, windows) - labels) ** 2) / labels.var())
 
 
-def fit_and_validate(wear: Wear, length: int = WINDOW_ENCODINGS, seed: int = 0) -> Validated | None:
+def fit_and_validate(
+    labelled: LabelledEncodings, length: int = WINDOW_ENCODINGS, seed: int = 0
+) -> Validated | None:
     """None if there is too little wear. The regressor is the very one that was validated."""
-    earlier, later = split_in_time(wear, wear.windows(length))
-    if wear.stretches(earlier) < MIN_TRAINING_STRETCHES or wear.stretches(later) < MIN_VALIDATION_STRETCHES:
+    earlier, later = split_in_time(labelled, labelled.windows(length))
+    if (
+        labelled.stretches(earlier) < MIN_TRAINING_STRETCHES
+        or labelled.stretches(later) < MIN_VALIDATION_STRETCHES
+    ):
         return None
-    regressor = fit(wear.encodings, earlier, wear.labels_of(earlier), seed)
-    score = r_squared(regressor, wear, later)
+    regressor = fit(labelled.encodings, earlier, labelled.labels_of(earlier), seed)
+    score = r_squared(regressor, labelled, later)
     return None if score is None else Validated(regressor, score)
 
 
-HISTORY_S = 14 * DAY_S
-MAX_ENCODINGS = 30_000
-"""About three days of a teacher's talk."""
-_READ_S = 2 * HOUR_S
-
-
-def recent_wear(past: Past, newest: VoiceEncoding) -> Wear:
+def recent_encodings(past: Past, newest: VoiceEncoding) -> LabelledEncodings:
     """Up to `MAX_ENCODINGS` from the encoder that made `newest`, ending with it."""
-    pieces: list[Wear] = []
+    pieces: list[LabelledEncodings] = []
     read = 0
     last: VoiceEncoding | None = newest
     while last and last.time > newest.time - HISTORY_S and read < MAX_ENCODINGS:
@@ -150,7 +131,7 @@ def recent_wear(past: Past, newest: VoiceEncoding) -> Wear:
         pieces.append(label(ours, loads, len(newest.encoding)))
         read += len(events)
         last = past.latest(VoiceEncoding, before_s=start_s)
-    return Wear.joined(reversed(pieces))
+    return LabelledEncodings.joined(reversed(pieces))
 
 
 def retrain(past: Past, now_s: float) -> dict[str, Any] | None:
@@ -161,7 +142,7 @@ def retrain(past: Past, now_s: float) -> dict[str, Any] | None:
     current = parse_state(STORED.read(past.state), newest.model, len(newest.encoding))
     if current and current.wear_until_s == newest.time:
         return None
-    validated = fit_and_validate(recent_wear(past, newest))
+    validated = fit_and_validate(recent_encodings(past, newest))
     if validated is None:
         return None
     return StoredRegressor(

@@ -1,7 +1,11 @@
-"""Keeps the last ten minutes of voicing and encodings, and words them as a `voice.load` event."""
+"""The stage that turns voicing frames into `voice.encoding` and `voice.load` events.
+
+Vocal load is the voiced share of the last ten minutes. It is measured from the frames, and also predicted
+from the newest encodings.
+"""
 
 from collections import deque
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,8 +16,7 @@ from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.core.timestamps import MINUTE_S
 from edge_monitor.voice.encoder import SEGMENT_SAMPLES, Encoder, Segmenter
 from edge_monitor.voice.hyperfunction.scorer import LiveScorer
-from edge_monitor.voice.load.regressor import STORED, parse_state
-from edge_monitor.voice.load.retraining import LOAD_WINDOW_S, WINDOW_ENCODINGS, LoadMeter, Span
+from edge_monitor.voice.load.regressor import LOAD_WINDOW_S, STORED, WINDOW_ENCODINGS, parse_state
 from edge_monitor.voice.stage import FRAME_S, HOP_SAMPLES, Frames, Run
 
 # The regressor is validated at moments of speech, and cannot hear the rest that follows one.
@@ -21,6 +24,39 @@ MAX_SILENCE_S = 2 * MINUTE_S
 
 UNTRAINED = "not enough wear yet: the regressor needs about three hours with some talk in them"
 TOO_QUIET = "too little recent speech to predict from"
+
+# Each unit has a spread of about 1, so two decimals lose nothing that matters.
+DECIMALS = 2
+
+
+class Span(NamedTuple):
+    start_s: float
+    end_s: float
+    monitored_s: float
+    voiced_s: float
+
+
+class LoadMeter:
+    def __init__(self) -> None:
+        self._spans: deque[Span] = deque()
+
+    def add(self, span: Span) -> None:
+        # After the clock is set back, or a recording replayed, what lies ahead no longer counts.
+        while self._spans and self._spans[-1].start_s >= span.start_s:
+            self._spans.pop()
+        self._spans.append(span)
+        while self._spans[0].end_s <= span.end_s - LOAD_WINDOW_S:
+            self._spans.popleft()
+
+    def measure(self) -> tuple[float, float]:
+        """The voiced share and the monitored seconds, up to the end of the newest span."""
+        opens_s = self._spans[-1].end_s - LOAD_WINDOW_S
+        monitored_s = voiced_s = 0.0
+        for span in self._spans:
+            inside = 1.0 if span.start_s >= opens_s else (span.end_s - opens_s) / (span.end_s - span.start_s)
+            monitored_s += inside * span.monitored_s
+            voiced_s += inside * span.voiced_s
+        return voiced_s / monitored_s, min(monitored_s, LOAD_WINDOW_S)
 
 
 class LoadReporter:
@@ -68,10 +104,6 @@ class LoadReporter:
             return False
         first_s, last_s = self._recent[0].time, self._recent[-1].time
         return last_s - first_s <= LOAD_WINDOW_S and 0 <= round(time_s, 3) - last_s <= MAX_SILENCE_S
-
-
-# Each unit has a spread of about 1, so two decimals lose nothing that matters.
-DECIMALS = 2
 
 
 class EncodingStage:

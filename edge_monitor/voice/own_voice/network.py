@@ -21,9 +21,16 @@ from edge_monitor.voice.own_voice.voiceprint import Voiceprint
 from edge_monitor.voice.stage import BLOCK_FRAMES, HOP_SAMPLES
 from edge_monitor.voice.voicing.decision import PITCH_STEP
 from edge_monitor.voice.voicing.features import BINS, FINE_BINS, QUICK_BINS
-from edge_monitor.voice.voicing.jit import bound_kernel, kernel
-from edge_monitor.voice.voicing.products import TILE_COLUMNS, as_rows, multiply
-from edge_monitor.voice.voicing.records import Record, new_record, record_type
+from edge_monitor.voice.voicing.jit import bound_kernel
+from edge_monitor.voice.voicing.primitives import (
+    TILE_COLUMNS,
+    Record,
+    as_rows,
+    kernel,
+    multiply,
+    new_record,
+    record_type,
+)
 from edge_monitor.voice.voicing.tracker import Block
 
 STEP_FRAMES = 5

@@ -22,6 +22,16 @@ from edge_monitor.voice.voicing.tracker import DELAY_FRAMES, Block
 WAIT_SAMPLES = ((WAIT_BLOCKS + 1) * BLOCK_FRAMES - 1) * HOP_SAMPLES
 """How much further than the tracker the gate hears past a block's first frame."""
 
+UNRECOGNISED_S, OWN_WEIGHT = 5 * MINUTE_S, 8
+"""So much voicing by others, less OWN_WEIGHT times the wearer's, calls the voiceprint into doubt."""
+
+UNRECOGNISED = "there has been much talk, and almost none of it was recognised as yours"
+UNUSABLE = "your voiceprint is damaged or was made with another model, so every voice counts as yours"
+ENROL_AGAIN = "give a new voice sample, on the page under Voice or with `edge-monitor enrol`"
+NECK_SENSOR = "a neck sensor hears only you, so it needs no enrolment"
+
+Passed = list[tuple[Run, Frames]]
+
 
 class Gate:
     """For one stream. It moves the voicing that is not the wearer's from `f0_hz` to `other_hz`."""
@@ -54,17 +64,6 @@ class Gate:
         ]
 
 
-UNRECOGNISED_S, OWN_WEIGHT = 5 * MINUTE_S, 8
-"""So much voicing by others, less OWN_WEIGHT times the wearer's, calls the voiceprint into doubt."""
-
-UNRECOGNISED = "there has been much talk, and almost none of it was recognised as yours"
-UNUSABLE = "your voiceprint is damaged or was made with another model, so every voice counts as yours"
-ENROL_AGAIN = "give a new voice sample, on the page under Voice or with `edge-monitor enrol`"
-NECK_SENSOR = "a neck sensor hears only you, so it needs no enrolment"
-
-Passed = list[tuple[Run, Frames]]
-
-
 @dataclass(frozen=True)
 class OwnVoiceState:
     """What the page shows live."""
@@ -91,7 +90,7 @@ class Recognition:
         self._unusable = bool(past and not self.voiceprint and STORED.read(past.state))
         self._sample: Sample | None = None
         self._gated: tuple[Run, Gate] | None = None
-        self._other_voice = self._in_doubt = False
+        self._other_voice = self._unrecognised = False
         self._unrecognised_s = 0.0
         if past and self.voiceprint and (newest := past.latest(VoiceMinute)):
             for minute in past.read(VoiceMinute, max(self.voiceprint.time_s, newest.time - DAY_S)):
@@ -133,10 +132,12 @@ class Recognition:
     def review(self, minute: VoiceMinute) -> list[Event]:
         """A status, if this minute changes it."""
         self._weigh(minute)
-        reason = UNUSABLE if self._unusable else UNRECOGNISED if self._in_doubt else None
+        reason = UNUSABLE if self._unusable else UNRECOGNISED if self._unrecognised else None
         if reason == (self.status and self.status.reason):
             return []
-        remedy = f"if you were the one talking, {ENROL_AGAIN}" if self._in_doubt else reason and ENROL_AGAIN
+        remedy = (
+            f"if you were the one talking, {ENROL_AGAIN}" if self._unrecognised else reason and ENROL_AGAIN
+        )
         self.status = SourceStatus(
             time=minute.time,
             source=STATUS_SOURCE,
@@ -151,7 +152,7 @@ class Recognition:
         if minute.other_voicing_s is not None and self.voiceprint:
             change_s = minute.other_voicing_s - OWN_WEIGHT * minute.phonation_s
             self._unrecognised_s = min(max(self._unrecognised_s + change_s, 0), UNRECOGNISED_S)
-            self._in_doubt = self._unrecognised_s >= UNRECOGNISED_S / (2 if self._in_doubt else 1)
+            self._unrecognised = self._unrecognised_s >= UNRECOGNISED_S / (2 if self._unrecognised else 1)
 
     def _drain(self) -> Passed:
         if not self._gated:
@@ -166,6 +167,6 @@ class Recognition:
         if isinstance(found, str):
             return VoiceEnrolment(accepted=False, enrolled=bool(self.voiceprint), reason=found, **common)
         self.voiceprint = found
-        self._unusable, self._in_doubt, self._unrecognised_s = False, False, 0
+        self._unusable, self._unrecognised, self._unrecognised_s = False, False, 0
         measured = found.model_dump(include={"level_dbfs", "f0_hz", "model"})
         return VoiceEnrolment(accepted=True, enrolled=True, **common, **measured)

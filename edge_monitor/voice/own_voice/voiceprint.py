@@ -1,4 +1,7 @@
-"""What enrolment learned, in the form that the log keeps. It is never published."""
+"""What enrolment learned, in the form that the log keeps. It is never published.
+
+A daemon with no microphone reads and erases it too, so this module loads no model.
+"""
 
 from typing import Literal
 

@@ -1,1 +1,1 @@
-"""What the lung check, the voice check and the voice score share: finding and measuring a voice."""
+"""Finds and measures a voice in a whole stretch of sound, for the checks and the voice score."""

@@ -1,4 +1,4 @@
-"""A check's result beside the wearer's own earlier ones."""
+"""A result beside the wearer's own earlier ones. The lung check and the voice check share these rules."""
 
 from collections.abc import Sequence
 from itertools import combinations

@@ -21,10 +21,10 @@ from numba.np.numpy_support import carray
 
 from edge_monitor.core.atomic import replacing
 from edge_monitor.voice.own_voice import network as own_voice
-from edge_monitor.voice.voicing import jit, products
+from edge_monitor.voice.voicing import jit, primitives
 from edge_monitor.voice.voicing.decision import STATE, decide_block
 from edge_monitor.voice.voicing.network import WEIGHTS
-from edge_monitor.voice.voicing.products import LANES, ROW_TILE_COLUMNS, TILE_COLUMNS, TILE_ROWS
+from edge_monitor.voice.voicing.primitives import LANES, ROW_TILE_COLUMNS, TILE_COLUMNS, TILE_ROWS
 
 # Without numba's run-time, a kernel that allocates does not compile.
 _OPTIONS: Any = {"fastmath": True, "error_model": "numpy", "_nrt": False}
@@ -106,13 +106,13 @@ def _as_rows(values: Any, columns: Any) -> Any:
 
 
 def _register() -> None:
-    for step in jit.STEPS:
+    for step in primitives.STEPS:
         register_jitable(**_OPTIONS)(step)
-    overload(products.multiply, jit_options=_OPTIONS, strict=False)(lambda left, right, out: _multiply)
-    overload(products.multiply_row, jit_options=_OPTIONS, strict=False)(
+    overload(primitives.multiply, jit_options=_OPTIONS, strict=False)(lambda left, right, out: _multiply)
+    overload(primitives.multiply_row, jit_options=_OPTIONS, strict=False)(
         lambda left, right, out: _multiply_row
     )
-    overload(products.as_rows, jit_options=_WITH_RUN_TIME, strict=False)(lambda values, columns: _as_rows)
+    overload(primitives.as_rows, jit_options=_WITH_RUN_TIME, strict=False)(lambda values, columns: _as_rows)
 
 
 _register()

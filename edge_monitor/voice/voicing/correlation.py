@@ -4,7 +4,7 @@ import numpy as np
 
 from edge_monitor.core.samples import Samples
 from edge_monitor.voice.voicing.features import LOW_HOP, LOW_RATE_HZ
-from edge_monitor.voice.voicing.jit import kernel
+from edge_monitor.voice.voicing.primitives import kernel
 
 SPAN = 96
 SHORTEST_LAG = 24

@@ -19,7 +19,6 @@ from edge_monitor.voice.voicing.features import (
     frame_power,
     load_block,
 )
-from edge_monitor.voice.voicing.jit import kernel
 from edge_monitor.voice.voicing.network import (
     BIN_RATIO,
     DELAY_ROWS,
@@ -29,8 +28,7 @@ from edge_monitor.voice.voicing.network import (
     best_bin,
     infer,
 )
-from edge_monitor.voice.voicing.products import TILE_ROWS
-from edge_monitor.voice.voicing.records import Record, record_type
+from edge_monitor.voice.voicing.primitives import TILE_ROWS, Record, kernel, record_type
 
 AUDIBLE_DBFS = -95
 HELD_FRAMES = 50
@@ -103,17 +101,19 @@ def _rough_pitch_hz(scores: Samples) -> float:
 
 
 @kernel
-def _decide_frame(state: Record, centre: int, scores: Samples, doubted: bool) -> tuple[float, float]:
-    """With `doubted`, a steady note is voiced only if the network says so."""
+def _decide_frame(state: Record, centre: int, scores: Samples, network_only: bool) -> tuple[float, float]:
+    """With `network_only`, a steady note is voiced only if the network says so."""
     low, voiced = state.front.low, scores[PITCH_BINS] > 0
     f0_hz, periodicity = refine(low, centre, _rough_pitch_hz(scores))
-    if state.note_hz and not doubted and (not voiced or abs(f0_hz - state.note_hz) > PITCH_STEP * f0_hz):
+    if state.note_hz and not network_only and (not voiced or abs(f0_hz - state.note_hz) > PITCH_STEP * f0_hz):
         followed_hz, followed_periodicity = refine(low, centre, float(state.note_hz))
         # A note that leaps an octave up still repeats at its old period, so the network keeps a near tie.
         if followed_periodicity > max(FOLLOWED_PERIODICITY, periodicity + 0.1 if voiced else 0):
             voiced, f0_hz, periodicity = True, followed_hz, followed_periodicity
     clear = (
-        periodicity >= CLEAR_PERIODICITY and abs(f0_hz - state.last_hz) < PITCH_STEP * f0_hz and not doubted
+        periodicity >= CLEAR_PERIODICITY
+        and abs(f0_hz - state.last_hz) < PITCH_STEP * f0_hz
+        and not network_only
     )
     state.clear_frames = min(state.clear_frames + 1, CLEAR_FRAMES) if clear else 0
     state.last_hz = f0_hz
@@ -180,8 +180,8 @@ def decide_block(weights: Record, state: Record) -> None:
         if row >= first and level_dbfs > AUDIBLE_DBFS:
             centre = (PAST_ROWS + row - DELAY_ROWS) * LOW_HOP
             played = layers.instrument[row - first] > INSTRUMENT_LOG_ODDS
-            doubted = fading or (played and state.voiced_frames < HELD_FRAMES)
-            f0_hz, periodicity = _decide_frame(state, centre, layers.output[row - first], doubted)
+            network_only = fading or (played and state.voiced_frames < HELD_FRAMES)
+            f0_hz, periodicity = _decide_frame(state, centre, layers.output[row - first], network_only)
             if f0_hz and row < opening_rows:
                 later = centre + OPENING_FRAMES * LOW_HOP
                 f0_hz = 0.0 if is_hum(front.low, later, *refine(front.low, later, f0_hz)) else f0_hz

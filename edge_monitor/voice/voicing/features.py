@@ -10,9 +10,7 @@ import numpy as np
 
 from edge_monitor.core.samples import AUDIO_RATE_HZ
 from edge_monitor.voice.stage import BLOCK_FRAMES, BLOCK_SAMPLES, HOP_SAMPLES
-from edge_monitor.voice.voicing.jit import kernel
-from edge_monitor.voice.voicing.products import as_rows, multiply
-from edge_monitor.voice.voicing.records import Record, record_type
+from edge_monitor.voice.voicing.primitives import Record, as_rows, kernel, multiply, record_type
 
 DECIMATION = 3
 LOW_RATE_HZ = AUDIO_RATE_HZ / DECIMATION

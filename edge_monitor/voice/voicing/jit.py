@@ -19,30 +19,21 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import platformdirs
 
 from edge_monitor.core.errors import EdgeMonitorError
-from edge_monitor.voice.voicing.records import Record
-
-Step = TypeVar("Step", bound=Callable[..., Any])
+from edge_monitor.voice.voicing.primitives import Record
 
 FOLDER = Path(__file__).parent
 ENTRY_POINTS = ("decide_block", "recognise_block")
 """Of the voicing tracker, and of the own-voice network."""
-STEPS: list[Callable[..., Any]] = []
 # numba's own convention: where to put a result and an exception, then the weights and the state.
 _SIGNATURE = ctypes.CFUNCTYPE(ctypes.c_int, *[ctypes.c_void_p] * 4)
 
 logger = logging.getLogger(__name__)
-
-
-def kernel(function: Step) -> Step:
-    """Marks a function that numba compiles into the kernel."""
-    STEPS.append(function)
-    return function
 
 
 def processor() -> str:
@@ -104,7 +95,7 @@ def _compile(folder: Path, lock: int) -> Path:
 def kernel_path() -> Path:
     """It is compiled now if the package came without one for this machine."""
     folders = FOLDER, platformdirs.user_cache_path("edge-monitor")
-    return find_kernel(*folders) or build_kernel(_writable(folders))
+    return find_kernel(*folders) or build_kernel(writable_folder(folders))
 
 
 def bound_kernel(entry_point: Callable[..., None], weights: Record, state: Record) -> Callable[[], None]:
@@ -128,10 +119,11 @@ def _functions() -> dict[str, Any]:
         logger.warning("the compiled voice analysis cannot be loaded: %s", error)
         with suppress(OSError):
             path.unlink()
-        return _load(build_kernel(_writable((FOLDER,))))
+        return _load(build_kernel(writable_folder((FOLDER,))))
 
 
-def _writable(folders: tuple[Path, ...]) -> Path:
+def writable_folder(folders: tuple[Path, ...]) -> Path:
+    """The first of them that can be written to, or else a temporary one."""
     for folder in folders:
         with suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)

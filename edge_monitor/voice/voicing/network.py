@@ -7,9 +7,14 @@ from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.core.samples import AUDIO_RATE_HZ, Samples
 from edge_monitor.voice.stage import BLOCK_FRAMES, HOP_SAMPLES
 from edge_monitor.voice.voicing.features import FEATURES, FINE_BINS
-from edge_monitor.voice.voicing.jit import kernel
-from edge_monitor.voice.voicing.products import multiply, multiply_row
-from edge_monitor.voice.voicing.records import Record, new_record, record_type
+from edge_monitor.voice.voicing.primitives import (
+    Record,
+    kernel,
+    multiply,
+    multiply_row,
+    new_record,
+    record_type,
+)
 
 PITCH_BINS = 95
 LOWEST_HZ = 54.0

@@ -12,7 +12,7 @@ from edge_monitor.voice.voicing.decision import STATE, decide_block
 from edge_monitor.voice.voicing.features import LAG_ROWS
 from edge_monitor.voice.voicing.jit import bound_kernel
 from edge_monitor.voice.voicing.network import DELAY_ROWS, load_weights
-from edge_monitor.voice.voicing.records import new_record
+from edge_monitor.voice.voicing.primitives import new_record
 
 DELAY_FRAMES = LAG_ROWS + DELAY_ROWS
 LARGEST_SAMPLE = 1e6

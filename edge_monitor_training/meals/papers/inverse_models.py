@@ -14,7 +14,7 @@ from edge_monitor_training.meals.boosting import Boosted
 from edge_monitor_training.meals.cohort import person_folds
 from edge_monitor_training.meals.papers.responses import Responses, held_out_medians
 from edge_monitor_training.meals.scores import constant_figures, macro_figures
-from edge_monitor_training.meals.tables import Findings, Scatter, Table
+from edge_monitor_training.meals.tables import Results, Scatter, Table
 
 DEPTHS, LEARNING_RATES = (1, 2, 3, 4), (0.1, 0.15)
 ROUNDS = (1, 5, 10, 20, 40, 80, 150, 300)
@@ -43,7 +43,7 @@ def normalised(features: Floats, reference: Floats, method: str, by_feature: boo
     return scaled
 
 
-def inverse_model_findings(sensor: str, responses: Responses, progress: Callable[[float], None]) -> Findings:
+def inverse_model_results(sensor: str, responses: Responses, progress: Callable[[float], None]) -> Results:
     grams, people = responses.grams, responses.by_person()
     kernels = gauc_kernels(responses.smoothed_mg_dl.shape[1])
     plain = responses.smoothed_mg_dl @ kernels
@@ -58,16 +58,18 @@ def inverse_model_findings(sensor: str, responses: Responses, progress: Callable
     variants = list(_variants(responses, plain))
     for variant in variants:
         divisors = 1 if variant.divisors is None else variant.divisors[:, None]
-        estimates[variant.name] = divisors * _held_out(variant.features, grams / divisors, responses.people)
+        estimates[variant.name] = divisors * held_out_estimates(
+            variant.features, grams / divisors, responses.people
+        )
         rows[variant.name] = macro_figures(grams, estimates[variant.name])
         progress(len(estimates) / (len(variants) + 1))
 
     # The two calibration meals are known, so they are not scored.
     calibrated, scored = _two_meal_calibration(responses, plain - responses.baselines_mg_dl[:, None])
-    by_two = _held_out(calibrated, grams, responses.people)
+    by_two = held_out_estimates(calibrated, grams, responses.people)
     rows["z-score by two meals"] = macro_figures(grams[scored], by_two[scored])
     rows["constant, on the same meals"] = constant_figures(grams[scored], constants[scored])
-    return Findings(
+    return Results(
         [Table(f"{sensor}: inverse metabolic models, leave one subject out", rows)],
         [Scatter(f"{sensor}: XGBoost on gAUCs as published, {PLOTTED}", grams, estimates[PLOTTED])],
     )
@@ -103,7 +105,7 @@ def _two_meal_calibration(responses: Responses, subtracted: Floats) -> tuple[Flo
     return features, scored
 
 
-def _held_out(features: Floats, targets: Floats, people: NDArray[np.str_]) -> Floats:
+def held_out_estimates(features: Floats, targets: Floats, people: NDArray[np.str_]) -> Floats:
     """Each person's estimates, from trees fitted to everyone else and tuned without a third of the people."""
     estimates = np.empty_like(targets)
     for fold in person_folds(people.tolist(), TUNING_FOLDS):

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from edge_monitor.core.timestamps import MINUTE_S
 from edge_monitor.glucose.cleaning import kalman_smooth
 from edge_monitor.glucose.ring import MAX_SPACING_S, Floats
-from edge_monitor_training.meals.cohort import LoggedMeal, Recording
+from edge_monitor_training.meals.cohort import CgmRecording, LoggedMeal
 
 Indexes = NDArray[np.intp]
 STEP_MIN = 15
@@ -33,7 +33,7 @@ class Responses:
         return [np.flatnonzero(self.people == person) for person in np.unique(self.people)]
 
 
-def responses_of(recordings: Sequence[Recording], window_min: int) -> Responses | None:
+def responses_of(recordings: Sequence[CgmRecording], window_min: int) -> Responses | None:
     """None if no weighed meal is covered for that long."""
     minutes = np.arange(0, window_min + 1, STEP_MIN, dtype=float)
     rows = [
@@ -59,7 +59,7 @@ def held_out_medians(grams: Floats, groups: Sequence[Indexes]) -> Floats:
     return medians
 
 
-def _curves(recording: Recording, meal: LoggedMeal, minutes: Floats) -> tuple[float, Floats, Floats]:
+def _curves(recording: CgmRecording, meal: LoggedMeal, minutes: Floats) -> tuple[float, Floats, Floats]:
     end_s = meal.start_s + minutes[-1] * MINUTE_S
     window = recording.trace.between(meal.start_s - 2 * MAX_SPACING_S, end_s + MAX_SPACING_S)
     read_min = (window.time_s - meal.start_s) / MINUTE_S

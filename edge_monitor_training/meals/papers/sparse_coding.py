@@ -9,7 +9,7 @@ from edge_monitor.glucose.ring import Floats
 from edge_monitor.meals.sparse import sparse_code
 from edge_monitor_training.meals.papers.responses import Indexes, Responses, held_out_medians
 from edge_monitor_training.meals.scores import constant_figures, macro_figures, nrmse
-from edge_monitor_training.meals.tables import Findings, Scatter, Table
+from edge_monitor_training.meals.tables import Results, Scatter, Table
 
 LAMBDAS = (0, 0.05, 0.5, 1, 1.5, 2.5, 5, 10, 15, 25, 50, 100)
 NEIGHBOURS = (1, 3, 5, 7, 9)
@@ -99,7 +99,7 @@ def lda_knn(curves: Floats, grams: Floats) -> Method:
     return method
 
 
-def sparse_coding_findings(sensor: str, responses: Responses) -> Findings:
+def sparse_coding_results(sensor: str, responses: Responses) -> Results:
     curves, grams = responses.raw_mg_dl - responses.baselines_mg_dl[:, None], responses.grams
     people = responses.by_person()
     coded = nested_estimates(sparse_coding(curves, grams, people), grams, people)
@@ -114,7 +114,7 @@ def sparse_coding_findings(sensor: str, responses: Responses) -> Findings:
         truth, constants, estimates = np.concatenate(own, axis=1)
         rows["constant, leave one meal out"] = constant_figures(truth, constants)
         rows["sparse coding, leave one meal out"] = macro_figures(truth, estimates)
-    return Findings(
+    return Results(
         [Table(f"{sensor}: sparse coding, leave one subject out", rows)],
         [Scatter(f"{sensor}: sparse coding as published", grams, coded)],
     )

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import torch
 
-from edge_monitor_training.fvc.corpus import Cohort, Label, Recording
+from edge_monitor_training.fvc.corpus import Cohort, Label, VowelRecording
 from edge_monitor_training.fvc.network import (
     MelView,
     SpectralConv,
@@ -17,7 +17,7 @@ from tests.support.voices import RATE_HZ, vowel
 
 def cohort_of(fvc_l, repeats=1, reference_l=None, samples=None):
     labels = [Label(f"s{number}", "a", litres, reference_l) for number, litres in enumerate(fvc_l)]
-    return Cohort([Recording(label, samples) for label in np.repeat(labels, repeats)])
+    return Cohort([VowelRecording(label, samples) for label in np.repeat(labels, repeats)])
 
 
 def test_folds_are_the_papers_and_never_split_a_person():

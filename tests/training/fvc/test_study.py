@@ -6,7 +6,7 @@ import torch
 
 from edge_monitor.core.errors import InputError
 from edge_monitor.voice.fvc import FvcEstimator, mel_windows
-from edge_monitor_training.fvc.corpus import Cohort, Label, Recording
+from edge_monitor_training.fvc.corpus import Cohort, Label, VowelRecording
 from edge_monitor_training.fvc.network import MelView, Task, cdnn_layers, draw_examples, fit
 from edge_monitor_training.fvc.study import Plan, run_study
 from edge_monitor_training.fvc.train import install, score_for_training
@@ -20,7 +20,7 @@ PLAN = Plan(filter_sizes=(5, 30), epochs=1)
 def study():
     labels = [Label(f"s{number}", "a", fvc_l, None) for number, fvc_l in enumerate(np.linspace(2, 5, 16))]
     recordings = [
-        Recording(label, planted_vowel(label.fvc_l, n, seconds=1)) for n, label in enumerate(labels)
+        VowelRecording(label, planted_vowel(label.fvc_l, n, seconds=1)) for n, label in enumerate(labels)
     ]
     cores = torch.get_num_threads()
     torch.set_num_threads(2)

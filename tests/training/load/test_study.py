@@ -58,15 +58,15 @@ def test_a_test_of_too_few_pairs_is_null_with_a_reason():
 
 def test_people_with_too_little_wear_do_not_count(study, tmp_path):
     with pytest.raises(InputError, match=r"at least 3 pairs.* has 2"):
-        enrol(SUBJECTS, [wear(0.02, 0, 0), *study.wears[1:]], tmp_path)
+        enrol(SUBJECTS, [wear(0.02, 0, 0), *study.people[1:]], tmp_path)
 
 
 def test_onnx_matches_the_fitted_regressor(study, tmp_path):
     model = install(study, "test", 10, 0, Provenance([], ""), tmp_path)
-    encodings, windows = study.wears[1].encodings, study.wears[1].windows(10)
+    encodings, windows = study.people[1].encodings, study.people[1].windows(10)
     (predicted,) = model.onnx_session("regressor.onnx").run(None, {"encodings": encodings[windows]})
     np.testing.assert_allclose(
-        predicted, fit_cohort(study.wears, 10, 0).predict(encodings, windows), atol=1e-5
+        predicted, fit_cohort(study.people, 10, 0).predict(encodings, windows), atol=1e-5
     )
     assert "control-0" not in (tmp_path / "manifest.json").read_text()
 

@@ -6,7 +6,7 @@ from sklearn.linear_model import Ridge
 
 from edge_monitor.meals.sparse import sparse_code
 from edge_monitor_training.meals.evaluate import evaluate_papers
-from edge_monitor_training.meals.papers.inverse_models import _held_out, normalised
+from edge_monitor_training.meals.papers.inverse_models import held_out_estimates, normalised
 from edge_monitor_training.meals.papers.responses import responses_of
 from edge_monitor_training.meals.papers.sparse_coding import (
     LAMBDAS,
@@ -56,7 +56,7 @@ def test_a_persons_own_grams_never_reach_their_estimates(name, responses, curves
 
     def estimates(grams):
         if name == "boosted trees":
-            return _held_out(curves, grams, responses.people)
+            return held_out_estimates(curves, grams, responses.people)
         methods = {
             "sparse coding": lambda *data: sparse_coding(*data, people),
             "ridge": ridge,

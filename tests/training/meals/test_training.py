@@ -11,19 +11,19 @@ from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.meals.features import describe_meal
 from edge_monitor_training.meals import streaming
 from edge_monitor_training.meals.boosting import Boosted, interval_reach
-from edge_monitor_training.meals.cohort import Body, LoggedMeal, Recording, read_cohorts
-from edge_monitor_training.meals.evaluate import record_scores, streaming_findings
+from edge_monitor_training.meals.cohort import Body, CgmRecording, LoggedMeal, read_cohorts
+from edge_monitor_training.meals.evaluate import record_scores, streaming_results
 from edge_monitor_training.meals.examples import examples_of, meal_weights
 from edge_monitor_training.meals.grid import PUBLISHED, Grid
 from edge_monitor_training.meals.macros_model import CarbsTrees, GaucTrees, fit_atoms
 from edge_monitor_training.meals.onset_model import Onset
-from edge_monitor_training.meals.scores import Referee, detection_figures, macro_figures, skill_figures
+from edge_monitor_training.meals.scores import OnsetMatcher, detection_figures, macro_figures, skill_figures
 from tests.support.meals import Wearer, at, curve, finals, onsets, readings, shipped_models
 
 
 def recording_of(meals, given):
     logged = [LoggedMeal(at(hour), "lunch", np.array([carbs_g, 20.0, 20])) for hour, carbs_g in meals]
-    return Recording("p", "sensor", given, logged, Body())
+    return CgmRecording("p", "sensor", given, logged, Body())
 
 
 def examples_in(recording, found=()):
@@ -95,10 +95,10 @@ def test_no_atom_comes_from_fewer_than_three_people(recordings):
 
 
 def test_the_referee_counts_hits_small_meals_and_repeats():
-    referee = Referee(recording_of([(8, 60), (13, 10), (19, 60)], readings(*curve(24))))
-    tally = referee.tally(map(at, (2, 8.5, 9.5, 13.5, 16, 21.5)))
-    assert (tally.meals, tally.delays_s, tally.false_alarms) == (2, [1800], 2)
-    assert tally.days == pytest.approx(13.25 / 24)
+    matcher = OnsetMatcher(recording_of([(8, 60), (13, 10), (19, 60)], readings(*curve(24))))
+    each = matcher.match(map(at, (2, 8.5, 9.5, 13.5, 16, 21.5)))
+    assert (each.meals, each.delays_s, each.false_alarms) == (2, [1800], 2)
+    assert each.days == pytest.approx(13.25 / 24)
 
 
 def test_nrmse_is_relative_to_each_meal():
@@ -137,9 +137,9 @@ def test_streaming_trials_hold_people_out_and_learn_the_planted_effect(
     monkeypatch.setattr(streaming, "train_models", watched)
     trials = streaming.run_trials(recordings, 2, lambda share: None)
     assert [{trial.recording.person for trial in half} for half in (trials[1::2], trials[::2])] == trained_on
-    findings, shipped = streaming_findings(trials), shipped_models().onset
-    detection, grams = (table.rows for table in findings.tables)
-    record_scores(findings, 2, [ModelFolder.write(tmp_path, shipped.manifest, shipped.files)])
+    results, shipped = streaming_results(trials), shipped_models().onset
+    detection, grams = (table.rows for table in results.tables)
+    record_scores(results, 2, [ModelFolder.write(tmp_path, shipped.manifest, shipped.files)])
     recorded = ModelFolder.open("meal-onset", tmp_path)
     assert (recorded.name, recorded.manifest.scores["Meals found"]) == (shipped.name, detection)
     cohort = recordings[0].cohort
@@ -160,7 +160,7 @@ def test_our_measure_is_the_reference_scorers(shared_data):
         )
         events = Wearer().feed(recording.readings)
         assert len(finals(events)) >= len(onsets(events)) - 2
-        ours.append(Referee(recording).tally(onset.time for onset in onsets(events)))
+        ours.append(OnsetMatcher(recording).match(onset.time for onset in onsets(events)))
         theirs.append(scorer.detection(minutes, meals, [onset.time / 60 for onset in onsets(events)]))
         weighed_s = [meal.start_s for meal in recording.measured_meals() if meal.weighed]
         assert weighed_s == pytest.approx(

@@ -55,7 +55,7 @@ def test_the_kernel_computes_what_was_trained():
     from edge_monitor.voice.voicing.compiler import compiled
     from edge_monitor.voice.voicing.features import FEATURES
     from edge_monitor.voice.voicing.network import LAYERS, WEIGHTS, infer
-    from edge_monitor.voice.voicing.records import new_record
+    from edge_monitor.voice.voicing.primitives import new_record
     from edge_monitor_training.voicing.train import Network
 
     step = compiled(infer)

@@ -10,7 +10,7 @@ from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.store.log import EventLog
 from edge_monitor.voice.load import retraining
 from edge_monitor.voice.load.regressor import STATE_KEY
-from edge_monitor.voice.load.retraining import recent_wear, retrain
+from edge_monitor.voice.load.retraining import recent_encodings, retrain
 from tests.support import voices
 from tests.support.listening import START_S, encoding_stage, hear, made_up_wear, only
 
@@ -56,9 +56,9 @@ def test_it_reads_only_the_newest_encodings_of_the_current_encoder(log, monkeypa
     log.append(made_up_wear(1, effect=1, model="old", units=20))
     log.append(made_up_wear(3, effect=1, start_s=START_S + 3600))
     ours = [event.time for event in log.read(VoiceEncoding) if event.model == "test"]
-    assert recent_wear(log, log.latest(VoiceEncoding)).times_s.tolist() == ours
+    assert recent_encodings(log, log.latest(VoiceEncoding)).times_s.tolist() == ours
     monkeypatch.setattr(retraining, "MAX_ENCODINGS", 2000)
-    assert recent_wear(log, log.latest(VoiceEncoding)).times_s.tolist() == ours[-2000:]
+    assert recent_encodings(log, log.latest(VoiceEncoding)).times_s.tolist() == ours[-2000:]
 
 
 def test_an_adopted_regressor_predicts_with_its_r_squared(state):

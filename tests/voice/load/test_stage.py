@@ -9,7 +9,7 @@ from edge_monitor.core.events.encodings import VoiceEncoding, VoiceLoad
 from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.voice.analyser import VoiceAnalyser
 from edge_monitor.voice.encoder import WEIGHTS_FILE, Encoder
-from edge_monitor.voice.load.retraining import LoadMeter, Span
+from edge_monitor.voice.load.stage import LoadMeter, Span
 from tests.support import voices
 from tests.support.listening import START_S, encoding_stage, hear, only
 

@@ -66,13 +66,13 @@ def test_a_missing_linker_is_named_with_its_package(tmp_path, monkeypatch):
 def test_several_that_need_the_kernel_at_once_compile_it_once(tmp_path, monkeypatch):
     built, started, together = jit.kernel_path(), [], threading.Barrier(2)
 
-    def compile_slowly(folder, _):
-        started.append(folder)
+    def compile_slowly(command, **_):
+        started.append(Path(command[-1]).parent)
         with suppress(threading.BrokenBarrierError):
             together.wait(0.2)
-        return Path(shutil.copy(built, folder))
+        shutil.copy(built, command[-1])
 
-    monkeypatch.setattr(jit, "_compile", compile_slowly)
+    monkeypatch.setattr(subprocess, "run", compile_slowly)
     with ThreadPoolExecutor(2) as pool:
         assert set(pool.map(jit.build_kernel, [tmp_path] * 2)) == {tmp_path / built.name}
     assert started == [tmp_path]
@@ -80,4 +80,4 @@ def test_several_that_need_the_kernel_at_once_compile_it_once(tmp_path, monkeypa
 
 def test_with_nowhere_to_keep_it_a_temporary_folder_serves(tmp_path):
     (tmp_path / "file").write_text("so that not even root can make a folder below it")
-    assert os.access(jit._writable((tmp_path / "file" / "cache",)), os.W_OK)
+    assert os.access(jit.writable_folder((tmp_path / "file" / "cache",)), os.W_OK)

@@ -13,7 +13,7 @@ from edge_monitor.files.audio import AudioFile
 
 MAX_LOADED_S = 30 * MINUTE_S
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 
 def stream_audio(path: Path, progress: Callable[[float], None] | None = None) -> Iterator[Samples]:
@@ -38,4 +38,4 @@ def _resampled(audio: AudioFile, progress: Callable[[float], None] | None) -> It
             progress(min(frames_done / audio.frames, 1))
     yield resampler.flush()
     for fault in audio.faults():
-        log.warning("%s: %s", audio.path, fault)
+        logger.warning("%s: %s", audio.path, fault)

@@ -1,10 +1,10 @@
 """The one place where a user's text file is decoded, however an editor or spreadsheet saved it."""
 
-import codecs
 import io
 import re
 import stat
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 from typing import IO
 
@@ -16,12 +16,10 @@ UNREADABLE = "\ufffd"
 SAVE_AS_UTF8 = "is in an unknown encoding; save the file as UTF-8"
 
 _MAX_PIECE_CHARS = 1 << 20
-_HEAD_BYTES = 512
-# UTF-32 goes first, because its little-endian mark begins with that of UTF-16.
-_MARKS = (
-    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
-    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
-)
+_SAMPLE_BYTES = 1 << 18
+_UNICODE = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
+# What Excel saves in. With Big5 too, short German and Norwegian files are taken for Chinese.
+_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp932", "cp949", "gb18030", "mac_roman")
 _NOT_TEXT = {
     b"PK\x03\x04": "is an archive or an office document; save it as plain text",
     b"%PDF": "is a PDF; export the data as CSV",
@@ -30,8 +28,6 @@ _NOT_TEXT = {
     b"{\\rtf": "is rich text; save it as plain text",
 }
 _CODE_FENCE = re.compile(r"\A```\w*$|^```\s*\Z", re.MULTILINE)
-_UNDECODED = re.compile("[\udc80-\udcff]+")
-_WESTERN = re.compile("[À-ÿŒœŠšŽž€£°µ½¼¾®©™«»¡¿ºª´·…–—‘’“”„\xa0]{1,2}")  # noqa: RUF001
 
 
 class NotTextError(InputError):
@@ -68,13 +64,25 @@ def read_text(path: Path, max_bytes: int = MEGABYTE) -> str:
 
 def decoded_lines(where: str, data: IO[bytes]) -> Iterator[str]:
     """A huge line comes in pieces. `where` names the file in messages."""
-    encoding = _encoding(where, data.read(_HEAD_BYTES))
+    head = data.read(16)
+    for start, advice in _NOT_TEXT.items():
+        if head.startswith(start):
+            raise NotTextError(f"{where}: {advice}")
     data.seek(0)
-    with io.TextIOWrapper(
-        data, encoding, "surrogateescape" if encoding == "utf-8-sig" else "replace"
-    ) as text:
-        while line := text.readline(_MAX_PIECE_CHARS):
-            yield line if line.isascii() else _mend(line)
+    with io.TextIOWrapper(data, "latin-1") as text:
+        # ASCII reads alike in any encoding, so detection starts at the first line that has more.
+        plain_lines = 0
+        while (line := text.readline(_MAX_PIECE_CHARS)).isascii() and "\0" not in line:
+            if not line:
+                return
+            plain_lines += 1
+            yield line
+        encoding = _encoding((line + text.read(_SAMPLE_BYTES)).encode("latin-1"))
+        if encoding is None and not plain_lines:
+            raise NotTextError(f"{where}: is not a text file")
+        text.seek(0)
+        text.reconfigure(encoding=encoding or "utf-8", errors="replace")
+        yield from islice(iter(lambda: text.readline(_MAX_PIECE_CHARS), ""), plain_lines, None)
 
 
 def check_size(where: str, size: int, max_bytes: int) -> None:
@@ -84,37 +92,13 @@ def check_size(where: str, size: int, max_bytes: int) -> None:
         )
 
 
-def _encoding(where: str, head: bytes) -> str:
-    for marks, encoding in _MARKS:
-        if head.startswith(marks):
-            return encoding
-    for start, advice in _NOT_TEXT.items():
-        if head.startswith(start):
-            raise NotTextError(f"{where}: {advice}")
-    # Without a mark, UTF-16 shows itself by a zero beside each Latin letter.
-    even_zeros, odd_zeros = head[::2].count(0), head[1::2].count(0)
-    if max(even_zeros, odd_zeros) > len(head) / 4 and min(even_zeros, odd_zeros) < len(head) / 50:
-        return "utf-16-le" if odd_zeros > even_zeros else "utf-16-be"
-    if sum(byte < 9 or 13 < byte < 27 for byte in head) > len(head) / 20:
-        raise NotTextError(f"{where}: is not a text file")
-    return "utf-8-sig"
+def _encoding(sample: bytes) -> str | None:
+    """None for what is no text."""
+    import chardet  # it takes 40 MB
 
-
-def _mend(line: str) -> str:
-    """Read what was not UTF-8 as Windows-1252, if it looks like accents among Latin letters."""
-    if all(_looks_western(run) for run in _UNDECODED.finditer(line)):
-        return _UNDECODED.sub(_as_western, line)
-    return _UNDECODED.sub(UNREADABLE, line)
-
-
-def _as_western(run: re.Match[str]) -> str:
-    return run[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace")
-
-
-def _looks_western(run: re.Match[str]) -> bool:
-    around = run.string[max(run.start() - 1, 0) : run.end() + 1]
-    # Some pairs of bytes in Korean or Chinese happen to be valid UTF-8, and leave stray ones beside them.
-    if not around.replace(run[0], "").isascii():
-        return False
-    among_latin = len(run[0]) == 1 or re.search("[A-Za-z]", around)
-    return bool(among_latin and _WESTERN.fullmatch(_as_western(run)))
+    ranked = chardet.detect_all(
+        sample, ignore_threshold=True, include_encodings=_UNICODE + _CODE_PAGES, compat_names=False
+    )
+    # A few words can fit several code pages. Unless the Western one is among them, they stay UNREADABLE.
+    likely = [each["encoding"] for each in ranked if each["confidence"] >= ranked[0]["confidence"] / 3]
+    return "cp1252" if "cp1252" in likely else likely[0] if len(likely) == 1 else "ascii"

@@ -20,8 +20,16 @@ def test_encodings_and_line_ends_read_alike(tmp_path, encoding, line_end):
     assert read(tmp_path, TEXT.replace("\n", line_end).encode(encoding)) == TEXT
 
 
-def test_a_stray_western_byte_does_not_spoil_utf8(tmp_path):
-    assert read(tmp_path, TEXT.encode().replace("ë".encode(), b"\xeb")) == TEXT
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_the_first_accent_may_come_late(tmp_path, encoding):
+    text = "2026-03-14 08:00,100\r\n" * 20_000 + "2026-03-14 08:05,tarte à la crème\r\n"
+    assert read(tmp_path, text.encode(encoding)) == text.replace("\r", "")
+
+
+@pytest.mark.parametrize("padding", ["", "a"])
+def test_utf8_is_not_misread_wherever_the_sample_ends(tmp_path, padding):
+    text = padding + "é" * 200_000
+    assert read(tmp_path, text.encode()) == text
 
 
 def test_what_pasting_adds_is_dropped_and_lines_keep_their_numbers(tmp_path):
@@ -29,11 +37,17 @@ def test_what_pasting_adds_is_dropped_and_lines_keep_their_numbers(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("word", "encoding"), [("Борщ", "cp1251"), ("面", "gbk"), ("うどん", "cp932"), ("김치", "cp949")]
+    ("name", "encoding"),
+    [("гречка с курицей", "cp1251"), ("うどんと味噌汁", "cp932"), ("glace à la vanille", "cp1252")],
 )
-def test_other_code_pages_are_not_guessed(tmp_path, word, encoding):
+def test_a_windows_code_page_is_read(tmp_path, name, encoding):
+    text = f"time,name\n2026-03-14 08:00,{name}\n"
+    assert read(tmp_path, text.encode(encoding)) == text
+
+
+def test_words_that_fit_several_code_pages_are_not_guessed(tmp_path):
     with pytest.raises(InputError, match=r"line 2 .* save the file as UTF-8"):
-        read(tmp_path, f'a = 1\nb = "{word}"\n'.encode(encoding))
+        read(tmp_path, "time,name\n2026-03-14 08:00,김치\n".encode("cp949"))
 
 
 @pytest.mark.parametrize(

@@ -76,7 +76,9 @@ def test_an_entry_keeps_its_id_in_a_later_export_with_a_note_and_other_grams(rea
 
 
 def test_a_note_in_an_unknown_code_page_costs_only_itself(read):
-    found = read((libreview(POINTS) + libre_row(5, grams=45) + libre_row(6, note="Борщ")).encode("cp1251"))
+    found = read(
+        (libreview(POINTS) + libre_row(5, grams=45) + libre_row(6, note="김치찌개와 비빔밥")).encode("cp949")
+    )
     assert eaten(found) == [(0, None, 45)]
     assert any("save the file as UTF-8" in cause for cause in found.skipped)
 

@@ -70,7 +70,7 @@ def test_files_named_on_other_systems(write, tmp_path):
     ],
 )
 def test_one_meal_in_many_forms(write, text):
-    (meal,) = read_meals(write(text, "cp1252"), BERLIN)
+    (meal,) = read_meals(write(text), BERLIN)
     assert meal.time_s == at("2025-03-14 12:30", BERLIN)
     assert (meal.name, meal.carbs_g, meal.fat_g) == ("Crème brûlée", 40.5, None)
 
@@ -100,8 +100,8 @@ def test_a_bad_meal_names_its_line(write, row, message):
         read_meals(write(f"time,name,carbs_g\n{row}\n", "cp1251"), BERLIN)
 
 
-@pytest.mark.parametrize(("name", "encoding"), [("음식 알약", "cp949"), ("米饭", "gbk"), ("うどん", "cp932")])
-def test_a_name_in_another_code_page_is_never_garbled(write, name, encoding):
+@pytest.mark.parametrize(("name", "encoding"), [("음식 알약", "cp949"), ("김치", "cp949")])
+def test_a_name_in_a_doubtful_code_page_is_never_garbled(write, name, encoding):
     with pytest.raises(InputError, match="save the file as UTF-8"):
         read_meals(write(f"time,name\n2025-03-14 08:00,{name}\n", encoding), BERLIN)
 

@@ -4,9 +4,11 @@ import pytest
 from edge_monitor.findings.glucose import (
     PERCENTILES,
     PROFILE_HOURS,
+    CgmTrace,
     daily_percentiles,
     glucose_metrics,
     read_trace,
+    response_runs,
 )
 from edge_monitor.findings.period import Period
 from edge_monitor.store.log import EventLog
@@ -80,3 +82,10 @@ def test_percentiles_follow_the_wall_clock_through_a_change():
     events = readings(points[0][0].timestamp(), [200 if 8 <= m.hour < 11 else 100 for m, _ in points], 900)
     profile = measured(daily_percentiles, events, 7, events[0].time, BERLIN)
     assert profile[:, np.isin(PROFILE_HOURS, [7, 9, 12])].tolist() == [[100, 200, 100]] * 5
+
+
+def test_a_response_starts_from_the_baseline_and_is_split_at_a_gap():
+    minutes = np.array([-5, 0, 5, 10, 30, 35])
+    trace = CgmTrace.of(START + 60.0 * minutes, 100.0 + minutes.clip(0))
+    runs = [run.tolist() for run in response_runs(trace, START)]
+    assert runs == [[[0, 0], [5, 5], [10, 10]], [[30, 30], [35, 35]]]

@@ -3,7 +3,7 @@ from datetime import date
 import pytest
 
 from edge_monitor.findings.period import Period
-from edge_monitor.findings.voice import voice_days
+from edge_monitor.findings.voice import VoiceTotal, voice_days
 from edge_monitor.store.log import EventLog
 from edge_monitor.voice.dose.day import OpenDay, add_up
 from tests.support.files import BERLIN, at, minute
@@ -58,3 +58,10 @@ def test_subscribers_get_a_new_final_summary_of_such_a_day():
         day.add(minute(START + 9 * 3600))
         assert (day.so_far().final, day.so_far().phonation_s) == (True, 24)
         assert log.append([day.so_far()])
+
+
+def test_a_total_has_no_distance_unless_every_day_was_calibrated():
+    first = minute(START, 30, 100, level_db_spl=70, distance_m=5)
+    assert VoiceTotal.of(days(first)).distance_m == 5
+    total = VoiceTotal.of(days(first, minute(START + 86400, 10, 200)))
+    assert (total.distance_m, total.phonation_s, total.mean_f0_hz) == (None, 40, 125)

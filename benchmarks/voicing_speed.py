@@ -20,8 +20,8 @@ from threadpoolctl import threadpool_limits
 from edge_monitor.config import Config
 from edge_monitor.core.samples import AUDIO_RATE_HZ, Samples
 from edge_monitor.files.recordings import load_audio
-from edge_monitor.runtime.monitor import DRAIN_EVERY_S
 from edge_monitor.runtime.voice_pipeline import VoicePipeline
+from edge_monitor.runtime.voice_signal import DRAIN_EVERY_S
 from edge_monitor.store.log import EventLog
 from edge_monitor.voice.analyser import enrol_from
 from edge_monitor.voice.own_voice.voiceprint import STORED
@@ -57,7 +57,7 @@ def whole_path(samples: Samples, sample: Samples | None = None) -> Callable[[], 
         if voiceprint is None:
             sys.exit(f"the first recording cannot be enrolled: {event.reason}")
         log.append([], STORED.change(voiceprint.model_dump()))
-    pipeline, pieces = VoicePipeline(config, log), live_pieces(samples)
+    pipeline, pieces = VoicePipeline(config, log, log.append), live_pieces(samples)
     starts_s = iter(range(START_S, 2 * START_S, SECONDS))
 
     def run() -> None:

@@ -1,6 +1,5 @@
 """The configuration that a command works with, and its way to the log or the running daemon."""
 
-import asyncio
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -8,11 +7,10 @@ from typing import Any
 from edge_monitor.config import Config, default_config_path, load_config
 from edge_monitor.core.commands import Command
 from edge_monitor.core.errors import InputError
-from edge_monitor.core.events.base import Event, to_record
-from edge_monitor.core.events.catalog import parse_event
+from edge_monitor.core.events.base import Event
+from edge_monitor.core.samples import Batch
 from edge_monitor.core.timestamps import time_zone
-from edge_monitor.runtime import control
-from edge_monitor.store.log import EventLog
+from edge_monitor.runtime.control import DaemonClient, daemon_is_running, open_writer
 from edge_monitor.store.log_file import LOG_NAME
 from edge_monitor.store.log_reader import LogReader
 
@@ -44,42 +42,22 @@ def send(
     config: Config, command: Command, wait_for: type[Event] | None = None, timeout_s: float = 900
 ) -> list[Event]:
     """Return the command's events or, with `wait_for`, the next event of that type."""
-    request = {
-        "command": command.NAME,
-        "data": command.model_dump(mode="json"),
-        "wait_for": wait_for and wait_for.TYPE,
-        "timeout_s": timeout_s,
-    }
-    return _request(config, request)
-
-
-def store(config: Config, events: Sequence[Event], state: dict[str, Any] | None = None) -> None:
-    _request(config, {"store": [to_record(event, config.wearer).json for event in events], "state": state})
-
-
-def restore_unpacked(config: Config) -> int:
-    return int(_answer(config, {"restore": True})[0])
-
-
-def _request(config: Config, request: control.Request) -> list[Event]:
-    return [parse_event(text) for text in _answer(config, request)]
-
-
-def _answer(config: Config, request: control.Request) -> list[str]:
-    lines = control.ask_daemon(config.data_dir, request)
-    if lines is None:
-        if request.get("wait_for"):
+    if wait_for:
+        if not daemon_is_running(config.data_dir):
             raise InputError(
                 f"this needs live audio, but no daemon runs on {config.data_dir}; "
                 "start `edge-monitor run`, or give a recording"
             )
-        lines = asyncio.run(_answer_here(config, request))
-    return lines
+        return DaemonClient(config.data_dir).execute(command, wait_for, timeout_s)
+    with open_writer(config) as writer:
+        return writer.execute(command)
 
 
-async def _answer_here(config: Config, request: control.Request) -> list[str]:
-    from edge_monitor.runtime.monitor import Monitor
+def store(config: Config, events: Sequence[Event], state: dict[str, Any] | None = None) -> None:
+    with open_writer(config) as writer:
+        writer.add(Batch(events=events, state=state or {}))
 
-    with EventLog.open(config.data_dir, config.named_wearer) as log:
-        async with Monitor(config, log) as monitor:
-            return await control.answer(monitor, request)
+
+def restore_unpacked(config: Config) -> int:
+    with open_writer(config) as writer:
+        return writer.restore()

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -51,14 +51,6 @@ class FoodEntry:
     fat_g: float | None = None
 
 
-class EntrySpan(NamedTuple):
-    """The food entries of one origin with `start_s <= time_s < end_s`."""
-
-    origin: str
-    start_s: float
-    end_s: float
-
-
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Batch:
     """Any kinds of sample at once. Repeats and any order are fine, and adding it twice changes nothing."""
@@ -70,9 +62,9 @@ class Batch:
     """New or edited."""
     withdrawn: Sequence[tuple[str, str]] = ()
     """The origin and id of each entry that was deleted there. An unknown one is ignored."""
-    replaces: Sequence[EntrySpan] = ()
-    """`entries` is all that these spans hold now, so their other entries are withdrawn."""
     events: Sequence[Event] = ()
     """Finished elsewhere, such as a calibration from a recording."""
     state: Mapping[str, Any] = field(default_factory=dict)
     """Stored together with `events`. See `Stored.change`."""
+    is_history: bool = False
+    """From a file. Its entries count as told at their own time, and it gives way to live data."""

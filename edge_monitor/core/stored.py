@@ -23,7 +23,7 @@ class Stored:
     without: Callable[[Values, float, float], Values | None] | None
     """What is left of it when `start_s <= time < end_s` is erased, or None to remove it.
 
-    None for state that tells nothing of any particular time. List any other in `runtime/erase.py`.
+    None for state that tells nothing of any particular time. List any other in its signal's `dated_state`.
     """
 
     def read(self, state: Callable[[str], Any]) -> Values:

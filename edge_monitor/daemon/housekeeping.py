@@ -36,7 +36,9 @@ class Housekeeping:
         await asyncio.gather(
             self._every(WATCH_EVERY_S, self._watch),
             self._every(TIDY_EVERY_S, self._tidy),
-            self._every(RETRAIN_EVERY_S, partial(self._monitor.retrain_load, RETRAIN_EVERY_S)),
+            self._every(
+                RETRAIN_EVERY_S, partial(in_thread, self._monitor.voice.retrain_load, RETRAIN_EVERY_S)
+            ),
         )
 
     def finish(self) -> None:

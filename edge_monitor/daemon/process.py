@@ -1,4 +1,4 @@
-"""What belongs to the process as a whole: its log lines, and stopping in time on a signal."""
+"""What belongs to the process as a whole: signals, log lines, systemd's watchdog, and the heap."""
 
 import asyncio
 import ctypes
@@ -13,6 +13,10 @@ from contextlib import suppress
 from typing import Any
 
 STOP_DEADLINE_S = 4.5
+FEEDS_PER_TIMEOUT = 4
+PROGRESS_PATIENCE_S = 180
+OWN_MAPPING_BYTES = 512 * 1024
+_M_MMAP_THRESHOLD, _M_ARENA_MAX = -3, -8  # from glibc's malloc.h
 
 logger = logging.getLogger(__name__)
 
@@ -54,10 +58,6 @@ def _log_through_own_descriptor() -> None:
     )
 
 
-FEEDS_PER_TIMEOUT = 4
-PROGRESS_PATIENCE_S = 180
-
-
 async def report_life(respond: Callable[[], Awaitable[None]], until: asyncio.Event) -> None:
     """Feed the watchdog each time that `respond` shows that work is getting through."""
     notify("READY=1")
@@ -81,14 +81,11 @@ def report_progress() -> None:
 
 
 def notify(message: str) -> None:
+    """Tell systemd, if it started this process."""
     if address := os.environ.get("NOTIFY_SOCKET"):
         with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager:
             manager.setblocking(False)
             manager.sendto(message.encode(), "\0" + address[1:] if address.startswith("@") else address)
-
-
-_M_MMAP_THRESHOLD, _M_ARENA_MAX = -3, -8
-OWN_MAPPING_BYTES = 512 * 1024
 
 
 def limit_allocator() -> None:

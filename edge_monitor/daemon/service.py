@@ -1,104 +1,39 @@
-"""Starts the daemon's parts in order, and stops them in reverse."""
+"""Starts the daemon's parts in order, keeps its sources running, and stops them in reverse."""
 
 import asyncio
 import logging
-from collections.abc import AsyncIterator, Coroutine, Sequence
-from contextlib import AsyncExitStack, asynccontextmanager
+from collections.abc import AsyncIterator, Coroutine, Iterator, Sequence
+from contextlib import AsyncExitStack, asynccontextmanager, contextmanager, suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from edge_monitor import __version__
+from edge_monitor.config import MqttSettings
 from edge_monitor.config.file import ConfigFile
-from edge_monitor.core.errors import InputError
+from edge_monitor.core.commands import Command
+from edge_monitor.core.errors import EdgeMonitorError, InputError
 from edge_monitor.daemon import process
-from edge_monitor.daemon.broker_link import broker_link
 from edge_monitor.daemon.housekeeping import Housekeeping
-from edge_monitor.daemon.process import limit_allocator
+from edge_monitor.outputs.home_assistant.bridge import HomeAssistant
+from edge_monitor.outputs.mqtt.connection import Broker, BrokerError
 from edge_monitor.outputs.mqtt.publisher import Publisher
+from edge_monitor.outputs.mqtt.session import Companion
+from edge_monitor.outputs.mqtt.topics import CommandTopics, Topics
 from edge_monitor.runtime.control import serve_control
 from edge_monitor.runtime.monitor import Monitor
 from edge_monitor.sources.build import build_source
-from edge_monitor.sources.hub import Source
+from edge_monitor.sources.fault import Backoff
+from edge_monitor.sources.hub import Hub, Source
 from edge_monitor.store.log import EventLog
 
 if TYPE_CHECKING:
     from edge_monitor.web.server import Site
 
-
-from edge_monitor.core.errors import EdgeMonitorError
-from edge_monitor.sources.fault import Backoff
-from edge_monitor.sources.hub import Hub
-
 RESTART = Backoff(first_s=5, longest_s=300)
+SOURCES_STOP_S = 1.0
+COMMAND_TIMEOUT_S = 20
 
 logger = logging.getLogger(__name__)
-
-
-async def keep_running(source: Source, hub: Hub) -> None:
-    failures = 0
-    while True:
-        started_s = hub.clock.monotonic_s()
-        try:
-            await source.run(hub)
-            return
-        except Exception as error:
-            failures = 1 if hub.clock.monotonic_s() - started_s > RESTART.longest_s else failures + 1
-            if isinstance(error, EdgeMonitorError):
-                reason = str(error)
-            else:
-                # The reason is published, and a library's message may hold a secret.
-                reason = f"an unexpected {type(error).__name__}; the journal has the details"
-                logger.error("%s stopped", source.name, exc_info=failures == 1)
-            hub.report(source.name, source.kind, "failing", reason, "it starts again by itself")
-        await hub.clock.sleep(RESTART.wait_s(failures))
-
-
-SOURCES_STOP_S = 1.0
-
-
-@dataclass(frozen=True)
-class Service:
-    publisher: Publisher | None
-    site: "Site | None"
-
-
-@asynccontextmanager
-async def serving(
-    monitor: Monitor,
-    sources: Sequence[Source],
-    *,
-    simulated: bool = False,
-    config_file: ConfigFile | None = None,
-) -> AsyncIterator[Service]:
-    limit_allocator()
-    config = monitor.config
-    async with AsyncExitStack() as stack:
-        # The broker link is outermost, so that it can still send the last voice minute.
-        publisher = stack.enter_context(broker_link(config.mqtt, monitor)) if config.mqtt else None
-        housekeeping = Housekeeping(monitor, publisher)
-        stack.callback(housekeeping.finish)
-        await stack.enter_async_context(monitor)
-        if any(source.kind == "audio" for source in sources):
-            await monitor.prepare_voice()
-        await stack.enter_async_context(serve_control(monitor, config.data_dir))
-        site = None
-        routes = [
-            route for source in sources if hasattr(source, "routes") for route in source.routes(monitor)
-        ]
-        if config.web or routes or (config_file and not sources):
-            from edge_monitor.web.server import serve
-
-            try:
-                site = await stack.enter_async_context(serve(monitor, routes, simulated, config_file))
-            except InputError as error:
-                if config.web or routes:
-                    raise
-                logger.warning("there is no device, and no page on which to add one: %s", error)
-        work = [housekeeping.run(), *(keep_running(source, monitor) for source in sources)]
-        if "voice" in config.tracking:
-            work.append(monitor.prepare_voice())  # for the phone's microphone, without holding up the page
-        await stack.enter_async_context(_in_background(work))
-        yield Service(publisher, site)
 
 
 async def run_daemon(file: ConfigFile) -> None:
@@ -136,8 +71,107 @@ async def _run_until_changed(file: ConfigFile, text: str, *, is_restart: bool = 
             await process.report_life(monitor.respond, until=file.restart_wanted)
 
 
+@dataclass(frozen=True)
+class Service:
+    publisher: Publisher | None
+    site: "Site | None"
+
+
 @asynccontextmanager
-async def _in_background(work: Sequence[Coroutine[Any, Any, None]]) -> AsyncIterator[None]:
+async def serving(
+    monitor: Monitor,
+    sources: Sequence[Source],
+    *,
+    simulated: bool = False,
+    config_file: ConfigFile | None = None,
+) -> AsyncIterator[Service]:
+    """Run the monitor with its broker, socket, page, sources and housekeeping."""
+    process.limit_allocator()
+    config = monitor.config
+    async with AsyncExitStack() as stack:
+        # The broker link is outermost, so that it can still send the last voice minute.
+        publisher = stack.enter_context(_broker_link(config.mqtt, monitor)) if config.mqtt else None
+        housekeeping = Housekeeping(monitor, publisher)
+        stack.callback(housekeeping.finish)
+        await stack.enter_async_context(monitor)
+        if any(source.kind == "audio" for source in sources):
+            await monitor.run(monitor.voice, monitor.voice.prepare)
+        await stack.enter_async_context(serve_control(monitor, config.data_dir))
+        site = None
+        routes = [
+            route for source in sources if hasattr(source, "routes") for route in source.routes(monitor)
+        ]
+        if config.web or routes or (config_file and not sources):
+            from edge_monitor.web.server import serve
+
+            try:
+                site = await stack.enter_async_context(serve(monitor, routes, simulated, config_file))
+            except InputError as error:
+                if config.web or routes:
+                    raise
+                logger.warning("there is no device, and no page on which to add one: %s", error)
+        work: list[Coroutine[Any, Any, object]] = [
+            housekeeping.run(),
+            *(keep_running(source, monitor) for source in sources),
+        ]
+        if "voice" in config.tracking:
+            # For the phone's microphone, without holding up the page.
+            work.append(monitor.run(monitor.voice, monitor.voice.prepare))
+        await stack.enter_async_context(_in_background(work))
+        yield Service(publisher, site)
+
+
+async def keep_running(source: Source, hub: Hub) -> None:
+    """Start the source again whenever it raises, after a wait that grows."""
+    failures = 0
+    while True:
+        started_s = hub.clock.monotonic_s()
+        try:
+            await source.run(hub)
+            return
+        except Exception as error:
+            failures = 1 if hub.clock.monotonic_s() - started_s > RESTART.longest_s else failures + 1
+            if isinstance(error, EdgeMonitorError):
+                reason = str(error)
+            else:
+                # The reason is published, and a library's message may hold a secret.
+                reason = f"an unexpected {type(error).__name__}; the journal has the details"
+                logger.error("%s stopped", source.name, exc_info=failures == 1)
+            hub.report(source.name, source.kind, "failing", reason, "it starts again by itself")
+        await hub.clock.sleep(RESTART.wait_s(failures))
+
+
+@contextmanager
+def _broker_link(settings: MqttSettings, monitor: Monitor) -> Iterator[Publisher]:
+    """Joins the publisher's thread to the monitor: commands one way, the broker's faults the other."""
+    loop, log = asyncio.get_running_loop(), monitor.log
+
+    def execute(command: Command) -> None:
+        try:
+            asyncio.run_coroutine_threadsafe(monitor.execute(command), loop).result(COMMAND_TIMEOUT_S)
+        except TimeoutError:
+            raise EdgeMonitorError("the daemon is busy; the command may still be carried out") from None
+
+    def report(fault: BrokerError | None) -> None:
+        with suppress(RuntimeError):  # the loop has closed
+            loop.call_soon_threadsafe(
+                monitor.report_fault, "mqtt", *((fault.cause, fault.remedy) if fault else ())
+            )
+
+    companions: list[Companion] = [CommandTopics(Topics(log.wearer), execute)]
+    if settings.home_assistant:
+        prefix = settings.discovery_prefix
+        companions.append(HomeAssistant(prefix, log, monitor.clock, lambda: monitor.statuses))
+    log.cursors.adopt_unnamed(Broker(settings).address)
+    with Publisher(settings, log, monitor.clock, companions, report) as publisher:
+        # A change of state must go out even when a full disk keeps it from the log.
+        monitor.on_status_change = publisher.nudge
+        monitor.unsent_events = lambda: 0 if publisher.fault else log.last_seq - publisher.cursor.sent_seq
+        yield publisher
+
+
+@asynccontextmanager
+async def _in_background(work: Sequence[Coroutine[Any, Any, object]]) -> AsyncIterator[None]:
     tasks = [asyncio.create_task(each) for each in work]
     try:
         yield

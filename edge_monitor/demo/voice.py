@@ -6,14 +6,19 @@ from itertools import takewhile
 
 import numpy as np
 
-from edge_monitor.core.commands import CalibrateCommand, EnrolCommand, LungCheckCommand, VoiceCheckCommand
+from edge_monitor.core.commands import (
+    CalibrateCommand,
+    Command,
+    EnrolCommand,
+    LungCheckCommand,
+    VoiceCheckCommand,
+)
 from edge_monitor.core.events.status import SourceKind
 from edge_monitor.core.events.voice import VoiceMinute
 from edge_monitor.core.events.voice_check import VoiceRating
-from edge_monitor.core.samples import AUDIO_RATE_HZ, Samples
+from edge_monitor.core.samples import AUDIO_RATE_HZ, Batch, Samples
 from edge_monitor.core.timestamps import HOUR_S, MINUTE_S, midnight_s
 from edge_monitor.demo import sounds
-from edge_monitor.runtime.audio_worker import ListenCommand
 from edge_monitor.runtime.monitor import Monitor
 from edge_monitor.sources.hub import Hub
 
@@ -81,7 +86,7 @@ class SimulatedVoice:
                 minutes.append(model.model_copy(update={"start": start_s, "time": end_s}))
         evening_s = day_s + EVENING_HOUR * HOUR_S
         rating = VoiceRating(time=evening_s, effort=round(9 * share))
-        await self._monitor.store([event for event in (*minutes, rating) if event.time < now_s])
+        await self._monitor.add(Batch(events=[event for event in (*minutes, rating) if event.time < now_s]))
         if not is_checked:
             await self._record(evening_s, [self._pause(1)])  # audio makes the monitor sum up the day
             return
@@ -90,11 +95,10 @@ class SimulatedVoice:
             await self._record(start_s, check, VoiceCheckCommand())
         await self._record(evening_s + 5 * MINUTE_S, [self._long_vowel()], LungCheckCommand())
 
-    async def _record(
-        self, start_s: float, heard: list[Samples], command: ListenCommand | None = None
-    ) -> None:
+    async def _record(self, start_s: float, heard: list[Samples], command: Command | None = None) -> None:
         if start_s + sum(map(len, heard)) / AUDIO_RATE_HZ < self._monitor.clock.now_s():
-            await self._monitor.add_recording(self.name, start_s, heard, command)
+            voice = self._monitor.voice
+            await self._monitor.run(voice, voice.add_recording, self.name, start_s, heard, command)
 
     def _live_blocks(self) -> Iterator[Samples]:
         while True:
@@ -106,12 +110,7 @@ class SimulatedVoice:
 
     def _is_asked(self) -> bool:
         live = self._monitor.live_voice
-        return live is not None and (
-            live.calibrating
-            or live.lung.listening
-            or live.voice_check.listening
-            or live.own_voice.sample_s is not None
-        )
+        return live is not None and live.is_guiding
 
     def _answer(self) -> Samples | None:
         live = self._monitor.live_voice

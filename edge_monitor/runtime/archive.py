@@ -6,7 +6,7 @@ import shutil
 import sqlite3
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -16,8 +16,8 @@ from edge_monitor.core.errors import InputError, StorageError
 from edge_monitor.core.events.catalog import EVENT_TYPES
 from edge_monitor.core.events.meals import MealEstimate, MealNote, MealOnset
 from edge_monitor.core.events.status import SourceStatus
+from edge_monitor.core.stored import Stored
 from edge_monitor.core.timestamps import HOUR_S
-from edge_monitor.runtime.erase import DATED_STATE
 from edge_monitor.store import log_file
 from edge_monitor.store.erasure import RESTORING_NAME
 from edge_monitor.store.log import OWN_STATE, EventLog
@@ -54,7 +54,7 @@ def write_backup(data_dir: Path, path: Path) -> int:
 
 
 def unpack_backup(path: Path, data_dir: Path) -> str:
-    """Check it, and lay it out in the data folder for `Monitor.restore`. Return its wearer."""
+    """Check it, and lay it out in the data folder for `Writer.restore`. Return its wearer."""
     folder = data_dir / RESTORING_NAME
     try:
         with zipfile.ZipFile(path) as archive:
@@ -74,14 +74,14 @@ def unpack_backup(path: Path, data_dir: Path) -> str:
     return wearer
 
 
-def add_unpacked(log: EventLog) -> int:
+def add_unpacked(log: EventLog, dated_state: Iterable[Stored]) -> int:
     """Add what the log lacks, and return the number of new events. Doing it twice does no harm."""
     assert log.path
     folder = log.path.with_name(RESTORING_NAME)
     try:
         with LogReader.open(folder) as backup:
             _check_wearer(log, backup.wearer)
-            for stored in DATED_STATE:  # once in the log, a newer format would stop the daemon
+            for stored in dated_state:  # once in the log, a newer format would stop the daemon
                 stored.read(backup.state)
             log.check()  # so that the backup can mend what is unreadable
             added, twins = 0, set(_noticed_again(backup, log))

@@ -1,4 +1,4 @@
-"""The ring between an audio callback and the worker, which also says when each sample was taken."""
+"""An open audio input: the ring between its callback and the analysis, each sample's time, and its health."""
 
 import threading
 from collections import deque
@@ -6,7 +6,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from edge_monitor.core.clock import Clock
+from edge_monitor.core.events.status import SourceState
 from edge_monitor.core.ring import SampleRing
 from edge_monitor.core.samples import AudioSensor, Samples
 
@@ -21,6 +24,17 @@ MAX_STRETCHES = 256
 # After a stall, what was held up comes in a burst. It is over once audio has kept pace for this long.
 SETTLE_S = 1.0
 JITTER_S = 0.05
+
+FIRST_SIGNAL_S = 2
+# A noise gate gives exact zeros between words, so only a longer flat stretch means a dead input.
+FLAT_S = 10
+NOTHING_ARRIVES_S = 5
+CLIPPED_LEVEL = 0.99
+CLIPPED_SHARE = 0.005
+CLIPPING_SHOWN_S = 60
+
+Health = tuple[SourceState, str | None, str | None]
+"""State, reason and remedy."""
 
 
 class Stretch(NamedTuple):
@@ -46,6 +60,44 @@ class Piece(NamedTuple):
     after_gap: bool
 
 
+class SignalHealth:
+    """Tells from the samples whether an input is alive, dead or overloaded."""
+
+    def __init__(self, rate_hz: float, monotonic_s: float) -> None:
+        self._rate_hz = rate_hz
+        self._arrived_s = monotonic_s
+        self._ever_varied = False
+        self._flat_s = 0.0
+        self._unclipped_s = float("inf")
+
+    def observe(self, samples: Samples, monotonic_s: float) -> None:
+        self._arrived_s = monotonic_s
+        length_s = len(samples) / self._rate_hz
+        low, high = samples.min(), samples.max()
+        varies = bool(high != low)
+        self._ever_varied |= varies
+        self._flat_s = 0 if varies else self._flat_s + length_s
+        clipped = (
+            max(high, -low) >= CLIPPED_LEVEL and np.mean(np.abs(samples) >= CLIPPED_LEVEL) > CLIPPED_SHARE
+        )
+        self._unclipped_s = 0 if clipped else self._unclipped_s + length_s
+
+    def has_signal(self, monotonic_s: float) -> bool:
+        return self.state(monotonic_s)[0] == "live"
+
+    def state(self, monotonic_s: float) -> Health:
+        if monotonic_s - self._arrived_s > NOTHING_ARRIVES_S:
+            return "stale", "no audio is arriving", "check the cable, or keep the phone's page open and awake"
+        if self._flat_s >= (FLAT_S if self._ever_varied else FIRST_SIGNAL_S):
+            remedy = "check that the input is not muted; on a phone, stop the microphone and start it again"
+            return "stale", "no signal: the input gives only digital silence", remedy
+        if not self._ever_varied:
+            return "connecting", None, None
+        if self._unclipped_s < CLIPPING_SHOWN_S:
+            return "live", "the audio is clipping, so levels read too low", "turn the input gain down"
+        return "live", None, None
+
+
 class RingFeed:
     """One thread writes and another takes. A lost sample is a gap in time, never a shift."""
 
@@ -61,7 +113,8 @@ class RingFeed:
         self.source, self.rate_hz, self.sensor = source, rate_hz, sensor
         self.closed = False
         self.drops = 0
-        """How often audio was lost, by the sound card or because the worker fell behind, or was no number."""
+        """How often audio was lost, by the sound card or because analysis fell behind, or was no number."""
+        self.health = SignalHealth(rate_hz, clock.monotonic_s())
         self._clock, self._hurry = clock, hurry
         self._ring = SampleRing(int(CAPACITY_S * rate_hz))
         self._stretches: deque[Stretch] = deque(maxlen=MAX_STRETCHES)
@@ -112,6 +165,8 @@ class RingFeed:
             self._taken = dated_end
             while len(self._stretches) > (2 if self._stall else 1):
                 self._stretches.popleft()
+        for piece in pieces:
+            self.health.observe(piece.samples, self._clock.monotonic_s())
         return pieces
 
     def _begin(self, stretch: Stretch) -> None:

@@ -1,18 +1,28 @@
-"""The Unix socket in the data folder, by which the command line reaches a running daemon."""
+"""How the command line reaches the one writer: through a running daemon's Unix socket, or by being it.
+
+A connection carries one request, as a line of JSON, and then its reply.
+"""
 
 import asyncio
-import json
 import os
 import socket
+from collections import Counter
 from collections.abc import AsyncIterator, Iterator
-from contextlib import asynccontextmanager, contextmanager
+from contextlib import asynccontextmanager, closing, contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Protocol
 
-from edge_monitor.core.commands import REMOTE_COMMANDS, EraseCommand, parse_command
+from pydantic import BaseModel, ConfigDict, Field, PlainSerializer, PlainValidator
+
+from edge_monitor.config import Config
+from edge_monitor.core.commands import REMOTE_COMMANDS, Command, EraseCommand, parse_command
 from edge_monitor.core.errors import EdgeMonitorError, InputError, StorageError
-from edge_monitor.core.events.base import Record, to_record
+from edge_monitor.core.events.base import Event, Record, to_record
 from edge_monitor.core.events.catalog import parse_event
+from edge_monitor.core.events.status import SourceStatus
+from edge_monitor.core.samples import Batch
+from edge_monitor.store.log import EventLog
 
 if TYPE_CHECKING:
     from edge_monitor.runtime.monitor import Monitor
@@ -21,42 +31,116 @@ SOCKET_NAME = "control.sock"
 LONGEST_SOCKET_PATH = 100
 MAX_REQUEST_BYTES = 8_000_000
 
-Request = dict[str, Any]
-"""`statuses`, `restore`, `store` with events and `state`, `history` with a batch of an import, or `command`
-with its `data` and a type to `wait_for`."""
+
+class AnyWriter(Protocol):
+    """What `Writer` and `DaemonClient` share."""
+
+    def add(self, batch: Batch) -> Counter[str]: ...
+
+    def execute(self, command: Command) -> list[Event]: ...
+
+    def restore(self) -> int: ...
 
 
-async def answer(monitor: "Monitor", request: Request) -> list[str]:
-    """Carry out a request, and return its events in their wire form or, for a restore or history, counts."""
-    if "store" in request:
-        await monitor.store([parse_event(text) for text in request["store"]], request.get("state"))
-        return []
-    if "restore" in request:
-        return [str(await monitor.restore())]
-    if "history" in request:
-        from edge_monitor.runtime.history import Batch
+@contextmanager
+def open_writer(config: Config) -> Iterator[AnyWriter]:
+    if daemon_is_running(config.data_dir):
+        yield DaemonClient(config.data_dir)
+        return
+    from edge_monitor.runtime.writer import Writer
 
-        return list(map(str, await monitor.add_history(Batch.from_json(request["history"]))))
-    if "statuses" in request:
-        return [to_record(status, monitor.log.wearer).json for status in monitor.statuses.values()]
-    command = parse_command(request["command"], request["data"], (*REMOTE_COMMANDS, EraseCommand))
-    awaited: asyncio.Future[str] = asyncio.Future()
+    with EventLog.open(config.data_dir, config.named_wearer) as log:
+        yield Writer(config, log)
 
-    def watch(records: list[Record]) -> None:
-        for record in records:
-            if record.type == request["wait_for"] and not awaited.done():
-                awaited.set_result(record.json)
 
-    stop_watching = monitor.listen(watch)
-    try:
-        events = await monitor.execute(command)
-        if request["wait_for"]:
-            return [await asyncio.wait_for(awaited, request["timeout_s"])]
-    except TimeoutError:
-        raise InputError(f"no result came within {request['timeout_s']:.0f} s") from None
-    finally:
-        stop_watching()
-    return [to_record(event, monitor.log.wearer).json for event in events]
+_AnyEvent = Annotated[
+    Event,
+    PlainValidator(lambda given: given if isinstance(given, Event) else parse_event(given)),
+    PlainSerializer(lambda event: to_record(event, "").json, return_type=str),
+]
+
+
+class _Message(BaseModel):
+    model_config = ConfigDict(defer_build=True, ser_json_inf_nan="constants")
+
+
+class _Add(_Message):
+    kind: Literal["add"] = "add"
+    samples: Batch
+    events: list[_AnyEvent]
+    """Apart from the rest of the batch, so that each keeps its own class."""
+
+
+class _Execute(_Message):
+    kind: Literal["execute"] = "execute"
+    name: str
+    data: dict[str, Any]
+    wait_for: str | None = None
+    """The type of the event to answer with, in place of the command's own events."""
+    timeout_s: float = 0
+
+
+class _Restore(_Message):
+    kind: Literal["restore"] = "restore"
+
+
+class _Statuses(_Message):
+    kind: Literal["statuses"] = "statuses"
+
+
+_Call = _Add | _Execute | _Restore | _Statuses
+
+
+class _Request(_Message):
+    call: _Call = Field(discriminator="kind")
+
+
+class _Reply(_Message):
+    events: list[_AnyEvent] = Field(default_factory=list)
+    added: dict[str, int] = Field(default_factory=dict)
+    restored: int = 0
+    error: str | None = None
+    is_storage_error: bool = False
+
+
+class DaemonClient:
+    def __init__(self, data_dir: Path) -> None:
+        self._data_dir = data_dir
+
+    def add(self, batch: Batch) -> Counter[str]:
+        return Counter(self._ask(_Add(samples=replace(batch, events=()), events=list(batch.events))).added)
+
+    def execute(
+        self, command: Command, wait_for: type[Event] | None = None, timeout_s: float = 0
+    ) -> list[Event]:
+        """With `wait_for`, return the next event of that type that the daemon logs."""
+        data, awaited = (
+            command.model_dump(mode="json", exclude_unset=True),
+            wait_for.TYPE if wait_for else None,
+        )
+        return self._ask(_Execute(name=command.NAME, data=data, wait_for=awaited, timeout_s=timeout_s)).events
+
+    def restore(self) -> int:
+        return self._ask(_Restore()).restored
+
+    def statuses(self) -> list[SourceStatus]:
+        return [each for each in self._ask(_Statuses()).events if isinstance(each, SourceStatus)]
+
+    def _ask(self, call: _Call) -> _Reply:
+        answer = b""
+        with _connect(self._data_dir) as connection, suppress(ConnectionError):
+            if connection:
+                connection.sendall(_Request(call=call).model_dump_json().encode() + b"\n")
+                with connection.makefile("rb") as stream:
+                    answer = stream.read()
+        if not answer:
+            raise InputError(
+                "the daemon stopped before it answered, or is an earlier version; restart it and try again"
+            )
+        reply = _Reply.model_validate_json(answer)
+        if reply.error is not None:
+            raise (StorageError if reply.is_storage_error else InputError)(reply.error)
+        return reply
 
 
 @asynccontextmanager
@@ -64,13 +148,13 @@ async def serve_control(monitor: "Monitor", data_dir: Path) -> AsyncIterator[Non
     """The caller holds the folder's lock, so a socket found there is left from a crash."""
 
     async def handle(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        try:
+        with closing(writer):
             if line := await reader.readline():
-                writer.write(json.dumps({"events": await answer(monitor, json.loads(line))}).encode())
-        except EdgeMonitorError as error:
-            writer.write(json.dumps({"error": str(error)}).encode())
-        finally:
-            writer.close()
+                try:
+                    reply = await _answer(monitor, _Request.model_validate_json(line).call)
+                except EdgeMonitorError as error:
+                    reply = _Reply(error=str(error), is_storage_error=isinstance(error, StorageError))
+                writer.write(reply.model_dump_json().encode())
 
     path = data_dir / SOCKET_NAME
     path.unlink(missing_ok=True)
@@ -84,17 +168,35 @@ async def serve_control(monitor: "Monitor", data_dir: Path) -> AsyncIterator[Non
         path.unlink(missing_ok=True)
 
 
-def ask_daemon(data_dir: Path, request: Request) -> list[str] | None:
-    """The daemon's answer, or None if no daemon runs on that folder."""
-    with _connect(data_dir) as connection:
-        if connection is None:
-            return None
-        connection.sendall(json.dumps(request).encode() + b"\n")
-        with connection.makefile("rb") as stream:
-            reply = json.loads(stream.read() or b'{"error": "the daemon stopped before it answered"}')
-    if "error" in reply:
-        raise InputError(reply["error"])
-    return list(reply["events"])
+async def _answer(monitor: "Monitor", call: _Call) -> _Reply:
+    match call:
+        case _Add():
+            return _Reply(added=await monitor.add(replace(call.samples, events=call.events)))
+        case _Execute():
+            return _Reply(events=await _execute(monitor, call))
+        case _Restore():
+            return _Reply(restored=await monitor.restore())
+        case _Statuses():
+            return _Reply(events=list(monitor.statuses.values()))
+
+
+async def _execute(monitor: "Monitor", call: _Execute) -> list[Event]:
+    command = parse_command(call.name, call.data, (*REMOTE_COMMANDS, EraseCommand))
+    awaited: asyncio.Future[Event] = asyncio.Future()
+
+    def watch(records: list[Record]) -> None:
+        for record in records:
+            if record.type == call.wait_for and not awaited.done():
+                awaited.set_result(parse_event(record.json))
+
+    stop_watching = monitor.listen(watch)
+    try:
+        events = await monitor.execute(command)
+        return [await asyncio.wait_for(awaited, call.timeout_s)] if call.wait_for else events
+    except TimeoutError:
+        raise InputError(f"no result came within {call.timeout_s:.0f} s") from None
+    finally:
+        stop_watching()
 
 
 def daemon_is_running(data_dir: Path) -> bool:

@@ -1,51 +1,83 @@
-"""Readings and meal commands in, logged events out. Replay, demo and live devices all pass through here."""
+"""The signal of glucose and meals: readings, food entries and meal commands in, logged events out."""
 
 import logging
-from collections.abc import Iterable, Iterator
+import threading
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import cached_property, partial
 from itertools import groupby
-from operator import attrgetter
+from operator import attrgetter, itemgetter
+from typing import TypeVar
 
 from edge_monitor.config import Config
 from edge_monitor.core.clock import Clock
-from edge_monitor.core.commands import MealCommand, WhatIfCommand
+from edge_monitor.core.commands import Command, MealCommand, WhatIfCommand
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.events.base import Event
-from edge_monitor.core.samples import FoodEntry, Reading
+from edge_monitor.core.events.status import SourceStatus
+from edge_monitor.core.samples import Batch, FoodEntry, Reading
+from edge_monitor.core.stored import Stored
 from edge_monitor.core.timestamps import HOUR_S, iso_utc
 from edge_monitor.foods.reader import FoodReader
-from edge_monitor.glucose import now
+from edge_monitor.glucose import now, sensors
 from edge_monitor.glucose.merge import Merged, ReadingMerger
+from edge_monitor.meals import personal
 from edge_monitor.meals.analyser import GlucoseAnalyser
 from edge_monitor.meals.models import MealModels
 from edge_monitor.meals.words import WordReader
+from edge_monitor.runtime.status_board import part_status
+from edge_monitor.sources.nightscout import juggluco
 from edge_monitor.store.log import EventLog
 
 BATCH_READINGS, BATCH_ENTRIES = 500, 50
-"""As many as one call should take, so that a long backfill holds up nothing else."""
+"""As many as one step takes, so that a long backfill holds up nothing else."""
 STRAY_REPORTED_S = HOUR_S
-_origin = attrgetter("origin")
+_origin, _time = attrgetter("origin"), attrgetter("time_s")
 
+T = TypeVar("T")
 logger = logging.getLogger(__name__)
 
 
 class GlucosePipeline:
-    """Not thread-safe. A replay gives `now_s`, to tell each meal at its own time."""
+    commands: tuple[type[Command], ...] = (MealCommand, WhatIfCommand)
+    dated_state: tuple[Stored, ...] = (personal.STORED, sensors.STORED, sensors.STARTS, juggluco.STORED)
 
     def __init__(self, config: Config, log: EventLog, clock: Clock | None = None) -> None:
         self._config, self._log, self._clock = config, log, clock or Clock()
-        self._models = MealModels(
-            config.model("meal-onset"),
-            config.model("meal-macros"),
-            config.model("meal-forecast"),
-            partial(FoodReader.load, config.models.foods),
-        )
-        if config.models.foods:
-            self._models.reader()  # so that a broken one is refused now, and not with the first meal
+        self._lock = threading.RLock()
         self._stray: tuple[str, float] | None = None
-        # So that a mismatched model, or state from a later release, is refused before any data comes.
+
+    def prepare(self) -> None:
+        """Refuse a mismatched model, or state from a later release, before any data comes."""
         self._analyser, self._merger  # noqa: B018
+
+    def add_in_steps(self, batch: Batch) -> Iterator[list[Event]]:
+        # Starts and food come first, so that neither a new sensor nor a told meal is noticed as a rise.
+        if batch.sensor_starts_s:
+            yield self.start_sensors(batch.sensor_starts_s)
+        for origin, keys in groupby(sorted(batch.withdrawn), itemgetter(0)):
+            yield self.delete_entries(origin, [entry_id for _, entry_id in keys])
+        entries, readings = sorted(batch.entries, key=_time), sorted(batch.readings, key=_time)
+        for first in range(0, len(entries), BATCH_ENTRIES):
+            some = entries[first : first + BATCH_ENTRIES]
+            yield self.put_entries(some, some[-1].time_s if batch.is_history else None)
+        for first in range(0, len(readings), BATCH_READINGS):
+            yield self.add_readings(readings[first : first + BATCH_READINGS])
+
+    def execute(self, command: Command) -> list[Event]:
+        if isinstance(command, WhatIfCommand):
+            return self.what_if(command)
+        assert isinstance(command, MealCommand)
+        return self.apply(command)
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        with self._lock:
+            self.forget()
+            yield
+
+    def statuses(self, now_s: float) -> Iterator[SourceStatus]:
+        yield part_status(now_s, "reading-time", self.stray, "check the date on the phone or reader")
 
     @property
     def stray(self) -> str | None:
@@ -53,8 +85,7 @@ class GlucosePipeline:
         reason, since_s = self._stray or (None, 0)
         return reason if self._clock.monotonic_s() - since_s < STRAY_REPORTED_S else None
 
-    def add_readings(self, readings: Iterable[Reading]) -> int:
-        """Return how many were new."""
+    def add_readings(self, readings: Iterable[Reading]) -> list[Event]:
         with self._in_step_with_log():
             analyser = self._analyser
             merged = self._merger.merge(readings, self._clock.now_s())
@@ -67,18 +98,20 @@ class GlucosePipeline:
             state = self._merger.changed_state() | analyser.changed_state()
             self._log.append(events, state, replacing=merged.promoted)
         self._note_strays(merged)
-        return len(merged.new)
+        return events
 
-    def start_sensors(self, starts_s: Iterable[float]) -> None:
+    def start_sensors(self, starts_s: Iterable[float]) -> list[Event]:
         """The starts are stored last, so that after a crash the sender's retry does all the rest again."""
+        events: list[Event] = []
         with self._in_step_with_log():
             if spans_s := self._merger.starts.add(starts_s):
                 merged = self._merger.relabel(spans_s)
                 self._log.append([], replacing=[*merged.revised, *merged.promoted])
                 self._analyser.reload_readings()
                 for start_s, _ in spans_s:
-                    self._store(self._analyser.withdraw_warm_up(start_s, self._now_s(None)))
+                    events += self._store(self._analyser.withdraw_warm_up(start_s, self._now_s(None)))
                 self._log.append([], self._merger.starts.state())
+        return events
 
     def apply(self, command: MealCommand, now_s: float | None = None) -> list[Event]:
         with self._in_step_with_log():
@@ -89,9 +122,10 @@ class GlucosePipeline:
         with self._in_step_with_log():
             return self._store([self._analyser.what_if(command, self._now_s(None))])
 
-    @property
-    def words(self) -> WordReader:
-        return self._analyser.words
+    def with_words(self, call: Callable[[WordReader], T]) -> T:
+        """Lend the analyser's reader. A new one would first read the whole diary for the wearer's grams."""
+        with self._lock:
+            return call(self._analyser.words)
 
     def put_entries(self, entries: Iterable[FoodEntry], now_s: float | None = None) -> list[Event]:
         events: list[Event] = []
@@ -130,6 +164,19 @@ class GlucosePipeline:
             self._stray = None
 
     @cached_property
+    def _models(self) -> MealModels:
+        config = self._config
+        models = MealModels(
+            config.model("meal-onset"),
+            config.model("meal-macros"),
+            config.model("meal-forecast"),
+            partial(FoodReader.load, config.models.foods),
+        )
+        if config.models.foods:
+            models.reader()  # so that a broken one is refused now, and not with the first meal
+        return models
+
+    @cached_property
     def _analyser(self) -> GlucoseAnalyser:
         return GlucoseAnalyser(self._config.meals, self._models, self._log)
 
@@ -141,10 +188,11 @@ class GlucosePipeline:
     def _in_step_with_log(self) -> Iterator[None]:
         # After a failed write the analyser has seen readings that the log has not, and would
         # take the sender's retry for a repeat.
-        try:
-            yield
-        except InputError:
-            raise
-        except Exception:
-            self.forget()
-            raise
+        with self._lock:
+            try:
+                yield
+            except InputError:
+                raise
+            except Exception:
+                self.forget()
+                raise

@@ -1,21 +1,32 @@
-"""Opens and checks every file of a command, so that a bad one is refused before anything is stored."""
+"""What a command's files hold. All are opened and checked first, so that a bad one stores nothing."""
 
+import heapq
 import logging
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import datetime
+from functools import partial
+from itertools import groupby, islice
+from operator import attrgetter
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 from edge_monitor.core.errors import InputError
-from edge_monitor.core.samples import AudioSensor
+from edge_monitor.core.events.base import Past
+from edge_monitor.core.samples import AudioSensor, Batch, FoodEntry, Reading
 from edge_monitor.files.audio import AudioFile, is_audio
+from edge_monitor.files.food import MEAL_LOG
+from edge_monitor.files.glucose import read_export
 from edge_monitor.files.glucose_layouts import Hints
-from edge_monitor.runtime.history import History
+from edge_monitor.files.glucose_series import GlucoseFile
+from edge_monitor.files.meal_log import read_meal_log
+from edge_monitor.glucose.sensors import FileSenders
+from edge_monitor.runtime.glucose_pipeline import BATCH_ENTRIES
 from edge_monitor.sources.profiles import load_device, profile_path, read_profile
 from edge_monitor.sources.settings import AudioDevice
 
+_time = attrgetter("time_s")
 logger = logging.getLogger(__name__)
 
 
@@ -26,6 +37,81 @@ class Options:
     meal_times: Path | None = None
     meal_log: Path | None = None
     hints: Hints = field(default_factory=Hints)
+
+
+@dataclass
+class History:
+    """The glucose and food of some files."""
+
+    files: list[GlucoseFile] = field(default_factory=list)
+    """Those that have readings."""
+    entries: list[FoodEntry] = field(default_factory=list)
+    sensor_starts_s: list[float] = field(default_factory=list)
+    taken: list[str] = field(default_factory=list)
+    """Which columns were read, in sentences."""
+    left_out: list[str] = field(default_factory=list)
+    """Which rows and columns were not."""
+
+    def add_export(self, path: Path, zone: ZoneInfo, hints: Hints) -> None:
+        found = read_export(path, zone, hints)
+        if not len(found) and len(found.taken) == 1 and found.meals[0].origin == MEAL_LOG:
+            # So that a log gives the same entries however it is named.
+            self.add_meal_log(path, zone, hints)
+            return
+        self.files += [found] if len(found) else []
+        self.sensor_starts_s += found.sensor_starts_s
+        self.taken += found.taken
+        self._add(path, found.meals, found.skipped, found.ignored)
+
+    def add_meal_log(self, path: Path, zone: ZoneInfo, hints: Hints, *, times_only: bool = False) -> None:
+        meals, skipped, ignored = read_meal_log(path, zone, hints.date_order, hints.person)
+        if times_only:
+            times_s = dict.fromkeys(map(_time, meals))
+            meals, ignored = [FoodEntry("meal-times", f"{time_s:.0f}", time_s) for time_s in times_s], []
+        self._add(path, meals, skipped, ignored)
+
+    def _add(self, path: Path, meals: list[FoodEntry], skipped: dict[str, int], ignored: list[str]) -> None:
+        self.entries += meals
+        self.left_out += [
+            *ignored,
+            *(f"{path}: skipped {count}: {cause}" for cause, count in skipped.items()),
+        ]
+
+    @property
+    def readings(self) -> int:
+        return sum(map(len, self.files))
+
+    @property
+    def ends_s(self) -> list[float]:
+        """Of each file's readings or, if there are none, of the food."""
+        ends_s = [float(time_s) for file in self.files for time_s in file.readings.times_s[[0, -1]]]
+        return ends_s or list(map(_time, self.entries))
+
+    def batches(self, past: Past, most_readings: int) -> Iterator[tuple[float, Batch]]:
+        """In time order, each with its time. An entry comes at its own, as a wearer would tell it."""
+        batch = partial(Batch, is_history=True)
+        if self.sensor_starts_s:
+            yield min(self.sensor_starts_s), batch(sensor_starts_s=self.sensor_starts_s)
+        samples: Iterable[Any] = heapq.merge(
+            sorted(self.entries, key=_time), self.readings_for(past), key=_time
+        )
+        for food_s, run in groupby(
+            samples, lambda each: each.time_s if isinstance(each, FoodEntry) else None
+        ):
+            while some := list(islice(run, most_readings if food_s is None else BATCH_ENTRIES)):
+                yield some[-1].time_s, batch(readings=some) if food_s is None else batch(entries=some)
+
+    def readings_for(self, past: Past) -> Iterator[Reading]:
+        """Each with a sender that tells its file's sensor from others in the log."""
+        senders, streams = FileSenders(past), []
+        for readings in (file.readings for file in self.files):
+            device = senders.device(readings.source, readings.times_s, readings.mg_dl)
+            streams.append(map(partial(_sent_by, device), readings))
+        return heapq.merge(*streams, key=_time)
+
+
+def _sent_by(device: str, reading: Reading) -> Reading:
+    return reading if reading.sensor or reading.device else replace(reading, device=device)
 
 
 class Recording(NamedTuple):
@@ -39,6 +125,10 @@ class Recording(NamedTuple):
 class Inputs(NamedTuple):
     history: History
     recordings: list[Recording]
+
+    @property
+    def audio_s(self) -> float:
+        return sum(recording.length_s for recording in self.recordings)
 
     @property
     def span_s(self) -> tuple[float, float]:

@@ -1,74 +1,51 @@
-"""The live monitor: what sources, the page and commands talk to. Its methods belong to the event loop."""
+"""The writer on the event loop, as sources, the page and MQTT see it. Call its methods on that loop.
+
+Each signal has a thread, so that none waits for another, nor the loop for any of them. Batches, and whatever
+belongs to no one signal, go to the first signal's thread.
+"""
 
 import asyncio
-import logging
-import math
-from collections import deque
-from collections.abc import Callable, Iterable, Sequence
+from collections import Counter, deque
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from functools import partial
-from operator import attrgetter
-from typing import TYPE_CHECKING, Any, Self, TypeVar
+from typing import Any, Self, TypeVar
 
 from edge_monitor.config import Config
-from edge_monitor.core import commands
 from edge_monitor.core.clock import Clock
-from edge_monitor.core.errors import EdgeMonitorError, StorageError
+from edge_monitor.core.commands import Command
 from edge_monitor.core.events.base import Event, Record
 from edge_monitor.core.events.status import SourceKind, SourceState, SourceStatus
-from edge_monitor.core.events.voice import VoiceCalibration, VoiceDay, VoiceEnrolment
-from edge_monitor.core.events.voice_check import VoiceRating
-from edge_monitor.core.samples import AUDIO_RATE_HZ, AudioSensor, Batch, FoodEntry, Samples
-from edge_monitor.core.timestamps import DAY_S
+from edge_monitor.core.samples import AudioSensor, Batch, FoodEntry
 from edge_monitor.findings.diary import sent_entries
 from edge_monitor.glucose import now
-from edge_monitor.meals.words import WordReader
-from edge_monitor.runtime.archive import add_unpacked
-from edge_monitor.runtime.audio_worker import AudioWorker, ListenCommand, LiveVoice
-from edge_monitor.runtime.erase import erase
-from edge_monitor.runtime.glucose_pipeline import BATCH_ENTRIES, BATCH_READINGS, GlucosePipeline
-from edge_monitor.runtime.status_board import StatusBoard
-from edge_monitor.sources.blocking import in_thread
+from edge_monitor.runtime.status_board import StatusBoard, loss_status, part_status
+from edge_monitor.runtime.voice_signal import VoiceState
+from edge_monitor.runtime.writer import Signal, Writer
 from edge_monitor.sources.hub import AudioFeed
 from edge_monitor.store.log import EventLog
-from edge_monitor.voice.lung_check import attach_spirometry
-from edge_monitor.voice.own_voice import voiceprint
 
-if TYPE_CHECKING:
-    from edge_monitor.runtime.history import Added
-    from edge_monitor.runtime.history import Batch as HistoryBatch
-
-# Waking up costs more than the analysis does, so it is done often only while someone follows it.
-DRAIN_EVERY_S, FOLLOWED_DRAIN_EVERY_S = 1.0, 0.25
-METER_LINGERS_S = 1.0
 RETRY_AUDIO_S = 10
-MAX_UNLOGGED_STATUSES = 1000
 MAX_UNSENT_HISTORY = 200
 BROKER_POLL_S, BROKER_POLLS_TO_STALL = 0.05, 40
 _SOURCE_STATE = "source."
 
 T = TypeVar("T")
-logger = logging.getLogger(__name__)
 
 
 class Monitor:
-    """Glucose and voice each have a thread, so that neither waits for the other, nor the loop for them."""
-
     def __init__(self, config: Config, log: EventLog, clock: Clock | None = None) -> None:
-        self.config, self.log, self.clock = config, log, clock or Clock()
+        self._writer = writer = Writer(config, log, clock)
+        self.config, self.log, self.clock = config, log, writer.clock
         self.food_model = config.models.foods
-        self._audio = AudioWorker(config, log, self.clock)
-        self._glucose = GlucosePipeline(config, log, self.clock)
+        self.glucose, self.voice = writer.glucose, writer.voice
+        self.glucose.prepare()
+        self._threads = {signal: ThreadPoolExecutor(1, type(signal).__name__) for signal in writer.signals}
+        self._first = writer.signals[0]
         self._board = StatusBoard()
-        self._glucose_thread = ThreadPoolExecutor(1, "glucose")
-        self._voice_thread = ThreadPoolExecutor(1, "voice")
         self._listeners: list[Callable[[list[Record]], None]] = []
         self._meters: list[Callable[[], None]] = []
-        self._voiced_s = -math.inf
         self._audio_opened, self._drain_due = asyncio.Event(), asyncio.Event()
-        self._unlogged: deque[SourceStatus] = deque(maxlen=MAX_UNLOGGED_STATUSES)
-        self._dropped_statuses = 0
         self.on_status_change: Callable[[], None] = lambda: None
         self.unsent_events: Callable[[], int] = lambda: 0
         """How many wait for a broker that is working."""
@@ -81,24 +58,19 @@ class Monitor:
 
     async def __aexit__(self, *_: object) -> None:
         self._draining.cancel()
-        await self.drain_audio()
-        await self._on_voice_thread(self._audio.finish)
-        await self._on_glucose_thread(lambda: None)
+        await self.run(self.voice, self.voice.stop)
+        await self.respond()
         self.log.listeners.remove(self._pass_to_loop)
-        self._glucose_thread.shutdown(wait=False)
-        self._voice_thread.shutdown(wait=False)
+        for thread in self._threads.values():
+            thread.shutdown(wait=False)
 
     @property
     def statuses(self) -> dict[str, SourceStatus]:
         return self._board.statuses
 
     @property
-    def live_voice(self) -> LiveVoice | None:
-        return self._audio.live
-
-    @property
-    def has_audio_inputs(self) -> bool:
-        return self._audio.has_inputs
+    def live_voice(self) -> VoiceState | None:
+        return self.voice.live
 
     def now_s(self) -> float:
         return now.now_s(self.log, self.clock.now_s())
@@ -113,124 +85,50 @@ class Monitor:
         self._meters.append(callback)
         return lambda: self._meters.remove(callback)
 
-    async def add(self, batch: Batch) -> None:
-        glucose, run = self._glucose, self._on_glucose_thread
-        if batch.sensor_starts_s:
-            await run(glucose.start_sensors, batch.sensor_starts_s)
-        held = [(each.origin, each.id) for span in batch.replaces for each in await self.entries(*span)]
-        for origin, entry_id in sorted({*batch.withdrawn, *held} - {(e.origin, e.id) for e in batch.entries}):
-            await run(glucose.delete_entries, origin, [entry_id])
-        entries = sorted(batch.entries, key=attrgetter("time_s"))
-        for first in range(0, len(entries), BATCH_ENTRIES):
-            await run(glucose.put_entries, entries[first : first + BATCH_ENTRIES])
-        readings = sorted(batch.readings, key=attrgetter("time_s"))
-        for first in range(0, len(readings), BATCH_READINGS):
-            await run(glucose.add_readings, readings[first : first + BATCH_READINGS])
-        self.report_fault("reading-time", glucose.stray, "check the date on the phone or reader")
+    async def run(self, signal: Signal, call: Callable[..., T], *arguments: object) -> T:
+        """Call it on that signal's thread, and then show how the signal is."""
+        try:
+            return await self._loop.run_in_executor(self._threads[signal], call, *arguments)
+        finally:
+            for status in signal.statuses(self.clock.now_s()):
+                self._show(status)
 
-    async def add_history(self, batch: "HistoryBatch") -> "Added":
-        """Wait for the broker first, since a live reading would queue behind whatever it has not taken."""
-        recent: deque[int] = deque(maxlen=BROKER_POLLS_TO_STALL)
-        while (unsent := self.unsent_events()) > MAX_UNSENT_HISTORY:
-            if len(recent) == recent.maxlen and unsent >= recent[0]:
-                break
-            recent.append(unsent)
-            await asyncio.sleep(BROKER_POLL_S)
-        return await self._on_glucose_thread(batch.add_to, self._glucose)
+    async def add(self, batch: Batch) -> Counter[str]:
+        """As `Writer.add`. Other work gets its turn between the steps of a large batch."""
+        if batch.is_history:
+            await self._wait_for_broker()
+        added: Counter[str] = Counter()
+        steps = self._writer.add_in_steps(batch)
+        while (step := await self.run(self._first, next, steps, None)) is not None:
+            added += step
+        return added
 
-    async def entries(self, origin: str, start_s: float, end_s: float) -> list[FoodEntry]:
-        return await self._on_glucose_thread(sent_entries, self.log, origin, start_s, end_s)
-
-    async def with_words(self, call: Callable[[WordReader], T]) -> T:
-        """Lend the analyser's reader. A new one would first read the whole diary for the wearer's grams."""
-        return await self._on_glucose_thread(lambda: call(self._glucose.words))
-
-    async def execute(self, command: commands.Command) -> list[Event]:
-        now_s = self.clock.now_s()
-        match command:
-            case commands.MealCommand():
-                return await self._on_glucose_thread(self._glucose.apply, command)
-            case commands.WhatIfCommand():
-                return await self._on_glucose_thread(self._glucose.what_if, command)
-            case commands.SpirometryCommand():
-                event = await self._on_glucose_thread(
-                    attach_spirometry, command, self.log, self.log.wearer, now_s
-                )
-                await self.store([event])
-                return [event]
-            case commands.VoiceRatingCommand():
-                rating = VoiceRating(time=now_s, effort=command.effort)
-                await self.store([rating])
-                return [rating]
-            case commands.EnrolCommand(action="forget"):
-                # A sample under way would be accepted as the analysis restarts, and undo the removal.
-                await self._on_voice_thread(self._audio.cancel_enrolment)
-                removal = VoiceEnrolment(
-                    time=now_s, accepted=False, enrolled=False, reason="the voiceprint was removed"
-                )
-                await self.store([removal], voiceprint.STORED.change(None))
-                return [removal]
-            case _ if isinstance(command, ListenCommand):
-                await self.drain_audio()
-                await self._on_voice_thread(self._audio.request, command)
-                self._drain_due.set()
-            case commands.EraseCommand():
-                await self._on_voice_thread(self._erase_with_voice_paused, command)
-        return []
-
-    async def store(self, events: Sequence[Event], state: dict[str, Any] | None = None) -> None:
-        """Log events that were made elsewhere, such as a calibration from a recording."""
-        await self._on_glucose_thread(self.log.append, events, state)
-        # The live analysis holds the calibration, the voiceprint and today's total in memory.
-        since_s = self.clock.now_s() - DAY_S
-        today = any(isinstance(event, VoiceDay) and event.time > since_s for event in events)
-        if today or any(isinstance(event, VoiceCalibration | VoiceEnrolment) for event in events):
-            await self._on_voice_thread(self._audio.restart)
-            self._show_recognition()
+    async def execute(self, command: Command) -> list[Event]:
+        signal = self._writer.signal_for(command) or self._first
+        events = await self.run(signal, self._writer.execute, command)
+        if signal is self.voice:
+            self._drain_due.set()  # so that the page shows at once what the command changed
+        return events
 
     async def restore(self) -> int:
-        """Add the backup that `unpack_backup` has laid out, and return the number of new events."""
-        try:
-            return await asyncio.to_thread(add_unpacked, self.log)
-        finally:
-            await self._on_glucose_thread(self._glucose.forget)
-            await self._on_voice_thread(self._audio.restart)
+        return await asyncio.to_thread(self._writer.restore)
 
-    async def prepare_voice(self) -> None:
-        """Load the voice models now, so that the first audio does not wait for them."""
-        await self._on_voice_thread(self._audio.pipeline)
+    async def entries(self, origin: str, start_s: float, end_s: float) -> list[FoodEntry]:
+        return await self.run(self.glucose, sent_entries, self.log, origin, start_s, end_s)
 
-    async def add_recording(
-        self, source: str, start_s: float, sounds: Iterable[Samples], command: ListenCommand | None = None
-    ) -> None:
-        """Analyse a microphone's earlier audio, at 11025 Hz, while none is live."""
-        pipeline = await self._on_voice_thread(self._audio.pipeline)
-        await self._on_voice_thread(pipeline.start, source, "microphone", AUDIO_RATE_HZ, start_s)
-        if command:
-            await self._on_voice_thread(self._audio.pass_on, command)
-        for sound in sounds:
-            await self._on_voice_thread(pipeline.add_samples, sound)
-        await self._on_voice_thread(pipeline.finish)
+    def recall(self, key: str) -> Any:
+        return self.log.state(_SOURCE_STATE + key)
 
-    async def write_pending(self) -> None:
-        """Log what waits in memory, and close a day of voice that has ended."""
-        if unwritten := await self._on_voice_thread(self._audio.tidy):
-            reason = "voice events were dropped while the log could not be written"
-            self.report("voice-log", "system", "live", reason, dropped=unwritten)
-        if self._dropped_statuses:
-            reason = "changes of status were dropped while the log could not be written"
-            self.report("status-log", "system", "live", reason, dropped=self._dropped_statuses)
-        await self._on_glucose_thread(self._log_statuses)
-
-    async def retrain_load(self, timeout_s: float) -> None:
-        if pipeline := self._audio.loaded_pipeline:
-            state = await in_thread(partial(pipeline.train_load, self.clock.now_s()), timeout_s)
-            await self._on_voice_thread(self._audio.adopt_load, pipeline, state)
+    async def remember(self, key: str, value: Any) -> None:
+        await self.add(Batch(state={_SOURCE_STATE + key: value}))
 
     def open_audio(self, source: str, rate_hz: float, sensor: AudioSensor) -> AudioFeed:
-        feed = self._audio.open(source, rate_hz, sensor, self._hurry)
+        feed = self.voice.open(source, rate_hz, sensor, self._hurry)
         self._audio_opened.set()
         return feed
+
+    async def drain_audio(self) -> bool:
+        return await self.run(self.voice, self.voice.drain)
 
     def report(
         self,
@@ -250,75 +148,44 @@ class Monitor:
             remedy=remedy,
             dropped=dropped,
         )
-        if self._board.update(status):
-            self._dropped_statuses += len(self._unlogged) == MAX_UNLOGGED_STATUSES
-            self._unlogged.append(status)
-            with suppress(RuntimeError):  # the monitor has stopped
-                self._glucose_thread.submit(self._log_statuses)
-            self.on_status_change()
+        self._show(status)
 
     def report_fault(self, part: str, reason: str | None = None, remedy: str | None = None) -> None:
         """Report a part of the daemon itself. It is not mentioned until it has failed once."""
-        if reason:
-            self.report(part, "system", "failing", reason, remedy)
-        elif part in self.statuses:
-            self.report(part, "system", "live")
+        self._show(part_status(self.clock.now_s(), part, reason, remedy))
 
-    def _log_statuses(self) -> None:
-        """For the glucose thread. What cannot be written waits for the next call."""
-        with suppress(StorageError):
-            while self._unlogged:
-                self.log.append([self._unlogged[0]])
-                self._unlogged.popleft()
+    async def write_pending(self) -> None:
+        """Log what waits in memory."""
+        await self.run(self.voice, self.voice.tidy)
+        if dropped := self._board.dropped:
+            self._show(loss_status(self.clock.now_s(), "status-log", "changes of status", dropped))
+        await self.run(self._first, self._board.write_to, self.log)
 
     async def respond(self) -> None:
-        """Return once both workers have got through all that was given them before."""
-        await self._on_glucose_thread(lambda: None)
-        await self.drain_audio()
+        """Return once every thread has got through all that was given it before."""
+        for signal in self._threads:
+            await self.run(signal, lambda: None)
 
-    def recall(self, key: str) -> Any:
-        return self.log.state(_SOURCE_STATE + key)
-
-    async def remember(self, key: str, value: Any) -> None:
-        await self._on_glucose_thread(self.log.append, [], {_SOURCE_STATE + key: value})
-
-    async def drain_audio(self) -> bool:
-        """Analyse the audio that has come. Return whether that worked."""
-        try:
-            states = await self._on_voice_thread(self._audio.drain)
-        except Exception as error:
-            known = isinstance(error, EdgeMonitorError)
-            logger.error("voice analysis failed: %s", error, exc_info=not known)
-            reason = str(error) if known else "voice analysis failed; the journal has the details"
-            self.report_fault("voice-analysis", reason, "it starts again by itself")
-            await self._on_voice_thread(self._audio.forget)
-            return False
-        if self.live_voice:
-            self.report_fault("voice-analysis")
-        self._show_recognition()
-        for feed, health in states:
-            if not feed.closed:
-                self.report(feed.source, "audio", *health, dropped=feed.drops)
-        return True
-
-    def _show_recognition(self) -> None:
-        """The analysis logs this status itself, so that a replay has it too."""
-        pipeline = self._audio.loaded_pipeline
-        if not (status := pipeline.recognition.status if pipeline else None):
-            self.report_fault(voiceprint.STATUS_SOURCE)
-        elif self._board.update(status):
+    def _show(self, status: SourceStatus) -> None:
+        if self._board.update(status):
+            with suppress(RuntimeError):  # the monitor has stopped
+                self._threads[self._first].submit(self._board.write_to, self.log)
             self.on_status_change()
 
-    async def _on_glucose_thread(self, call: Callable[..., T], *arguments: object) -> T:
-        return await self._loop.run_in_executor(self._glucose_thread, call, *arguments)
-
-    async def _on_voice_thread(self, call: Callable[..., T], *arguments: object) -> T:
-        return await self._loop.run_in_executor(self._voice_thread, call, *arguments)
+    async def _wait_for_broker(self) -> None:
+        """A live reading would queue behind whatever the broker has not taken."""
+        recent: deque[int] = deque(maxlen=BROKER_POLLS_TO_STALL)
+        while (unsent := self.unsent_events()) > MAX_UNSENT_HISTORY:
+            if len(recent) == recent.maxlen and unsent >= recent[0]:
+                break
+            recent.append(unsent)
+            await asyncio.sleep(BROKER_POLL_S)
 
     async def _keep_draining(self) -> None:
         while True:
             await self._audio_opened.wait()
-            timer = self._loop.call_later(self._drain_in_s(), self._drain_due.set)
+            wait_s = self.voice.drain_in_s(has_meter=bool(self._meters))
+            timer = self._loop.call_later(wait_s, self._drain_due.set)
             await self._drain_due.wait()
             timer.cancel()
             self._drain_due.clear()
@@ -327,31 +194,12 @@ class Monitor:
                 meter()
             if not worked:
                 await asyncio.sleep(RETRY_AUDIO_S)
-            if not self._audio.has_inputs:
+            if not self.voice.feeds:
                 self._audio_opened.clear()
-
-    def _drain_in_s(self) -> float:
-        voice, now_s = self.live_voice, self._loop.time()
-        if voice and voice.f0_hz:
-            self._voiced_s = now_s
-        meter_moves = self._meters and now_s - self._voiced_s < METER_LINGERS_S
-        return FOLLOWED_DRAIN_EVERY_S if not voice or voice.is_guiding or meter_moves else DRAIN_EVERY_S
 
     def _hurry(self) -> None:
         with suppress(RuntimeError):  # the loop has closed
             self._loop.call_soon_threadsafe(self._drain_due.set)
-
-    def _erase_with_voice_paused(self, command: commands.EraseCommand) -> None:
-        self._audio.restart()
-        try:
-            erased = self._glucose_thread.submit(self._erase, command).result()
-        except OSError as error:
-            raise StorageError(f"cannot erase {error.filename}: {error.strerror}") from error
-        logger.info("erased %d events", erased)
-
-    def _erase(self, command: commands.EraseCommand) -> int:
-        self._glucose.forget()
-        return erase(self.log, command, self.clock)
 
     def _pass_to_loop(self, records: list[Record]) -> None:
         if self._listeners:

@@ -1,27 +1,38 @@
-"""Takes the steps of a replay in time order, at full speed or paced."""
+"""Plays files into the log in time order, at full speed or paced: for a replay and an import alike.
+
+Glucose and food go to the writer as samples. Audio is analysed here, and its events go to the writer, so
+that a long recording never holds up a daemon's live audio.
+"""
 
 import heapq
 import logging
 import math
 import time
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from operator import attrgetter
 from typing import NamedTuple
 
 from edge_monitor.config import Config
-from edge_monitor.core.errors import StorageError
 from edge_monitor.core.events.base import Past
-from edge_monitor.core.samples import Samples
+from edge_monitor.core.samples import Batch, Samples
 from edge_monitor.core.timestamps import HOUR_S, MINUTE_S
 from edge_monitor.files.audio import AudioFile
-from edge_monitor.runtime.glucose_pipeline import BATCH_READINGS, GlucosePipeline
+from edge_monitor.runtime.glucose_pipeline import BATCH_READINGS
 from edge_monitor.runtime.inputs import Inputs, Recording
+from edge_monitor.runtime.writer import Writer
 from edge_monitor.store.log import EventLog
+from edge_monitor.store.log_reader import LogReader
 from edge_monitor.voice.dose.day import minutes_between
 
-WORK_PER_AUDIO_S = 20
+SAMPLES_PER_AUDIO_S = 20
+"""A second of audio takes as long as so many readings."""
 SAME_MOMENT_S = 0.1
+LONGEST_WAIT_S = 16 * MINUTE_S
+"""A paced replay does not sit out a longer hole in its data."""
+
+Add = Callable[[Batch], Counter[str]]
 
 logger = logging.getLogger(__name__)
 
@@ -29,21 +40,60 @@ logger = logging.getLogger(__name__)
 class Step(NamedTuple):
     time_s: float
     take: Callable[[], object]
-    work: float = 0
-    """For the progress bar, in units of what one glucose reading takes."""
+    samples: int = 0
+    audio_s: float = 0
 
 
-def voice_steps(config: Config, log: EventLog, recordings: Sequence[Recording]) -> Iterator[Step]:
+def play(
+    inputs: Inputs,
+    config: Config,
+    log: EventLog,
+    speed: float | None = None,
+    sleep: Callable[[float], None] = time.sleep,
+) -> Iterator[float]:
+    """Yield the share done after each step."""
+    last_s = None
+    for step, share in steps(inputs, config, log, Writer(config, log).add, 1 if speed else BATCH_READINGS):
+        if speed and last_s is not None and 0 < step.time_s - last_s <= LONGEST_WAIT_S:
+            sleep((step.time_s - last_s) / speed)
+        step.take()
+        last_s = step.time_s
+        yield share
+
+
+def steps(
+    inputs: Inputs, config: Config, log: LogReader, add: Add, most_readings: int
+) -> Iterator[tuple[Step, float]]:
+    """Each with the share of the work that is done after it. `add` writes to the log that `log` reads."""
+    history = inputs.history
+    glucose = (
+        Step(time_s, partial(add, batch), len(batch.readings) + len(batch.entries))
+        for time_s, batch in history.batches(log, most_readings)
+    )
+    done, total = 0.0, max(1, history.readings + len(history.entries) + SAMPLES_PER_AUDIO_S * inputs.audio_s)
+    for step in heapq.merge(
+        _voice_steps(inputs.recordings, config, log, add), glucose, key=attrgetter("time_s")
+    ):
+        done += step.samples + SAMPLES_PER_AUDIO_S * step.audio_s
+        yield step, min(1, done / total)
+
+
+def _voice_steps(recordings: Sequence[Recording], config: Config, log: LogReader, add: Add) -> Iterator[Step]:
     due = [(each, held_s) for each in recordings if (held_s := _logged_s(each, log)) < math.inf]
     if not due:
         return
     from edge_monitor.runtime.voice_pipeline import VoicePipeline
 
-    pipeline = VoicePipeline(config, log)
+    pipeline = VoicePipeline(config, log, lambda events, state: add(Batch(events=events, state=state)))
 
     def retrain(now_s: float) -> None:
         pipeline.flush()
         pipeline.adopt_load(pipeline.train_load(now_s))
+
+    def raise_write_fault() -> None:
+        """The pipeline holds on to what it cannot write, which suits only live audio."""
+        if pipeline.write_fault:
+            raise pipeline.write_fault
 
     retrain_at_s = 0.0
     for (path, start_s, _, source, sensor), held_s in due:
@@ -56,8 +106,10 @@ def voice_steps(config: Config, log: EventLog, recordings: Sequence[Recording]) 
                     yield Step(time_s, partial(retrain, time_s))
                 length_s = len(block) / audio.rate_hz
                 time_s += length_s
-                yield Step(time_s, partial(pipeline.add_samples, block), WORK_PER_AUDIO_S * length_s)
+                yield Step(time_s, partial(pipeline.add_samples, block), audio_s=length_s)
+                raise_write_fault()
             yield Step(time_s, pipeline.finish)
+            raise_write_fault()
             for fault in audio.faults():
                 logger.warning("%s: %s", path, fault)
 
@@ -93,35 +145,3 @@ def _after(blocks: Iterable[Samples], count: int) -> Iterator[Samples]:
         if count < len(block):
             yield block[max(count, 0) :]
         count -= len(block)
-
-
-# A paced replay does not sit out a longer hole in its data.
-LONGEST_WAIT_S = 16 * MINUTE_S
-
-
-def play(
-    inputs: Inputs,
-    config: Config,
-    log: EventLog,
-    speed: float | None = None,
-    sleep: Callable[[float], None] = time.sleep,
-) -> Iterator[float]:
-    """Yield the share done after each step."""
-    streams = [voice_steps(config, log, inputs.recordings)]
-    if inputs.history.files or inputs.history.entries:
-        pipeline = GlucosePipeline(config, log)
-        batches = inputs.history.batches(log, 1 if speed else BATCH_READINGS)
-        streams.append(
-            Step(each.time_s, partial(each.add_to, pipeline), len(each.readings)) for each in batches
-        )
-    audio_s = sum(recording.length_s for recording in inputs.recordings)
-    total = max(1, inputs.history.readings + WORK_PER_AUDIO_S * audio_s)
-    done, last_s = 0.0, None
-    for step in heapq.merge(*streams, key=attrgetter("time_s")):
-        if speed and last_s is not None and 0 < step.time_s - last_s <= LONGEST_WAIT_S:
-            sleep((step.time_s - last_s) / speed)
-        step.take()
-        if log.write_fault:
-            raise StorageError(log.write_fault)
-        done, last_s = done + step.work, step.time_s
-        yield min(1, done / total)

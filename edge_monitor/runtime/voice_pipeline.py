@@ -1,11 +1,19 @@
-"""Audio in, logged events out. Replay, demo and live devices all pass through here."""
+"""The chain of voice stages: one run of audio after another in, events out. It loads the voice models."""
 
 import logging
 from collections import deque
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from edge_monitor.config import Config
 from edge_monitor.core.clock import Clock
+from edge_monitor.core.commands import (
+    CalibrateCommand,
+    Command,
+    EnrolCommand,
+    LungCheckCommand,
+    VoiceCheckCommand,
+)
 from edge_monitor.core.errors import StorageError
 from edge_monitor.core.events.base import Event
 from edge_monitor.core.events.encodings import VoiceEncoding, VoiceLoad
@@ -13,7 +21,7 @@ from edge_monitor.core.events.lung import LungCheck
 from edge_monitor.core.events.voice import VoiceDay, VoiceEnrolment
 from edge_monitor.core.resample import Resampler
 from edge_monitor.core.samples import AudioSensor, Samples
-from edge_monitor.store.log import EventLog
+from edge_monitor.store.log_reader import LogReader
 from edge_monitor.store.lung_audio import keep_audio
 from edge_monitor.voice.analyser import VoiceAnalyser
 from edge_monitor.voice.dose.dosimeter import Dosimeter
@@ -31,14 +39,17 @@ LONGEST_BATCH_S = 60
 # Some hours of speech, held while the disk is full.
 MAX_UNWRITTEN_EVENTS = 5000
 
+Append = Callable[[Sequence[Event], dict[str, Any]], object]
+"""Stores events and state in the log that the pipeline reads, or raises StorageError."""
+
 logger = logging.getLogger(__name__)
 
 
 class VoicePipeline:
     """Not thread-safe."""
 
-    def __init__(self, config: Config, log: EventLog, clock: Clock | None = None) -> None:
-        self._config, self._log = config, log
+    def __init__(self, config: Config, log: LogReader, append: Append, clock: Clock | None = None) -> None:
+        self._log, self._append = log, append
         self._score_model = config.model("voice-score") if config.voice.research_score else None
         self.dosimeter = Dosimeter(
             config.voice, config.person, config.zone, log, (clock or Clock()).now_s(), self._is_checking
@@ -54,6 +65,8 @@ class VoicePipeline:
             [self.encoding, self.dosimeter],
         )
         self.dropped_events = 0
+        self.write_fault: StorageError | None = None
+        """Why the last write failed, until one succeeds."""
         self._resampler: Resampler | None = None
         self._unwritten: deque[Event] = deque()
         self._unwritten_state: dict[str, Any] = {}
@@ -71,6 +84,20 @@ class VoicePipeline:
     def start(self, source: str, sensor: AudioSensor, rate_hz: float, start_s: float) -> None:
         self._resampler, self._rate_hz = Resampler(rate_hz), rate_hz
         self.analyser.start(source, sensor, start_s)
+
+    def request(self, command: Command) -> None:
+        """Have the command's stage listen."""
+        match command:
+            case LungCheckCommand():
+                self.lung.request(command)
+            case VoiceCheckCommand():
+                self.voice_check.request(command)
+            case EnrolCommand():
+                self.recognition.request(command)
+            case CalibrateCommand():
+                self.dosimeter.request(command)
+            case _:
+                raise TypeError(f"no stage takes the command {command.NAME!r}")
 
     def add_samples(self, samples: Samples) -> None:
         """Take the run's next samples, at the rate that `start` was given."""
@@ -97,17 +124,19 @@ class VoicePipeline:
 
     def adopt_load(self, state: dict[str, Any] | None) -> None:
         if state:
-            self._log.append([], {LOAD_STATE_KEY: state})
+            self._append([], {LOAD_STATE_KEY: state})
             self.encoding.adopt(state)
 
     def flush(self) -> None:
-        """Write what is waiting. If that fails, it waits on, and the log tells why."""
+        """Write what is waiting. If that fails, it waits on."""
         self._waited_s = 0
         try:
-            self._log.append(self._unwritten, self._unwritten_state)
+            if self._unwritten or self._unwritten_state:
+                self._append(list(self._unwritten), self._unwritten_state)
             self._unwritten.clear()
-            self._unwritten_state = {}
-        except StorageError:
+            self._unwritten_state, self.write_fault = {}, None
+        except StorageError as error:
+            self.write_fault = error
             while len(self._unwritten) > MAX_UNWRITTEN_EVENTS:
                 self._unwritten.popleft()
                 self.dropped_events += 1

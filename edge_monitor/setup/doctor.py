@@ -5,7 +5,6 @@ import shutil
 import stat
 import tempfile
 from collections.abc import Iterator
-from functools import partial
 from pathlib import Path
 
 from edge_monitor.config import SYSTEM_CONFIG, Config, ModelPaths, MqttSettings
@@ -138,10 +137,10 @@ def _check_mqtt(settings: MqttSettings) -> Finding:
 
 
 def _daemon_statuses(data_dir: Path) -> list[SourceStatus] | None:
-    answer = asyncio.run(
-        in_thread(partial(control.ask_daemon, data_dir, {"statuses": True}), ANSWER_TIMEOUT_S)
-    )
-    return None if answer is None else [SourceStatus.model_validate_json(text) for text in answer]
+    def ask() -> list[SourceStatus] | None:
+        return control.DaemonClient(data_dir).statuses() if control.daemon_is_running(data_dir) else None
+
+    return asyncio.run(in_thread(ask, ANSWER_TIMEOUT_S))
 
 
 def _try_device(config: Config, device: DeviceSettings) -> Finding:

@@ -10,7 +10,7 @@ from edge_monitor.core.commands import Command
 from edge_monitor.core.events.base import Event
 from edge_monitor.core.events.status import SourceKind, SourceState
 from edge_monitor.core.samples import AudioSensor, Batch, FoodEntry, Samples
-from edge_monitor.runtime.signal_health import FIRST_SIGNAL_S, SignalHealth
+from edge_monitor.runtime.audio_feed import FIRST_SIGNAL_S, SignalHealth
 from edge_monitor.setup.finding import Finding
 from edge_monitor.sources.backfill import ACCOUNT_SUFFIX
 from edge_monitor.sources.build import build_source

@@ -66,46 +66,50 @@ class PageApi:
         ]
 
     async def _glucose(self, request: web.Request) -> web.Response:
-        day, now_s = self._days(request), self._monitor.clock.now_s()
-        return await self._show(glucose_view, self._config, self._log, day, now_s)
+        now_s = await self._now_s()
+        return await self._show(glucose_view, self._config, self._log, self._days(request, now_s), now_s)
 
     async def _hints(self, request: web.Request) -> web.Response:
-        shown = shown_of(self._days(request), self._monitor.clock.now_s())
+        now_s = await self._now_s()
+        shown = shown_of(self._days(request, now_s), now_s)
         return await self._show(hints_view, self._config, self._log, shown)
 
     async def _typed(self, request: web.Request) -> web.Response:
         typed = check(TypedMeal, await _json_body(request), "the meal")
-        view = partial(typed_view, self._config, self._log, typed, self._monitor.clock.now_s())
-        return _json_reply(await self._monitor.with_words(view))
+        view = partial(typed_view, self._config, self._log, typed, await self._now_s())
+        glucose = self._monitor.glucose
+        return _json_reply(await self._monitor.run(glucose, glucose.with_words, view))
 
     async def _foods(self, _request: web.Request) -> web.Response:
-        return await self._show(foods_view, self._config, self._log, self._monitor.clock.now_s())
+        return await self._show(foods_view, self._config, self._log, await self._now_s())
 
     async def _trends(self, request: web.Request) -> web.Response:
-        return await self._show(trends_view, self._config, self._log, self._days(request))
+        day = self._days(request, await self._now_s())
+        return await self._show(trends_view, self._config, self._log, day)
 
     async def _voice(self, request: web.Request) -> web.Response:
-        day, now_s = self._days(request), self._monitor.clock.now_s()
-        return await self._show(voice_view, self._config, self._log, day, now_s)
+        now_s = await self._now_s()
+        return await self._show(voice_view, self._config, self._log, self._days(request, now_s), now_s)
 
     async def _voice_checks(self, _request: web.Request) -> web.Response:
-        return await self._show(voice_checks_view, self._config, self._log, self._monitor.clock.now_s())
+        return await self._show(voice_checks_view, self._config, self._log, await self._now_s())
 
     async def _lung(self, _request: web.Request) -> web.Response:
-        return await self._show(lung_view, self._log, self._log.wearer, self._monitor.clock.now_s())
+        return await self._show(lung_view, self._log, self._log.wearer, await self._now_s())
 
     async def _history(self, request: web.Request) -> web.Response:
-        week = self._days(request, WEEK_DAYS)
+        week = self._days(request, await self._now_s(), WEEK_DAYS)
         return await self._show(history_view, self._log, week, self._config.target_mg_dl)
 
     async def _report(self, request: web.Request) -> web.Response:
-        first, last = self._date(request, "from"), self._date(request, "to")
+        now_s = await self._now_s()
+        first, last = self._date(request, "from", now_s), self._date(request, "to", now_s)
         if not 0 <= (last - first).days < LONGEST_REPORT_DAYS:
             raise InputError(f"a report runs forwards, for {LONGEST_REPORT_DAYS} days at most")
         units = unit_named(request.query.get("units"), "units") or self._config.units
         days, name = Period.of_days(first, last, self._zone), request.query.get("name", "")
         async with self._one_report_at_a_time:
-            html = await asyncio.to_thread(self._render_report, days, units, name)
+            html = await asyncio.to_thread(self._render_report, days, now_s, units, name)
         disposition = f'attachment; filename="edge-monitor-{first}-to-{last}.html"'
         return web.Response(text=html, content_type="text/html", headers={"Content-Disposition": disposition})
 
@@ -114,22 +118,24 @@ class PageApi:
         events = await self._monitor.execute(parse_command(request.match_info["name"], data))
         return _json_reply([json.loads(to_record(event, self._log.wearer).json) for event in events])
 
-    def _render_report(self, days: Period, units: str, name: str) -> str:
+    def _render_report(self, days: Period, now_s: float, units: str, name: str) -> str:
         from edge_monitor.outputs.report.render import render_report
 
         # The rest of today is not a gap in monitoring.
-        now_s = self._monitor.clock.now_s()
         period = report_period(self._log, days.start_s, min(days.end_s, now_s), self._zone, now_s)
         return render_report(self._log, period, units, name=name, config=self._config)
 
-    def _days(self, request: web.Request, count: int = 1) -> Period:
-        last = self._date(request, "date")
+    async def _now_s(self) -> float:
+        return await asyncio.to_thread(self._monitor.now_s)  # it reads the log, which an erase may hold
+
+    def _days(self, request: web.Request, now_s: float, count: int = 1) -> Period:
+        last = self._date(request, "date", now_s)
         return Period.ending_on(last, count, self._zone)
 
-    def _date(self, request: web.Request, name: str) -> date:
+    def _date(self, request: web.Request, name: str, now_s: float) -> date:
         """Today, where the query names no day."""
         if name not in request.query:
-            return datetime.fromtimestamp(self._monitor.clock.now_s(), self._zone).date()
+            return datetime.fromtimestamp(now_s, self._zone).date()
         try:
             day = date.fromisoformat(request.query[name])
         except ValueError:

@@ -8,8 +8,10 @@ from pathlib import Path
 import pytest
 
 from edge_monitor import read_events
+from edge_monitor.config import Config
 from edge_monitor.core.errors import InputError, StorageError
-from edge_monitor.runtime.archive import MANIFEST_NAME, add_unpacked, unpack_backup, write_backup
+from edge_monitor.runtime.archive import MANIFEST_NAME, unpack_backup, write_backup
+from edge_monitor.runtime.writer import Writer
 from edge_monitor.store.log import EventLog
 from edge_monitor.store.log_reader import LogReader
 from tests.support.cli import run_cli
@@ -66,7 +68,7 @@ def test_two_wearers_are_not_mixed(file, tmp_path):
         log.append(reading_events(1))
         unpack_backup(file, log.path.parent)
         with pytest.raises(InputError, match="another wearer"):
-            add_unpacked(log)
+            Writer(Config(), log).restore()
         assert log.last_seq == 1
 
 
@@ -96,5 +98,5 @@ def test_a_value_of_a_newer_format_is_not_let_into_the_log(stored, tmp_path):
     with EventLog.open(tmp_path / "new") as log:
         unpack_backup(tmp_path / "backup.zip", log.path.parent)
         with pytest.raises(StorageError, match="newer version"):
-            add_unpacked(log)
+            Writer(Config(), log).restore()
         assert (log.last_seq, log.state("meals.personal")) == (0, None)

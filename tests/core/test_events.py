@@ -7,10 +7,12 @@ from typing import get_args, get_type_hints
 import pytest
 
 import edge_monitor
+from edge_monitor.config import Config
 from edge_monitor.core.events.base import Policy
 from edge_monitor.core.events.catalog import EVENT_TYPES
 from edge_monitor.core.stored import NewerFormatError, Stored
-from edge_monitor.runtime.erase import DATED_STATE
+from edge_monitor.runtime.writer import Writer
+from edge_monitor.store.log import EventLog
 
 
 @pytest.mark.parametrize("kind", EVENT_TYPES.values(), ids=list(EVENT_TYPES))
@@ -28,7 +30,8 @@ def test_erasing_a_range_reaches_all_state_that_is_dated():
     modules = [import_module(".".join(path.relative_to(root.parent).with_suffix("").parts)) for path in paths]
     values = [value for module in modules for value in vars(module).values()]
     declared = [value for value in values if isinstance(value, Stored) and value.without]
-    assert set(declared) == set(DATED_STATE)
+    with EventLog.open(None) as log:
+        assert set(declared) == set(Writer(Config(), log).dated_state)
 
 
 def test_state_of_an_older_format_is_read_and_of_a_newer_one_refused():

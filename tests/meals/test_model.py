@@ -8,11 +8,12 @@ from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, rule
 
+from edge_monitor.config import Config
 from edge_monitor.core.commands import EraseCommand, MealCommand
 from edge_monitor.core.events.glucose import GlucoseReading
 from edge_monitor.core.samples import FoodEntry, Reading
 from edge_monitor.findings.diary import diary
-from edge_monitor.runtime.erase import erase
+from edge_monitor.runtime.writer import Writer
 from edge_monitor.store.log import EventLog
 from tests.support.clock import FakeClock
 from tests.support.meals import at, pipeline
@@ -131,7 +132,7 @@ class Life(RuleBasedStateMachine):
     def erase_a_day(self, day):
         start_s, end_s, model = at(24 * day), at(24 * day + 24), self.model
         self.pipeline.forget()
-        erase(self.log, EraseCommand(start=start_s, end=end_s))
+        Writer(Config(), self.log).execute(EraseCommand(start=start_s, end=end_s))
         model.readings = {each for each in model.readings if not start_s <= each[0] < end_s}
         for key in [key for key, entry in model.entries.items() if start_s <= entry["time_s"] < end_s]:
             del model.entries[key], model.sent[key]

@@ -2,12 +2,13 @@
 
 import pytest
 
+from edge_monitor.config import Config
 from edge_monitor.core.commands import EraseCommand
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.stored import NewerFormatError
 from edge_monitor.findings.diary import diary
 from edge_monitor.meals.personal import MAX_MEALS, STORED, PersonalMeals
-from edge_monitor.runtime.erase import erase
+from edge_monitor.runtime.writer import Writer
 from tests.support.meals import Wearer, at, curve, finals, inside, onsets, readings
 
 DAY = readings(*curve(24, (8, 13, 19)))
@@ -176,9 +177,9 @@ def test_the_personal_dictionary_keeps_the_newest(wearer):
 def test_erasing_a_range_unlearns_the_meals_that_touch_it(wearer):
     for hour in (8, 13, 19):
         wearer.say(24, "correct", meal_time=at(hour), carbs_g=hour)
-    erase(wearer.log, EraseCommand(start=at(0), end=at(5)))
+    Writer(Config(), wearer.log).execute(EraseCommand(start=at(0), end=at(5)))
     assert len(learned(wearer)) == 3
-    erase(wearer.log, EraseCommand(start=at(15), end=at(16)))
+    Writer(Config(), wearer.log).execute(EraseCommand(start=at(15), end=at(16)))
     assert [meal.grams[0] for meal in learned(wearer)] == [8, 19]
 
 

@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
 
+from edge_monitor.config import Config
 from edge_monitor.core.commands import EraseCommand
 from edge_monitor.core.events.meals import MealEstimate
 from edge_monitor.findings.diary import diary
-from edge_monitor.runtime.erase import erase
+from edge_monitor.runtime.writer import Writer
 from tests.support.meals import Wearer, at, curve, finals, inside, readings
 
 DAY = readings(*curve(24, (8, 13, 19)))
@@ -115,5 +116,5 @@ def test_a_correction_is_remembered_until_its_meal_is_deleted(restart):
 def test_erasing_its_day_forgets_a_correction():
     wearer = Wearer()
     plain = at_once(wearer, 8, "porridge", carbs_g=90)
-    erase(wearer.log, EraseCommand(start=at(0), end=at(24)))
+    Writer(Config(), wearer.log).execute(EraseCommand(start=at(0), end=at(24)))
     assert at_once(wearer.restart(), 32, "porridge").carbs_g == plain.carbs_g < 60

@@ -113,7 +113,7 @@ def test_the_meal_in_progress_is_finished_and_the_personal_one_is_known(config, 
 
 
 def test_the_calibration_applies_and_the_regressor_loads(config, log):
-    pipeline = VoicePipeline(config, log)
+    pipeline = VoicePipeline(config, log, log.append)
     pipeline.start(config.devices[1].name, "accelerometer", AUDIO_RATE_HZ, MIDNIGHT_S + 13 * 3600)
     pipeline.add_samples(voices.vowel(2, level_dbfs=-26))
     pipeline.finish()

@@ -70,7 +70,7 @@ def test_yesterday_is_still_closed(log):
 def test_calibrating_again_takes_effect(log):
     fit = {"source": "neck", "accepted": True, "slope": 1}
     log.append([VoiceCalibration(time=t, intercept_db=db, **fit) for t, db in ((AHEAD_S, 120), (NOW_S, 90))])
-    pipeline = VoicePipeline(CONFIG, log, FakeClock())
+    pipeline = VoicePipeline(CONFIG, log, log.append, FakeClock())
     pipeline.start("neck", "accelerometer", AUDIO_RATE_HZ, NOW_S)
     pipeline.add_samples(voices.vowel(1))
     assert pipeline.dosimeter.level_db_spl(-20) == 70

@@ -5,9 +5,8 @@ import pytest
 from edge_monitor.config import Config
 from edge_monitor.core.commands import EraseCommand, parse_command
 from edge_monitor.core.errors import InputError
-from edge_monitor.core.events.base import to_record
 from edge_monitor.core.events.voice import VoiceEnrolment
-from edge_monitor.runtime import control
+from edge_monitor.core.samples import Batch
 from edge_monitor.runtime.monitor import Monitor
 from edge_monitor.store.log import EventLog
 from edge_monitor.voice.own_voice import recognition
@@ -38,8 +37,7 @@ async def hear(monitor, samples):
 
 async def enrol_from_a_file(monitor):
     event, voiceprint = enrol(SAMPLE, monitor.clock.now_s())
-    request = {"store": [to_record(event, "me").json], "state": STORED.change(voiceprint.model_dump())}
-    await control.answer(monitor, request)
+    await monitor.add(Batch(events=[event], state=STORED.change(voiceprint.model_dump())))
 
 
 async def test_a_live_enrolment_shows_its_progress_and_then_who_is_talking(monitor):

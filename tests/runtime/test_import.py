@@ -2,6 +2,7 @@ import asyncio
 import json
 import time
 from collections import Counter
+from functools import partial
 
 import pytest
 import soundfile
@@ -12,7 +13,7 @@ from edge_monitor.core.errors import InputError
 from edge_monitor.core.events.glucose import GlucoseReading
 from edge_monitor.core.samples import Batch, Reading
 from edge_monitor.findings.diary import diary
-from edge_monitor.runtime.history import IMPORT_BATCH_READINGS, import_files
+from edge_monitor.runtime.importing import IMPORT_BATCH_READINGS, import_files
 from edge_monitor.runtime.monitor import Monitor
 from edge_monitor.store.log import EventLog
 from edge_monitor.store.log_reader import LogReader
@@ -102,7 +103,8 @@ async def test_a_live_reading_waits_for_one_batch_at_most(monitor, tmp_path):
         lambda new: sources.extend("live" in each.json for each in new if each.type == "glucose.reading")
     )
     path = write(tmp_path / "a.csv", libreview(POINTS))
-    importing = asyncio.create_task(import_files(monitor, [path], progress=lambda _: begun.set()))
+    progress = partial(asyncio.get_running_loop().call_soon_threadsafe, lambda _: begun.set())
+    importing = asyncio.create_task(import_files(monitor, [path], progress=progress))
     await begun.wait()
     await monitor.add(Batch(readings=[Reading(time.time(), 100, "live")]))
     assert (await importing).new_readings == len(POINTS)

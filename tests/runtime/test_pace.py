@@ -5,8 +5,9 @@ import pytest
 from edge_monitor.config import Config
 from edge_monitor.core.commands import LungCheckCommand
 from edge_monitor.core.samples import AUDIO_RATE_HZ
-from edge_monitor.runtime import monitor as pacing
+from edge_monitor.runtime import voice_signal
 from edge_monitor.runtime.audio_feed import BACKLOG_S
+from edge_monitor.runtime.monitor import Monitor
 from edge_monitor.store.log import EventLog
 from tests.support import voices
 from tests.support.clock import FakeClock
@@ -18,7 +19,7 @@ QUIET, VOWEL = voices.noise(1, -65), voices.vowel(1)
 @pytest.fixture
 async def monitor():
     with EventLog.open(None) as log:
-        async with pacing.Monitor(Config(time_zone="UTC"), log, FakeClock()) as started:
+        async with Monitor(Config(time_zone="UTC"), log, FakeClock()) as started:
             yield started
 
 
@@ -32,18 +33,16 @@ async def monitor():
     ],
 )
 async def test_it_wakes_often_only_while_someone_follows(monitor, sound, has_meter, is_checking, wait_s):
-    if has_meter:
-        monitor.follow_voice(lambda: None)
     monitor.open_audio("card", AUDIO_RATE_HZ, "microphone").write(sound)
     await monitor.drain_audio()
     if is_checking:
         await monitor.execute(LungCheckCommand())
         await monitor.drain_audio()
-    assert monitor._drain_in_s() == wait_s
+    assert monitor.voice.drain_in_s(has_meter=has_meter) == wait_s
 
 
 async def test_a_burst_does_not_wait_for_its_turn(monitor, monkeypatch):
-    monkeypatch.setattr(pacing, "FOLLOWED_DRAIN_EVERY_S", 3600)
+    monkeypatch.setattr(voice_signal, "FOLLOWED_DRAIN_EVERY_S", 3600)
     feed = monitor.open_audio("phone", AUDIO_RATE_HZ, "microphone")
     feed.write(voices.speech(BACKLOG_S + 1))
     await eventually(lambda: monitor.live_voice)

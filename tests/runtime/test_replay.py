@@ -113,7 +113,7 @@ def test_cutting_the_input_short_changes_no_earlier_event(whole_day, count):
 
 def voice_records(chunks):
     with EventLog.open(None) as log:
-        pipeline = VoicePipeline(Config(time_zone="UTC"), log)
+        pipeline = VoicePipeline(Config(time_zone="UTC"), log, log.append)
         pipeline.start("file", "microphone", 16000, MIDNIGHT_S + 55)
         for chunk in chunks:
             pipeline.add_samples(chunk)

@@ -1,10 +1,11 @@
 """An erased meal leaves no trace in the events of other days."""
 
+from edge_monitor.config import Config
 from edge_monitor.core.commands import EraseCommand, MealCommand
 from edge_monitor.core.events.meals import MealEstimate
 from edge_monitor.core.samples import Reading
 from edge_monitor.outputs.mqtt.retained import RetainedEvents
-from edge_monitor.runtime.erase import erase
+from edge_monitor.runtime.writer import Writer
 from edge_monitor.store import backup
 from edge_monitor.store.log import EventLog
 from tests.support.clock import FakeClock
@@ -33,7 +34,7 @@ def test_later_estimates_lose_its_name_and_keep_all_else(tmp_path):
         retained.note(naming.json.encode())
         assert retained.erased_types() == []
 
-        erase(log, EraseCommand(start=MIDNIGHT_S, end=at(24)))
+        Writer(Config(), log).execute(EraseCommand(start=MIDNIGHT_S, end=at(24)))
         assert (stored(b"telltale"), later_estimates(), log.unreadable) == (False, before, set())
         assert "porridge" in {atom.name for each in log.read(MealEstimate) for atom in each.atoms}
         assert retained.erased_types() == ["meal.estimate"]

@@ -78,8 +78,7 @@ class RecordingHub:
         self._write()
         self.readings += batch.readings
         self.sensor_starts_s |= set(batch.sensor_starts_s)
-        replaced = [(each.origin, each.id) for span in batch.replaces for each in await self.entries(*span)]
-        for key in (*batch.withdrawn, *replaced):
+        for key in batch.withdrawn:
             self.food.pop(key, None)
         self.food |= {(entry.origin, entry.id): entry for entry in batch.entries}
 

@@ -30,7 +30,7 @@ def logged(rate_hz, sizes):
     samples = audio(rate_hz)
     cuts = np.cumsum(np.resize(sizes, len(samples)))
     with EventLog.open(None) as log:
-        pipeline = VoicePipeline(CONFIG, log)
+        pipeline = VoicePipeline(CONFIG, log, log.append)
         pipeline.dosimeter.request(CalibrateCommand(loud_db_spl=85, soft_db_spl=60))
         pipeline.start("neck", "accelerometer", rate_hz, at("2026-03-02T23:59:52.3Z"))
         for piece in np.split(samples, cuts[cuts < len(samples)]):

@@ -75,7 +75,7 @@ async def test_what_no_microphone_sends_ends_the_socket(web, sizes_bytes, code):
         for size_bytes in sizes_bytes:
             await socket.send_bytes(bytes(size_bytes))
         assert (await socket.receive()).data == code
-    await eventually(lambda: not web.monitor.has_audio_inputs)
+    await eventually(lambda: not web.monitor.voice.feeds)
     assert web.monitor.statuses["phone"].remedy
 
 

@@ -109,7 +109,7 @@ class DataApi:
     async def _add_history(self, path: Path, request: web.Request) -> dict[str, object]:
         from edge_monitor.files.cells import AmbiguousError
         from edge_monitor.files.glucose_layouts import Hints
-        from edge_monitor.runtime.history import import_files
+        from edge_monitor.runtime.importing import import_files
 
         hints = Hints(**{key: request.query.get(key) or None for key in _ANSWERS})
         try:

@@ -75,7 +75,7 @@ def test_audio_that_stops_answers_every_step():
 
 def test_a_vowel_raises_no_loudness_alert_during_a_check_but_does_after_it():
     with EventLog.open(None) as log:
-        pipeline = VoicePipeline(Config(time_zone="UTC", voice={"loud_dbfs": -40}), log)
+        pipeline = VoicePipeline(Config(time_zone="UTC", voice={"loud_dbfs": -40}), log, log.append)
         pipeline.start("phone", "microphone", RATE_HZ, NOW_S)
         pipeline.voice_check.request(VoiceCheckCommand(task="vowel"))
         pipeline.add_samples(HELD)

@@ -35,7 +35,7 @@ class Room:
         self.restart()
 
     def restart(self):
-        self.pipeline = VoicePipeline(self._config, self.log)
+        self.pipeline = VoicePipeline(self._config, self.log, self.log.append)
         return self
 
     def hear(self, samples, start_s=NOON_S, sensor="microphone", cuts=()):

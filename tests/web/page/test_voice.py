@@ -12,6 +12,7 @@ from edge_monitor.core.events.encodings import VoiceLoad
 from edge_monitor.core.events.lung import LungCheck, LungSpirometry
 from edge_monitor.core.events.voice import VoiceAlert, VoiceCalibration
 from edge_monitor.core.events.voice_check import VoiceRating
+from edge_monitor.core.samples import Batch
 from edge_monitor.core.timestamps import DAY_S, HOUR_S
 from edge_monitor.voice.load.stage import UNTRAINED
 from tests.support import voices
@@ -178,7 +179,9 @@ async def test_an_alert_about_earlier_talk_is_listed_but_gives_no_cue(page, visi
     await page.add_init_script(WATCH_PHONE)
     web, _ = await with_sensor(visit, "Voice")
     await expect(page.locator(".meters")).to_be_visible()
-    await web.monitor.store([VoiceAlert(time=time.time() - HOUR_S, kind="needs_rest", message="Rest.")])
+    await web.monitor.add(
+        Batch(events=[VoiceAlert(time=time.time() - HOUR_S, kind="needs_rest", message="Rest.")])
+    )
     await expect(page.get_by_text("1 alert")).to_be_visible()
     assert await page.evaluate("buzzes.length") == 0
 
@@ -255,5 +258,5 @@ async def test_a_lung_check_borrows_the_phones_microphone_and_gives_it_back(page
     await tap(page, "Start the check")
     await expect(page.get_by_text("This phone is listening")).to_be_visible()
     await expect(page.get_by_text("Not counted.")).to_be_visible()
-    await eventually(lambda: not web.monitor.has_audio_inputs)
+    await eventually(lambda: not web.monitor.voice.feeds)
     await expect(page.get_by_role("img", name="needs attention")).to_have_count(0)

@@ -4,6 +4,7 @@ The writer hands each batch to every signal, and each command to the signal that
 and starts no thread. Any thread may call it, since each signal holds a lock of its own while it works.
 """
 
+import logging
 import math
 from collections import Counter
 from collections.abc import Iterator
@@ -24,6 +25,8 @@ from edge_monitor.runtime.voice_signal import VoiceSignal
 from edge_monitor.sources.backfill import ERASED, erased_ranges
 from edge_monitor.store.log import OWN_STATE, EventLog
 from edge_monitor.store.lung_audio import erase_audio
+
+logger = logging.getLogger(__name__)
 
 
 class Signal(Protocol):
@@ -106,9 +109,10 @@ class Writer:
             try:
                 if log.path:
                     erase_audio(log.path.parent, start_s, end_s)
-                log.erase(start_s, end_s, state)
+                erased = log.erase(start_s, end_s, state)
             except OSError as error:
                 raise StorageError(f"cannot erase {error.filename}: {error.strerror}") from error
+        logger.info("erased %d events", erased)
 
     @contextmanager
     def _paused(self) -> Iterator[None]:

@@ -45,7 +45,7 @@ async def _json_body(request: web.Request) -> object:
 class PageApi:
     def __init__(self, monitor: Monitor) -> None:
         self._monitor = monitor
-        self._log = monitor.log
+        self._log, self._clock = monitor.log, monitor.clock
         self._config = monitor.config
         self._zone = monitor.config.zone
         self._one_report_at_a_time = asyncio.Lock()
@@ -88,14 +88,14 @@ class PageApi:
         return await self._show(trends_view, self._config, self._log, day)
 
     async def _voice(self, request: web.Request) -> web.Response:
-        now_s = await self._now_s()
+        now_s = self._clock.now_s()
         return await self._show(voice_view, self._config, self._log, self._days(request, now_s), now_s)
 
     async def _voice_checks(self, _request: web.Request) -> web.Response:
-        return await self._show(voice_checks_view, self._config, self._log, await self._now_s())
+        return await self._show(voice_checks_view, self._config, self._log, self._clock.now_s())
 
     async def _lung(self, _request: web.Request) -> web.Response:
-        return await self._show(lung_view, self._log, self._log.wearer, await self._now_s())
+        return await self._show(lung_view, self._log, self._log.wearer, self._clock.now_s())
 
     async def _history(self, request: web.Request) -> web.Response:
         week = self._days(request, await self._now_s(), WEEK_DAYS)
@@ -126,6 +126,7 @@ class PageApi:
         return render_report(self._log, period, units, name=name, config=self._config)
 
     async def _now_s(self) -> float:
+        """The writer's "now" for glucose and meals. Voice and lung events are dated by the clock itself."""
         return await asyncio.to_thread(self._monitor.now_s)  # it reads the log, which an erase may hold
 
     def _days(self, request: web.Request, now_s: float, count: int = 1) -> Period:

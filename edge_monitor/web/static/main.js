@@ -52,7 +52,8 @@ function refresh() {
   const isWatched = preferences.key && (!document.hidden || isMicrophoneOn());
   const isAudible = state.about && openView().isAudible && !document.hidden;
   follow(isWatched ? (isAudible ? "live?voice" : "live") : null);
-  if (!isDrawDue) requestAnimationFrame(draw);
+  // Drawn before the next tap can arrive, so that none meets an outdated element. A hidden page gets no frames.
+  if (!isDrawDue) (document.hidden ? requestAnimationFrame : queueMicrotask)(draw);
   isDrawDue = true;
 }
 

@@ -2,13 +2,18 @@
 
 const SVG = "http://www.w3.org/2000/svg";
 const handlersOf = new WeakMap();
+const keyOf = new WeakMap();
 
 const isShown = (value) => value !== null && value !== undefined && value !== false;
-const nodes = (children) =>
-  children
-    .flat(Infinity)
-    .filter(isShown)
-    .map((child) => (child instanceof Node ? child : document.createTextNode(child)));
+
+/** A node is known by its id, its `data-key` or its place in the source, where what is not shown counts too. */
+function nodes(child, place = "") {
+  if (Array.isArray(child)) return child.flatMap((each, index) => nodes(each, `${place}.${index}`));
+  if (!isShown(child)) return [];
+  const node = child instanceof Node ? child : document.createTextNode(child);
+  keyOf.set(node, `${node.nodeName} ${node.id || node.dataset?.key || place}`);
+  return [node];
+}
 
 function build(create, selector, parts) {
   const [tag, ...classes] = selector.split(".");
@@ -23,7 +28,14 @@ function build(create, selector, parts) {
   }
   setHandlers(element, handlers);
   element.append(...nodes(parts));
+  fill(element);
   return element;
+}
+
+/** `value` is only what a field starts with. With `data-value`, it always holds that text. */
+function fill(field) {
+  const text = field.getAttribute("data-value");
+  if (text !== null && field.value !== text) field.value = text;
 }
 
 function setHandlers(element, handlers) {
@@ -38,18 +50,23 @@ export const svg = (selector, ...parts) =>
   build((tag) => document.createElementNS(SVG, tag), selector, parts);
 
 /** Changes only what differs, so that focus, typed text and a tap under way survive live updates. */
-export function update(parent, ...children) {
-  const wanted = nodes(children);
-  wanted.forEach((node, index) => {
-    // An element with an id keeps its place when those before it come and go.
-    const kept = node.id && [...parent.childNodes].slice(index).find((each) => each.id === node.id);
-    while (kept && parent.childNodes[index] !== kept) parent.childNodes[index].remove();
-    const old = parent.childNodes[index];
-    if (old?.nodeName === node.nodeName && old.id === node.id) adopt(old, node);
-    else if (!old || old.id || node.id) parent.insertBefore(node, old ?? null);
-    else old.replaceWith(node);
+export const update = (parent, ...children) => updateChildren(parent, nodes(children));
+
+function updateChildren(parent, wanted) {
+  const olds = new Map([...parent.childNodes].map((old) => [keyOf.get(old), old]));
+  const next = wanted.map((node) => {
+    const old = olds.get(keyOf.get(node));
+    olds.delete(keyOf.get(node));
+    if (old) adopt(old, node);
+    return old ?? node;
   });
-  while (parent.childNodes.length > wanted.length) parent.lastChild.remove();
+  const staying = new Set(next);
+  for (const old of [...parent.childNodes]) if (!staying.has(old)) old.remove();
+  let following = parent.firstChild;
+  for (const node of next) {
+    if (node === following) following = node.nextSibling;
+    else parent.insertBefore(node, following);
+  }
 }
 
 function adopt(old, node) {
@@ -65,5 +82,6 @@ function adopt(old, node) {
     if (old.getAttribute(name) !== value) old.setAttribute(name, value);
   }
   setHandlers(old, handlersOf.get(node));
-  update(old, ...node.childNodes);
+  updateChildren(old, [...node.childNodes]);
+  fill(old);
 }

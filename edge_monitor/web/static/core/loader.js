@@ -15,6 +15,7 @@ export const loaded = { path: null, data: null, error: null, readS: 0, isOld: fa
 const savedAs = (path) => path.replaceAll(today(), "today");
 
 let newest = 0;
+let newestRead = null;
 let isResting = false;
 let isOverdue = false;
 
@@ -25,14 +26,19 @@ export function load(path) {
   reload();
 }
 
-export async function reload() {
-  const turn = ++newest;
+/** Resolves once data that is at least this fresh is shown, or has failed. */
+export function reload() {
+  newestRead = readPath(++newest);
+  return newestRead;
+}
+
+async function readPath(turn) {
   if (!loaded.path) return;
   const outcome = await read(loaded.path).then(
     (data) => ({ data, error: null, readS: nowS(), isOld: false }),
     (error) => ({ error: error.message }),
   );
-  if (turn !== newest) return;
+  if (turn !== newest) return newestRead;
   if (outcome.data) save(savedAs(loaded.path), { data: outcome.data, readS: outcome.readS });
   const last = !outcome.data && !loaded.data && saved(savedAs(loaded.path));
   change(loaded, { ...outcome, ...(last && { ...last, isOld: true }) });

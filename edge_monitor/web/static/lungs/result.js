@@ -7,7 +7,7 @@ import { moment, seconds } from "../core/time.js";
 import { number, sentence } from "../core/words.js";
 import { card, chip, figures, heading, large, note, notice } from "../parts/cards.js";
 import { button, numberField, typedNumber } from "../parts/controls.js";
-import { closeSheet, openSheet, sheetForm } from "../parts/sheet.js";
+import { openSheet, sheetForm } from "../parts/sheet.js";
 
 const COMPARED = {
   shorter: ["warn", "Shorter than usual"],
@@ -53,10 +53,10 @@ export function resultCard(check) {
 }
 
 function attach(check) {
-  async function save(inputs) {
+  async function save(inputs, close) {
     await command("spirometry", { check_id: check.id, fvc_l: typedNumber(inputs.fvc_l) });
     await reload();
-    closeSheet();
+    close();
   }
   openSheet("Spirometer reading", () =>
     sheetForm(

@@ -5,40 +5,57 @@ import { change, on } from "../core/state.js";
 import { notice } from "./cards.js";
 import { button } from "./controls.js";
 import { icon } from "./icons.js";
+import { say } from "./toast.js";
 
 const dialog = document.getElementById("sheet");
-const sheet = { title: null, content: null, problem: null, isBusy: false };
+const shown = { sheet: null };
+let openings = 0;
 
 /** `content` is called for each drawing, so that it can show live values. */
-export const openSheet = (title, content) => change(sheet, { title, content, problem: null });
-export const closeSheet = () => change(sheet, { content: null });
+export const openSheet = (title, content) =>
+  change(shown, { sheet: { id: `sheet-${++openings}`, title, content, problem: null, isBusy: false } });
+export const closeSheet = () => change(shown, { sheet: null });
+export const isSheetBusy = () => Boolean(shown.sheet?.isBusy);
+
+/** For slow work: a function that closes the sheet that is open now and no later one, and says if it did. */
+export function sheetCloser() {
+  const { sheet } = shown;
+  return () => {
+    if (shown.sheet !== sheet) return false;
+    closeSheet();
+    return true;
+  };
+}
 
 dialog.addEventListener("cancel", closeSheet);
 dialog.addEventListener("pointerdown", ({ target }) => target === dialog && closeSheet());
 on("unpair", closeSheet);
 
 export function drawSheet() {
-  if (!sheet.content) {
+  const { sheet } = shown;
+  if (!sheet) {
     dialog.close();
     update(dialog);
     return;
   }
   const close = button(icon("close"), closeSheet, { class: "round", "aria-label": "Close" });
   const title = html("div.heading", html("h2", { id: "sheet-title" }, sheet.title), close);
-  update(dialog, html("div", title, sheet.content()));
+  update(dialog, html("div", { id: sheet.id }, title, sheet.content()));
   if (!dialog.open) dialog.showModal();
 }
 
-/** `submit` gets the form's fields. If it throws, the message is shown and what was typed stays. */
+/** `submit` gets the form's fields and a `sheetCloser`. If it throws, that is said and what was typed stays. */
 export function sheetForm(action, submit, ...content) {
+  const { sheet } = shown;
   async function onsubmit(event) {
     event.preventDefault();
     if (sheet.isBusy) return;
     change(sheet, { isBusy: true, problem: null });
     try {
-      await submit(event.target.elements);
+      await submit(event.target.elements, sheetCloser());
     } catch (error) {
-      change(sheet, { problem: error.message });
+      if (shown.sheet === sheet) change(sheet, { problem: error.message });
+      else say(error.message);
     }
     change(sheet, { isBusy: false });
   }

@@ -11,7 +11,7 @@ import { dayName, dayOf, today } from "../core/time.js";
 import { counted, sentence } from "../core/words.js";
 import { card, empty, note, notice } from "../parts/cards.js";
 import { field } from "../parts/controls.js";
-import { closeSheet, openSheet, sheetForm } from "../parts/sheet.js";
+import { openSheet, sheetForm } from "../parts/sheet.js";
 import { say } from "../parts/toast.js";
 import { attempt, inFormWords, isDoing, line, menu, problemWith, tick, VERBATIM } from "./parts.js";
 
@@ -150,8 +150,11 @@ export function downloadLine(title, summary, kind) {
 }
 
 export function askToErase() {
-  /** @param {Inputs} inputs */
-  async function erase(inputs) {
+  /**
+   * @param {Inputs} inputs
+   * @param {() => void} close
+   */
+  async function erase(inputs, close) {
     const { first, last, everything, word } = inputs;
     if (!everything.checked && !(first.value && last.value))
       throw new Error("Choose the first and the last day.");
@@ -161,7 +164,7 @@ export function askToErase() {
     await inFormWords(inputs, request("settings/erase", options));
     forgetSaved();
     await reload();
-    closeSheet();
+    close();
     say("Erased");
   }
   openSheet("Erase data", () =>

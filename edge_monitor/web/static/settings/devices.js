@@ -10,7 +10,7 @@ import { glucose, units } from "../glucose/units.js";
 import { isMicrophoneOn, startMicrophone } from "../microphone/microphone.js";
 import { card, empty, heading, large, note, steps } from "../parts/cards.js";
 import { button, field } from "../parts/controls.js";
-import { closeSheet, openSheet, sheetForm } from "../parts/sheet.js";
+import { openSheet, sheetForm } from "../parts/sheet.js";
 import { explanation, statusChip } from "../status/sources.js";
 import {
   attempt,
@@ -179,10 +179,13 @@ export function showDevice(settings, name, base, onward) {
  * @param {Field[]} fields
  */
 function changeDevice(device, fields) {
-  /** @param {Inputs} inputs */
-  async function save(inputs) {
+  /**
+   * @param {Inputs} inputs
+   * @param {() => void} close
+   */
+  async function save(inputs, close) {
     await inFormWords(inputs, reconfigure("PATCH", `settings/devices/${device.name}`, typed(fields, inputs)));
-    closeSheet();
+    close();
   }
   const isBound = profileOf(device).fields.some((each) => each.isFixed);
   openSheet(sourceTitle(device.name), () =>

@@ -10,7 +10,7 @@ import { state } from "../core/state.js";
 import { glucose, mgDlPerUnit, units } from "../glucose/units.js";
 import { note } from "../parts/cards.js";
 import { button, choice, field, numberField, typedNumber } from "../parts/controls.js";
-import { closeSheet, openSheet, sheetForm } from "../parts/sheet.js";
+import { openSheet, sheetCloser, sheetForm } from "../parts/sheet.js";
 import { say } from "../parts/toast.js";
 import { inFormWords, jobButton, menu, messageOf, problemWith, tick, VERBATIM } from "./parts.js";
 
@@ -37,11 +37,14 @@ const DISCONNECT = "Disconnect";
  * @param {() => Promise<unknown>} [check] If it throws, the form stays open.
  */
 function openForm(title, changesIn, content, check) {
-  /** @param {Inputs} inputs */
-  async function save(inputs) {
+  /**
+   * @param {Inputs} inputs
+   * @param {() => void} close
+   */
+  async function save(inputs, close) {
     await inFormWords(inputs, saveSettings(changesIn(inputs)));
     await check?.();
-    closeSheet();
+    close();
     say("Saved");
   }
   openSheet(title, () => sheetForm("Save", save, content()));
@@ -163,8 +166,9 @@ export function editBroker() {
       throw new Error(`Saved, but it does not work yet. ${messageOf(error)}`);
     });
   async function disconnect() {
+    const close = sheetCloser();
     await saveSettings({ mqtt: null });
-    closeSheet();
+    close();
   }
   // A broker that is saved but does not answer leaves the form open, so it shows the settings as they now are.
   /** @param {Settings} settings */

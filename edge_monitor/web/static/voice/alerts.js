@@ -9,7 +9,7 @@ import { MINUTE_S } from "../core/time.js";
 import { duration, number } from "../core/words.js";
 import { card, heading, note, notice } from "../parts/cards.js";
 import { button, choice, numberField, typedNumber } from "../parts/controls.js";
-import { closeSheet, openSheet, sheetForm } from "../parts/sheet.js";
+import { openSheet, sheetForm } from "../parts/sheet.js";
 import { say } from "../parts/toast.js";
 import { inFormWords, line, lines, menu, unlessLocked } from "../settings/parts.js";
 import { alertList, tryCue } from "./biofeedback.js";
@@ -134,14 +134,17 @@ function editAlerts(day, proposed) {
     if (form.loud === current.option) return level === null ? {} : { loud_db_spl: level };
     return { loud_db_spl: level, loud_dbfs: null, loud_above_usual_db: level ? null : Number(form.loud) };
   }
-  /** @param {Inputs} inputs */
-  async function save(inputs) {
+  /**
+   * @param {Inputs} inputs
+   * @param {() => void} close
+   */
+  async function save(inputs, close) {
     const talk = {
       talk_limit_min: Number(inputs.talk_limit_min.value) || null,
       rest_s: Number(inputs.rest_s.value),
     };
     await inFormWords(inputs, saveSettings({ voice: { ...loudChanges(inputs), ...talk } }));
-    closeSheet();
+    close();
     say("Saved");
   }
   const onchange = (/** @type {{target: HTMLSelectElement}} */ { target }) =>

@@ -23,7 +23,8 @@ from edge_monitor.findings.foods import Food, main_food, recent_foods, what_if, 
 from edge_monitor.findings.meals import meal_near, recent_meals
 from edge_monitor.findings.suggestions import suggestions
 from edge_monitor.glucose import now
-from edge_monitor.meals.diary import Diary, grams_of, time_in_id_s
+from edge_monitor.meals.diary import Diary, time_in_id_s
+from edge_monitor.meals.grams import grams_of
 from edge_monitor.meals.response import Excursion
 from edge_monitor.outputs.wording import caveat_words, glucose
 from edge_monitor.store.log import EventLog

@@ -24,7 +24,7 @@ class MealCommand(Command):
 
     NAME: ClassVar[str] = "meal"
 
-    action: Literal["log", "confirm", "correct", "reject", "delete"] = "log"
+    action: Literal["log", "confirm", "correct", "reject", "delete", "undo"] = "log"
     meal_id: str | None = Field(default=None, max_length=64)
     meal_time: Timestamp | None = None
     entry_id: str | None = Field(default=None, min_length=1, max_length=MAX_NAME_LENGTH)
@@ -35,6 +35,8 @@ class MealCommand(Command):
     fat_g: Grams | None = None
     clear: tuple[Literal["name", "carbs_g", "protein_g", "fat_g"], ...] = ()
     """What a correction makes unknown again. A null only leaves a field as it is."""
+    edit_id: str | None = Field(default=None, min_length=1, max_length=64)
+    """The sender's name for this edit. It is made once however often it is sent, and `undo` takes it back."""
 
 
 class WhatIfCommand(Command):

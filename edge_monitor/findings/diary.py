@@ -17,10 +17,10 @@ from edge_monitor.core.events.meals import (
 from edge_monitor.core.samples import FoodEntry
 from edge_monitor.core.timestamps import AHEAD_S, DAY_S, HOUR_S
 from edge_monitor.glucose.ring import GlucoseRing
-from edge_monitor.meals.diary import Diary, Meal, entries_of, grams_of, told_grams
+from edge_monitor.meals.diary import Diary, Meal
 from edge_monitor.meals.entries import as_food_entry
+from edge_monitor.meals.grams import grams_of, total
 from edge_monitor.meals.response import BASELINE_S, FINAL_S, Excursion, measure_excursion
-from edge_monitor.meals.words import Told
 
 Status = Literal["detected", "logged", "confirmed", "corrected", "rejected"]
 
@@ -41,6 +41,15 @@ class Amount:
 
 
 @dataclass(frozen=True, slots=True)
+class EntryGrams:
+    """An entry's own grams or, failing those, its share of the meal's estimate."""
+
+    carbs: Amount | None
+    protein: Amount | None
+    fat: Amount | None
+
+
+@dataclass(frozen=True, slots=True)
 class DiaryRow:
     meal_id: str
     meal_time: float
@@ -52,6 +61,7 @@ class DiaryRow:
     estimate: MealEstimate | None
     """The newest, even where the wearer's figures have replaced it. None if the start has moved since."""
     entries: list[Entry]
+    entry_grams: list[EntryGrams]
     rise: Excursion | None
     """None until two hours have passed, or if the sensor missed them."""
     forecast: MealForecast | None
@@ -79,32 +89,49 @@ def sent_entries(past: Past, origin: str, start_s: float, end_s: float) -> list[
     """As that origin last sent them, whatever the wearer has made of them since."""
     span_s = start_s - DAY_S, end_s + DAY_S
     meals = Diary.read(past, *span_s).between(*span_s)
-    sent = (each for meal in meals for entry in entries_of(meal.note) for each in entry.sent)
+    sent = (each for meal in meals for entry in meal.listed for each in entry.sent)
     return [as_food_entry(each) for each in sent if each.origin == origin and start_s <= each.time < end_s]
 
 
 def diary_row(past: Past, meal: Meal) -> DiaryRow:
-    note, estimate, entries, verdict = meal.note, meal.current_estimate, meal.entries, meal.verdict
+    note, estimate, entries = meal.note, meal.current_estimate, meal.entries
+    shares = estimate.shares if estimate and len(estimate.shares) == len(entries) else []
 
-    def amount(macro: str, told_g: float | None, accepted_g: float | None) -> Amount | None:
-        if told_g is not None:
-            return Amount(told_g, None, from_wearer=True)
-        # Confirming an estimate makes it no more certain.
-        if (estimated_g := getattr(estimate, macro, None)) is not None:
+    def amount(macro: str, own_g: float | None, partial_g: float | None) -> Amount | None:
+        # An estimate with no shares leaves out the grams that some entries have.
+        estimated_g = getattr(estimate, macro, None) if shares or partial_g is None else None
+        if own_g is None and estimated_g is not None:
             return Amount(estimated_g, getattr(estimate, f"{macro}_interval"), from_wearer=False)
-        return None if accepted_g is None else Amount(accepted_g, None, from_wearer=True)
+        return _amount(getattr(note, macro, None) if partial_g is None else partial_g, None)
 
-    status = _STATUS_AFTER[note.action] if note and (entries or verdict or meal.rejected) else "detected"
-    accepted = verdict.accepted if verdict else None
-    carbs, protein, fat = map(amount, MACROS, told_grams(entries, verdict), grams_of(accepted))
+    given = total(map(grams_of, entries))
+    carbs, protein, fat = map(amount, MACROS, meal.own_grams, given)
+    estimated = list(map(grams_of, shares or [None] * len(entries)))
     name = note.name if note else None
-    forecast, told = meal.forecast, Told.of(meal)
-    if forecast and not (forecast.meal_time == meal.start_s and (told.name or told.has_grams)):
-        forecast = None
-    rise = _rise(past, estimate) if estimate else None
+    has_food = total([given, *estimated]) != grams_of(None) or (name and not shares)
+    forecast = meal.forecast if has_food and not meal.rejected else None
     return DiaryRow(
-        meal.id, meal.start_s, status, name, carbs, protein, fat, estimate, entries, rise, forecast
+        meal_id=meal.id,
+        meal_time=meal.start_s,
+        status=_STATUS_AFTER[note.action] if note and meal.spoken_of else "detected",
+        name=name,
+        carbs=carbs,
+        protein=protein,
+        fat=fat,
+        estimate=estimate,
+        entries=entries,
+        entry_grams=[
+            EntryGrams(*map(_amount, grams_of(entry), share))
+            for entry, share in zip(entries, estimated, strict=True)
+        ],
+        rise=_rise(past, estimate) if estimate else None,
+        forecast=forecast if forecast and forecast.meal_time == meal.start_s else None,
     )
+
+
+def _amount(own_g: float | None, estimated_g: float | None) -> Amount | None:
+    grams = estimated_g if own_g is None else own_g
+    return None if grams is None else Amount(grams, None, from_wearer=own_g is not None)
 
 
 def _rise(past: Past, estimate: MealEstimate) -> Excursion | None:

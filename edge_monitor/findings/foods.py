@@ -178,7 +178,7 @@ def _disturbances(meal: Meal, meals: Diary) -> list[str]:
         found.append("previous_meal")
     # A second rise that a logging wearer did not log is usually the same meal's.
     later = (other for other in others if meal.start_s < other.start_s < meal.start_s + RISE_S)
-    if any(other.note or not meal.start_known for other in later):
+    if any(other.spoken_of or not meal.start_known for other in later):
         found.append("next_meal")
     return found
 

@@ -15,7 +15,7 @@ from edge_monitor.core.timestamps import DAY_S
 from edge_monitor.findings.diary import Amount, DiaryRow, diary, last_meal
 from edge_monitor.findings.period import Period
 from edge_monitor.glucose.now import current_reading
-from edge_monitor.meals.entries import POINTING_REACH_S
+from edge_monitor.meals.edits import POINTING_REACH_S
 
 MEALTIMES = (
     ("Morning", 4, 11),

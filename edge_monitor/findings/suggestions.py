@@ -76,7 +76,7 @@ def own_names(past: Past, day_s: float, count: int = 200) -> list[str]:
     span_s = day_s - _NAMES_S, math.inf
     spellings: dict[str, list[str]] = {}
     for meal in Diary.read(past, *span_s).between(*span_s)[::-1]:
-        names = [entry.name for entry in meal.entries] + [meal.verdict.name if meal.verdict else None]
+        names = [entry.name for entry in meal.entries]
         for name in filter(None, [] if meal.rejected else names):
             spellings.setdefault(" ".join(name.casefold().split()), []).append(name)
     return [used[0] for used in sorted(spellings.values(), key=len, reverse=True)[:count]]

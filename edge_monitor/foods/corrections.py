@@ -15,17 +15,10 @@ class Corrections:
 
     def remember(self, description: Description, grams: Sequence[float | None]) -> None:
         """A macronutrient that is None keeps what it had. The oldest correction makes room for a new one."""
-        foods = [item for item in description.foods if item.said_g > 0]
-        if not foods:
+        if not (foods := per_gram(description, grams)):
             return
         plate = self._plates.pop(description.key, {})
-        for macro, given_g in enumerate(grams):
-            if given_g is not None:
-                parts_g = share_out(given_g, [item.grams[macro] for item in foods])
-                for key in {item.key for item in foods}:
-                    same = [index for index, item in enumerate(foods) if item.key == key]
-                    per_gram = sum(parts_g[i] for i in same) / sum(foods[i].said_g for i in same)
-                    plate.setdefault(key, {})[macro] = per_gram
+        plate = {key: plate.get(key, {}) | given for key, given in foods.items()}
         self._plates[description.key] = plate
         if len(self._plates) > MAX_REMEMBERED:
             del self._plates[next(iter(self._plates))]
@@ -34,6 +27,19 @@ class Corrections:
         """For each food of a meal. What was said of the whole plate outranks what was said of the food."""
         plate = self._plates.get(meal_key(keys), {})
         return [self._plates.get(key, {}).get(key, {}) | plate.get(key, {}) for key in keys]
+
+
+def per_gram(description: Description, grams: Sequence[float | None]) -> dict[str, PerGram]:
+    """What grams that were given for all of it say of each food, by its key."""
+    foods = [item for item in description.foods if item.said_g > 0]
+    found: dict[str, PerGram] = {item.key: {} for item in foods}
+    for macro, given_g in enumerate(grams):
+        if given_g is not None:
+            parts_g = share_out(given_g, [item.grams[macro] for item in foods])
+            for key, food in found.items():
+                same = [index for index, item in enumerate(foods) if item.key == key]
+                food[macro] = sum(parts_g[i] for i in same) / sum(foods[i].said_g for i in same)
+    return found
 
 
 def share_out(total_g: float, estimates_g: Sequence[float]) -> list[float]:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from functools import cached_property
 from operator import attrgetter
 from typing import Any
 
@@ -13,18 +12,21 @@ from edge_monitor.core.events.meals import MealEstimate, MealNote, MealOnset, Me
 from edge_monitor.core.samples import FoodEntry
 from edge_monitor.glucose.cleaning import WARM_UP_S
 from edge_monitor.glucose.ring import MAX_SPACING_S, Trace
-from edge_monitor.meals.diary import Meal, time_in_id_s
-from edge_monitor.meals.entries import Editor, EntryIndex, as_sent
+from edge_monitor.meals.diary import Meal
+from edge_monitor.meals.draft import Draft, EntryIndex
+from edge_monitor.meals.edits import Editor
+from edge_monitor.meals.entries import as_sent, put, withdraw
 from edge_monitor.meals.estimates import MealEstimates
 from edge_monitor.meals.estimator import MacroEstimator
 from edge_monitor.meals.forecast import Forecaster
 from edge_monitor.meals.models import MealModels
+from edge_monitor.meals.norms import HISTORY_S
 from edge_monitor.meals.onset import SAME_RISE_S, OnsetDetector
 from edge_monitor.meals.personal import PersonalMeals
 from edge_monitor.meals.response import RESPONSE_REACH_S
 from edge_monitor.meals.settings import MealSettings
 from edge_monitor.meals.window import Window
-from edge_monitor.meals.words import NOTHING_TOLD, Told, WordReader
+from edge_monitor.meals.words import WordReader
 
 
 class GlucoseAnalyser:
@@ -36,6 +38,8 @@ class GlucoseAnalyser:
         self._window = Window(past)
         self._personal = PersonalMeals(past)
         self.words = WordReader(models.reader, past)
+        self._index = EntryIndex(past)
+        self._editor = Editor(self.words, past)
         self._forecaster = Forecaster(models.forecast, self.words)
         estimator = MacroEstimator(models.macros, settings.estimator)
         self._estimates = MealEstimates(estimator, self.words, self._personal, self._window)
@@ -60,41 +64,34 @@ class GlucoseAnalyser:
 
     def apply(self, command: MealCommand, now_s: float) -> list[Event]:
         """The meal's note first. Raises InputError if the command points to no meal or entry."""
-        times_s = [now_s, command.meal_time]
-        if command.meal_id:
-            times_s += [self._index.starts_s.get(command.meal_id), time_in_id_s(command.meal_id)]
-        if command.entry_id:
-            times_s += self._index.meal_starts_s([(command.origin, command.entry_id)])
-        editor = self._editor([time_s for time_s in times_s if time_s is not None], now_s)
-        return self._record(editor.obey(command), now_s)
+        notes, own = self._editor.obey(command, self._draft(now_s))
+        return [own, *(event for event in self._settle(notes, now_s) if event is not own)]
 
     def put_entries(self, entries: Iterable[FoodEntry], now_s: float) -> list[Event]:
-        """Add or edit entries of one origin. Of two with one id, the later counts."""
+        """Add or edit entries as their origins have them now. Of two with one id, the later counts."""
         newest = {(entry.origin, entry.id): as_sent(entry) for entry in entries}
-        news = {identity: sent for identity, sent in newest.items() if not self._index.holds(sent)}
-        editor = self._editor(
-            [*self._index.meal_starts_s(news), *(sent.time for sent in news.values())], now_s
-        )
-        for sent in news.values():
-            editor.put(sent)
-        return self._record(editor.notes(), now_s)
+        news = [sent for sent in newest.values() if not self._index.holds(sent)]
+        draft = self._draft(now_s)
+        draft.reach_back([(sent.origin, sent.id) for sent in news], [sent.time for sent in news])
+        for sent in news:
+            put(draft, sent)
+        return self._settle(draft.notes(), now_s)
 
     def delete_entries(self, origin: str, ids: Iterable[str], now_s: float) -> list[Event]:
-        identities = [(origin, entry_id) for entry_id in ids]
-        editor = self._editor(self._index.meal_starts_s(identities), now_s)
-        for identity in identities:
-            editor.withdraw(identity)
-        return self._record(editor.notes(), now_s)
+        """Their origin has deleted them."""
+        draft, routes = self._draft(now_s), [(origin, entry_id) for entry_id in ids]
+        draft.reach_back(routes)
+        for route in routes:
+            withdraw(draft, route)
+        return self._settle(draft.notes(), now_s)
 
     def withdraw_warm_up(self, sensor_start_s: float, now_s: float) -> list[Event]:
         """Reject what was detected before that start was known, unless the wearer has spoken of it."""
-        onsets = self._past.read(MealOnset, sensor_start_s, sensor_start_s + WARM_UP_S)
-        unspoken = [onset.meal_id for onset in onsets if onset.meal_id not in self._index.starts_s]
-        return [
-            event
-            for each in unspoken
-            for event in self.apply(MealCommand(action="reject", meal_id=each), now_s)
-        ]
+        draft = self._draft(now_s)
+        for onset in self._past.read(MealOnset, sensor_start_s, sensor_start_s + WARM_UP_S):
+            if (meal := draft.meal(onset.meal_id)) and not meal.spoken_of:
+                draft.judge(meal, "reject")
+        return self._settle(draft.notes(), now_s)
 
     def what_if(self, command: WhatIfCommand, now_s: float) -> MealWhatIf:
         return self._forecaster.what_if(self._window, command, now_s)
@@ -105,43 +102,54 @@ class GlucoseAnalyser:
 
     def changed_state(self) -> dict[str, Any]:
         """What to store with the events, since the last call."""
-        return self._personal.changed_state()
+        return self._personal.changed_state() | self._editor.changed_state()
 
-    @cached_property
-    def _index(self) -> EntryIndex:
-        return EntryIndex(self._past)
+    def _draft(self, now_s: float) -> Draft:
+        return Draft(self._window, self._index, now_s)
 
-    def _editor(self, times_s: Sequence[float], now_s: float) -> Editor:
-        if times_s:
-            self._window.move_to(min(*times_s, self._window.newest_s))
-        return Editor(self._window.diary, self._index, now_s)
-
-    def _record(self, notes: Sequence[MealNote], now_s: float) -> list[Event]:
-        """The notes, then the forecasts and estimates that they change or that are due."""
-        window = self._window
-        if notes:
-            window.move_to(min(*(note.meal_time for note in notes), window.newest_s))
-        earlier = filter(None, (window.diary.get(note.meal_id) for note in notes))
-        before = {meal.id: (meal.start_s, Told.of(meal)) for meal in earlier}
-        meals = [window.diary.record(note) for note in notes]
-        events: list[Event] = [*notes]
-        for note, meal in zip(notes, meals, strict=True):
-            self._index.record(note)
+    def _record(self, notes: Sequence[MealNote]) -> list[Meal]:
+        meals = [self._window.diary.record(note) for note in notes]
+        for meal in meals:
+            self._index.record(meal)
             self.words.learn_from(meal)
-        for meal in sorted(meals, key=attrgetter("start_s")):
+        return sorted(meals, key=attrgetter("start_s"))
+
+    def _settle(self, notes: Sequence[MealNote], now_s: float) -> list[Event]:
+        """The notes, then the forecasts and estimates that they change or that are due.
+
+        A meal's figures draw on the meals of the week before it, and on any that begins during its response.
+        """
+        if not notes:
+            return []
+        window, edited = self._window, {note.meal_id for note in notes}
+        starts_s = {meal.start_s for meal in map(window.diary.get, edited) if meal}
+        starts_s |= {note.meal_time for note in notes}
+        diary = window.diary_from(min(starts_s) - RESPONSE_REACH_S)
+        self._record(notes)
+        touched = {
+            meal.id: meal
+            for start_s in starts_s
+            for meal in diary.between(start_s - RESPONSE_REACH_S, start_s + HISTORY_S)
+        }
+        events: list[Event] = [*notes]
+        for meal in sorted(touched.values(), key=attrgetter("start_s")):
             window.move_to(min(meal.start_s, window.newest_s))
-            self._estimates.learn_from(meal)
+            events += self._forecaster.forecast(window, meal)
             # A replay tells each meal at its own time, and its readings are still to come.
-            awaited = now_s < meal.start_s + RESPONSE_REACH_S
-            estimates = self._estimates.advance(meal, window.newest_s, readings_awaited=awaited)
-            told = Told.of(meal)
-            if before.get(meal.id, (meal.start_s, NOTHING_TOLD)) != (meal.start_s, told):
-                events += self._forecaster.forecast(window, meal)
-                estimates = estimates or self._estimates.revise(meal)
-            events += estimates
+            awaited, is_edited = now_s < meal.start_s + RESPONSE_REACH_S, meal.id in edited
+            due = is_edited and self._estimates.advance(meal, window.newest_s, readings_awaited=awaited)
+            events += due or self._estimates.revise(meal, edited=is_edited)
         return events
 
-    def _examine(self, index: int) -> Iterator[MealOnset | MealEstimate]:
+    def _regroup(self, onset: MealOnset) -> Iterator[Event]:
+        """A new rise may suit entries better than the one that they had."""
+        notes = self._draft(onset.time).notes(around_s=[onset.meal_time])
+        yield from notes
+        for meal in self._record(notes):
+            yield from self._forecaster.forecast(self._window, meal)
+            yield from self._estimates.revise(meal, edited=True)
+
+    def _examine(self, index: int) -> Iterator[Event]:
         window, trace = self._window, self._window.ring.trace
         time_s = until_s = float(trace.time_s[index])
         last = index
@@ -152,6 +160,7 @@ class GlucoseAnalyser:
         for at in range(index, last + 1):
             if onset := self._detector.detect(trace.through(at), window.diary):
                 yield onset
+                yield from self._regroup(onset)
         for meal in window.diary.between(0, time_s + SAME_RISE_S):
             if meal.due_s <= until_s:
                 yield from self._estimates.advance(meal, until_s)

@@ -1,32 +1,21 @@
-"""Meals, folded from their events. What a meal held follows from its entries and the wearer's verdict."""
+"""The diary as the log has it: the newest events of each meal. `grouping` has the rules that make it."""
 
 import math
 from bisect import bisect_left, bisect_right, insort
-from collections.abc import Container, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Container, Iterable, Iterator
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from itertools import chain, count
 from operator import attrgetter
-from typing import Any
 
 from edge_monitor.core.events.base import Past
-from edge_monitor.core.events.meals import (
-    MACROS,
-    Entry,
-    Macros,
-    MealEstimate,
-    MealForecast,
-    MealNote,
-    MealOnset,
-    SentEntry,
-    Verdict,
-)
-from edge_monitor.core.samples import FORMAT_1_ORIGIN
+from edge_monitor.core.events.meals import Entry, MealEstimate, MealForecast, MealNote, MealOnset, Verdict
 from edge_monitor.core.timestamps import DAY_S, MINUTE_S
+from edge_monitor.meals.grams import Grams, grams_of, own_grams
+from edge_monitor.meals.old_notes import upgraded
 from edge_monitor.meals.response import LENGTHS_MIN, STEP_MIN
 
 MealEvent = MealOnset | MealEstimate | MealNote | MealForecast
-Grams = tuple[float | None, ...]
 
 EARLIEST_START_S = 60 * MINUTE_S
 LATEST_START_S = 15 * MINUTE_S
@@ -35,49 +24,6 @@ LATEST_START_S = 15 * MINUTE_S
 _MARGIN_S = 2 * DAY_S
 _ID_FORMAT = "%Y%m%d-%H%M"
 _start = attrgetter("start_s")
-
-
-def grams_of(holder: object) -> Grams:
-    return tuple(getattr(holder, macro, None) for macro in MACROS)
-
-
-def as_fields(grams: Grams) -> dict[str, Any]:
-    return dict(zip(MACROS, grams, strict=True))
-
-
-def first_known(preferred: Grams, fallback: Grams) -> Grams:
-    return tuple(b if a is None else a for a, b in zip(preferred, fallback, strict=True))
-
-
-def total(parts: Iterable[Grams]) -> Grams:
-    """A macronutrient is unknown if no part gives it."""
-    known = ([g for g in column if g is not None] for column in zip(grams_of(None), *parts, strict=True))
-    return tuple(round(sum(column), 3) if column else None for column in known)
-
-
-def told_grams(entries: Sequence[Entry], verdict: Verdict | None) -> Grams:
-    """The grams that the wearer stands behind."""
-    sums = total(map(grams_of, entries))
-    return tuple(map(_told, sums, grams_of(verdict), grams_of(verdict.overruled if verdict else None)))
-
-
-def _told(sum_g: float | None, corrected_g: float | None, overruled_g: float | None) -> float | None:
-    if corrected_g is None or overruled_g is None:
-        # Entries that give grams only after a correction are the newer word on the same food.
-        return corrected_g if sum_g is None else sum_g
-    return round(max(0, corrected_g + (sum_g or 0) - overruled_g), 3)
-
-
-def told_name(entries: Sequence[Entry], verdict: Verdict | None) -> str | None:
-    names = [entry.name for entry in entries]
-    if verdict and verdict.name:
-        names = [verdict.name, *(n for n in names if n not in (verdict.name, *verdict.overruled_names))]
-    return ", ".join(filter(None, names)) or None
-
-
-def explains(start_s: float, onset: MealOnset) -> bool:
-    """Whether a meal that began then accounts for the rise."""
-    return onset.meal_time - EARLIEST_START_S <= start_s <= onset.time + LATEST_START_S
 
 
 @dataclass(slots=True)
@@ -90,6 +36,8 @@ class Meal:
     estimate: MealEstimate | None = None
     note: MealNote | None = None
     forecast: MealForecast | None = None
+    guesses: list[Grams] = field(default_factory=list)
+    """The grams of each final estimate that it has had."""
     due_s: float = math.inf
     """When readings will allow its next estimate."""
 
@@ -107,15 +55,27 @@ class Meal:
         return self.note is not None and self.note.start_known
 
     @property
-    def entries(self) -> list[Entry]:
-        """Those that count, oldest first."""
-        return [entry for entry in entries_of(self.note) if not entry.deleted]
+    def listed(self) -> list[Entry]:
+        """The entries with the deleted ones."""
+        return (self.note.entries or []) if self.note else []
 
     @property
-    def verdict(self) -> Verdict | None:
-        if self.note is None:
-            return None
-        return _format_1_verdict(self, self.note) if self.note.entries is None else self.note.verdict
+    def entries(self) -> list[Entry]:
+        """Those that count, oldest first."""
+        return [entry for entry in self.listed if not entry.deleted]
+
+    @property
+    def own_grams(self) -> Grams:
+        return own_grams(self.entries)
+
+    @property
+    def rise_verdict(self) -> Verdict | None:
+        return self.note.rise_verdict if self.note else None
+
+    @property
+    def spoken_of(self) -> bool:
+        """False of a meal that is only noticed, also if it once had entries."""
+        return bool(self.entries or self.rise_verdict)
 
     @property
     def current_estimate(self) -> MealEstimate | None:
@@ -188,11 +148,12 @@ class Diary:
             meal.onset = event
         elif isinstance(event, MealEstimate):
             meal.estimate = event if self._with_atoms else event.model_copy(update={"atoms": []})
+            meal.guesses += [grams_of(event)] * event.final
         elif isinstance(event, MealForecast):
             if meal.forecast is None or event.note_time >= meal.forecast.note_time:
                 meal.forecast = event
         else:
-            meal.note = event
+            meal.note = upgraded(event, meal.guesses)
             if meal.start_s != event.meal_time:
                 meal.start_s = event.meal_time
                 self._meals.sort(key=_start)
@@ -237,35 +198,3 @@ def time_in_id_s(meal_id: str) -> float | None:
         return datetime.strptime(meal_id[:13], _ID_FORMAT).replace(tzinfo=UTC).timestamp()
     except ValueError:
         return None
-
-
-def entries_of(note: MealNote | None) -> list[Entry]:
-    """With the deleted ones. Release 0.1 kept portions, the latest name, and a start that may have moved."""
-    if note is None or note.entries is not None:
-        return list(note.entries or []) if note else []
-    moved_s = note.meal_time - min((portion.time for portion in note.portions), default=0)
-    entries = []
-    for number, portion in enumerate(note.portions, 1):
-        name = note.name if number == len(note.portions) else None
-        sent = SentEntry(origin=FORMAT_1_ORIGIN, id=f"{note.meal_id}.{number}", name=name, **dict(portion))
-        entries.append(Entry.model_validate(dict(sent) | {"time": portion.time + moved_s, "sent": [sent]}))
-    return sorted(entries, key=attrgetter("time"))
-
-
-def _format_1_verdict(meal: Meal, note: MealNote) -> Verdict | None:
-    """What a note of release 0.1 says beyond its portions. Confirming copied the estimate into it."""
-    sums = total(map(grams_of, note.portions))
-    beyond = [None if g == sum_g else g for g, sum_g in zip(grams_of(note), sums, strict=True)]
-    copied = [g if g == guess else None for g, guess in zip(beyond, grams_of(meal.estimate), strict=True)]
-    corrected = tuple(None if g == copy else g for g, copy in zip(beyond, copied, strict=True))
-    confirmed = note.action == "confirm" or any(copied)
-    apart = not note.portions or (meal.onset is not None and not explains(note.meal_time, meal.onset))
-    if not (confirmed or apart or any(g is not None for g in corrected)):
-        return None
-    return Verdict(
-        **as_fields(corrected),
-        name=None if note.portions else note.name,
-        overruled=Macros(**as_fields(sums)),
-        start=note.meal_time if note.start_known and apart else None,
-        accepted=Macros(**as_fields(tuple(copied))) if confirmed else None,
-    )

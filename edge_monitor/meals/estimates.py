@@ -4,15 +4,15 @@ from contextlib import suppress
 
 from edge_monitor.core.events.meals import MACROS, MealEstimate
 from edge_monitor.core.timestamps import MINUTE_S
-from edge_monitor.foods.description import Description
 from edge_monitor.meals.blend import blend
-from edge_monitor.meals.diary import Meal, grams_of
+from edge_monitor.meals.diary import Meal
 from edge_monitor.meals.estimator import MacroEstimator
 from edge_monitor.meals.features import DescribedMeal, describe_meal
+from edge_monitor.meals.grams import first_known, grams_of
 from edge_monitor.meals.personal import PersonalMeal, PersonalMeals
 from edge_monitor.meals.response import LENGTHS_MIN, STEP_MIN, NoResponseError, measure_excursion
 from edge_monitor.meals.window import Window
-from edge_monitor.meals.words import Told, WordReader
+from edge_monitor.meals.words import MealWords, WordReader
 
 _UNKNOWN = dict.fromkeys((*MACROS, *(f"{macro}_interval" for macro in MACROS), "baseline_mg_dl"))
 _FINAL_MIN = LENGTHS_MIN[-1]
@@ -37,17 +37,18 @@ class MealEstimates:
         is_last = estimate.final and not readings_awaited
         return self._enter(meal, estimate) if is_last or estimate.response_mg_dl else []
 
-    def revise(self, meal: Meal) -> list[MealEstimate]:
-        """The estimate for what the wearer now says of the meal, from the same readings as the last."""
+    def revise(self, meal: Meal, *, edited: bool) -> list[MealEstimate]:
+        """The estimate for the diary as it now stands, from the same readings as the last."""
         last = meal.current_estimate
-        if meal.rejected or not (last or Told.of(meal).name):
-            return []
-        seen_min = STEP_MIN * max(len(last.response_mg_dl) - 1, 0) if last else 0
-        estimate = self._estimate(meal, _FINAL_MIN if last and last.final else seen_min)
-        changed = grams_of(estimate) != grams_of(last) or estimate.explanation != (
-            last.explanation if last else []
-        )
-        return self._enter(meal, estimate) if changed else []
+        if not meal.rejected and (last or (edited and meal.note and meal.note.name)):
+            seen_min = STEP_MIN * max(len(last.response_mg_dl) - 1, 0) if last else 0
+            estimate = self._estimate(meal, _FINAL_MIN if last and last.final else seen_min)
+            if last and not edited and _completeness(estimate) < _completeness(last):
+                return []  # its readings have expired
+            if last is None or _shown(estimate) != _shown(last):
+                return self._enter(meal, estimate)
+        self._learn_from(meal)
+        return []
 
     def mend(self, meal: Meal) -> list[MealEstimate]:
         """A better final estimate, now that late readings have come."""
@@ -57,13 +58,14 @@ class MealEstimates:
         estimate = self._estimate(meal, _FINAL_MIN)
         return self._enter(meal, estimate) if _completeness(estimate) > _completeness(last) else []
 
-    def learn_from(self, meal: Meal) -> None:
+    def _learn_from(self, meal: Meal) -> None:
         """Keep the personal dictionary in step with what is now known of the meal."""
         self._personal.forget(meal.id)
         note, estimate = meal.note, meal.current_estimate
         if note is None or meal.rejected or estimate is None or not estimate.final:
             return
-        if note.action != "confirm" and all(grams is None for grams in grams_of(note)):
+        grams = first_known(meal.own_grams, grams_of(estimate if note.action == "confirm" else None))
+        if grams == grams_of(None):
             return
         try:
             described = self._describe(meal, _FINAL_MIN)
@@ -73,7 +75,7 @@ class MealEstimates:
             meal_id=meal.id,
             start_s=meal.start_s,
             name=note.name,
-            grams=grams_of(note),
+            grams=grams,
             expected_g=self._estimator.expected_g(described).clip(0).round(1).tolist(),
             doubt_g=self._estimator.expected_error_g(described).round(1).tolist(),
             shape=described.shape.round(3).tolist(),
@@ -83,7 +85,7 @@ class MealEstimates:
 
     def _enter(self, meal: Meal, estimate: MealEstimate) -> list[MealEstimate]:
         self._window.diary.record(estimate)
-        self.learn_from(meal)
+        self._learn_from(meal)
         return [estimate]
 
     def _estimate(self, meal: Meal, length_min: int) -> MealEstimate:
@@ -108,12 +110,11 @@ class MealEstimates:
         return MealEstimate.model_validate(head | rise | self._findings(meal, length_min))
 
     def _findings(self, meal: Meal, length_min: int) -> dict[str, object]:
-        told = Told.of(meal)
-        words = self._words.read(told.name, meal.id) if told.name else None
+        words, own_carbs_g = self._words.of_meal(meal), meal.own_grams[0]
         try:
             described = self._describe_most(meal, length_min)
         except NoResponseError as error:
-            figures = blend(words, None, told.grams[0])
+            figures = blend(words, None, own_carbs_g)
             found = figures.as_fields() | {"caveats": ["gap"] * bool(length_min)} if figures else {}
             empty: dict[str, object] = {
                 "response_mg_dl": [],
@@ -122,7 +123,7 @@ class MealEstimates:
             }
             return _UNKNOWN | empty | found | {"model": self._model_name(words)}
         own = self._personal.before(meal.start_s)
-        figures = blend(words, self._estimator.estimate(described, own), told.grams[0])
+        figures = blend(words, self._estimator.estimate(described, own), own_carbs_g)
         assert figures is not None
         cut_short = described.length_min < length_min and "gap" not in described.caveats
         return figures.as_fields() | {
@@ -133,7 +134,7 @@ class MealEstimates:
             "model": self._model_name(words),
         }
 
-    def _model_name(self, words: Description | None) -> str:
+    def _model_name(self, words: MealWords | None) -> str:
         name = self._estimator.model_name
         return name if words is None else f"{self._words.model_name} {name}"
 
@@ -148,6 +149,11 @@ class MealEstimates:
 
     def _describe(self, meal: Meal, length_min: int) -> DescribedMeal:
         return describe_meal(self._window.ring.trace, self._window.diary, meal, length_min)
+
+
+def _shown(estimate: MealEstimate) -> dict[str, object]:
+    """The diary holds no atoms."""
+    return estimate.model_dump(exclude={"time", "atoms"})
 
 
 def _completeness(estimate: MealEstimate) -> tuple[int, bool, bool]:

@@ -60,12 +60,12 @@ def describe_meal(trace: Trace, diary: Diary, meal: Meal, length_min: int) -> De
     others = [
         other
         for other in diary.between(start_s - HISTORY_S, end_s)
-        if not other.rejected and (other.note or (other.onset and other.onset.time <= end_s))
+        if not other.rejected and (other.spoken_of or (other.onset and other.onset.time <= end_s))
     ]
     earlier_s = np.array([other.start_s for other in others if other.start_s < start_s])
     later = [other for other in others if other.start_s > start_s]
     # For a wearer who logs their meals, a second rise that they did not log is usually the same meal's.
-    next_s = min((other.start_s for other in later if other.note or not meal.start_known), default=end_s)
+    next_s = min((other.start_s for other in later if other.spoken_of or not meal.start_known), default=end_s)
     response = meal_response(trace, start_s, length_min, next_s)
 
     caveats = list(response.caveats)

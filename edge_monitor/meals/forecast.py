@@ -10,15 +10,15 @@ from edge_monitor.core.errors import InputError
 from edge_monitor.core.events.meals import MACROS, Basis, MealForecast, MealWhatIf
 from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.core.timestamps import DAY_S, HOUR_S, MINUTE_S
-from edge_monitor.foods.description import Description
 from edge_monitor.glucose.ring import MAX_SPACING_S, Floats, Trace
-from edge_monitor.meals.diary import Diary, Grams, Meal, first_known, grams_of
+from edge_monitor.meals.diary import Diary, Meal
 from edge_monitor.meals.features import meal_spacing
+from edge_monitor.meals.grams import Grams, first_known, grams_of
 from edge_monitor.meals.models import Trees, require_features, tables
 from edge_monitor.meals.norms import HISTORY_DAYS, HISTORY_S, sample, time_of_day_apart_s, wearer_norms
 from edge_monitor.meals.response import BASELINE_S, RISE_S
 from edge_monitor.meals.window import Window
-from edge_monitor.meals.words import Told, WordReader
+from edge_monitor.meals.words import MealWords, WordReader
 
 KIND = "meal-forecast"
 RISE_FILE, ERROR_FILE, TABLES_FILE = "rise.onnx", "error.onnx", "tables.npz"
@@ -120,19 +120,25 @@ class Forecaster:
         (self._reach,) = tables(model, TABLES_FILE, "reach")
 
     def forecast(self, window: Window, meal: Meal) -> list[MealForecast]:
-        """Empty unless the wearer gave its grams or named a food."""
-        told = Told.of(meal)
-        words = self._words.read(told.name, meal.id) if told.name else None
-        if meal.note is None or not (fields := self._fields(window, meal.start_s, told.grams, words)):
+        """A new one, entered in the diary, if the meal has grams or a food and the last is outdated."""
+        if meal.note is None or meal.rejected:
             return []
-        times = {"time": min(meal.start_s, meal.note.time), "note_time": meal.note.time}
-        return [MealForecast.model_validate(fields | times | {"meal_id": meal.id})]
+        if not (fields := self._fields(window, meal.start_s, meal.own_grams, self._words.of_meal(meal))):
+            return []
+        last = meal.forecast
+        if last and all(getattr(last, name) == value for name, value in fields.items()):
+            return []
+        note_s = max(meal.note.time, last.note_time + 0.001 if last else 0)
+        times = {"time": min(meal.start_s, meal.note.time), "note_time": note_s}
+        forecast = MealForecast.model_validate(fields | times | {"meal_id": meal.id})
+        window.diary.record(forecast)
+        return [forecast]
 
     def what_if(self, window: Window, command: WhatIfCommand, now_s: float) -> MealWhatIf:
         """For a meal that would begin now."""
         window.move_to(min(now_s, window.newest_s))
         words = self._words.read(command.name) if command.name else None
-        if not (fields := self._fields(window, now_s, grams_of(command), words)):
+        if not (fields := self._fields(window, now_s, grams_of(command), words and MealWords(words))):
             raise InputError('what-if: name a food, such as "a bowl of rice", or give its grams')
         unknown = [word for item in words.items for word in item.unknown_words] if words else []
         return MealWhatIf.model_validate(
@@ -140,10 +146,10 @@ class Forecaster:
         )
 
     def _fields(
-        self, window: Window, start_s: float, told: Grams, words: Description | None
+        self, window: Window, start_s: float, own: Grams, told: MealWords | None
     ) -> dict[str, object]:
-        words = words if words and words.has_food else None
-        grams = first_known(told, words.grams) if words else told
+        words = told.guess if told and told.guess.has_food else None
+        grams = first_known(own, told.grams) if told else own
         if all(each is None for each in grams):
             return {}
         grams = first_known(grams, (_USUAL_CARBS_G, None, None))
@@ -154,7 +160,7 @@ class Forecaster:
         down, up = (self._reach * max(error_trees.predict(features)[0], MIN_ERROR_MG_DL)).tolist()
         basis: dict[Basis, object] = {
             "glucose": len(trace.between(start_s - HISTORY_S, start_s)),
-            "words": words and None in told,
+            "words": words and None in own,
             "earlier_meals": len(earlier.starts_s) or (words and words.remembered),
         }
         return {
@@ -173,15 +179,17 @@ class Forecaster:
             for meal in diary.between(start_s - HISTORY_S, start_s)
             if meal.start_s < start_s
             and not meal.rejected
-            and (meal.note or (meal.onset and meal.onset.time <= start_s))
+            and (meal.spoken_of or (meal.onset and meal.onset.time <= start_s))
         ]
         logged = [meal for meal in known if meal.start_known]
         meals = logged if len(logged) >= _FEWEST_LOGGED else known
-        carbs_g = [self._carbs_g(Told.of(meal)) for meal in meals]
+        carbs_g = [self._carbs_g(meal) for meal in meals]
         return EarlierMeals(np.array([meal.start_s for meal in meals]), np.array(carbs_g, dtype=float))
 
-    def _carbs_g(self, told: Told) -> float | None:
-        return self._words.plain(told.name).grams[0] if told.grams[0] is None and told.name else told.grams[0]
+    def _carbs_g(self, meal: Meal) -> float | None:
+        own_g = meal.own_grams[0]
+        words = self._words.of_meal(meal, learnt=False) if own_g is None else None
+        return words.guess.grams[0] + words.given_g[0] if words else own_g
 
     @cached_property
     def _trees(self) -> tuple[Trees, Trees]:

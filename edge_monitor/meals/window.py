@@ -27,15 +27,23 @@ class Window:
         newest = current_reading(self._past)
         self.newest_s = newest.time if newest else 0.0
         """The time of the current reading, in the window or not."""
-        self._start_s = self._end_s = math.inf
+        self._start_s = self._end_s = self._diary_start_s = math.inf
         self.ring, self.diary = GlucoseRing(), Diary()
         self.move_to(self.newest_s)
+
+    def diary_from(self, time_s: float) -> Diary:
+        """All meals from a week before then. Going further back drops whatever the log does not hold yet."""
+        if time_s - _BEHIND_S < self._diary_start_s:
+            self._diary_start_s = time_s - _BEHIND_S - _SLACK_S
+            self.diary = Diary.read(self._past, self._diary_start_s)
+        return self.diary
 
     def move_to(self, time_s: float) -> None:
         """Moving back drops whatever the log does not hold yet."""
         start_s, end_s = time_s - _BEHIND_S - _SLACK_S, time_s + _AHEAD_S + _SLACK_S
+        self.diary_from(time_s)
         if time_s - _BEHIND_S < self._start_s:
-            self.ring, self.diary = GlucoseRing(), Diary.read(self._past, start_s)
+            self.ring = GlucoseRing()
             self._load(start_s, end_s)
         elif time_s + _AHEAD_S > self._end_s:
             self._load(max(start_s, self._end_s), end_s)
@@ -47,7 +55,9 @@ class Window:
         """Return the reading's index in the ring, or None if it adds nothing to the curve."""
         self.move_to(reading.time)
         # Meals that were in progress before a long gap stay for this reading, which ends them.
-        self.diary.forget_before(min(self._start_s, self.newest_s - _BEHIND_S - _SLACK_S))
+        needed_s = min(self._start_s, self.newest_s - _BEHIND_S - _SLACK_S)
+        self._diary_start_s = max(self._diary_start_s, needed_s)
+        self.diary.forget_before(self._diary_start_s)
         self.newest_s = max(self.newest_s, reading.time)
         return self.ring.insert(reading)
 

@@ -21,7 +21,7 @@ from edge_monitor.core.timestamps import HOUR_S, iso_utc
 from edge_monitor.foods.reader import FoodReader
 from edge_monitor.glucose import now, sensors
 from edge_monitor.glucose.merge import Merged, ReadingMerger
-from edge_monitor.meals import personal
+from edge_monitor.meals import edits, personal
 from edge_monitor.meals.analyser import GlucoseAnalyser
 from edge_monitor.meals.models import MealModels
 from edge_monitor.meals.words import WordReader
@@ -32,7 +32,7 @@ from edge_monitor.store.log import EventLog
 BATCH_READINGS, BATCH_ENTRIES = 500, 50
 """As many as one step takes, so that a long backfill holds up nothing else."""
 STRAY_REPORTED_S = HOUR_S
-_origin, _time = attrgetter("origin"), attrgetter("time_s")
+_time = attrgetter("time_s")
 
 T = TypeVar("T")
 logger = logging.getLogger(__name__)
@@ -40,7 +40,13 @@ logger = logging.getLogger(__name__)
 
 class GlucosePipeline:
     commands: tuple[type[Command], ...] = (MealCommand, WhatIfCommand)
-    dated_state: tuple[Stored, ...] = (personal.STORED, sensors.STORED, sensors.STARTS, juggluco.STORED)
+    dated_state: tuple[Stored, ...] = (
+        personal.STORED,
+        edits.STORED,
+        sensors.STORED,
+        sensors.STARTS,
+        juggluco.STORED,
+    )
 
     def __init__(self, config: Config, log: EventLog, clock: Clock | None = None) -> None:
         self._config, self._log, self._clock = config, log, clock or Clock()
@@ -128,12 +134,8 @@ class GlucosePipeline:
             return call(self._analyser.words)
 
     def put_entries(self, entries: Iterable[FoodEntry], now_s: float | None = None) -> list[Event]:
-        events: list[Event] = []
-        # One origin at a time, so that the next finds in the diary the entries that they share.
-        for _, batch in groupby(sorted(entries, key=_origin), _origin):
-            with self._in_step_with_log():
-                events += self._store(self._analyser.put_entries(batch, self._now_s(now_s)))
-        return events
+        with self._in_step_with_log():
+            return self._store(self._analyser.put_entries(entries, self._now_s(now_s)))
 
     def delete_entries(self, origin: str, ids: Iterable[str]) -> list[Event]:
         with self._in_step_with_log():

@@ -16,7 +16,8 @@ LOG_NAME = "log.sqlite3"
 BACKUP_NAME = "log.backup.sqlite3"
 COPIED_KEY = "log.backup"
 """In the backup: the sequence number and id of the last event that it has seen."""
-FORMAT = 2
+FORMAT = 3
+"""Format 3 has the tables of format 2, and meal notes that its release would misread."""
 _NO_SUCH_FORMAT = 2**16
 # Checking reads the whole file. A larger one is checked while the daemon runs.
 CHECK_AT_START_BYTES = 64 * 2**20
@@ -132,9 +133,10 @@ def open_for_writing(path: Path | None, pulse: Pulse = no_pulse, *, wal: bool = 
                 connection.execute(f"PRAGMA wal_autocheckpoint = {CHECKPOINT_BYTES // SMALL_PAGE_BYTES}")
             connection.execute("PRAGMA journal_size_limit = 8388608")
             connection.execute("PRAGMA secure_delete = ON")
-        if found < FORMAT:
+        if found < 2:
             connection.executescript(_SCHEMA)
             _add_checksums(connection, pulse)
+        if found < FORMAT:
             connection.execute(f"PRAGMA user_version = {FORMAT}")
     except BaseException:
         connection.close()

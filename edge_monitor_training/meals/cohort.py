@@ -18,7 +18,7 @@ from edge_monitor.files.meal_log import read_meal_log, read_meals
 from edge_monitor.files.people import EVERYONE
 from edge_monitor.files.table import Row, read_table
 from edge_monitor.glucose.ring import MAX_SPACING_S, Floats, GlucoseRing, Trace
-from edge_monitor.meals.diary import grams_of
+from edge_monitor.meals.grams import grams_of
 from edge_monitor.meals.grouping import ONE_MEAL_S
 from edge_monitor.meals.onset import Rise, find_rise
 from edge_monitor.meals.response import FINAL_S

@@ -13,7 +13,8 @@ from edge_monitor.findings.foods import main_food
 from edge_monitor.findings.suggestions import SUGGESTING_S, Earlier, likeliest
 from edge_monitor.glucose.ring import Floats
 from edge_monitor.meals import estimator, forecast, onset
-from edge_monitor.meals.diary import Diary, grams_of, nearest
+from edge_monitor.meals.diary import Diary, nearest
+from edge_monitor.meals.grams import grams_of
 from edge_monitor.meals.response import RISE_S, measure_excursion
 from edge_monitor.meals.settings import EstimatorName
 from edge_monitor_training.meals.cohort import MIN_PEOPLE, MOST_CARBS_G, CgmRecording, LoggedMeal, sensors_of

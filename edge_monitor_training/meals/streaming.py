@@ -15,7 +15,8 @@ from edge_monitor.core.events.meals import MealEstimate, MealForecast, MealNote,
 from edge_monitor.core.samples import FoodEntry
 from edge_monitor.foods.reader import FoodReader
 from edge_monitor.meals.analyser import GlucoseAnalyser
-from edge_monitor.meals.diary import Diary, as_fields
+from edge_monitor.meals.diary import Diary
+from edge_monitor.meals.grams import as_fields
 from edge_monitor.meals.models import MealModels
 from edge_monitor.meals.settings import EstimatorName, MealSettings
 from edge_monitor.store.log import EventLog

@@ -47,7 +47,7 @@ class Model:
                 for key in fields
                 if not before or getattr(before, key) != getattr(entry, key)
             }
-            held["deleted"] = False
+            held.setdefault("deleted", False)
 
     def meals(self):
         meals = []

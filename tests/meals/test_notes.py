@@ -36,7 +36,7 @@ def test_a_known_start_and_its_rise_are_one_meal():
 
 
 def test_a_meal_logged_afterwards_takes_over_the_detected_one(wearer):
-    note, _, estimate = wearer.say(24, meal_time=at(12.8), carbs_g=70)
+    note, _, estimate, *_ = wearer.say(24, meal_time=at(12.8), carbs_g=70)
     assert note.meal_id == onsets(wearer.events)[1].meal_id
     assert (estimate.meal_time, estimate.final) == (at(12.8), True)
     assert [meal.status for meal in meals(wearer)] == ["detected", "logged", "detected"]
@@ -68,9 +68,9 @@ def test_a_further_course_adds_to_the_corrected_grams():
 
 
 def test_confirming_takes_the_estimate(wearer):
-    (note,) = wearer.say(24, "confirm", meal_time=at(13))
-    assert note.carbs_g == finals(wearer.events)[1].carbs_g
-    assert [meal.meal_id for meal in learned(wearer)] == [note.meal_id]
+    lunch = finals(wearer.events)[1]
+    wearer.say(24, "confirm", meal_time=at(13))
+    assert [(meal.meal_id, meal.grams[0]) for meal in learned(wearer)] == [(lunch.meal_id, lunch.carbs_g)]
 
 
 def test_a_meal_confirmed_early_is_learned_when_it_ends():

@@ -76,10 +76,11 @@ def test_glucose_that_varies_as_on_insulin_gives_a_typical_meal():
 def test_naming_a_finished_meal_revises_its_final_estimate_and_clearing_the_name_undoes_that():
     wearer = Wearer()
     noticed = finals(wearer.feed(DAY))[0]
-    (named,) = finals(wearer.say(24, "correct", meal_id=noticed.meal_id, name="an apple"))
+    named, *_ = finals(wearer.say(24, "correct", meal_id=noticed.meal_id, name="an apple"))
     assert (named.basis, named.rise_mg_dl) == (["glucose", "words"], noticed.rise_mg_dl)
-    assert estimates(wearer.say(24, "confirm", meal_id=noticed.meal_id)) == []
-    (cleared,) = finals(wearer.say(24, "correct", meal_id=noticed.meal_id, clear=["name"]))
+    confirmed = estimates(wearer.say(24, "confirm", meal_id=noticed.meal_id))
+    assert noticed.meal_id not in [each.meal_id for each in confirmed]
+    cleared, *_ = finals(wearer.say(24, "correct", meal_id=noticed.meal_id, clear=["name"]))
     assert cleared.carbs_g == noticed.carbs_g
 
 

@@ -1,4 +1,4 @@
-"""From format 1, as the first release wrote it, to format 2."""
+"""From format 1, as the first release wrote it, to the current one."""
 
 import gzip
 import shutil
@@ -48,7 +48,7 @@ def test_a_migration_that_is_killed_halfway_loses_nothing(folder, steps):
     with LogReader.open(folder) as log:
         assert contents(log) == before
     with EventLog.open(folder) as log, log.transaction() as connection:
-        assert (contents(log), log.damage, log_file.pragma(connection, "user_version")) == (before, None, 2)
+        assert (contents(log), log.damage, log_file.pragma(connection, "user_version")) == (before, None, 3)
         assert connection.execute("SELECT count(checksum) FROM events").fetchone() == (len(EVENTS),)
         assert log_file.pragma(connection, "page_size") == 1024
     assert not (folder / "log.sqlite3.draft").exists()

@@ -1,8 +1,8 @@
 """Meals: noticed, estimated, or told by the wearer. `meal_id` joins the events of one meal."""
 
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
-from pydantic import Field
+from pydantic import ConfigDict, Field, model_validator
 
 from edge_monitor.core.events.base import Event, Part, Policy
 from edge_monitor.core.timestamps import Timestamp
@@ -11,6 +11,14 @@ Interval = tuple[float, float]
 Caveat = Literal["gap", "off_scale", "new_sensor", "previous_meal", "next_meal"]
 Basis = Literal["glucose", "words", "earlier_meals"]
 MACROS = ("carbs_g", "protein_g", "fat_g")
+
+
+class Macros(Part):
+    """Null is unknown, not zero."""
+
+    carbs_g: float | None = None
+    protein_g: float | None = None
+    fat_g: float | None = None
 
 
 class MealOnset(Event):
@@ -55,8 +63,9 @@ class Step(Part):
 class MealEstimate(Event):
     """What a meal probably held, with 80% intervals. A later estimate replaces an earlier one.
 
-    Even a final one is replaced when a backfill mends its gap or the wearer changes the start or the
-    words. It is never a copy of their own grams, which are in `meal.note`.
+    Even a final one is replaced when a backfill mends its gap or the wearer changes the diary. Where only
+    some entries have the wearer's own grams, it is those plus the estimate of the rest. Where all have, it
+    is made without them, and they are in `meal.note`.
     """
 
     TYPE: ClassVar[str] = "meal.estimate"
@@ -84,6 +93,8 @@ class MealEstimate(Event):
     basis: list[Basis] = Field(default_factory=list)
     """What the grams rest on. Empty for a typical meal."""
     explanation: list[Step] = Field(default_factory=list)
+    shares: list[Macros] = Field(default_factory=list)
+    """The estimated grams of each entry, in the note's order. Null where it has its own or names no food."""
     rise_mg_dl: float | None = None
     """The highest reading in the 120 minutes after the start, less the mean of those in the 20 up to it."""
     peak_min: float | None = None
@@ -136,23 +147,14 @@ class MealWhatIf(_Forecast):
         return (self.time, self.name, self.carbs_g, self.protein_g, self.fat_g)
 
 
-class Macros(Part):
-    """Null is unknown, not zero."""
-
-    carbs_g: float | None = None
-    protein_g: float | None = None
-    fat_g: float | None = None
+MealAction = Literal["log", "confirm", "correct", "reject"]
+Verdict = Literal["confirm", "reject"]
 
 
-class Portion(Macros):
-    """The time and grams of one entry."""
-
-    time: Timestamp
-
-
-class SentEntry(Portion):
+class SentEntry(Macros):
     """A food entry as an app, a file or a command last sent it."""
 
+    time: Timestamp
     origin: str
     """The device or kind of file that it came from, or `wearer` for a command."""
     id: str
@@ -165,36 +167,27 @@ class Entry(SentEntry):
 
     time_known: bool = True
     """False if it only says what a noticed meal was, and so has the detector's time."""
+    place: int = 0
+    """Orders entries that have the same time."""
+    action: MealAction = "log"
+    """What the wearer last did to it."""
     deleted: bool = False
     """It counts for nothing, and is listed so that sending it again does not bring it back."""
     sent: list[SentEntry]
     """One for each route by which it came."""
 
 
-class Verdict(Macros):
-    """What the wearer said of the meal as a whole. Its grams and name outrank those of the entries."""
-
-    name: str | None = None
-    overruled: Macros = Macros()
-    """The entries' sum when these grams were given. What the entries gain or lose later still counts."""
-    overruled_names: list[str] = Field(default_factory=list)
-    start: Timestamp | None = None
-    accepted: Macros | None = None
-    """Set once the meal is confirmed, with the grams of its final estimate if it had one."""
-
-
-MealAction = Literal["log", "confirm", "correct", "reject"]
-
-
 class MealNote(Event):
     """The wearer logged, confirmed, corrected or rejected a meal. It outranks every estimate.
 
-    A note holds all that they have said of the meal so far, so the newest one is enough. Its start, name
-    and grams follow from `entries`, `verdict` and the meal's onset.
+    A note holds all that they have said of the meal so far, so the newest one is enough. Its other fields
+    follow from `entries`, `rise_verdict` and the meal's onset. Its grams are null unless every entry
+    with a name has its own.
     """
 
     TYPE: ClassVar[str] = "meal.note"
     POLICY: ClassVar[Policy] = Policy(retained="no", kept="until_erased", about="meal_time")
+    model_config = ConfigDict(extra="allow")
 
     meal_id: str
     meal_time: Timestamp
@@ -205,14 +198,21 @@ class MealNote(Event):
     fat_g: float | None = None
     start_known: bool = False
     """Whether meal_time is the wearer's word, rather than the detector's."""
-    portions: list[Portion] = Field(default_factory=list)
-    """The times and grams of the entries that count."""
     entries: list[Entry] | None = None
     """Entries less than half an hour after the first are one meal. Null in notes of release 0.1."""
-    verdict: Verdict | None = None
+    rise_verdict: Verdict | None = None
+    """What the wearer said of the rise that was noticed."""
     deleted: bool = False
     """Nothing is left of the meal: its entries were deleted, or joined another. The action is `reject`."""
 
+    @model_validator(mode="before")
+    @classmethod
+    def _own_or_old(cls, fields: dict[str, Any]) -> dict[str, Any]:
+        """Notes of earlier formats have two further fields, which meals/old_notes.py reads."""
+        kept = {*cls.model_fields, "portions", "verdict"}
+        return {name: value for name, value in fields.items() if name in kept}
+
     def identity(self) -> tuple[object, ...]:
-        grams = (self.carbs_g, self.protein_g, self.fat_g)
-        return (self.meal_id, self.time, self.action, self.name, *grams, self.meal_time, len(self.portions))
+        # It must not change for the notes that are stored, or a restore would add them again.
+        grams, portions = (self.carbs_g, self.protein_g, self.fat_g), getattr(self, "portions", ())
+        return (self.meal_id, self.time, self.action, self.name, *grams, self.meal_time, len(portions))

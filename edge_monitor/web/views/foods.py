@@ -13,7 +13,7 @@ from edge_monitor.findings.meals import unnamed_rises
 from edge_monitor.foods.calibration import Evidence
 from edge_monitor.foods.reader import FoodReader
 from edge_monitor.foods.servings import Serving
-from edge_monitor.meals.diary import grams_of
+from edge_monitor.meals.grams import grams_of
 from edge_monitor.meals.response import RISE_S
 from edge_monitor.meals.words import WordReader
 from edge_monitor.web.views import View

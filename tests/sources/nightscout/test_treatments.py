@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from edge_monitor.config import Config
 from edge_monitor.core.commands import EraseCommand, MealCommand
 from edge_monitor.core.errors import StorageError
-from edge_monitor.core.events.meals import MealNote, Portion
+from edge_monitor.core.events.meals import MealNote
 from edge_monitor.files.nightscout_treatments import parse_treatments
 from edge_monitor.runtime.monitor import Monitor
 from edge_monitor.sources.nightscout.upload import PhoneMeals
@@ -166,7 +166,7 @@ async def test_the_phone_can_delete_what_the_first_release_stored():
         "name": "soup",
         "carbs_g": 45,
         "start_known": True,
-        "portions": [Portion(time=NOW_S, carbs_g=45)],
+        "portions": [{"time": NOW_S, "carbs_g": 45}],
     }
     key = hashlib.blake2b(LUNCH["_id"].encode(), digest_size=12).hexdigest()
     log = EventLog.open(None)

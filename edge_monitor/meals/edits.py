@@ -1,0 +1,274 @@
+"""The wearer's `meal` commands as changes to entries and verdicts, and taking those back."""
+
+import hashlib
+from typing import Any
+
+from pydantic import BaseModel
+
+from edge_monitor.core.commands import WEARER_ORIGIN, MealCommand
+from edge_monitor.core.errors import InputError
+from edge_monitor.core.events.base import Past
+from edge_monitor.core.events.meals import MACROS, Entry, MealNote, SentEntry
+from edge_monitor.core.stored import Stored
+from edge_monitor.core.timestamps import DAY_S, MINUTE_S, iso_utc
+from edge_monitor.meals.diary import Meal, nearest
+from edge_monitor.meals.draft import Draft, Facts, Route, key_of, route_of
+from edge_monitor.meals.entries import as_last_sent, given, put
+from edge_monitor.meals.grams import deleted, grams_of, merged, name_of, own_grams, with_total
+from edge_monitor.meals.words import WordReader
+
+POINTING_REACH_S = 60 * MINUTE_S
+RESENT_WITHIN_S = 2 * MINUTE_S
+"""An entry that names no time is dated on arrival, so a repeat of it is dated a little later."""
+MOST_UNDOABLE = 50
+STORED = Stored("meals.edits", 1, lambda _values, _start_s, _end_s: None)
+"""It holds the wearer's words, so any erase removes it."""
+
+Subject = tuple[Route | None, Meal | None]
+"""What a command was about. The answer is the note that now holds that entry, or else that meal's."""
+
+
+class _Edit(BaseModel):
+    meal_id: str
+    before: Facts
+    after: Facts
+    undone: bool = False
+
+
+class Editor:
+    """It remembers the last edits, by their ids."""
+
+    def __init__(self, words: WordReader, past: Past) -> None:
+        self._words = words
+        self._edits: dict[str, Any] = STORED.read(past.state).get("edits", {})
+        self._changed = False
+
+    def changed_state(self) -> dict[str, Any]:
+        changed, self._changed = self._changed, False
+        return STORED.change({"edits": self._edits}) if changed else {}
+
+    def obey(self, command: MealCommand, draft: Draft) -> tuple[list[MealNote], MealNote]:
+        """The notes that follow, and that of the command's own meal, even if it has not changed."""
+        edit_id = command.edit_id
+        if command.action == "undo" and not edit_id:
+            edit_id = next((key for key, each in reversed(self._edits.items()) if "undone" not in each), None)
+        known = self._edits.get(edit_id or "")
+        edit = _Edit.model_validate(known) if known else None
+        if command.action == "undo":
+            route, meal = _undo(draft, edit)
+        elif edit:
+            route, meal = None, draft.meal(edit.meal_id)
+        elif command.action == "log" and (command.entry_id or not command.meal_id):
+            route, meal = _log(draft, command), None
+        elif command.entry_id:
+            route, meal = self._edit_entry(draft, command, (command.origin, command.entry_id)), None
+        else:
+            route, meal = self._edit_meal(draft, command)
+
+        notes = draft.notes()
+        meal = meal or (draft.home(route) if route else None)
+        own = next((note for note in notes if _holds(note, route)), None)
+        own = own or next((note for note in notes if meal and note.meal_id == meal.id), meal and meal.note)
+        if not isinstance(own, MealNote):
+            raise InputError(f"cannot {command.action}: the meal is no longer in the diary")
+        if (edit_id or notes) and (edit is None or command.action == "undo"):
+            before, after = (edit.before, edit.after) if edit else draft.change()
+            edit = _Edit(meal_id=own.meal_id, before=before, after=after, undone=edit is not None)
+            edit_id = edit_id or f"{own.meal_id} {notes[0].time}"
+            edits = self._edits | {edit_id: edit.model_dump(mode="json", exclude_defaults=True)}
+            self._edits, self._changed = dict(list(edits.items())[-MOST_UNDOABLE:]), True
+        return notes, own
+
+    def _edit_entry(self, draft: Draft, command: MealCommand, route: Route) -> Route:
+        if command.action not in ("correct", "delete"):
+            raise InputError(f"{command.action} is for a whole meal; leave out entry_id")
+        if not (entry := draft.entry(route)):
+            raise InputError(f"cannot {command.action}: there is no entry {route[1]!r} from {route[0]!r}")
+        if command.action == "delete":
+            draft.replace(entry, entry if entry.deleted else deleted(entry))
+        elif entry.deleted:
+            raise InputError("cannot save the change: that entry has been deleted")
+        else:
+            moved = {} if command.meal_time is None else {"time": command.meal_time, "time_known": True}
+            (new,) = self._corrected(draft, [entry], _correction(command, moves=bool(moved)))
+            draft.replace(entry, _unless_empty(new.model_copy(update=moved | {"action": "correct"})))
+        return route
+
+    def _edit_meal(self, draft: Draft, command: MealCommand) -> Subject:
+        meal = _pointed_at(draft, command)
+        if command.action == "delete":
+            for entry in meal.entries:
+                draft.replace(entry, deleted(entry))
+            draft.judge(meal, "reject")
+            return None, meal
+        start_s = command.meal_time if command.meal_id and command.action in ("log", "correct") else None
+        changes = _correction(command, moves=start_s is not None)
+        entries = meal.entries
+        if not entries and (changes or start_s is not None):
+            entries = [_blank(draft, meal.start_s, time_known=False)]
+        entries = self._corrected(draft, entries, changes)
+        if start_s is not None:
+            # Entries that had only the detector's time begin with the meal.
+            by_s = start_s - meal.start_s
+            times_s = [round(entry.time + by_s, 3) if entry.time_known else start_s for entry in entries]
+            entries = [
+                entry.model_copy(update={"time": time_s, "time_known": True})
+                for entry, time_s in zip(entries, times_s, strict=True)
+            ]
+        for entry in entries:
+            new = _unless_empty(
+                entry if entry.deleted else entry.model_copy(update={"action": command.action})
+            )
+            if (old := draft.entry(key_of(entry))) or not new.deleted:
+                draft.replace(old, new)
+        if command.action == "reject":
+            draft.judge(meal, "reject")
+        elif not entries:
+            draft.judge(meal, "confirm")
+        elif meal.rejected:
+            draft.judge(meal, None)
+        return next((key_of(entry) for entry in entries if not entry.deleted), None), meal
+
+    def _corrected(self, draft: Draft, entries: list[Entry], changes: dict[str, Any]) -> list[Entry]:
+        """Entries that together have that name and those grams. A None clears the field in each."""
+        cleared = {key: None for key, value in changes.items() if value is None}
+        entries = [entry.model_copy(update=cleared) for entry in entries]
+        if name := changes.get("name"):
+            entries = self._renamed(draft, entries, name)
+        counted = [entry for entry in entries if not entry.deleted]
+        for index, macro in enumerate(MACROS):
+            if changes.get(macro) is not None:
+                names = [entry.name if len(counted) > 1 else None for entry in counted]
+                guesses_g = [self._words.plain(name).grams[index] if name else 0 for name in names]
+                counted = with_total(counted, macro, changes[macro], guesses_g)
+        return [*counted, *(entry for entry in entries if entry.deleted)]
+
+    def _renamed(self, draft: Draft, entries: list[Entry], name: str) -> list[Entry]:
+        """Of several, an entry stays if the name still lists it. One entry takes all the other words."""
+        rest, kept, changed = f", {name},", [], []
+        for entry in entries:
+            if len(entries) > 1 and entry.name and f", {entry.name}," in rest:
+                rest = rest.replace(f", {entry.name},", ",", 1)
+                kept.append(entry)
+            else:
+                (changed if entry.name else kept).append(entry)
+        if not (rest := rest[2:-1]):
+            return [*kept, *map(deleted, changed)]
+        if changed:
+            grams = self._words.carried(name_of(changed) or "", own_grams(changed), rest)
+            return [*kept, *merged(changed, rest, grams)]
+        last, nameless = kept[-1], next((entry for entry in kept if not entry.name), None)
+        nameless = nameless or _blank(draft, last.time, time_known=last.time_known, place=last.place + 1)
+        others = [entry for entry in kept if entry is not nameless]
+        return [*others, nameless.model_copy(update={"name": rest})]
+
+
+def _undo(draft: Draft, edit: _Edit | None) -> Subject:
+    if edit is None:
+        raise InputError(f"cannot undo: there is no such edit among the last {MOST_UNDOABLE}")
+    if edit.undone:
+        return None, draft.meal(edit.meal_id)
+    before = {key_of(entry): entry for entry in edit.before.entries}
+    after = {key_of(entry): entry for entry in edit.after.entries}
+    meals = [meal for meal in map(draft.meal, edit.after.verdicts) if meal]
+    entries_stand = all(draft.entry(key) == after.get(key) for key in before | after)
+    if not entries_stand or {meal.id: meal.rise_verdict for meal in meals} != edit.after.verdicts:
+        raise InputError("cannot undo: the meal has changed since")
+    for key in before | after:
+        draft.replace(after.get(key), before.get(key))
+    for meal in meals:
+        draft.judge(meal, edit.before.verdicts[meal.id])
+    homes = filter(None, map(draft.home, after))
+    return next(iter(before), None), next(homes, draft.meal(edit.meal_id))
+
+
+def _log(draft: Draft, command: MealCommand) -> Route:
+    held = draft.entry((command.origin, command.entry_id)) if command.entry_id else None
+    meal = _pointed_at(draft, command) if command.meal_id and not held else None
+    time_s, if_new = command.meal_time, dict[str, Any]()
+    if time_s is None and held:
+        time_s = as_last_sent(held, (command.origin, command.entry_id or "")).time
+    elif time_s is None and meal:
+        time_s, last = meal.start_s, max((entry.place for entry in meal.entries), default=-1)
+        if_new = {"time_known": meal.start_known, "place": last + 1}
+    time_s = draft.now_s if time_s is None else time_s
+    sent = SentEntry(origin=command.origin, id=command.entry_id or "", time=time_s, **given(command))
+    if not command.entry_id:
+        sent = _identified(draft, sent, timed=command.meal_time is not None)
+    if meal and meal.rejected:
+        for entry in meal.entries:
+            draft.replace(entry, entry.model_copy(update={"action": "log"}))
+        draft.judge(meal, None)
+    put(draft, sent, **if_new)
+    return route_of(sent)
+
+
+def _identified(draft: Draft, sent: SentEntry, *, timed: bool) -> SentEntry:
+    """With no id given, the same food at the same time is the same entry."""
+    meals = (meal for meal in draft.meals_near(sent.time, DAY_S) if not meal.rejected)
+    for entry in (entry for meal in meals for entry in meal.entries if entry.time_known):
+        for held in (each for each in entry.sent if each.origin == sent.origin):
+            same_grams = grams_of(sent) == grams_of(held)
+            if not timed:
+                if (
+                    same_grams
+                    and sent.name in (None, held.name)
+                    and abs(held.time - sent.time) <= RESENT_WITHIN_S
+                ):
+                    return held
+            elif entry.time == sent.time:
+                if same_grams and sent.name in (None, entry.name):
+                    return held
+                if entry.name == sent.name or (same_grams and entry.name is None):
+                    return held.model_copy(update=given(sent))
+    return _with_new_id(draft, sent)
+
+
+def _with_new_id(draft: Draft, sent: SentEntry) -> SentEntry:
+    """It is the same on every replay."""
+    content = f"{sent.model_dump_json()} {draft.now_s}"
+    entry_id = hashlib.blake2b(content.encode(), digest_size=4).hexdigest()
+    while draft.entry((sent.origin, entry_id)):
+        entry_id += "+"
+    return sent.model_copy(update={"id": entry_id})
+
+
+def _blank(draft: Draft, time_s: float, *, time_known: bool, place: int = 0) -> Entry:
+    sent = _with_new_id(draft, SentEntry(origin=WEARER_ORIGIN, id="", time=time_s))
+    return Entry(**dict(sent), time_known=time_known, place=place, sent=[sent])
+
+
+def _unless_empty(entry: Entry) -> Entry:
+    """With no name, grams or time of its own it says nothing."""
+    return entry if entry.time_known or given(entry) else deleted(entry)
+
+
+def _pointed_at(draft: Draft, command: MealCommand) -> Meal:
+    if command.meal_id is not None:
+        meal, wanted = draft.meal(command.meal_id), f"meal with the id {command.meal_id!r}"
+    elif (time_s := command.meal_time) is not None:
+        near = [meal for meal in draft.meals_near(time_s, POINTING_REACH_S) if not meal.deleted]
+        meal = nearest((meal for meal in near if not meal.rejected), time_s) or nearest(near, time_s)
+        wanted = f"meal within an hour of {iso_utc(time_s)}"
+    else:
+        near = [meal for meal in draft.meals_near(draft.now_s, DAY_S) if not meal.deleted]
+        meal, wanted = nearest(near, draft.now_s), "meal in the last day"
+    if meal is None:
+        raise InputError(f"cannot {command.action}: there is no {wanted}")
+    # The rise of a deleted meal stays, rejected, and can be confirmed.
+    emptied = meal.rejected and meal.listed and not meal.entries and command.action in ("log", "correct")
+    if emptied or (meal.deleted and command.action != "delete"):
+        raise InputError("cannot save the change: that meal has been deleted, or has joined another")
+    return meal
+
+
+def _correction(command: MealCommand, *, moves: bool) -> dict[str, Any]:
+    changes: dict[str, Any] = dict.fromkeys(command.clear)
+    changes |= given(command)
+    if command.action == "correct" and not (changes or moves):
+        raise InputError("a correction needs grams, a name, something to clear, or an id with a new time")
+    return changes
+
+
+def _holds(note: MealNote, route: Route | None) -> bool:
+    return any(route == route_of(sent) for entry in note.entries or () for sent in entry.sent)

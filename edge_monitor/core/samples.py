@@ -16,6 +16,7 @@ FORMAT_1_ORIGIN = "format-1"
 
 Samples = NDArray[np.float32]
 """Mono audio, with full scale at 1."""
+CLIPPED_PEAK = 0.99
 
 AudioSensor = Literal["microphone", "accelerometer"]
 Bound = Literal["low", "high"]

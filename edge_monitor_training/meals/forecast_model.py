@@ -24,7 +24,7 @@ from edge_monitor_training.meals.boosting import Boosted, Fitted, cross_fit, inn
 from edge_monitor_training.meals.cohort import CgmRecording
 from edge_monitor_training.meals.examples import chance_for, meal_weights
 
-_RISE_SETTINGS = {
+RISE_SETTINGS = {
     "objective": "reg:pseudohubererror",
     "huber_slope": 10,
     "n_estimators": 200,
@@ -33,7 +33,7 @@ _RISE_SETTINGS = {
     "colsample_bytree": 0.4,
     "min_child_weight": 3,
 }
-_ERROR_SETTINGS = {"n_estimators": 30, "max_depth": 3, "learning_rate": 0.12, "min_child_weight": 30}
+ERROR_SETTINGS = {"n_estimators": 30, "max_depth": 3, "learning_rate": 0.12, "min_child_weight": 30}
 _CARBS_ONLY_SHARE = 0.25
 _SENSOR_OFF_SHARE = 0.08
 _SENSOR_OFF_S = (HOUR_S, HISTORY_S + HOUR_S)
@@ -52,11 +52,11 @@ def fit_forecast(recordings: Sequence[CgmRecording]) -> Fitted:
     people, weights, rises, features = map(np.array, zip(*cases, strict=True))
     folds = inner_folds(people.tolist())
     growing = tuple(int(index in CARBS_FEATURES) for index in range(features.shape[1]))
-    fit_rise = partial(Boosted.fit, settings=_RISE_SETTINGS | {"monotone_constraints": growing})
+    fit_rise = partial(Boosted.fit, settings=RISE_SETTINGS | {"monotone_constraints": growing})
     held_out, rise_file = cross_fit(fit_rise, features, rises[:, None], weights, folds)
     errors = rises[:, None] - held_out
     expected, error_file = cross_fit(
-        partial(Boosted.fit, settings=_ERROR_SETTINGS), features, np.abs(errors), weights, folds
+        partial(Boosted.fit, settings=ERROR_SETTINGS), features, np.abs(errors), weights, folds
     )
     reach = interval_reach(errors / np.maximum(expected, MIN_ERROR_MG_DL), weights)[:, 0]
     files = {RISE_FILE: rise_file, ERROR_FILE: error_file, TABLES_FILE: npz_bytes(reach=reach)}

@@ -44,7 +44,7 @@ _GRAMS_WEIGHT = 2
 
 PENALTIES = (0.01, 0.03, 0.1, 0.3, 1.0)
 
-_CARBS_SETTINGS = {
+CARBS_SETTINGS = {
     "objective": "reg:absoluteerror",
     "n_estimators": 320,
     "max_depth": 6,
@@ -53,8 +53,8 @@ _CARBS_SETTINGS = {
     "min_child_weight": 10,
 }
 _RIDGE_SHARE = 0.2
-_GAUC_SETTINGS = {"objective": "reg:absoluteerror", "n_estimators": 30, "max_depth": 3, "learning_rate": 0.1}
-_ERROR_SETTINGS = {"n_estimators": 20, "max_depth": 3, "learning_rate": 0.1, "min_child_weight": 30}
+GAUC_SETTINGS = {"objective": "reg:absoluteerror", "n_estimators": 30, "max_depth": 3, "learning_rate": 0.1}
+ERROR_SETTINGS = {"n_estimators": 20, "max_depth": 3, "learning_rate": 0.1, "min_child_weight": 30}
 _OWN_SCALE_SHARE = 0.7
 _OWN_SCALE_PRIOR_MEALS = 10
 _MOST_CODED = 600
@@ -140,7 +140,7 @@ class GaucTrees:
     @classmethod
     def fit(cls, features: Floats, grams: Floats, weights: Floats) -> Self:
         known = np.isfinite(grams).all(axis=1)
-        return cls(Boosted.fit(features[known, :GAUC_COUNT], grams[known], weights[known], _GAUC_SETTINGS))
+        return cls(Boosted.fit(features[known, :GAUC_COUNT], grams[known], weights[known], GAUC_SETTINGS))
 
     def predict(self, features: Floats) -> Floats:
         return self.boosted.predict(features[:, :GAUC_COUNT])
@@ -175,12 +175,12 @@ class _Fitting:
         reaches: dict[str, list[Floats]] = {}
         grams, weights, folds = self._grams, self._weights, self._folds
         fit_carbs = partial(
-            CarbsTrees.fit, settings=_CARBS_SETTINGS, constants=self._typical_g[1:], ridge_share=_RIDGE_SHARE
+            CarbsTrees.fit, settings=CARBS_SETTINGS, constants=self._typical_g[1:], ridge_share=_RIDGE_SHARE
         )
         (usual_errors_g,) = weighted_quantiles(
             np.abs(grams - self._typical_g), weights * self._everyday, [0.6]
         )
-        fit_errors = partial(CarbsTrees.fit, settings=_ERROR_SETTINGS, constants=usual_errors_g[1:])
+        fit_errors = partial(CarbsTrees.fit, settings=ERROR_SETTINGS, constants=usual_errors_g[1:])
         for length_min in LENGTHS_MIN:
             features = np.array([example.described[length_min].features for example in self._examples])
             held_out: dict[EstimatorName, Floats] = {"sparse-coding": self._coded(length_min, penalties)}

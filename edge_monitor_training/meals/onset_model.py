@@ -37,7 +37,7 @@ _TYPE_1_ALLOWANCE = 1.3
 _MOST_RISES = 700
 """Of one recording, so that months of one wearer do not outweigh ten days of another."""
 
-_SCORE_SETTINGS = {
+SCORE_SETTINGS = {
     "objective": "reg:logistic",
     "n_estimators": 320,
     "max_depth": 6,
@@ -45,7 +45,7 @@ _SCORE_SETTINGS = {
     "colsample_bytree": 0.2,
     "min_child_weight": 15,
 }
-_AGE_SETTINGS = {
+AGE_SETTINGS = {
     "objective": "reg:pseudohubererror",
     "huber_slope": 10,
     "n_estimators": 80,
@@ -120,8 +120,8 @@ def _fit_trees(recordings: Sequence[CgmRecording]) -> tuple[Boosted, Boosted]:
         raise InputError("glucose rises after no logged meal; are the times of the logs in another zone?")
     climbing = tuple(int(index in CLIMB_FEATURES) for index in range(features.shape[1]))
     return (
-        Boosted.fit(features, targets, weights, _SCORE_SETTINGS | {"monotone_constraints": climbing}),
-        Boosted.fit(features[fresh], ages_min[fresh], weights[fresh], _AGE_SETTINGS),
+        Boosted.fit(features, targets, weights, SCORE_SETTINGS | {"monotone_constraints": climbing}),
+        Boosted.fit(features[fresh], ages_min[fresh], weights[fresh], AGE_SETTINGS),
     )
 
 

@@ -1,5 +1,6 @@
 """The package as users get it: outside the checkout."""
 
+import json
 import os
 import shutil
 import subprocess
@@ -30,6 +31,34 @@ def replay_from(site, *files, prefix=()):
     return json_lines(done.stdout)
 
 
+def check_training_from(site):
+    """`evaluate` scores a model, and `train` reads its input or names the extra that it lacks."""
+
+    def run(*arguments, path=(site,)):
+        environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, path))}
+        command = [site / "bin" / "edge-monitor", *arguments]
+        return subprocess.run(command, env=environment, cwd=site.parent, capture_output=True, text=True)
+
+    # Or a development install would stand in for it.
+    assert (site / "edge_monitor_training" / "commands").is_dir()
+    data = site.parent / "data"
+    for folder in ("pitch", "noise", "without_extra"):
+        (data / folder).mkdir(parents=True)
+    soundfile.write(data / "pitch" / "a.wav", voices.vowel(1, 200), voices.RATE_HZ)
+    (data / "pitch" / "a.csv").write_text("time_s,f0_hz\n0.4,200\n0.5,200\n")
+    soundfile.write(data / "noise" / "hiss.wav", voices.noise(2, -20), voices.RATE_HZ)
+    done = run("evaluate", "voicing", data)
+    assert done.returncode == 0, done.stderr
+    assert json.loads(done.stdout)["on_these_recordings"]
+
+    train = "train", "meals", data, "--out", "models"
+    assert "found 0 people" in run(*train).stderr
+    (data / "without_extra" / "xgboost.py").write_text("raise ModuleNotFoundError(name='xgboost')")
+    done = run(*train, path=(data / "without_extra", site))
+    assert done.returncode == 2
+    assert "needs xgboost; in a checkout, run: pip install '.[train]'" in done.stderr
+
+
 def test_a_wheel_gives_the_same_events_even_from_a_read_only_install(tmp_path):
     if not shutil.which("unshare") or subprocess.run([*READ_ONLY, tmp_path, "true"]).returncode:
         pytest.skip("needs user namespaces, to mount the install read-only")
@@ -41,6 +70,7 @@ def test_a_wheel_gives_the_same_events_even_from_a_read_only_install(tmp_path):
     files = write_glucose(tmp_path / "day.csv", glucose_days(1)), tmp_path / "talk.wav"
     expected = list(edge_monitor.replay(*files, profile="microphone"))
     assert replay_from(site, *files, prefix=[*READ_ONLY, site]) == expected
+    check_training_from(site)
 
 
 def test_it_installs_whole_from_a_git_url(tmp_path):
@@ -51,8 +81,10 @@ def test_it_installs_whole_from_a_git_url(tmp_path):
     events = replay_from(site, write_glucose(tmp_path / "day.csv", glucose_days(1)))
     assert {"meal.onset", "meal.estimate"} <= {event["type"] for event in events}
     data = site / "edge_monitor" / "_data"
-    for folder, home in {"edge_monitor": site, "models": data, "device_profiles": data}.items():
+    homes = {"edge_monitor": site, "edge_monitor_training": site, "models": data, "device_profiles": data}
+    for folder, home in homes.items():
         listing = ["git", "ls-tree", "-r", "--name-only", "HEAD", folder]
         committed = subprocess.check_output(listing, cwd=CHECKOUT, text=True).splitlines()
         assert committed
         assert [name for name in committed if not (home / name).is_file()] == []
+    check_training_from(site)

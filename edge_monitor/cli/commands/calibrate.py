@@ -149,8 +149,9 @@ def _source(config: "Config", name: str | None) -> "tuple[str, AudioSensor | Non
 def _reference(config: "Config", options: Options) -> "MeterReadings | LevelTrack":
     import numpy as np
 
+    from edge_monitor.core.samples import CLIPPED_PEAK
     from edge_monitor.files.audio import is_audio
-    from edge_monitor.voice.dose.calibration import CLIPPED_PEAK, LevelTrack, MeterReadings
+    from edge_monitor.voice.dose.calibration import LevelTrack, MeterReadings
     from edge_monitor.voice.stage import FRAME_S
 
     path, full_scale_db_spl = options.reference, options.full_scale_db_spl

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from edge_monitor.core.commands import CalibrateCommand
 from edge_monitor.core.events.voice import VoiceCalibration
-from edge_monitor.core.samples import AudioSensor, Samples
+from edge_monitor.core.samples import CLIPPED_PEAK, AudioSensor, Samples
 from edge_monitor.voice.stage import FRAME_S, HOP_SAMPLES, Frames, Run
 
 DOSE_DISTANCE_CM = 50
@@ -23,7 +23,6 @@ SLOPES = {"microphone": (0.7, 1.4), "accelerometer": (0.5, 3.0), None: (0.5, 3.0
 BREAK_FRAMES = round(0.5 / FRAME_S)
 EDGE_FRAMES = round(0.06 / FRAME_S)
 METER_FRAMES = round(0.25 / FRAME_S)
-CLIPPED_PEAK = 0.99
 MOST_CLIPPED_FRAMES = 10
 
 Level = TypeVar("Level", float, Samples)

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from edge_monitor.core.samples import Samples
-from edge_monitor.voice.dose.calibration import CLIPPED_PEAK
+from edge_monitor.core.samples import CLIPPED_PEAK, Samples
 from edge_monitor.voice.own_voice.network import Network, joined, usual_voice
 from edge_monitor.voice.own_voice.voiceprint import LONGEST_SAMPLE_S, Voiceprint
 from edge_monitor.voice.stage import BLOCK_FRAMES, BLOCK_SAMPLES, FRAME_S, Run

@@ -23,13 +23,13 @@ def few_trees(monkeypatch):
     from edge_monitor_training.meals.papers import inverse_models
 
     for settings in (
-        onset_model._SCORE_SETTINGS,
-        macros_model._CARBS_SETTINGS,
-        forecast_model._RISE_SETTINGS,
-        macros_model._GAUC_SETTINGS,
+        onset_model.SCORE_SETTINGS,
+        macros_model.CARBS_SETTINGS,
+        forecast_model.RISE_SETTINGS,
+        macros_model.GAUC_SETTINGS,
     ):
         monkeypatch.setitem(settings, "n_estimators", settings["n_estimators"] // 10)
         monkeypatch.setitem(settings, "learning_rate", min(0.5, settings["learning_rate"] * 10))
-    monkeypatch.setitem(macros_model._ERROR_SETTINGS, "n_estimators", 3)
+    monkeypatch.setitem(macros_model.ERROR_SETTINGS, "n_estimators", 3)
     monkeypatch.setattr(inverse_models, "ROUNDS", (5, 20))
     monkeypatch.setattr(inverse_models, "DEPTHS", (2,))

@@ -23,13 +23,19 @@ def load(tmp_path, text, encoding="utf-8"):
     return load_config(tmp_path / "config.toml")
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig"])
 @pytest.mark.parametrize("newline", ["\n", "\r\n"])
 def test_it_reads_as_any_editor_saves_it(tmp_path, encoding, newline):
     config = load(tmp_path, EXAMPLE.replace("\n", newline), encoding)
     assert (config.wearer, config.data_dir) == ("zoë", tmp_path / "data")
     assert [device.kind for device in config.devices] == ["nightscout-upload"]
     assert "at-least-12" not in repr(config)
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "utf-16-le", "utf-32", "cp1252"])
+def test_another_encoding_is_refused_with_what_to_do(tmp_path, encoding):
+    with pytest.raises(InputError, match="save it as UTF-8"):
+        load(tmp_path, EXAMPLE, encoding)
 
 
 @pytest.mark.parametrize(
@@ -45,6 +51,8 @@ def test_it_reads_as_any_editor_saves_it(tmp_path, encoding, newline):
         ("format = 2", "upgrade edge-monitor"),
         ('[device]\nprofile = "microphone"', "two brackets"),
         ('[[device]]\nprofile = "microphone"\n[[device]]\nprofile = "microphone"', "its own name"),
+        ('wearer\xa0= "me"', "line 1.*no-break spaces"),
+        ('```toml\nwearer = "me"\n```', "remove the lines with ```"),
         ("wearer = me", "not valid TOML.*line 1"),
     ],
 )

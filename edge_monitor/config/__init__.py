@@ -2,7 +2,6 @@
 
 import os
 import re
-import tomllib
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
@@ -15,11 +14,11 @@ from edge_monitor.config.web import WebSettings
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.core.person import Person
-from edge_monitor.core.text import read_text
 from edge_monitor.core.timestamps import time_zone
-from edge_monitor.core.validation import Checked, ConfiguredPath, check
+from edge_monitor.core.validation import Checked, ConfiguredPath, check, parse_toml, read_utf8
 from edge_monitor.meals.settings import MealSettings
-from edge_monitor.sources.profiles import DeviceSettings, load_device
+from edge_monitor.sources.profiles import load_device
+from edge_monitor.sources.settings import DeviceSettings
 from edge_monitor.voice.settings import LungSettings, VoiceSettings
 
 CONFIG_FORMAT = 1
@@ -139,8 +138,9 @@ class Config(Checked):
         names = [device.name for device in devices]
         if twice := {name for name in names if names.count(name) > 1}:
             raise ValueError(f"two devices are called {twice.pop()!r}; give each its own name")
-        if sum(device.kind == "nightscout-upload" for device in devices) > 1:
-            raise ValueError("one nightscout-upload device serves every phone app; remove the others")
+        uploads = [device.kind for device in devices if device.TAKES_UPLOADS]
+        if twice := {kind for kind in uploads if uploads.count(kind) > 1}:
+            raise ValueError(f"one {twice.pop()} device serves every phone app; remove the others")
         return devices
 
     @property
@@ -177,12 +177,8 @@ def default_config_path() -> Path:
 
 
 def load_config(path: Path) -> Config:
-    return parse_config(read_text(path), path)
+    return parse_config(read_utf8(path), path)
 
 
 def parse_config(text: str, path: Path) -> Config:
-    try:
-        table = tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from None
-    return check(Config, table, str(path), path.absolute().parent)
+    return check(Config, parse_toml(text, path), str(path), path.absolute().parent)

@@ -2,7 +2,6 @@
 
 import asyncio
 import os
-import re
 import stat
 import tomllib
 from collections.abc import Callable, MutableMapping
@@ -11,24 +10,15 @@ from typing import Any
 
 import tomlkit
 from tomlkit.exceptions import TOMLKitError
-from tomlkit.items import AoT, InlineTable, Table
+from tomlkit.items import AoT
 
 from edge_monitor.config import CONFIG_FORMAT, Config, parse_config
 from edge_monitor.core.atomic import write_private
 from edge_monitor.core.errors import InputError, StorageError
-from edge_monitor.core.text import UNREADABLE, read_text
+from edge_monitor.core.validation import read_utf8
 
 Tables = dict[str, Any]
 
-_REMOVED = "removed-from-the-page"
-_REMOVED_TABLE = re.compile(
-    rf"^[ \t]*\[[^\n#]*\][ \t]*(?P<comments>(?:#.*)?\n(?:[ \t]*(?:#.*)?\n)*)[ \t]*{_REMOVED} = true\n",
-    re.MULTILINE,
-)
-_ADDED = "added-from-the-page"
-_ADDED_KEYS = re.compile(
-    rf"^(?P<comments>(?:[ \t]*(?:#.*)?\n)*)(?P<keys>(?:.* # {_ADDED}\n)+)(?P<gap>\n?)", re.MULTILINE
-)
 _IDENTITY = "profile", "name"
 
 
@@ -44,7 +34,7 @@ class ConfigFile:
 
     def text(self) -> str:
         # With no [web] table, the first device would take the page away.
-        return read_text(self.path) if self.path.exists() else f"format = {CONFIG_FORMAT}\n\n[web]\n"
+        return read_utf8(self.path) if self.path.exists() else f"format = {CONFIG_FORMAT}\n\n[web]\n"
 
     def parse(self, text: str) -> Config:
         config = parse_config(text, self.path)
@@ -60,15 +50,13 @@ class ConfigFile:
         return os.access(folder, os.W_OK)
 
     def edited(self, edit: Callable[[Tables], None]) -> str:
-        """The text after `edit` has changed its tables, with the comments and layout kept."""
+        """The text after `edit` has changed its tables. A table that goes takes its comments along."""
         wanted, document = self.tables(), tomlkit.parse(self.text().removesuffix("\n") + "\n")
         edit(wanted)
         try:
             _bring_in_line(document, wanted)
-            text = _REMOVED_TABLE.sub(lambda found: found["comments"].lstrip("\n"), tomlkit.dumps(document))
-            text = _ADDED_KEYS.sub(_above_comments, text)
-            # Reading the file mends these characters, which must survive in a password.
-            text = text.replace("\xa0", "\\u00a0").replace(UNREADABLE, "\\ufffd")
+            text = tomlkit.dumps(document)
+            # Encoding it refuses a lone surrogate, which JSON can carry.
             if tomllib.loads(text.encode().decode()) == wanted:
                 return text
         except (ValueError, TOMLKitError):
@@ -87,50 +75,26 @@ class ConfigFile:
 
 
 def _bring_in_line(table: MutableMapping[str, Any], wanted: Tables) -> None:
-    """Touch only what differs."""
-    for key in [key for key in table if key not in wanted]:
-        if isinstance(table[key], AoT):
-            _align_list(table[key], [])
-        elif _has_header(table[key]):
-            _mark_removed(table[key])
-        else:
-            del table[key]
+    """Touch only what differs, so that tomlkit keeps the rest as it was written."""
+    for key in table.keys() - wanted.keys():
+        del table[key]
     for key, value in wanted.items():
         held = table.get(key)
         if isinstance(held, AoT):
-            _align_list(held, value)
+            _align_devices(held, value)
         elif isinstance(held, dict):
             _bring_in_line(held, value)
         elif held != value:
-            item = tomlkit.item(value)
-            is_new_line = held is None and not (
-                isinstance(item, AoT | Table) or isinstance(table, InlineTable)
-            )
-            table[key] = item.comment(_ADDED) if is_new_line else value
+            table[key] = value
 
 
-def _above_comments(found: re.Match[str]) -> str:
-    """A new key is appended below the comments that introduce the next table, and belongs above them."""
-    return found["keys"].replace(f" # {_ADDED}", "") + (found["comments"] or found["gap"])
-
-
-def _align_list(held: AoT, wanted: list[Tables]) -> None:
-    remaining = list(wanted)
-    for table in held:
-        if remaining and all(table.get(key) == remaining[0].get(key) for key in _IDENTITY):
-            _bring_in_line(table, remaining.pop(0))
+def _align_devices(held: AoT, wanted: list[Tables]) -> None:
+    for place, device in enumerate(wanted):
+        while place < len(held) and any(held[place].get(key) != device.get(key) for key in _IDENTITY):
+            del held[place]
+        if place < len(held):
+            _bring_in_line(held[place], device)
         else:
-            _mark_removed(table)
-    for new in remaining:
-        held.append(tomlkit.item(new))
-
-
-def _has_header(item: object) -> bool:
-    return isinstance(item, Table) and not item.is_super_table()
-
-
-def _mark_removed(table: Table) -> None:
-    """Deleting a table would take along the comments below it, which usually belong to the next one."""
-    for key in list(table):
-        del table[key]
-    table[_REMOVED] = True
+            held.append(tomlkit.item(device))
+    while len(held) > len(wanted):
+        del held[len(wanted)]

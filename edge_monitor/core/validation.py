@@ -1,5 +1,6 @@
 """The base of settings and commands, and readable messages when one is wrong."""
 
+import tomllib
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Annotated, Any, Self, TypeVar
@@ -8,6 +9,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError, Val
 
 from edge_monitor.core.credentials import locate
 from edge_monitor.core.errors import InputError
+from edge_monitor.core.text import MEGABYTE, check_size, file_size
 
 
 class Checked(BaseModel):
@@ -54,3 +56,29 @@ def check(kind: type[CheckedT], data: object, where: str, base_dir: Path | None 
         return kind.model_validate(data, context=base_dir)
     except ValidationError as error:
         raise InputError(f"{where}: {describe(error)}") from None
+
+
+def read_utf8(path: Path) -> str:
+    """A configuration or a profile. TOML is UTF-8 by definition, so no other encoding is guessed."""
+    check_size(str(path), file_size(path), MEGABYTE)
+    try:
+        return path.read_text(encoding="utf-8-sig")
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    except UnicodeDecodeError:
+        raise InputError(f"{path} is not UTF-8 text; save it as UTF-8") from None
+
+
+_NOT_TOML = {
+    "\0": "; save it as UTF-8",
+    "\N{NO-BREAK SPACE}": "; replace its no-break spaces, which come with text pasted from a web page",
+    "```": "; remove the lines with ```",
+}
+
+
+def parse_toml(text: str, path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        advice = "".join(words for mark, words in _NOT_TOML.items() if mark in text)
+        raise InputError(f"{path} is not valid TOML: {error}{advice}") from None

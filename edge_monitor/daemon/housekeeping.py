@@ -12,7 +12,7 @@ from edge_monitor.core.timestamps import DAY_S, HOUR_S, MINUTE_S
 from edge_monitor.daemon.process import release_freed_memory
 from edge_monitor.outputs.mqtt.publisher import Publisher
 from edge_monitor.runtime.monitor import Monitor
-from edge_monitor.sources.blocking import in_thread
+from edge_monitor.sources.fault import in_thread
 from edge_monitor.store import backup
 from edge_monitor.store.retention import prune
 

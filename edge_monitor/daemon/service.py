@@ -21,7 +21,6 @@ from edge_monitor.outputs.mqtt.session import Companion
 from edge_monitor.outputs.mqtt.topics import CommandTopics, Topics
 from edge_monitor.runtime.control import serve_control
 from edge_monitor.runtime.monitor import Monitor
-from edge_monitor.sources.build import build_source
 from edge_monitor.sources.fault import Backoff
 from edge_monitor.sources.hub import Hub, Source
 from edge_monitor.store.log import EventLog
@@ -57,7 +56,7 @@ async def run_daemon(file: ConfigFile) -> None:
 async def _run_until_changed(file: ConfigFile, text: str, *, is_restart: bool = False) -> None:
     file.restart_wanted.clear()
     config = file.parse(text)
-    sources = [build_source(device) for device in config.devices]
+    sources = [device.source() for device in config.devices]
     # On a thread, so that a signal is heard during a long rescue.
     opening = asyncio.to_thread(EventLog.open, config.data_dir, config.named_wearer, process.report_progress)
     with await opening as log:

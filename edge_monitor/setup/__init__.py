@@ -1,1 +1,1 @@
-"""Getting a machine ready: the logic of `init`, `devices` and `doctor`."""
+"""Getting a machine ready: the logic of `init` and `doctor`."""

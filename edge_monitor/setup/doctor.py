@@ -1,29 +1,68 @@
 """Checking each configured part, and saying how to mend it."""
 
 import asyncio
+import errno
 import shutil
+import socket
 import stat
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
 from edge_monitor.config import SYSTEM_CONFIG, Config, ModelPaths, MqttSettings
+from edge_monitor.config.web import Address
+from edge_monitor.core.clock import clock_is_synchronised
 from edge_monitor.core.errors import EdgeMonitorError
 from edge_monitor.core.events.status import SourceStatus
 from edge_monitor.core.events.voice import VoiceCalibration
 from edge_monitor.outputs.mqtt.connection import BrokerError, check_broker
 from edge_monitor.runtime import control
 from edge_monitor.runtime.monitor import Monitor
-from edge_monitor.setup.finding import Finding
-from edge_monitor.setup.probe import probe
-from edge_monitor.setup.service import HIDDEN_REMEDY, hidden_from_service
-from edge_monitor.setup.web_check import check_web
-from edge_monitor.sources.blocking import in_thread
+from edge_monitor.setup.first_config import HIDDEN_REMEDY, hidden_from_service
+from edge_monitor.setup.probe import Finding, probe
+from edge_monitor.sources.fault import in_thread
 from edge_monitor.sources.settings import CloudDevice, DeviceSettings
-from edge_monitor.sources.time_sync import clock_is_synchronised
 from edge_monitor.store import log_file
 from edge_monitor.store.log import EventLog
 from edge_monitor.store.log_reader import LogReader
+from edge_monitor.web.pairing import LOOPBACK_REMEDY, find_secret, page_url, phone_can_upload, upload_url
+from edge_monitor.web.tls import prepare_tls
+
+
+def _check_web(config: Config, daemon_runs: bool) -> Iterator[Finding]:
+    takes_uploads = any(device.TAKES_UPLOADS for device in config.devices)
+    if config.web is None and not takes_uploads:
+        return
+    web = config.web_or_default
+    try:
+        find_secret(web, config.data_dir)
+        if web.certificate:
+            prepare_tls(web, config.data_dir, now_s=0)
+    except EdgeMonitorError as error:
+        yield Finding("page", "FAILED", str(error), "Correct that file, or its path under [web].")
+    else:
+        yield _check_listener("page", web.address, page_url(web), daemon_runs)
+    if takes_uploads and not phone_can_upload(web):
+        yield Finding("uploads", "warning", "only this machine can reach the upload routes", LOOPBACK_REMEDY)
+    elif takes_uploads:
+        yield _check_listener("uploads", web.upload_address or web.address, upload_url(web), daemon_runs)
+
+
+def _check_listener(part: str, address: Address, url: str, daemon_runs: bool) -> Finding:
+    try:
+        family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
+        socket.create_server(address, family=family).close()
+    except (OSError, TypeError) as error:
+        if daemon_runs and getattr(error, "errno", None) == errno.EADDRINUSE:
+            return Finding(part, "ok", url)
+        cause = str(getattr(error, "strerror", None) or error).partition(" (while")[0]
+        remedy = "Stop the program that has the port, or choose another address under [web]."
+        return Finding(part, "FAILED", f"cannot listen on {address}: {cause}", remedy)
+    if daemon_runs and address.port:
+        remedy = "Restart the daemon, so that it reads the configuration again."
+        return Finding(part, "FAILED", f"the daemon does not listen on {address}", remedy)
+    return Finding(part, "ok", url)
+
 
 LOW_SPACE_MB = 200
 ANSWER_TIMEOUT_S = 10
@@ -58,11 +97,11 @@ def _check_daemon(config: Config, path: Path) -> Iterator[Finding]:
     except EdgeMonitorError as error:
         yield Finding("daemon", "FAILED", str(error))
         return
-    yield from check_web(config, daemon_runs=statuses is not None)
+    yield from _check_web(config, daemon_runs=statuses is not None)
     if statuses is None:
         yield Finding("daemon", "warning", "not running", start)
         # An upload can only be tried by the phone, and the web check covers its listener.
-        yield from (_try_device(config, each) for each in config.devices if each.kind != "nightscout-upload")
+        yield from (_try_device(config, each) for each in config.devices if not each.TAKES_UPLOADS)
         return
     # The daemon holds the sound card and the sensor's only link, so its word is taken.
     yield Finding("daemon", "ok", "running")

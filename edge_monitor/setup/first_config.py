@@ -1,7 +1,8 @@
-"""The configuration file that `init` writes."""
+"""The configuration file that `init` writes, and what the systemd unit lets the daemon reach."""
 
 import secrets
 import stat
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -12,11 +13,21 @@ from edge_monitor.config import CONFIG_FORMAT, SYSTEM_CONFIG, Config
 from edge_monitor.core.atomic import write_private
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.validation import check
-from edge_monitor.setup.service import HIDDEN_REMEDY, SERVICE_DATA_DIR, hidden_from_service
-from edge_monitor.sources.profiles import profile_path, read_profile, shipped_profiles
+from edge_monitor.sources.profiles import (
+    DEVICE_KINDS,
+    open_profile,
+    profile_path,
+    settings_class,
+    shipped_profiles,
+)
+from edge_monitor.sources.settings import FILE_SUFFIX, DeviceSettings, Key
 
 NONE = "none"
-HEADING = "# edge-monitor's configuration. It holds secrets, so keep it private.\n"
+DEFAULT_PROFILE = "nightscout-upload"
+HEADING = "edge-monitor's configuration. It holds secrets, so keep it private."
+SERVICE_DATA_DIR = Path("/var/lib/edge-monitor")
+HIDDEN_FOLDERS = tuple(map(Path, ("/home", "/root", "/run/user", "/tmp", "/var/tmp")))
+HIDDEN_REMEDY = "Move a secret to /etc/credstore, and any other file to /etc/edge-monitor."
 
 
 @dataclass
@@ -39,27 +50,45 @@ def check_destination(path: Path, may_replace: bool) -> None:
         raise InputError(f"{path} exists. Edit it, or give --force to start again with a new secret")
 
 
-def secret_path(file: Path | None) -> str | None:
+def device_flags() -> dict[str, dict[str, Key]]:
+    """Each flag that a kind of device declares, with the key that it sets in each kind."""
+    flags: dict[str, dict[str, Key]] = {}
+    for kind in DEVICE_KINDS:
+        for key in settings_class(kind).declared_keys().values():
+            if key.flag:
+                flags.setdefault(key.flag, {})[kind] = key
+    return flags
+
+
+def flagged_keys(kind: type[DeviceSettings], flags: dict[str, str]) -> dict[str, Any]:
+    """What the given flags set in a device of that kind."""
+    return dict(
+        (name + FILE_SUFFIX, _secret_path(Path(flags[key.flag])))
+        if key.is_secret
+        else (name, flags[key.flag])
+        for name, key in kind.declared_keys().items()
+        if key.flag in flags
+    )
+
+
+def _secret_path(file: Path) -> str:
     """Absolute, since the configuration lies elsewhere. A bare name that is no file may be a credential."""
-    if file is None:
-        return None
     return str(file.absolute() if file.exists() or len(file.parts) > 1 else file)
 
 
-def device_tables(profiles: list[str], device_keys: dict[str, dict[str, Any]]) -> list[dict[str, Any]]:
-    """A table for each profile, with the keys that were given for its kind."""
+def device_tables(profiles: list[str], flags: dict[str, str]) -> list[dict[str, Any]]:
+    """A table for each profile, with the keys that the flags set for its kind."""
     tables, kinds = [], set()
-    for profile in (each for each in profiles if each != NONE):
-        path = profile_path(profile, Path.cwd())
-        kinds.add(kind := str(read_profile(path).get("kind")))
-        named = profile if profile in shipped_profiles() else str(path)
-        tables.append({"profile": named, **device_keys.get(kind, {})})
-    # One flag may serve several kinds.
-    used = [pair for kind in kinds for pair in device_keys.get(kind, {}).items()]
-    if unused := [
-        kind for kind, keys in device_keys.items() if any(pair not in used for pair in keys.items())
-    ]:
-        raise InputError(f"a flag is for a device of kind {' or '.join(unused)}, but no --profile names one")
+    for name in (each for each in profiles if each != NONE):
+        profile = open_profile(path := profile_path(name, Path.cwd()))
+        kinds.add(profile.kind)
+        named = name if name in shipped_profiles() else str(path)
+        tables.append({"profile": named, **flagged_keys(profile.settings_class, flags)})
+    for flag, served in device_flags().items():
+        if flag in flags and not kinds & served.keys():
+            raise InputError(
+                f"{flag} is for a device of kind {' or '.join(served)}, but no --profile names one"
+            )
     return tables
 
 
@@ -76,7 +105,9 @@ def write_config(path: Path, choices: Choices) -> Config:
     mode = 0o640 if path == SYSTEM_CONFIG and path.parent.stat().st_mode & stat.S_ISGID else 0o600
     if path.is_file():
         write_private(path.with_name(f"{path.name}.old"), path.read_bytes(), mode)
-    write_private(path, (HEADING + tomlkit.dumps(table)).encode(), mode)
+    document = tomlkit.document().add(tomlkit.comment(HEADING))
+    document.update(table)
+    write_private(path, tomlkit.dumps(document).encode(), mode)
     return config
 
 
@@ -84,7 +115,7 @@ def _table(path: Path, choices: Choices) -> dict[str, Any]:
     data_dir = choices.data_dir or (SERVICE_DATA_DIR if path == SYSTEM_CONFIG else Config().data_dir)
     # Hexadecimal, because xDrip+ takes the secret inside a URL.
     web = {"listen": choices.listen, "upload_listen": choices.upload_listen, "secret": secrets.token_hex(12)}
-    return given(
+    return _given(
         {
             "format": CONFIG_FORMAT,
             "wearer": choices.wearer,
@@ -93,11 +124,22 @@ def _table(path: Path, choices: Choices) -> dict[str, Any]:
             "units": choices.units,
             "tracking": choices.tracking or None,
             "mqtt": {"url": choices.broker} if choices.broker else None,
-            "web": given(web),
-            "device": [given(device) for device in choices.devices] or None,
+            "web": _given(web),
+            "device": [_given(device) for device in choices.devices] or None,
         }
     )
 
 
-def given(table: dict[str, Any]) -> dict[str, Any]:
+def _given(table: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in table.items() if value is not None}
+
+
+def hidden_from_service(settings: object) -> Iterator[Path]:
+    """The paths in nested tables and lists that work in a shell, but that the service cannot see."""
+    if isinstance(settings, dict):
+        settings = list(settings.values())
+    if isinstance(settings, list | tuple):
+        for each in settings:
+            yield from hidden_from_service(each)
+    elif isinstance(settings, Path) and any(map(settings.resolve().is_relative_to, HIDDEN_FOLDERS)):
+        yield settings

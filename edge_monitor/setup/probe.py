@@ -3,7 +3,7 @@
 import asyncio
 import math
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, NamedTuple, Self
 
 from edge_monitor.core.clock import Clock
 from edge_monitor.core.commands import Command
@@ -11,21 +11,32 @@ from edge_monitor.core.events.base import Event
 from edge_monitor.core.events.status import SourceKind, SourceState
 from edge_monitor.core.samples import AudioSensor, Batch, FoodEntry, Samples
 from edge_monitor.runtime.audio_feed import FIRST_SIGNAL_S, SignalHealth
-from edge_monitor.setup.finding import Finding
 from edge_monitor.sources.backfill import ACCOUNT_SUFFIX
-from edge_monitor.sources.build import build_source
 from edge_monitor.sources.hub import AudioFeed, Hub
-from edge_monitor.sources.settings import DeviceSettings, SiteDevice
+from edge_monitor.sources.settings import DeviceSettings
 
 TIMEOUT_S = 90
+
+Verdict = Literal["ok", "warning", "FAILED"]
+
+
+class Finding(NamedTuple):
+    part: str
+    verdict: Verdict
+    message: str
+    remedy: str | None = None
+
+    @classmethod
+    def of_state(cls, part: str, state: SourceState, reason: str | None, remedy: str | None) -> Self:
+        is_well = state == "live" and reason is None
+        verdict: Verdict = "ok" if is_well else "FAILED" if state == "failing" else "warning"
+        return cls(part, verdict, f"{state}: {reason}" if reason else state, remedy)
 
 
 async def probe(device: DeviceSettings, memory: Hub | None = None) -> Finding:
     """The device's first settled state. An account's token and waiting time go to `memory`, or nowhere."""
-    if isinstance(device, SiteDevice):
-        device = device.model_copy(update={"history_days": 1})
     hub = _ProbeHub(memory)
-    run = asyncio.create_task(build_source(device).run(hub))
+    run = asyncio.create_task(device.for_trial().source().run(hub))
     settled = asyncio.create_task(hub.findings.get())
     done, pending = await asyncio.wait((run, settled), timeout=TIMEOUT_S, return_when=asyncio.FIRST_COMPLETED)
     for task in pending:

@@ -1,4 +1,4 @@
-"""How far back a source that polls should ask, and what it must not bring back."""
+"""What a source remembers across restarts: its own progress, how far back to ask, and what was erased."""
 
 import math
 from collections import deque
@@ -14,6 +14,10 @@ from edge_monitor.sources.hub import Hub
 FORMAT = 1
 ACCOUNT_SUFFIX = ".account"
 """Ends the key of an account's token and waiting time, which `doctor` shares with the daemon."""
+BACKFILL_DELAY_S = 15 * MINUTE_S  # a sensor that returns sends its newest reading first, and the rest later
+POLLS_PER_SWEEP = 60
+_ERASED_KEY = "erased"
+ERASED = Stored(f"source.{_ERASED_KEY}", FORMAT, without=None)
 
 
 def recall(hub: Hub, key: str) -> Values:
@@ -24,12 +28,6 @@ def recall(hub: Hub, key: str) -> Values:
 
 async def remember(hub: Hub, key: str, values: Values) -> None:
     await hub.remember(key, {"format": FORMAT, **values})
-
-
-BACKFILL_DELAY_S = 15 * MINUTE_S  # a sensor that returns sends its newest reading first, and the rest later
-POLLS_PER_SWEEP = 60
-_ERASED_KEY = "erased"
-ERASED = Stored(f"source.{_ERASED_KEY}", FORMAT, without=None)
 
 
 class _Timed(Protocol):

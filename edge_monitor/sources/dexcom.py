@@ -6,12 +6,15 @@ pydexcom is not used: it has no time-outs, and signs in from its constructor.
 import re
 from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import Any
+from typing import Annotated, Any, Literal
+
+from pydantic import SecretStr
 
 from edge_monitor.core.loose_json import as_number, as_text, dig, plausible_time
 from edge_monitor.core.samples import Bound, Reading
 from edge_monitor.core.stored import Values
 from edge_monitor.core.timestamps import HOUR_S, MINUTE_S
+from edge_monitor.core.validation import ConfiguredPath
 from edge_monitor.files.nightscout_entries import HIGH_MG_DL, IMPOSSIBLE_MG_DL, LOWEST_MG_DL
 from edge_monitor.sources.backfill import Backfill, store_fetched
 from edge_monitor.sources.cloud.connection import TROUBLE, WRONG_PASSWORD, Connection, Faults, call
@@ -19,7 +22,7 @@ from edge_monitor.sources.cloud.source import CloudSource
 from edge_monitor.sources.fault import Backoff, source_secret
 from edge_monitor.sources.glucose_feed import GlucoseFeed
 from edge_monitor.sources.hub import Hub
-from edge_monitor.sources.settings import DexcomDevice
+from edge_monitor.sources.settings import ANY_CASE, AccountDevice, Key, Text
 
 HOSTS = {"us": "share2.dexcom.com", "ous": "shareous1.dexcom.com", "jp": "share.dexcom.jp"}
 APPLICATION_ID = "d89443d2-327c-4a6f-89e5-496bbb0317db"
@@ -44,6 +47,34 @@ FAULTS = Faults(
 
 _ID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}", re.IGNORECASE)
 _TIME = re.compile(r"Date\((\d{1,15})")
+
+
+class DexcomDevice(AccountDevice):
+    SOURCE = f"{__name__}:DexcomSource"
+
+    kind: Literal["dexcom-share"]
+    username: Annotated[
+        Text,
+        Key(
+            "User name, email or phone number",
+            help="The wearer's own. A phone number starts with + and its country code.",
+            flag="--username",
+        ),
+    ]
+    password: Annotated[
+        SecretStr | None, Key("Password", flag="--password-file", is_required=True, tied_to=("region",))
+    ] = None
+    password_file: ConfiguredPath | None = None
+    region: Annotated[
+        Literal["us", "ous", "jp"],
+        ANY_CASE,
+        Key(
+            "Country of the account",
+            flag="--region",
+            choices={"us": "United States", "jp": "Japan", "ous": "Any other"},
+            suggestion="ous",
+        ),
+    ] = "us"
 
 
 class DexcomSource(CloudSource):

@@ -1,12 +1,19 @@
-"""Why a source gives no data, and how long to wait before trying again."""
+"""Why a source gives no data, how long to wait before trying again, and calls that may never return."""
 
+import asyncio
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeVar
 
 from pydantic import SecretStr
 
 from edge_monitor.core.credentials import read_secret
 from edge_monitor.core.errors import EdgeMonitorError, InputError
+
+ResultT = TypeVar("ResultT")
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,3 +45,22 @@ def source_secret(inline: SecretStr | None, file: Path | None) -> str | None:
         return read_secret(inline, file)
     except InputError as error:
         raise SourceError(str(error), "Put the secret in that file, readable by the daemon.") from None
+
+
+async def in_thread(call: Callable[[], ResultT], timeout_s: float) -> ResultT:
+    """Give the call's result, or raise TimeoutError.
+
+    Unlike with `asyncio.to_thread`, a call that hangs is left behind, and cannot hold up the process's exit.
+    """
+    outcome: Future[ResultT] = Future()
+
+    def work() -> None:
+        if outcome.set_running_or_notify_cancel():
+            try:
+                outcome.set_result(call())
+            except Exception as error:
+                outcome.set_exception(error)
+
+    threading.Thread(target=work, name="blocking-source", daemon=True).start()
+    async with asyncio.timeout(timeout_s):
+        return await asyncio.wrap_future(outcome)

@@ -1,4 +1,4 @@
-"""Request bodies, read and unpacked within limits."""
+"""Refusing a request in words, and reading and unpacking its body within limits."""
 
 import asyncio
 import zlib
@@ -12,6 +12,13 @@ from aiohttp.http import HttpProcessingError
 from aiohttp.typedefs import Handler
 
 from edge_monitor.core.errors import InputError, StorageError
+
+UPLOAD_LIMIT_BYTES = 32 * 2**20
+COMMAND_LIMIT_BYTES = 16 * 2**10
+SMALL_BYTES = 256 * 2**10
+MAX_WAITING = 16
+READ_TIMEOUT_S = 120
+_GZIP_OR_ZLIB = zlib.MAX_WBITS | 32
 
 
 class RefusalError(Exception):
@@ -35,14 +42,6 @@ async def explain_errors(request: web.Request, handler: Handler) -> web.StreamRe
         return _reply(HTTPStatus.BAD_REQUEST, error)
     except StorageError as error:
         return _reply(HTTPStatus.SERVICE_UNAVAILABLE, error)
-
-
-UPLOAD_LIMIT_BYTES = 32 * 2**20
-COMMAND_LIMIT_BYTES = 16 * 2**10
-SMALL_BYTES = 256 * 2**10
-MAX_WAITING = 16
-READ_TIMEOUT_S = 120
-_GZIP_OR_ZLIB = zlib.MAX_WBITS | 32
 
 
 def _check_size(size_bytes: int, limit_bytes: int, what: str = "the body") -> None:

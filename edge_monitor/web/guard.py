@@ -13,8 +13,17 @@ from aiohttp.typedefs import Handler
 from edge_monitor.core.clock import Clock
 from edge_monitor.core.timestamps import MINUTE_S
 from edge_monitor.web.bodies import COMMAND_LIMIT_BYTES, UPLOAD_LIMIT_BYTES, BodyLoader, RefusalError
-from edge_monitor.web.secret import app_key, page_key, upload_secret
+from edge_monitor.web.pairing import app_key, page_key, upload_secret
 
+logger = logging.getLogger(__name__)
+
+DATA_PREFIX = "/api/"
+UPLOAD_PREFIX = "/api/v1/"
+SETTINGS_PREFIX = "/api/settings"
+FILES_PREFIX = "/api/settings/files/"
+"""These routes take their bodies to disk, within limits of their own."""
+SOCKET_PROTOCOL = "edge-monitor"
+WARNING_INTERVAL_S = 10 * MINUTE_S
 REMEMBERED_CLIENTS = 256
 
 
@@ -69,17 +78,6 @@ class Clients:
 
     def _has_authenticated(self, address: str) -> bool:
         return self._by_address[address].has_authenticated
-
-
-log = logging.getLogger(__name__)
-
-DATA_PREFIX = "/api/"
-UPLOAD_PREFIX = "/api/v1/"
-SETTINGS_PREFIX = "/api/settings"
-FILES_PREFIX = "/api/settings/files/"
-"""These routes take their bodies to disk, within limits of their own."""
-SOCKET_PROTOCOL = "edge-monitor"
-WARNING_INTERVAL_S = 10 * MINUTE_S
 
 
 def _offered_key(request: web.Request) -> str:
@@ -165,7 +163,7 @@ class Guard:
     def _warn(self, address: str, key: str, now_s: float) -> None:
         self._refused += 1
         if self._warnings.take(now_s):
-            log.warning(
+            logger.warning(
                 "Refused a request from %s with %s secret (%d refused so far). If that is your phone, "
                 "enter the secret of [web] in its app, or pair the page again.",
                 address,

@@ -1,6 +1,8 @@
-"""The link and QR code that hand the key to a phone."""
+"""Letting a phone in: the one secret, the keys that follow from it, and the link that carries a key."""
 
+import hashlib
 import logging
+import secrets
 import socket
 import sys
 from ipaddress import ip_address
@@ -9,12 +11,60 @@ from typing import TextIO
 
 import ifaddr
 
-from edge_monitor.config.web import Address, WebSettings
+from edge_monitor.config.web import SHORTEST_SECRET, Address, WebSettings
+from edge_monitor.core.atomic import write_private
+from edge_monitor.core.credentials import read_secret
 from edge_monitor.core.errors import InputError
-from edge_monitor.web.secret import find_secret, page_key
 
+logger = logging.getLogger(__name__)
+
+LOOPBACK_REMEDY = (
+    'Under [web], set listen = "0.0.0.0:8787", or upload_listen = "0.0.0.0:8788" for plain HTTP.'
+)
 # Wi-Fi, USB tethering and Ethernet. Container bridges and tunnels come after these.
 _PHYSICAL_INTERFACES = ("wl", "usb", "en", "eth")
+
+
+def private_path(data_dir: Path, name: str) -> Path:
+    return data_dir / "web" / name
+
+
+SECRET_NAME = "secret"
+
+
+def app_key(secret: str) -> str:
+    """What phone apps send. SHA-1 is Nightscout's choice."""
+    return hashlib.sha1(secret.encode()).hexdigest()
+
+
+def page_key(secret: str) -> str:
+    """What the page sends. It cannot be worked out from an app's key that was overheard."""
+    return hashlib.sha256(secret.encode()).hexdigest()[:40]
+
+
+def upload_secret(secret: str) -> str:
+    """What the wearer types into a phone app. It opens only the uploads, and leads back to nothing."""
+    return hashlib.sha256(f"uploads:{page_key(secret)}".encode()).hexdigest()[:20]
+
+
+def find_secret(settings: WebSettings, data_dir: Path) -> str | None:
+    """The configured secret, or else the one that the daemon made."""
+    file = settings.secret_file
+    if settings.secret is None and file is None:
+        file = private_path(data_dir, SECRET_NAME)
+        if not file.exists():
+            return None
+    secret = read_secret(settings.secret, file)
+    if secret is not None and len(secret) < SHORTEST_SECRET:
+        raise InputError(f"the secret in {file} needs at least {SHORTEST_SECRET} characters")
+    return secret
+
+
+def make_secret(data_dir: Path) -> str:
+    # Hexadecimal, because xDrip+ takes the secret inside a URL.
+    secret = secrets.token_hex(12)
+    write_private(private_path(data_dir, SECRET_NAME), f"{secret}\n".encode())
+    return secret
 
 
 def reachable_hosts(address: Address) -> list[str]:
@@ -36,7 +86,17 @@ def base_url(host: str, port: int, *, https: bool) -> str:
     return f"{'https' if https else 'http'}://{Address(host, port)}"
 
 
-log = logging.getLogger(__name__)
+def page_url(web: WebSettings) -> str:
+    return base_url(reachable_hosts(web.address)[0], web.address.port, https=web.uses_https)
+
+
+def upload_url(web: WebSettings) -> str:
+    address = web.upload_address
+    return base_url(reachable_hosts(address)[0], address.port, https=False) if address else page_url(web)
+
+
+def phone_can_upload(web: WebSettings) -> bool:
+    return not (web.upload_address or web.address).is_loopback
 
 
 def pairing_url(url: str, key: str) -> str:
@@ -64,10 +124,10 @@ def _draw_code(link: str, terminal: TextIO) -> None:
 def announce(url: str, link: str) -> None:
     """Say where the page is. Only a terminal gets the link, so that no journal holds the key."""
     if sys.stderr.isatty():
-        log.info("The page is at %s", url)
+        logger.info("The page is at %s", url)
         _draw_code(link, sys.stderr)
     else:
-        log.info("The page is at %s; to pair a phone, run `edge-monitor pair` in a terminal", url)
+        logger.info("The page is at %s; to pair a phone, run `edge-monitor pair` in a terminal", url)
 
 
 def show_pairing(settings: WebSettings | None, data_dir: Path, host: str | None, terminal: TextIO) -> None:

@@ -1,6 +1,8 @@
-"""The web server: the page, its data routes, and the routes to which phone apps upload."""
+"""The web server: it listens, and serves the page's files, its data routes and the phone apps' uploads."""
 
 import errno
+import hashlib
+import json
 import logging
 import os
 import socket
@@ -8,33 +10,45 @@ import ssl
 from collections.abc import AsyncIterator, Iterable
 from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass, field
+from http import HTTPStatus
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from aiohttp import hdrs, web
 from aiohttp.http import HttpProcessingError
 
-from edge_monitor import __version__
-from edge_monitor.config import Tracked
 from edge_monitor.config.file import ConfigFile
 from edge_monitor.config.web import Address
 from edge_monitor.core.clock import Clock
 from edge_monitor.core.errors import InputError
-from edge_monitor.core.events.voice import VoiceMinute
-from edge_monitor.core.timestamps import MINUTE_S
-from edge_monitor.glucose.now import current_reading
 from edge_monitor.runtime.monitor import Monitor
-from edge_monitor.sources.settings import GlucoseDevice
 from edge_monitor.web.api import PageApi
 from edge_monitor.web.bodies import explain_errors
 from edge_monitor.web.guard import Guard
 from edge_monitor.web.live import LiveUpdates
 from edge_monitor.web.microphone import PhoneMicrophone
-from edge_monitor.web.pairing import base_url, pairing_url, reachable_hosts
-from edge_monitor.web.secret import find_secret, make_secret, page_key
+from edge_monitor.web.pairing import (
+    base_url,
+    find_secret,
+    make_secret,
+    page_key,
+    pairing_url,
+    reachable_hosts,
+)
 from edge_monitor.web.settings.data import DataApi
-from edge_monitor.web.settings.routes import SettingsApi, json_reply
-from edge_monitor.web.static_files import file_route, static_routes
+from edge_monitor.web.settings.routes import SettingsApi, about_route
+
+STATIC_DIR = Path(__file__).with_name("static")
+_CONTENT_TYPES = {
+    ".css": "text/css; charset=utf-8",
+    ".html": "text/html; charset=utf-8",
+    ".js": "text/javascript; charset=utf-8",
+    ".png": "image/png",
+    ".svg": "image/svg+xml",
+    ".webmanifest": "application/manifest+json",
+}
+WORKER = "service-worker.js"
+
 
 _CONTENT_SECURITY_POLICY = (
     "default-src 'none'",
@@ -60,50 +74,6 @@ _HEADERS = {
 }
 
 
-async def add_headers(_request: web.Request, response: web.StreamResponse) -> None:
-    response.headers.update(_HEADERS)
-    response.headers.setdefault(hdrs.CACHE_CONTROL, "no-store")
-
-
-STALE_AFTER_MIN = 20
-
-
-def _tracking(monitor: Monitor) -> tuple[Tracked, ...]:
-    """What the wearer chose, or else what they have a device or data for."""
-    config, log = monitor.config, monitor.log
-    is_glucose = [isinstance(device, GlucoseDevice) for device in config.devices]
-    in_use: dict[Tracked, object] = {
-        "glucose": any(is_glucose) or current_reading(log),
-        "voice": not all(is_glucose) or log.latest(VoiceMinute),
-    }
-    return config.tracking or tuple(topic for topic, found in in_use.items() if found)
-
-
-def about_route(monitor: Monitor, settings: SettingsApi, simulated: bool) -> web.RouteDef:
-    async def send(_request: web.Request) -> web.Response:
-        config = monitor.config
-        stale_after_min = (each.stale_after_min for each in config.devices if isinstance(each, GlucoseDevice))
-        about = {
-            "version": __version__,
-            "wearer": monitor.log.wearer,
-            "simulated": simulated,
-            "units": config.units,
-            "time_zone": config.zone.key,
-            "now_s": monitor.clock.now_s(),
-            "stale_after_s": min(stale_after_min, default=STALE_AFTER_MIN) * MINUTE_S,
-            "own_certificate": config.web is not None and config.web.makes_certificate,
-            "voice": config.voice,
-            "target_mg_dl": config.target_mg_dl,
-            "tracking": _tracking(monitor),
-            "locked": settings.locked,
-            "run_id": settings.run_id,
-            "undone": settings.undone,
-        }
-        return json_reply(about)
-
-    return web.get("/api/about", send)
-
-
 # aiohttp waits this long for handlers to end, then as long again after cancelling them.
 SHUTDOWN_S = 0.3
 IDLE_CONNECTION_S = 75
@@ -112,49 +82,6 @@ _REMEDIES = {
     errno.EADDRNOTAVAIL: "use one of this machine's addresses, or 0.0.0.0 for all",
     errno.EACCES: "choose a port from 1024 up",
 }
-
-
-def _is_our_fault(record: logging.LogRecord) -> bool:
-    """A garbled request has had its 400. Its traceback would flood the log, and can quote the secret."""
-    return not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError))
-
-
-log = logging.getLogger(__name__)
-log.addFilter(_is_our_fault)
-
-
-@asynccontextmanager
-async def listening(
-    address: Address, routes: Iterable[web.RouteDef], guard: Guard, tls: ssl.SSLContext | None = None
-) -> AsyncIterator[int]:
-    """Yield the port, which the system chooses when `address` has port 0."""
-    app = web.Application(middlewares=[explain_errors, guard.check])
-    app.add_routes(routes)
-    app.on_response_prepare.append(add_headers)
-    runner = web.AppRunner(
-        app,
-        logger=log,
-        access_log=None,
-        auto_decompress=False,
-        keepalive_timeout=IDLE_CONNECTION_S,
-        shutdown_timeout=SHUTDOWN_S,
-    )
-    await runner.setup()
-    try:
-        try:
-            await web.TCPSite(runner, *address, ssl_context=tls).start()
-        except (OSError, UnicodeError) as error:
-            raise InputError(f"web: cannot listen on {address}: {_explain(error)}") from error
-        yield runner.addresses[0][1]
-    finally:
-        await runner.cleanup()
-
-
-def _explain(error: OSError | UnicodeError) -> str:
-    if isinstance(error, socket.gaierror | UnicodeError):
-        return "the host is unknown"
-    number = error.errno or errno.EADDRNOTAVAIL
-    return "; ".join(filter(None, (os.strerror(number).lower(), _REMEDIES.get(number))))
 
 
 @dataclass(frozen=True, slots=True)
@@ -210,3 +137,84 @@ async def serve(
         url = base_url(reachable_hosts(settings.address)[0], port, https=settings.uses_https)
         stack.callback(live.close)
         yield Site(url, pairing_url(url, page_key(secret)), upload_url)
+
+
+def _is_our_fault(record: logging.LogRecord) -> bool:
+    """A garbled request has had its 400. Its traceback would flood the log, and can quote the secret."""
+    return not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError))
+
+
+logger = logging.getLogger(__name__)
+logger.addFilter(_is_our_fault)
+
+
+@asynccontextmanager
+async def listening(
+    address: Address, routes: Iterable[web.RouteDef], guard: Guard, tls: ssl.SSLContext | None = None
+) -> AsyncIterator[int]:
+    """Yield the port, which the system chooses when `address` has port 0."""
+    app = web.Application(middlewares=[explain_errors, guard.check])
+    app.add_routes(routes)
+    app.on_response_prepare.append(_add_headers)
+    runner = web.AppRunner(
+        app,
+        logger=logger,
+        access_log=None,
+        auto_decompress=False,
+        keepalive_timeout=IDLE_CONNECTION_S,
+        shutdown_timeout=SHUTDOWN_S,
+    )
+    await runner.setup()
+    try:
+        try:
+            await web.TCPSite(runner, *address, ssl_context=tls).start()
+        except (OSError, UnicodeError) as error:
+            raise InputError(f"web: cannot listen on {address}: {_explain(error)}") from error
+        yield runner.addresses[0][1]
+    finally:
+        await runner.cleanup()
+
+
+def _explain(error: OSError | UnicodeError) -> str:
+    if isinstance(error, socket.gaierror | UnicodeError):
+        return "the host is unknown"
+    number = error.errno or errno.EADDRNOTAVAIL
+    return "; ".join(filter(None, (os.strerror(number).lower(), _REMEDIES.get(number))))
+
+
+async def _add_headers(_request: web.Request, response: web.StreamResponse) -> None:
+    response.headers.update(_HEADERS)
+    response.headers.setdefault(hdrs.CACHE_CONTROL, "no-store")
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.blake2b(content, digest_size=8).hexdigest()
+
+
+def file_route(path: str, content: bytes, content_type: str) -> web.RouteDef:
+    """The browser checks its copy on each load, so an upgrade never mixes old and new scripts."""
+    tag = f'"{_digest(content)}"'
+    headers = {"ETag": tag, "Cache-Control": "no-cache", "Content-Type": content_type}
+
+    async def send(request: web.Request) -> web.Response:
+        if request.headers.get(hdrs.IF_NONE_MATCH) == tag:
+            return web.Response(status=HTTPStatus.NOT_MODIFIED, headers=headers)
+        return web.Response(body=content, headers=headers)
+
+    return web.get(path, send)
+
+
+def static_routes() -> list[web.RouteDef]:
+    """The page's files hold no data, so need no secret. One route a file, so no request names a path."""
+    files = {
+        file.relative_to(STATIC_DIR).as_posix(): file.read_bytes()
+        for file in sorted(STATIC_DIR.rglob("*"))
+        if file.suffix in _CONTENT_TYPES
+    }
+    kept = [f"./{name}".removesuffix("index.html") for name in files if name != WORKER]
+    release = {"RELEASE": _digest(b"".join(files.values())), "FILES": kept}
+    files[WORKER] = f"Object.assign(self, {json.dumps(release)});\n".encode() + files[WORKER]
+    return [
+        file_route(f"/{name}".removesuffix("index.html"), content, _CONTENT_TYPES[Path(name).suffix])
+        for name, content in files.items()
+    ]

@@ -16,12 +16,27 @@ from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 from edge_monitor.config.web import WebSettings
 from edge_monitor.core.atomic import write_private
 from edge_monitor.core.errors import InputError
-from edge_monitor.web.pairing import reachable_hosts
-from edge_monitor.web.secret import private_path
+from edge_monitor.web.pairing import private_path, reachable_hosts
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 BUNDLE_NAME = "certificate.pem"
+# Apple refuses a server certificate that lasts over 825 days.
+LIFETIME = timedelta(days=820)
+MARGIN = timedelta(days=30)
+"""It starts this early, in case the clock is ahead, and is replaced this long before it ends."""
+
+_KEY_USES = (
+    "digital_signature",
+    "content_commitment",
+    "key_encipherment",
+    "data_encipherment",
+    "key_agreement",
+    "key_cert_sign",
+    "crl_sign",
+    "encipher_only",
+    "decipher_only",
+)
 
 
 class Tls(NamedTuple):
@@ -54,27 +69,9 @@ def prepare_tls(settings: WebSettings, data_dir: Path, now_s: float) -> Tls:
     if not is_usable(bundle, hosts[-1], now_s):
         bundle = make_bundle(hosts, now_s)
         write_private(path, bundle)
-        log.info("Made a certificate for %s", ", ".join(hosts))
-    log.info("The certificate's SHA-256 fingerprint is %s", server_fingerprint(bundle))
+        logger.info("Made a certificate for %s", ", ".join(hosts))
+    logger.info("The certificate's SHA-256 fingerprint is %s", server_fingerprint(bundle))
     return Tls(_context(path, path), authority_der(bundle))
-
-
-# Apple refuses a server certificate that lasts over 825 days.
-LIFETIME = timedelta(days=820)
-MARGIN = timedelta(days=30)
-"""It starts this early, in case the clock is ahead, and is replaced this long before it ends."""
-
-_KEY_USES = (
-    "digital_signature",
-    "content_commitment",
-    "key_encipherment",
-    "data_encipherment",
-    "key_agreement",
-    "key_cert_sign",
-    "crl_sign",
-    "encipher_only",
-    "decipher_only",
-)
 
 
 def _host_name(host: str) -> x509.GeneralName:

@@ -11,7 +11,8 @@ from edge_monitor.core.commands import REMOTE_COMMANDS
 from edge_monitor.core.events.catalog import EVENT_TYPES
 from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.core.validation import Checked
-from edge_monitor.sources.settings import DEVICE_KINDS
+from edge_monitor.sources.profiles import DEVICE_KINDS, settings_class
+from edge_monitor.sources.settings import DeviceSettings
 from tests.support.cli import flags
 
 CHECKOUT = Path(__file__).parents[2]
@@ -109,10 +110,17 @@ def test_every_command_and_flag_in_the_manual_exists():
     assert unknown == []
 
 
+@pytest.mark.parametrize("kind", DEVICE_KINDS)
+def test_every_key_of_a_device_is_described(kind):
+    page = (CHECKOUT / "docs/devices.md").read_text()
+    own = settings_class(kind).model_fields.keys() - DeviceSettings.model_fields.keys()
+    assert not {key for key in own if f"`{key}`" not in page}
+
+
 def test_every_configuration_key_is_listed_under_its_table():
     tables = {
         "Top level": set(),
-        "`[[device]]`": set().union(*(each.model_fields for each in DEVICE_KINDS.values())),
+        "`[[device]]`": set(DeviceSettings.model_fields),
     }
     for key, field in Config.model_fields.items():
         kind = next(iter(get_args(field.annotation)), field.annotation)

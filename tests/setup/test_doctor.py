@@ -8,7 +8,7 @@ import pytest
 
 from edge_monitor.config import load_config
 from edge_monitor.core.events.voice import VoiceCalibration
-from edge_monitor.setup import doctor, service
+from edge_monitor.setup import doctor, first_config
 from edge_monitor.store.log import EventLog
 from tests.support import bluetooth_daemon
 from tests.support.cli import run_cli
@@ -137,7 +137,7 @@ def test_a_refused_login_differs_from_an_absent_broker(path):
 
 def test_a_file_that_only_the_shell_can_see_is_named(path, monkeypatch):
     monkeypatch.setattr(doctor, "SYSTEM_CONFIG", path)
-    monkeypatch.setattr(service, "HIDDEN_FOLDERS", [path.parent / "home"])
+    monkeypatch.setattr(first_config, "HIDDEN_FOLDERS", [path.parent / "home"])
     found = findings(path, '[web]\nsecret_file = "home/secret"')
     assert found["configuration"].message == f"the service cannot see {path.parent}/home/secret"
 

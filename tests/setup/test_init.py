@@ -9,8 +9,8 @@ import pytest
 
 from edge_monitor.config import load_config
 from edge_monitor.core.errors import InputError
-from edge_monitor.setup import first_config, service
-from edge_monitor.web.secret import upload_secret
+from edge_monitor.setup import first_config
+from edge_monitor.web.pairing import upload_secret
 from tests.support.cli import COMMAND, run_cli
 from tests.support.mosquitto import wait_until
 from tests.support.sound import CARD_NAME, VirtualCard
@@ -40,7 +40,7 @@ def answer(path, *answers, environment=os.environ):
             while question not in screen[seen:]:
                 assert select.select([ours], [], [], 60)[0], f"waiting for {question!r} after:\n{screen}"
                 screen += os.read(ours, 4096).decode()
-            if "password" in question:  # what is typed before the echo goes off is thrown away
+            if question.startswith(("Password", "Token")):  # what is typed while it echoes is lost
                 wait_until(lambda: not termios.tcgetattr(ours)[3] & termios.ECHO)
             os.write(ours, f"{typed}\n".encode())
         assert process.wait() == 0
@@ -105,7 +105,7 @@ def test_a_file_is_replaced_only_by_force_and_then_kept(path):
         (["--profile", "mikrophone"], "'microphone'"),
         (["--profile", "librelinkup"], "email"),
         (["--card", "USB"], "no --profile"),
-        (["--password-file", "password"], "librelinkup or dexcom-share"),
+        (["--password-file", "password"], "dexcom-share or librelinkup"),
     ],
 )
 def test_a_mistake_writes_nothing(path, flags, words):
@@ -127,7 +127,7 @@ def test_a_file_that_the_service_could_not_see_is_refused(path, tmp_path, monkey
     home.mkdir()
     (home / "profile").write_text('kind = "audio"\nsensor = "microphone"')
     monkeypatch.setattr(first_config, "SYSTEM_CONFIG", path)
-    monkeypatch.setattr(service, "HIDDEN_FOLDERS", [home])
+    monkeypatch.setattr(first_config, "HIDDEN_FOLDERS", [home])
     device = {
         "password": {
             "profile": "librelinkup",
@@ -165,10 +165,10 @@ def test_dexcom_and_a_site_are_set_up_by_flags(path):
     ("asked", "key"),
     [
         (
-            [("Number [1]", "5"), ("+1...):", "anna"), ("password: ", "hunter2"), ("country:", "jp")],
+            [("Number [4]", "2"), ("code):", "anna"), ("Password: ", "hunter2"), ("Number:", "JP")],
             "password",
         ),
-        ([("Number [1]", "6"), ("https://:", "https://127.0.0.1"), ("needs one: ", "hunter2")], "token"),
+        ([("Number [4]", "3"), ("https://):", "https://127.0.0.1"), ("Token (", "hunter2")], "token"),
     ],
 )
 def test_dexcom_and_a_site_are_set_up_by_questions(path, asked, key):
@@ -187,7 +187,7 @@ def test_a_folder_is_never_replaced(tmp_path):
 def test_in_a_terminal_it_asks_and_shows_what_to_type_into_the_phone(path):
     screen = answer(
         path,
-        *[("[me]", "a/b"), ("[me]", "anna"), ("Number [1]", ""), ("[mg/dL]", "mmol/L"), ("Number [0]", "")],
+        *[("[me]", "a/b"), ("[me]", "anna"), ("Number [4]", ""), ("[mg/dL]", "mmol/L"), ("Number [0]", "")],
         *[("[none]", "broker"), ("[none]", ""), ("[Y/n]", ""), ("[y/N]", "y")],
     )
     config = load_config(path)
@@ -198,7 +198,7 @@ def test_in_a_terminal_it_asks_and_shows_what_to_type_into_the_phone(path):
 
 
 def test_a_wearer_with_only_a_phone_gets_through_by_the_defaults(path):
-    glucose = [("Number [1]", "nothing"), ("Number [1]", "None")]
+    glucose = [("Number [4]", "nothing"), ("Number [4]", "None")]
     answer(path, ("[me]", ""), *glucose, ("Number [3]", ""), ("[none]", ""), ("[Y/n]", ""))
     config = load_config(path)
     assert (config.devices, config.tracking, config.web.listen) == ((), ("voice",), "0.0.0.0:8787")
@@ -209,7 +209,7 @@ def test_a_password_is_not_echoed_and_the_sound_inputs_are_offered(path):
         card.plug_in()
         screen = answer(
             path,
-            *[("[me]", ""), ("Number [1]", "3"), ("account:", "a@example.org"), ("password:", "hunter2")],
+            *[("[me]", ""), ("Number [4]", "1"), ("account):", "a@example.org"), ("Password:", "hunter2")],
             *[("[mg/dL]", ""), ("Number [0]", "2"), ("Number [0]", ""), ("[none]", ""), ("[y/N]", "")],
             environment={**os.environ, **card.environment},
         )

@@ -6,9 +6,8 @@ import pytest
 from pylibrelinkup import APIUrl
 
 from edge_monitor.core.errors import InputError
-from edge_monitor.sources.build import build_source
-from edge_monitor.sources.profiles import load_device, shipped_profiles
-from edge_monitor.sources.settings import Region
+from edge_monitor.sources.librelinkup import Region
+from edge_monitor.sources.profiles import DEVICE_KINDS, load_device, offered_profiles, shipped_profiles
 
 LIBRE = {"profile": "librelinkup", "email": "a@example.org", "password": "hunter2hunter2"}
 NEEDED = {
@@ -22,7 +21,7 @@ NEEDED = {
 @pytest.mark.parametrize("profile", shipped_profiles())
 def test_every_shipped_profile_makes_a_source(tmp_path, profile):
     device = load_device({"profile": profile, **NEEDED.get(profile, {})}, tmp_path)
-    assert build_source(device).name == profile
+    assert device.source().name == profile
     assert device.description
 
 
@@ -30,6 +29,22 @@ def test_the_table_overrides_the_profile(tmp_path):
     device = load_device({**LIBRE, "name": "arm", "region": "EU2"}, tmp_path)
     assert (device.name, device.region, device.stale_after_min) == ("arm", "eu2", 25)
     assert "hunter2" not in repr(device)
+
+
+def test_every_kind_and_shipped_profile_is_offered_with_all_that_it_needs():
+    offered = offered_profiles()
+    assert offered.keys() == shipped_profiles().keys()
+    assert {profile.kind for profile in offered.values()} == DEVICE_KINDS.keys()
+    for profile in offered.values():
+        kind = profile.settings_class
+        asked = {name for name, key in kind.declared_keys().items() if key.asked != "never"}
+        needed = {name for name, field in kind.model_fields.items() if field.is_required()}
+        assert needed <= {"name", *profile.values, *asked}
+
+
+def test_a_phone_that_was_given_both_a_secret_and_its_file_keeps_the_file(tmp_path):
+    table = {"profile": "phone-poll", **NEEDED["phone-poll"], "secret": "a", "secret_file": "b"}
+    assert load_device(table, tmp_path).secret_file == tmp_path / "b"
 
 
 def test_the_regions_are_the_librarys():
@@ -88,6 +103,6 @@ def test_an_unreadable_profile_is_refused(tmp_path, text, words):
 
 
 def test_no_device_library_is_imported_before_it_is_used():
-    code = "import sys, edge_monitor.sources.build, edge_monitor.sources.profiles; print(*sys.modules)"
+    code = "import sys, edge_monitor.web.settings.changes as page; page.device_forms(); print(*sys.modules)"
     imported = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert not {"aiohttp", "bleak", "requests", "sounddevice"} & set(imported)
+    assert not {"aiohttp", "bleak", "pylibrelinkup", "requests", "sounddevice"} & set(imported)

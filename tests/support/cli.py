@@ -21,7 +21,8 @@ def flags():
     """The flags of every command, by its full name."""
 
     def walk(name, command):
-        yield name.strip(), [flag for each in command.params for flag in each.opts + each.secondary_opts]
+        options = [each for each in command.get_params(typer.Context(command)) if each.name != "help"]
+        yield name.strip(), [flag for each in options for flag in each.opts + each.secondary_opts]
         for word, inner in getattr(command, "commands", {}).items():
             yield from walk(f"{name} {word}", inner)
 

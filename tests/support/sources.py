@@ -10,7 +10,6 @@ import numpy as np
 import tomlkit
 
 from edge_monitor.core.errors import StorageError
-from edge_monitor.sources.build import build_source
 from edge_monitor.sources.profiles import load_device
 from tests.support.clock import FakeClock
 
@@ -143,7 +142,7 @@ class Running:
 @asynccontextmanager
 async def running(hub, profile, base_dir=Path(), **keys):
     """Leaving the block and entering another with the same hub is a restart."""
-    run = Running(build_source(load_device({"profile": profile, **keys}, base_dir)), hub)
+    run = Running(load_device({"profile": profile, **keys}, base_dir).source(), hub)
     try:
         await run.settle()
         yield run

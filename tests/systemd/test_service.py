@@ -11,9 +11,9 @@ from pathlib import Path
 import pytest
 
 from edge_monitor.config import SYSTEM_CONFIG
-from edge_monitor.setup.service import SERVICE_DATA_DIR
+from edge_monitor.setup.first_config import SERVICE_DATA_DIR
 from edge_monitor.store.erasure import damaged_logs
-from edge_monitor.web.secret import page_key
+from edge_monitor.web.pairing import page_key
 
 SYSTEMD = Path(__file__).resolve().parents[2] / "systemd"
 UNIT = SYSTEMD / "edge-monitor.service"

@@ -21,10 +21,9 @@ from edge_monitor.core.samples import Batch, Reading
 from edge_monitor.core.validation import check
 from edge_monitor.daemon.service import run_daemon
 from edge_monitor.runtime.monitor import Monitor
-from edge_monitor.sources.build import build_source
 from edge_monitor.store.log import EventLog
 from edge_monitor.store.log_reader import LogReader
-from edge_monitor.web.secret import find_secret, page_key
+from edge_monitor.web.pairing import find_secret, page_key
 from edge_monitor.web.server import Site, serve
 from tests.support.daemon import SECRET
 from tests.support.mosquitto import free_port
@@ -76,7 +75,7 @@ async def served(folder, clock=None, web=None, events=(), simulated=False, **tab
     with EventLog.open(config.data_dir) as log:
         log.append(events)
         async with Monitor(config, log, clock) as monitor:
-            routes = [route for device in config.devices for route in build_source(device).routes(monitor)]
+            routes = [route for device in config.devices for route in device.source().routes(monitor)]
             async with (
                 serve(monitor, routes, simulated) as site,
                 aiohttp.ClientSession(site.url, headers={"api-secret": KEY}) as client,

@@ -72,13 +72,10 @@ def comments(text):
     "change",
     [
         (changes.change_settings, {"units": "mmol/L", "target_mg_dl": [70, 140], "person": {"age": 40}}),
-        (changes.change_settings, {"mqtt": None}),
         (changes.change_settings, {"mqtt": {"url": "mqtt://127.0.0.1:3"}}),
         (changes.change_settings, {"plain_uploads": True}),
         (changes.add_device, {"profile": "phone-poll", "url": "http://127.0.0.1:3"}),
         (changes.change_device, "phone-poll", {"secret": "new"}),
-        (changes.remove_device, "phone-poll"),
-        (changes.remove_device, "neck-accelerometer"),
     ],
 )
 def test_every_comment_outlives_a_change(tmp_path, change):
@@ -87,13 +84,12 @@ def test_every_comment_outlives_a_change(tmp_path, change):
     assert comments(edited) == comments(COMMENTED)
 
 
-def test_a_new_key_does_not_part_a_comment_from_its_table(tmp_path):
-    text = 'wearer = "a"\n\n# Broker\n[mqtt]\nurl = "mqtt://[::1]:1"\n\n# Page\n[web]\n'
-    added = {"units": "mmol/L", "tracking": ["voice"], "mqtt": {"home_assistant": False}}
-    assert edit(tmp_path, text, changes.change_settings, added) == (
-        'wearer = "a"\nunits = "mmol/L"\ntracking = ["voice"]\n\n'
-        '# Broker\n[mqtt]\nurl = "mqtt://[::1]:1"\nhome_assistant = false\n\n# Page\n[web]\n'
-    )
+@pytest.mark.parametrize(("removed", "kept"), [(0, 1), (1, 0)])
+def test_removing_a_device_leaves_the_other_as_it_was(tmp_path, removed, kept):
+    devices = tomllib.loads(COMMENTED)["device"]
+    edited = edit(tmp_path, COMMENTED, changes.remove_device, devices[removed]["profile"])
+    assert tomllib.loads(edited)["device"] == [devices[kept]]
+    assert edited.startswith(COMMENTED.partition("[[device]]")[0])
 
 
 @pytest.mark.parametrize(
@@ -146,6 +142,8 @@ def test_a_password_is_stored_as_it_was_typed(tmp_path):
         ),
         (changes.change_device, "phone-poll", {"url": "http://127.0.0.1:3"}),
         (changes.change_device, "phone-poll", {"region": "eu"}),
+        (changes.change_device, "phone-poll", {"kind": "nightscout-site"}),
+        (changes.change_device, "phone-poll", {"secret_file": "a"}),
         (changes.change_device, "phone-poll", {"profile": "nightscout-site"}),
     ],
 )

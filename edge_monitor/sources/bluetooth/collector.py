@@ -1,4 +1,4 @@
-"""Collecting one connection's records: first those that the sensor stored, then the live ones."""
+"""Dating a sensor's session, and collecting its records: first the stored ones, then the live ones."""
 
 import math
 from dataclasses import asdict, dataclass, replace
@@ -6,17 +6,21 @@ from typing import Self
 
 from bleak.uuids import normalize_uuid_16
 
+from edge_monitor.core.clock import clock_is_synchronised
 from edge_monitor.core.loose_json import as_text
 from edge_monitor.core.samples import Reading
 from edge_monitor.core.timestamps import MINUTE_S
 from edge_monitor.sources.backfill import recall, remember
-from edge_monitor.sources.bluetooth import faults, link, records
+from edge_monitor.sources.bluetooth import BluetoothDevice, faults, link, records
 from edge_monitor.sources.bluetooth.records import Record, Status
 from edge_monitor.sources.glucose_feed import GlucoseFeed
 from edge_monitor.sources.hub import Hub
-from edge_monitor.sources.settings import BluetoothDevice
-from edge_monitor.sources.time_sync import clock_is_synchronised
 
+KEY_EXCHANGE = normalize_uuid_16(0xF001)  # AiDEX, which offers the standard service but encrypts it
+REPORT_TIMEOUT_S = 30
+REPORT_TRIES = 3
+CHECK_EVERY_S = 60
+DAMAGED_MEANS_ENCRYPTED = 3
 AGREEMENT_S = 10 * MINUTE_S
 
 
@@ -69,13 +73,6 @@ def session_start_s(stated_s: float | None, status: Status | None, now_s: float,
     # The age of a stopped session may have stood still for any length of time.
     overrule = clock_is_set and not status.is_stopped and abs(stated_s - by_our_clock_s) > AGREEMENT_S
     return by_our_clock_s if overrule else stated_s
-
-
-KEY_EXCHANGE = normalize_uuid_16(0xF001)  # AiDEX, which offers the standard service but encrypts it
-REPORT_TIMEOUT_S = 30
-REPORT_TRIES = 3
-CHECK_EVERY_S = 60
-DAMAGED_MEANS_ENCRYPTED = 3
 
 
 class Collector:

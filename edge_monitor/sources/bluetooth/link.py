@@ -1,4 +1,4 @@
-"""One connection to a sensor: reading its characteristics, and waiting for what it sends."""
+"""Finding a sensor, and one connection to it: reading its characteristics, and waiting for what it sends."""
 
 import asyncio
 from collections import deque
@@ -14,6 +14,12 @@ from edge_monitor.core.clock import Clock
 from edge_monitor.core.loose_json import dig
 from edge_monitor.sources.bluetooth import faults, records
 
+MEASUREMENT, FEATURE, STATUS, START_TIME, RACP, SERIAL_NUMBER = map(
+    normalize_uuid_16, (0x2AA7, 0x2AA8, 0x2AA9, 0x2AAA, 0x2A52, 0x2A25)
+)
+BLUETOOTH_ERRORS = (BleakError, OSError, EOFError)
+DISCONNECT_TIMEOUT_S = 2
+MAX_WAITING = 1 << 16  # as many as a session has minutes
 CGM_SERVICE = normalize_uuid_16(0x181F)
 STACK_TIMEOUT_S = 30
 
@@ -46,14 +52,6 @@ def choose_sensor(sensors: list[BLEDevice], wanted: str | None) -> BLEDevice:
     if len(matches) > 1:
         raise faults.several([sensor.address for sensor in matches])
     return matches[0]
-
-
-MEASUREMENT, FEATURE, STATUS, START_TIME, RACP, SERIAL_NUMBER = map(
-    normalize_uuid_16, (0x2AA7, 0x2AA8, 0x2AA9, 0x2AAA, 0x2A52, 0x2A25)
-)
-BLUETOOTH_ERRORS = (BleakError, OSError, EOFError)
-DISCONNECT_TIMEOUT_S = 2
-MAX_WAITING = 1 << 16  # as many as a session has minutes
 
 
 class Link:

@@ -2,13 +2,13 @@
 
 from edge_monitor.core.errors import StorageError
 from edge_monitor.core.events.status import SourceKind
+from edge_monitor.sources.bluetooth import BluetoothDevice
 from edge_monitor.sources.bluetooth.collector import Collector
 from edge_monitor.sources.bluetooth.faults import PHONE_ROUTE, OutOfReachError
 from edge_monitor.sources.bluetooth.link import Link, choose_sensor, scan
 from edge_monitor.sources.fault import Backoff, SourceError
 from edge_monitor.sources.glucose_feed import GlucoseFeed
 from edge_monitor.sources.hub import Hub
-from edge_monitor.sources.settings import BluetoothDevice
 
 SCAN_S = 10
 RECONNECT = Backoff(2, 60)

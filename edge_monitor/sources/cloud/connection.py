@@ -1,17 +1,23 @@
-"""Requests to a cloud service, limited in time and size."""
+"""Requests to a cloud service, limited in time and size, and the words and the wait for each failure."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from email.utils import parsedate_to_datetime
-from typing import Any, NamedTuple, TypeVar
-
-import requests
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.loose_json import as_number, parse_json
 from edge_monitor.core.timestamps import HOUR_S, MINUTE_S
-from edge_monitor.sources.blocking import in_thread
-from edge_monitor.sources.fault import Backoff, SourceError
+from edge_monitor.sources.fault import Backoff, SourceError, in_thread
+
+if TYPE_CHECKING:
+    import requests
+
+TIMEOUT_S = 20
+CALL_TIMEOUT_S = 90
+MAX_REPLY_BYTES = 4 * 1024 * 1024
+
+ResultT = TypeVar("ResultT")
 
 OFFLINE = Backoff(15, 2 * MINUTE_S)
 TROUBLE = Backoff(MINUTE_S, 15 * MINUTE_S)
@@ -82,13 +88,6 @@ class Faults:
         return CloudError(f"{self.service} {what}", remedy, TROUBLE)
 
 
-TIMEOUT_S = 20
-CALL_TIMEOUT_S = 90
-MAX_REPLY_BYTES = 4 * 1024 * 1024
-
-ResultT = TypeVar("ResultT")
-
-
 class Response(NamedTuple):
     status: int
     body: Any
@@ -98,6 +97,8 @@ class Response(NamedTuple):
 
 class Connection:
     def __init__(self, faults: Faults) -> None:
+        import requests  # late, since a module that declares keys may import this one
+
         self._faults = faults
         self._http = requests.Session()
 
@@ -111,6 +112,8 @@ class Connection:
         body: Any = None,
     ) -> Response:
         """Blocks. Raises CloudError if there is no answer."""
+        import requests
+
         try:
             with self._http.request(
                 method,
@@ -130,7 +133,7 @@ class Connection:
         except requests.RequestException:
             raise self._faults.silent() from None
 
-    def _read_json(self, response: requests.Response) -> object:
+    def _read_json(self, response: "requests.Response") -> object:
         content = bytearray()
         for chunk in response.iter_content(64 * 1024):
             content += chunk
@@ -150,7 +153,7 @@ async def call(blocking: Callable[[], ResultT], faults: Faults) -> ResultT:
         raise faults.silent() from None
 
 
-def _retry_after_s(response: requests.Response) -> float:
+def _retry_after_s(response: "requests.Response") -> float:
     value = response.headers.get("Retry-After", "0")
     if (seconds := as_number(value)) is not None:
         return seconds

@@ -12,9 +12,8 @@ from pylibrelinkup import APIUrl, PyLibreLinkUp
 
 from edge_monitor.core.loose_json import as_list, as_number, as_text, dig
 from edge_monitor.sources.cloud.connection import Connection, Response, TokenRefusedError
-from edge_monitor.sources.librelinkup import faults
-from edge_monitor.sources.librelinkup.faults import FAULTS
-from edge_monitor.sources.settings import APP_VERSION_PATTERN, LibreLinkUpDevice
+from edge_monitor.sources.librelinkup import APP_VERSION_PATTERN, LibreLinkUpDevice, replies
+from edge_monitor.sources.librelinkup.replies import FAULTS
 
 MAX_TRIES = 3  # enough for a new region and a new version
 DEFAULT_LOCKOUT_S = 300
@@ -40,7 +39,7 @@ class Client(PyLibreLinkUp):
         try:
             host = APIUrl.from_string(region)
         except ValueError:
-            raise faults.unknown_region() from None
+            raise replies.unknown_region() from None
         self.region = host.name.lower()
         self.api_url = (self._relay_url or host.value).replace("{region}", self.region)
 
@@ -51,7 +50,7 @@ class Client(PyLibreLinkUp):
         except TokenRefusedError:
             raise FAULTS.wrong_password() from None
         if reply.get("status") == STEP_NEEDED:
-            raise faults.step_needed(None)
+            raise replies.step_needed(None)
         account_id = as_text(dig(reply, "data", "user", "id"))
         if account_id is None or not self._take_ticket(dig(reply, "data", "authTicket")):
             raise FAULTS.not_understood("a login reply with no token")
@@ -64,7 +63,7 @@ class Client(PyLibreLinkUp):
         """The current reading and the history, from one request."""
         reply = self._get_graph_data_json(patient_id)
         if reply.get("status") == STEP_NEEDED:
-            raise faults.PatientGoneError
+            raise replies.PatientGoneError
         if not isinstance(reply.get("data"), dict):
             raise FAULTS.not_understood("a reply with no data")
         return reply
@@ -116,7 +115,7 @@ def _accepted(response: Response) -> Reply:
     if status in (400, 401) or reply.get("status") == BAD_CREDENTIALS:
         raise FAULTS.token_refused()
     if step := as_text(dig(reply, "data", "step", "type")):
-        raise faults.step_needed(step)
+        raise replies.step_needed(step)
     if status != 200:
         raise FAULTS.not_understood(f"HTTP {status}")
     return reply

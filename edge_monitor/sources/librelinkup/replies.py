@@ -1,4 +1,4 @@
-"""What LibreLinkUp's replies hold. One odd field costs at most one reading."""
+"""What LibreLinkUp's replies mean: its refusals, and its readings. One odd field costs at most one."""
 
 import re
 from datetime import UTC, datetime
@@ -7,15 +7,7 @@ from uuid import UUID
 
 from edge_monitor.core.loose_json import as_list, as_number, as_text, dig, plausible_time
 from edge_monitor.core.samples import Bound, Reading
-from edge_monitor.sources.librelinkup import faults
-
-LOW_MG_DL = 40
-LOWER_CEILING_MG_DL = 400  # sensors stop at one of these two, by model
-UPPER_CEILING_MG_DL = 500
-IMPOSSIBLE_MG_DL = 1000
-
-# Not strptime, whose AM and PM depend on the locale.
-_TIME = re.compile(r"(\d\d?)/(\d\d?)/(\d{4}) (\d\d?):(\d\d):(\d\d)(?: ([AP])M)?")
+from edge_monitor.sources.cloud.connection import NEEDS_THE_USER, TROUBLE, CloudError, Faults
 
 
 class Graph(NamedTuple):
@@ -33,7 +25,7 @@ def choose_patient(connections: list[Any], wanted: str | None) -> UUID:
     followed = {patient_id: each for each in connections if (patient_id := _patient_id(each))}
     if not followed:
         remedy = "In the wearer's Libre app, invite this account under Connected Apps, and accept it."
-        raise faults.no_patient("follows nobody", remedy)
+        raise _no_patient("follows nobody", remedy)
     matches = [
         patient_id
         for patient_id, connection in followed.items()
@@ -43,7 +35,7 @@ def choose_patient(connections: list[Any], wanted: str | None) -> UUID:
         return matches[0]
     ids = ", ".join(sorted(map(str, followed)))
     remedy = f"As the patient, give the wearer's full name as the app shows it, or one of: {ids}."
-    raise faults.no_patient("follows several people" if matches else "follows no such patient", remedy)
+    raise _no_patient("follows several people" if matches else "follows no such patient", remedy)
 
 
 def parse_graph(reply: object, source: str) -> Graph:
@@ -113,3 +105,46 @@ def _utc_time_s(text: str) -> float | None:
         return datetime(year, month, day, hour, minute, second, tzinfo=UTC).timestamp()
     except ValueError:
         return None
+
+
+LOW_MG_DL = 40
+LOWER_CEILING_MG_DL = 400  # sensors stop at one of these two, by model
+UPPER_CEILING_MG_DL = 500
+IMPOSSIBLE_MG_DL = 1000
+
+# Not strptime, whose AM and PM depend on the locale.
+_TIME = re.compile(r"(\d\d?)/(\d\d?)/(\d{4}) (\d\d?):(\d\d):(\d\d)(?: ([AP])M)?")
+
+
+FAULTS = Faults(
+    "LibreLinkUp",
+    history="up to 12 hours",
+    password_reason="refuses the email address or password",
+    password_remedy="In the device's settings, correct the follower account's address and password.",
+)
+STEPS = {
+    "tou": "accept new terms of use",
+    "pp": "accept a new privacy policy",
+    "verifyEmail": "verify its email address",
+}
+
+
+class PatientGoneError(CloudError):
+    def __init__(self) -> None:
+        remedy = "Open the LibreLinkUp app with this account, and check that it still shows the wearer."
+        super().__init__("LibreLinkUp no longer shares this wearer's readings", remedy, TROUBLE)
+
+
+def step_needed(step: str | None) -> CloudError:
+    reason = f"the LibreLinkUp account must {STEPS.get(step or '', 'complete a step in the app')}"
+    remedy = "Sign in to the LibreLinkUp app with it, and follow the prompt."
+    return CloudError(reason, remedy, NEEDS_THE_USER)
+
+
+def unknown_region() -> CloudError:
+    reason = "the LibreLinkUp account lies in a region that is not supported"
+    return CloudError(reason, "Let a phone app upload the readings instead.", NEEDS_THE_USER)
+
+
+def _no_patient(reason: str, remedy: str) -> CloudError:
+    return CloudError(f"the LibreLinkUp account {reason}", remedy, TROUBLE)

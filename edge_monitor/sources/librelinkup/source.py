@@ -12,10 +12,9 @@ from edge_monitor.sources.cloud.source import CloudSource
 from edge_monitor.sources.fault import source_secret
 from edge_monitor.sources.glucose_feed import GlucoseFeed
 from edge_monitor.sources.hub import Hub
+from edge_monitor.sources.librelinkup import LibreLinkUpDevice
 from edge_monitor.sources.librelinkup.client import Client, Reply, version_key
-from edge_monitor.sources.librelinkup.faults import FAULTS, PatientGoneError
-from edge_monitor.sources.librelinkup.replies import choose_patient, parse_graph
-from edge_monitor.sources.settings import LibreLinkUpDevice
+from edge_monitor.sources.librelinkup.replies import FAULTS, PatientGoneError, choose_patient, parse_graph
 
 COVERED_WITHIN_S = 150
 REMEMBERED_TIMES = 2000  # more than a reply's 12 hours, at one reading a minute

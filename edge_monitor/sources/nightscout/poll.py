@@ -23,7 +23,7 @@ from edge_monitor.sources.backfill import Backfill, store_fetched
 from edge_monitor.sources.fault import SourceError, source_secret
 from edge_monitor.sources.glucose_feed import GlucoseFeed
 from edge_monitor.sources.hub import Hub
-from edge_monitor.sources.settings import PhoneDevice
+from edge_monitor.sources.nightscout import PhoneDevice
 
 GATEWAY_HOST = "_gateway"  # systemd's name for it, which needs a resolver module that a Pi may lack
 KERNEL_ROUTES = Path("/proc/net/route")

@@ -26,7 +26,7 @@ from edge_monitor.sources.cloud.source import CloudSource
 from edge_monitor.sources.fault import source_secret
 from edge_monitor.sources.glucose_feed import GlucoseFeed
 from edge_monitor.sources.hub import Hub
-from edge_monitor.sources.settings import SiteDevice
+from edge_monitor.sources.nightscout import SiteDevice
 
 PAGE_COUNT = 1000
 SURELY_UNCUT_COUNT = 100  # a host may give fewer than were asked for

@@ -29,11 +29,11 @@ from edge_monitor.files.nightscout_treatments import (
     treatment_time_s,
 )
 from edge_monitor.sources.backfill import recall, remember
-from edge_monitor.sources.blocking import in_thread
+from edge_monitor.sources.fault import in_thread
 from edge_monitor.sources.glucose_feed import GlucoseFeed
 from edge_monitor.sources.hub import Hub
+from edge_monitor.sources.nightscout import UploadDevice
 from edge_monitor.sources.nightscout.juggluco import QUIET_S, JugglucoMeals
-from edge_monitor.sources.settings import UploadDevice
 
 logger = logging.getLogger(__name__)
 

@@ -1,6 +1,7 @@
 """What the page may see of the configuration, and what it may change.
 
-Only the keys listed here can be set, so none can name a file, a relay or a profile of its own.
+It can set only the keys that are listed here, and those of a device that are declared with a `Key`. So it
+can name no file, no relay and no profile of its own.
 """
 
 from collections.abc import Collection
@@ -12,7 +13,8 @@ from edge_monitor.config import Config, MqttSettings
 from edge_monitor.config.file import Tables
 from edge_monitor.config.web import Address
 from edge_monitor.core.errors import InputError
-from edge_monitor.sources.profiles import FILE_SUFFIX, shipped_profiles
+from edge_monitor.sources.profiles import Profile, offered_profiles
+from edge_monitor.sources.settings import FILE_SUFFIX, DeviceSettings
 
 PLAIN_KEYS = ("time_zone", "units", "target_mg_dl", "tracking")
 TABLE_KEYS = {
@@ -27,22 +29,48 @@ TABLE_KEYS = {
         "alert_gap_min",
     ),
 }
-SECRET_KEYS = ("password", "secret", "token")
-DESTINATION_KEYS = ("url", "region")
-"""They decide where a device's secret goes, so they are given once, together with it."""
-DEVICE_KEYS = ("email", "username", "patient", "address", "card", "channel", "log_meals")
 BROKER_KEYS = ("url", "username", "password", "home_assistant")
 
 
 def shown(config: Config) -> dict[str, object]:
     """The settings, with none of their secrets or paths."""
-    public = {"name", "kind", "sensor", *DESTINATION_KEYS, *DEVICE_KEYS}
     return {
         "time_zone": config.time_zone,
         "person": config.person,
         "mqtt": config.mqtt and _shown_broker(config.mqtt),
-        "devices": [device.model_dump(include=public) for device in config.devices],
+        "devices": [_shown_device(device) for device in config.devices],
     }
+
+
+def _shown_device(device: DeviceSettings) -> dict[str, object]:
+    public = {name for name, key in device.declared_keys().items() if not key.is_secret}
+    return device.model_dump(include={"name", "kind", "sensor", *public})
+
+
+def device_forms() -> dict[str, dict[str, object]]:
+    """What the page needs to offer each shipped profile, and to draw its form."""
+    return {name: _form(profile) for name, profile in offered_profiles().items()}
+
+
+def _form(profile: Profile) -> dict[str, object]:
+    kind = profile.settings_class
+    fields = [
+        {
+            "key": name,
+            "label": key.label,
+            "help": key.help,
+            "type": key.input,
+            "options": list(key.choices.items()),
+            "value": key.suggestion or (None if key.is_secret else profile.default(name)),
+            "is_required": key.is_required,
+            "is_fixed": name in kind.fixed_keys(),
+            "is_rare": key.asked == "rarely",
+        }
+        for name, key in kind.declared_keys().items()
+        if key.asked != "never"
+    ]
+    traits = {"kind": profile.kind, "topic": kind.TOPIC, "takes_uploads": kind.TAKES_UPLOADS}
+    return {**dict(profile.offer or {}), **traits, "fields": fields}
 
 
 def _shown_broker(settings: MqttSettings) -> dict[str, object]:
@@ -92,10 +120,11 @@ def _allow_plain_uploads(web: Tables, config: Config, is_allowed: object) -> Non
 
 
 def add_device(tables: Tables, config: Config, given: object) -> None:
-    keys = _allowed(given, ("profile", *SECRET_KEYS, *DESTINATION_KEYS, *DEVICE_KEYS))
-    profile = keys.pop("profile", None)
-    if profile not in list(shipped_profiles()):
-        raise InputError(f"profile: choose from {', '.join(shipped_profiles())}")
+    offered = offered_profiles()
+    profile = given.get("profile") if isinstance(given, dict) else None
+    if not isinstance(profile, str) or profile not in offered:
+        raise InputError(f"profile: choose from {', '.join(offered)}")
+    keys = _allowed(given, ("profile", *offered[profile].settings_class.declared_keys()))
     table = {"profile": profile}
     taken = {device.name for device in config.devices}
     if profile in taken:
@@ -105,9 +134,11 @@ def add_device(tables: Tables, config: Config, given: object) -> None:
 
 
 def change_device(tables: Tables, config: Config, name: str, changes: object) -> None:
-    if isinstance(changes, dict) and changes.keys() & DESTINATION_KEYS:
-        raise InputError("to change a device's address or region, remove it and add it again")
-    _merge(tables["device"][_place(config, name)], _allowed(changes, (*SECRET_KEYS, *DEVICE_KEYS)))
+    device = config.devices[place := _place(config, name)]
+    keys = _allowed(changes, device.declared_keys())
+    if fixed := sorted(keys.keys() & device.fixed_keys()):
+        raise InputError(f"to change a device's {fixed[0]}, remove it and add it again")
+    _merge(tables["device"][place], keys)
 
 
 def remove_device(tables: Tables, config: Config, name: str) -> None:
@@ -135,8 +166,7 @@ def _allowed(changes: object, keys: Collection[str]) -> dict[str, Any]:
 
 def _merge(table: Tables, changes: Tables) -> None:
     for key, value in changes.items():
-        if key in SECRET_KEYS:
-            table.pop(key + FILE_SUFFIX, None)
+        table.pop(key + FILE_SUFFIX, None)  # a typed secret replaces one in a file
         if value is None:
             table.pop(key, None)
         else:

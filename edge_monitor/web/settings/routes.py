@@ -1,4 +1,4 @@
-"""The routes that show and change the settings. The guard opens them to the page's key alone."""
+"""The routes that show and change the settings. All but /api/about are open to the page's key alone."""
 
 import asyncio
 import json
@@ -12,21 +12,25 @@ from typing import Any
 from aiohttp import web
 from pydantic_core import to_json
 
-from edge_monitor.config import Config
+from edge_monitor import __version__
+from edge_monitor.config import Config, Tracked
 from edge_monitor.config.file import ConfigFile, Tables
 from edge_monitor.core.errors import InputError
+from edge_monitor.core.events.voice import VoiceMinute
+from edge_monitor.core.timestamps import MINUTE_S
 from edge_monitor.core.validation import check
 from edge_monitor.glucose.now import current_reading
 from edge_monitor.outputs.mqtt.connection import BrokerError, check_broker
 from edge_monitor.runtime.monitor import Monitor
+from edge_monitor.sources.settings import GlucoseDevice
 from edge_monitor.web.bodies import RefusalError
 from edge_monitor.web.guard import SETTINGS_PREFIX
-from edge_monitor.web.pairing import base_url, reachable_hosts
-from edge_monitor.web.secret import upload_secret
+from edge_monitor.web.pairing import base_url, reachable_hosts, upload_secret
 from edge_monitor.web.settings import changes
 
 STUDY_LOCK = "These settings are locked by whoever set up this monitor."
 LONGEST_LINK = 400
+STALE_AFTER_MIN = 20
 
 
 def json_reply(content: object) -> web.Response:
@@ -164,3 +168,42 @@ def _rewrite(file: ConfigFile, edit: Callable[[Tables, Config], None]) -> str | 
 
     file.write(text := file.edited(edit_and_check))
     return next((device.name for device in reversed(file.parse(text).devices)), None)
+
+
+def _tracking(monitor: Monitor) -> tuple[Tracked, ...]:
+    """What the wearer chose, or else what they have a device or data for."""
+    config, log = monitor.config, monitor.log
+    topics = {device.TOPIC for device in config.devices}
+    in_use: dict[Tracked, object] = {
+        "glucose": "glucose" in topics or current_reading(log),
+        "voice": "voice" in topics or log.latest(VoiceMinute),
+    }
+    return config.tracking or tuple(topic for topic, found in in_use.items() if found)
+
+
+def about_route(monitor: Monitor, settings: SettingsApi, simulated: bool) -> web.RouteDef:
+    profiles = changes.device_forms()
+
+    async def send(_request: web.Request) -> web.Response:
+        config = monitor.config
+        stale_after_min = (each.stale_after_min for each in config.devices if isinstance(each, GlucoseDevice))
+        about = {
+            "version": __version__,
+            "wearer": monitor.log.wearer,
+            "simulated": simulated,
+            "units": config.units,
+            "time_zone": config.zone.key,
+            "now_s": monitor.clock.now_s(),
+            "stale_after_s": min(stale_after_min, default=STALE_AFTER_MIN) * MINUTE_S,
+            "own_certificate": config.web is not None and config.web.makes_certificate,
+            "voice": config.voice,
+            "target_mg_dl": config.target_mg_dl,
+            "tracking": _tracking(monitor),
+            "profiles": profiles,
+            "locked": settings.locked,
+            "run_id": settings.run_id,
+            "undone": settings.undone,
+        }
+        return json_reply(about)
+
+    return web.get("/api/about", send)

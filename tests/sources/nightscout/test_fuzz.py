@@ -15,7 +15,6 @@ from edge_monitor.config import Config
 from edge_monitor.core.events.glucose import GlucoseReading
 from edge_monitor.core.loose_json import plausible_time
 from edge_monitor.runtime.monitor import Monitor
-from edge_monitor.sources.build import build_source
 from edge_monitor.sources.profiles import load_device
 from edge_monitor.store.log import EventLog
 from tests.support.clock import START_S, FakeClock
@@ -33,11 +32,8 @@ def upload(path, body):
     async def send(log):
         app = web.Application()
         async with Monitor(Config(), log, FakeClock()) as monitor:
-            app.add_routes(
-                build_source(load_device({"profile": "nightscout-upload", "name": "phone"}, Path())).routes(
-                    monitor
-                )
-            )
+            device = load_device({"profile": "nightscout-upload", "name": "phone"}, Path())
+            app.add_routes(device.source().routes(monitor))
             async with TestClient(TestServer(app)) as client:
                 response = await client.post(f"/api/v1/{path}", data=body)
                 return response.status, await monitor.entries("phone", 0, math.inf)

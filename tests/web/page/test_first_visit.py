@@ -9,9 +9,6 @@ import soundfile
 from playwright.async_api import expect
 
 from edge_monitor.core.events.glucose import GlucoseReading
-from edge_monitor.sources.profiles import shipped_profiles
-from edge_monitor.sources.settings import DEVICE_KINDS
-from edge_monitor.web.settings.changes import DESTINATION_KEYS, DEVICE_KEYS, SECRET_KEYS
 from tests.support import voices
 from tests.support.browser import phone
 from tests.support.files import BERLIN, curve, libreview
@@ -28,6 +25,22 @@ def tap(page, name):
     return page.get_by_role("button", name=name).or_(page.get_by_role("link", name=name)).last.tap()
 
 
+def title(page, text):
+    return page.get_by_role("heading", name=text, level=1)
+
+
+async def tap_through(page, titles):
+    """Wait for the title of each page, since the page before it may have a button with a like name."""
+    for name, text in titles.items():
+        await tap(page, name)
+        await expect(title(page, text)).to_be_visible()
+
+
+async def open_settings(page):
+    await page.get_by_role("navigation").get_by_role("link", name="Settings").tap()
+    await expect(page.get_by_role("heading", name="Devices")).to_be_visible()
+
+
 async def save(page):
     await page.get_by_role("dialog").get_by_role("button", name="Save").tap()
     await expect(page.get_by_role("dialog")).to_be_hidden()
@@ -38,8 +51,7 @@ async def test_a_libre_wearer_goes_from_an_export_to_a_first_reading(browser, tm
     (export := tmp_path / "libre.csv").write_text(libreview(points))
     async with installed(tmp_path) as pi, phone(browser, **BERLINER) as page:
         await page.goto(pi.pairing_url)
-        await tap(page, "Meals and glucose")
-        await tap(page, "A file")
+        await tap_through(page, {"Meals and glucose": "Where are your readings", "A file": "Import a file"})
         await page.get_by_label("Choose a file").set_input_files(export)
         await page.get_by_label("Its dates have").select_option("The day first")
         await expect(page.locator("main")).not_to_contain_text("--")
@@ -55,7 +67,7 @@ async def test_a_teacher_with_only_a_phone_gets_to_a_live_voice(page, microphone
     soundfile.write(microphone_wav, voices.vowel(10, 200, -20, rate_hz=48000), 48000)
     async with installed(tmp_path) as pi:
         await page.goto(pi.pairing_url)
-        await tap(page, "See how hard your voice works")
+        await tap_through(page, {"See how hard your voice works": "What should listen"})
         await tap(page, "This phone")
         pitch = page.get_by_text(re.compile(r"(19[7-9]|20[0-3]) Hz")).first
         await expect(pitch).to_be_visible()
@@ -72,9 +84,9 @@ async def test_a_teacher_with_only_a_phone_gets_to_a_live_voice(page, microphone
 async def test_the_address_shown_for_an_app_brings_its_first_reading(page, tmp_path):
     async with installed(tmp_path) as pi:
         await page.goto(pi.pairing_url)
-        for name in ("Both", "mmol/L", "on Wi-Fi"):
-            await tap(page, name)
-        await tap(page, "Add")
+        await tap_through(page, {"Both": "Where are your readings"})
+        await tap(page, "mmol/L")  # the device is added while the monitor may still be taking this up
+        await tap_through(page, {"on Wi-Fi": "on Wi-Fi", "Add": "Uploads from your app"})
         shown = await page.get_by_role("status", name="Base URL").inner_text()
         secret, address = shown.removeprefix("http://").split("@")
         assert (secret != SECRET, address) == (True, f"{pi.url.removeprefix('http://')}/api/v1/")
@@ -89,8 +101,8 @@ async def test_the_address_shown_for_an_app_brings_its_first_reading(page, tmp_p
 async def test_a_device_is_added_tested_changed_and_removed(page, tmp_path):
     async with installed(tmp_path, top='tracking = ["glucose"]') as pi:
         await page.goto(pi.pairing_url)
-        for name in ("Settings", "Add", "on my hotspot"):
-            await tap(page, name)
+        await open_settings(page)
+        await tap_through(page, {"Add": "Add a device", "on my hotspot": "on my hotspot"})
         await page.get_by_text("More").tap()
         await page.get_by_label("Phone's address").fill("nowhere")
         await tap(page, "Add")
@@ -113,21 +125,25 @@ async def test_a_device_is_added_tested_changed_and_removed(page, tmp_path):
         assert "device" not in pi.tables
 
 
-async def test_the_page_has_a_form_for_every_shipped_profile(page, visit):
-    await visit()
-    profiles = await page.evaluate("import('./settings/profiles.js').then((module) => module.PROFILES)")
-    assert set(profiles) == set(shipped_profiles())
-    for name, profile in profiles.items():
-        kind = DEVICE_KINDS.get(name, DEVICE_KINDS["audio"]).model_fields
-        keys = {field["key"] for field in profile["fields"]}
-        assert keys <= {*SECRET_KEYS, *DESTINATION_KEYS, *DEVICE_KEYS} & set(kind)
-        assert keys >= {key for key in kind if kind[key].is_required()} - {"kind", "name", "sensor"}
+async def test_a_choice_and_a_tick_reach_the_file(page, tmp_path):
+    async with installed(tmp_path, top='tracking = ["glucose"]') as pi:
+        await page.goto(pi.pairing_url)
+        await open_settings(page)
+        await tap_through(page, {"Add": "Add a device", "Dexcom app": "Dexcom app"})
+        await expect(page.get_by_label("Country of the account")).to_have_value("ous")
+        await page.goto(f"{pi.url}/#settings/add/nightscout-upload")
+        await expect(title(page, "Another app, on Wi-Fi")).to_be_visible()
+        await page.get_by_text("More", exact=True).tap()
+        await page.get_by_label("Put its meals in my diary").uncheck()
+        await tap_through(page, {"Add": "Uploads from your app"})
+        assert pi.tables["device"] == [{"profile": "nightscout-upload", "log_meals": False}]
 
 
 async def test_the_small_forms_reach_the_file(page, broker, tmp_path):
     async with installed(tmp_path, top='tracking = ["glucose", "voice"]\nunits = "mmol/L"') as pi:
         await page.goto(pi.pairing_url)
-        for name in ("Settings", "Target range", "Tight"):
+        await open_settings(page)
+        for name in ("Target range", "Tight"):
             await tap(page, name)
         await save(page)
         await tap(page, "About you")
@@ -151,8 +167,8 @@ async def test_the_small_forms_reach_the_file(page, broker, tmp_path):
 async def test_a_broker_that_does_not_answer_can_be_disconnected_at_once(page, tmp_path):
     async with installed(tmp_path, top='tracking = ["glucose"]') as pi:
         await page.goto(pi.pairing_url)
-        for name in ("Settings", "MQTT"):
-            await tap(page, name)
+        await open_settings(page)
+        await tap(page, "MQTT")
         await page.get_by_label("Address").fill(f"127.0.0.1:{free_port()}")
         await tap(page, "Save")
         await expect(page.get_by_text("Saved, but it does not work yet")).to_be_visible()
@@ -165,7 +181,7 @@ async def test_a_wearer_backs_up_erases_and_pairs_another_phone(page, tmp_path):
     async with installed(tmp_path, '[[device]]\nprofile = "nightscout-upload"') as pi:
         await pi.client.post("/api/v1/entries", json=[xdrip_entry(time.time(), 120)])
         await page.goto(pi.pairing_url)
-        await tap(page, "Settings")
+        await open_settings(page)
         async with page.expect_download() as download:
             await tap(page, "Back up")
         assert "log.sqlite3" in zipfile.ZipFile(await (await download.value).path()).namelist()
@@ -183,7 +199,7 @@ async def test_a_wearer_backs_up_erases_and_pairs_another_phone(page, tmp_path):
 async def test_a_locked_page_skips_the_questions_and_offers_no_change(page, tmp_path):
     async with installed(tmp_path, "lock_settings = true") as pi:
         await page.goto(pi.pairing_url)
-        await tap(page, "Settings")
+        await open_settings(page)
         await expect(page.get_by_text("locked by whoever set up")).to_be_visible()
         offered = page.locator("main").locator("a, button")
         await expect(offered.filter(has_text="Export")).to_be_visible()

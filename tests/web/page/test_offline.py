@@ -7,7 +7,7 @@ from playwright.async_api import expect
 from edge_monitor.core.timestamps import DAY_S
 from edge_monitor.findings.diary import diary
 from edge_monitor.store.log_reader import LogReader
-from edge_monitor.web import static_files
+from edge_monitor.web import server
 from tests.support.browser import phone
 from tests.support.mosquitto import free_port
 from tests.support.phone import xdrip_entry
@@ -98,13 +98,13 @@ async def test_a_waiting_meal_that_is_refused_is_shown_and_holds_up_no_other(pag
 
 async def test_an_upgrade_replaces_the_kept_page(browser, tmp_path, monkeypatch):
     address, upgraded = {"listen": f"127.0.0.1:{free_port()}"}, tmp_path / "static"
-    shutil.copytree(static_files.STATIC_DIR, upgraded)
+    shutil.copytree(server.STATIC_DIR, upgraded)
     (upgraded / "main.js").write_text("document.title = 'upgraded';")
     async with phone(browser) as page:
         async with served(tmp_path, web=address) as web:
             await page.goto(web.site.pairing_url)
             await page.wait_for_function(IS_KEPT)
-        monkeypatch.setattr(static_files, "STATIC_DIR", upgraded)
+        monkeypatch.setattr(server, "STATIC_DIR", upgraded)
         async with served(tmp_path, web=address):
             await page.reload()
             await expect(page).to_have_title("upgraded")

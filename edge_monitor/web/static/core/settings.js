@@ -9,6 +9,9 @@ import { change, emit, state } from "./state.js";
 const RESTART_MS = 180_000;
 const ASK_EVERY_MS = 200;
 
+/** @type {Promise<unknown>} */
+let lastChange = Promise.resolve();
+
 /**
  * Resolves once the change has taken effect. An error's message is fit to show.
  * @param {Record<string, unknown>} changes Shaped like the file: `{voice: {talk_limit_min: 30}}`. Null removes a key.
@@ -22,7 +25,16 @@ export const saveSettings = (changes) => reconfigure("PATCH", "settings", change
  * @param {unknown} [content]
  * @returns {Promise<Record<string, string>>} The monitor's reply.
  */
-export async function reconfigure(method, path, content) {
+export function reconfigure(method, path, content) {
+  const send = () => sendAndWait(method, path, content);
+  // A change that is sent while the monitor restarts for an earlier one would be lost.
+  const sent = lastChange.then(send, send);
+  lastChange = sent;
+  return sent;
+}
+
+/** @type {typeof reconfigure} */
+async function sendAndWait(method, path, content) {
   const reply = await (await request(path, { method, body: JSON.stringify(content) })).json();
   change(state, { isRestarting: true });
   try {

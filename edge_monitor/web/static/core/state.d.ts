@@ -16,6 +16,7 @@ export interface About {
   voice: Record<string, any>;
   target_mg_dl: [number, number];
   tracking: Tracked[];
+  profiles: Record<string, import("../settings/profiles.js").Profile>;
   /** Why the page cannot change settings, if it cannot. */
   locked: string | null;
   /** Another after each restart. */

@@ -21,9 +21,10 @@ import {
   lines,
   menu,
   problemWith,
+  tick,
   VERBATIM,
 } from "./parts.js";
-import { PROFILES, profileOf, sourceTitle } from "./profiles.js";
+import { profileOf, profiles, sourceTitle } from "./profiles.js";
 import { uploadCard } from "./uploads.js";
 
 /**
@@ -48,17 +49,13 @@ export const option = (title, summary, target) => line([html("strong", title), n
  * @param {string} base "#settings" or "#welcome".
  */
 export function deviceOptions(topic, settings, base) {
-  // One such device serves every app.
-  const uploads = settings.devices.find(({ kind }) => kind === "nightscout-upload");
-  return Object.entries(PROFILES)
+  return [...profiles()]
     .filter(([, profile]) => profile.topic === topic)
-    .map(([name, { title, summary }]) =>
-      option(
-        title,
-        summary,
-        name === uploads?.kind ? `${base}/device/${uploads.name}` : `${base}/add/${name}`,
-      ),
-    );
+    .map(([name, { kind, title, summary, takes_uploads }]) => {
+      // One such device serves every app.
+      const added = takes_uploads && settings.devices.find((device) => device.kind === kind);
+      return option(title, summary, added ? `${base}/device/${added.name}` : `${base}/add/${name}`);
+    });
 }
 
 export const phoneOption = () =>
@@ -79,44 +76,58 @@ export const chooseDevice = (settings) => [
  */
 function inputsFor(fields, device) {
   /** @param {Field} each */
-  function input({ key, label, type, options, value, isRequired }) {
-    if (options) return menu(label, key, options, value);
+  function input({ key, label, type, options, value, is_required }) {
+    const held = device?.[key];
+    if (options.length) return menu(label, key, options, held ?? phonesCountry(options) ?? value);
+    if (type === "checkbox") return tick(label, key, held ?? value);
     const isKept = device && type === "password";
     return field(label, {
       ...VERBATIM,
       name: key,
       type,
-      value: device?.[key] ?? value,
-      required: isRequired && !isKept,
+      value: held ?? value,
+      required: is_required && !isKept,
       placeholder: isKept && "Unchanged",
     });
   }
-  const rare = fields.filter((each) => each.isRare && !device);
+  /** @param {Field} each */
+  const withHelp = (each) => [input(each), each.help && note(each.help)];
+  const rare = fields.filter((each) => each.is_rare && !device);
   return [
-    fields.filter((each) => !rare.includes(each)).map(input),
-    rare.length > 0 && html("details", html("summary", "More"), rare.map(input)),
+    fields.filter((each) => !rare.includes(each)).map(withHelp),
+    rare.length > 0 && html("details", html("summary", "More"), rare.map(withHelp)),
   ];
 }
+
+/**
+ * Among regions, the likeliest is the country of the phone's language.
+ * @param {string[][]} options
+ */
+const phonesCountry = (options) =>
+  options.find(([value]) => navigator.language.endsWith(`-${value.toUpperCase()}`))?.[0];
 
 /**
  * @param {Field[]} fields
  * @param {Inputs} inputs
  */
 function typed(fields, inputs) {
-  const entries = fields.flatMap(({ key, type }) => {
-    const { value } = inputs[key];
-    if (type === "password") return value ? [[key, value]] : [];
-    return [[key, (type === "number" ? Number(value) : value.trim()) || null]];
-  });
+  const entries = fields.flatMap(
+    /** @returns {unknown[][]} */ ({ key, type }) => {
+      const { value, checked } = inputs[key];
+      if (type === "checkbox") return [[key, checked]];
+      if (type === "password") return value ? [[key, value]] : [];
+      return [[key, (type === "number" ? Number(value) : value.trim()) || null]];
+    },
+  );
   return Object.fromEntries(entries);
 }
 
 /**
  * @param {string} profile
+ * @param {import("./profiles.js").Profile} form
  * @param {string} base
  */
-export function addDevice(profile, base) {
-  const { steps: first, fields } = PROFILES[profile];
+export function addDevice(profile, { steps: first, fields }, base) {
   /** @param {SubmitEvent & {target: {elements: Inputs}}} event */
   function onsubmit(event) {
     event.preventDefault();
@@ -152,7 +163,7 @@ export function showDevice(settings, name, base, onward) {
   if (!device) return card(null, empty("status", "No such device", "It may have been removed."));
   const status = state.sources.find(({ source }) => source === name);
   const reading = settings.reading?.source === name && settings.reading;
-  const changeable = profileOf(device).fields.filter((each) => !each.isFixed);
+  const { fields = [], takes_uploads } = profileOf(device) ?? {};
   const account = device.email ?? device.username ?? device.url;
   const mayChange = !state.about.locked;
   return [
@@ -161,11 +172,15 @@ export function showDevice(settings, name, base, onward) {
       reading && html("div", large(glucose(reading.mg_dl), units()), note(ago(ageS(seconds(reading.time))))),
       status && explanation(status),
       account && note(account),
-      status?.state === "live" && onward,
+      // With ids, these keep their elements while the lines above them come and go.
+      status?.state === "live" && onward && html("div.stack", { id: "onward" }, onward),
       html(
         "div.actions",
-        device.kind !== "nightscout-upload" && jobButton(TEST, () => reconfigure("POST", "settings/restart")),
-        mayChange && changeable.length > 0 && button("Change", () => changeDevice(device, changeable)),
+        { id: "device-actions" },
+        !takes_uploads && jobButton(TEST, () => reconfigure("POST", "settings/restart")),
+        mayChange &&
+          fields.some((each) => !each.is_fixed) &&
+          button("Change", () => changeDevice(device, fields)),
         mayChange && button("Remove", () => removeDevice(name, base)),
       ),
       problemWith(TEST),
@@ -176,9 +191,10 @@ export function showDevice(settings, name, base, onward) {
 
 /**
  * @param {Device} device
- * @param {Field[]} fields
+ * @param {Field[]} all
  */
-function changeDevice(device, fields) {
+function changeDevice(device, all) {
+  const fields = all.filter((each) => !each.is_fixed);
   /**
    * @param {Inputs} inputs
    * @param {() => void} close
@@ -187,7 +203,7 @@ function changeDevice(device, fields) {
     await inFormWords(inputs, reconfigure("PATCH", `settings/devices/${device.name}`, typed(fields, inputs)));
     close();
   }
-  const isBound = profileOf(device).fields.some((each) => each.isFixed);
+  const isBound = fields.length < all.length;
   openSheet(sourceTitle(device.name), () =>
     sheetForm(
       "Save",

@@ -13,7 +13,7 @@ import { addDevice, chooseDevice, showDevice } from "./devices.js";
 import * as forms from "./forms.js";
 import { attempt, line, lines, problemWith, unlessLocked } from "./parts.js";
 import { askToUnpair, awayPage, pairAnother } from "./phones.js";
-import { PROFILES, profileOf, sourceTitle } from "./profiles.js";
+import { profileOf, profiles, sourceTitle } from "./profiles.js";
 import { askForGlucose, askForVoice, askWhatToTrack, onToVoice } from "./welcome.js";
 
 /**
@@ -42,14 +42,15 @@ export function setupPage(hash) {
   const [base, step = "", name = ""] = hash.split("/");
   const isFirst = base === "#welcome";
   if (!isFirst && base !== "#settings") return undefined;
-  const choosing = isFirst ? `#welcome/${PROFILES[name]?.topic ?? "glucose"}` : "#settings/add";
+  const profile = profiles().get(name);
+  const choosing = isFirst ? `#welcome/${profile?.topic ?? "glucose"}` : "#settings/add";
   /** @type {Record<string, Pick<Page, "title" | "draw" | "back" | "follows"> | false>} */
   const pages = {
     "": isFirst && { title: "What would you like to track?", draw: askWhatToTrack, back: undefined },
     glucose: isFirst && { title: "Where are your readings?", draw: askForGlucose },
     voice: isFirst && { title: "What should listen?", draw: askForVoice },
-    add: Object.hasOwn(PROFILES, name)
-      ? { title: PROFILES[name].title, draw: () => addDevice(name, base), back: choosing }
+    add: profile
+      ? { title: profile.title, draw: () => addDevice(name, profile, base), back: choosing }
       : { title: "Add a device", draw: chooseDevice },
     device: {
       title: sourceTitle(name),
@@ -84,7 +85,7 @@ export function setupPage(hash) {
  */
 function onward(settings, name) {
   const device = settings.devices.find((each) => each.name === name);
-  const topic = device ? profileOf(device).topic : "glucose";
+  const topic = (device && profileOf(device)?.topic) ?? "glucose";
   return [
     html("a.button.main", { href: `#${topic}` }, `See my ${topic}`),
     topic === "glucose" && onToVoice(),
@@ -106,6 +107,7 @@ function devicesCard({ devices }) {
     const why = status && (needsAttention(status) || status.kind === "system") && explanation(status);
     return html(
       "div.health",
+      { id: `source-${name}` },
       line(title, statusChip(status), isDevice ? `#settings/device/${name}` : null),
       why,
     );

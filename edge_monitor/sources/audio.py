@@ -1,5 +1,6 @@
-"""PortAudio, which has one state for the whole process. Every call blocks, so use `in_thread`."""
+"""Sound cards: keeping one input open, and PortAudio beneath it."""
 
+import asyncio
 import atexit
 import os
 import re
@@ -7,11 +8,26 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
+from edge_monitor.core.events.status import SourceKind
 from edge_monitor.core.samples import Samples
-from edge_monitor.sources.fault import SourceError
+from edge_monitor.sources.fault import Backoff, SourceError, in_thread
+from edge_monitor.sources.hub import AudioFeed, Hub
 from edge_monitor.sources.settings import AudioDevice
+
+REOPEN = Backoff(1, 30)
+STALL_S = 3
+CALL_TIMEOUT_S = 15
+CLOSE_TIMEOUT_S = 1.5
+BLOCK_S = 0.25
+OTHER_RATES_HZ = (48000, 44100, 32000, 22050, 16000, 11025, 8000)
+FORMAT_ERRORS = (-9997, -9998)  # a rate, or a number of channels, that the card refuses
+SOUND_NODES = Path("/dev/snd")
+
+ResultT = TypeVar("ResultT")
+OnBlock = Callable[[Samples, bool], None]
+"""Takes one channel's samples, and whether some were lost before them. It runs on PortAudio's thread."""
 
 
 class Card(NamedTuple):
@@ -21,6 +37,75 @@ class Card(NamedTuple):
     channels: int
     rate_hz: int
     is_default: bool
+
+
+class AudioSource:
+    kind: SourceKind = "audio"
+
+    def __init__(self, device: AudioDevice) -> None:
+        self.name = device.name
+        self._device = device
+        self._feed: AudioFeed | None = None
+        self._blocks = 0
+        self._failures = 0
+
+    async def run(self, hub: Hub) -> None:
+        hub.report(self.name, "audio", "connecting")
+        while True:
+            try:
+                await self._capture(hub)
+            except SourceError as error:
+                hub.report(self.name, "audio", "failing", error.reason, error.remedy)
+            self._failures += 1
+            await hub.clock.sleep(REOPEN.wait_s(self._failures))
+
+    async def _capture(self, hub: Hub) -> None:
+        sound, device = PORTAUDIO, self._device
+        rate_hz = await _call(lambda: sound.open(device, self._on_block))
+        try:
+            self._feed = hub.open_audio(self.name, rate_hz, device.sensor)
+            await self._until_stalled(hub)
+        finally:
+            feed, self._feed = self._feed, None
+            if feed is not None:
+                feed.close()
+            with suppress(TimeoutError, SourceError):
+                await in_thread(lambda: sound.close(device), CLOSE_TIMEOUT_S)
+        raise SourceError("the sound input has stopped", "Check its plug. It is picked up when it returns.")
+
+    async def _until_stalled(self, hub: Hub) -> None:
+        """PortAudio does not tell of unplugging. The callbacks just stop."""
+        while True:
+            blocks_before = self._blocks
+            await hub.clock.sleep(STALL_S)
+            if self._blocks == blocks_before:
+                return
+            self._failures = 0
+
+    def _on_block(self, samples: Samples, after_overflow: bool) -> None:
+        if (feed := self._feed) is not None:
+            feed.write(samples, after_overflow=after_overflow)
+            self._blocks += 1
+
+
+def sound_cards() -> list[Card]:
+    """Raises SourceError."""
+    return asyncio.run(_call(PORTAUDIO.cards))
+
+
+def card_names() -> list[str]:
+    return [card.name for card in sound_cards()]
+
+
+async def _call(blocking: Callable[[], ResultT]) -> ResultT:
+    try:
+        return await in_thread(blocking, CALL_TIMEOUT_S)
+    except TimeoutError:
+        raise _hung() from None
+
+
+def _hung() -> SourceError:
+    return SourceError("the sound system does not answer", "Unplug the card and plug it in again, or reboot.")
 
 
 def _lasting_name(name: str) -> str:
@@ -45,21 +130,9 @@ def choose_card(cards: list[Card], wanted: str | None) -> Card:
     raise SourceError(reason, f"{remedy} Inputs present: {names}." if cards else remedy)
 
 
-CALL_TIMEOUT_S = 15
-BLOCK_S = 0.25
-OTHER_RATES_HZ = (48000, 44100, 32000, 22050, 16000, 11025, 8000)
-FORMAT_ERRORS = (-9997, -9998)  # a rate, or a number of channels, that the card refuses
-SOUND_NODES = Path("/dev/snd")
-
-OnBlock = Callable[[Samples, bool], None]
-"""Takes one channel's samples, and whether some were lost before them. It runs on PortAudio's thread."""
-
-
-def hung() -> SourceError:
-    return SourceError("the sound system does not answer", "Unplug the card and plug it in again, or reboot.")
-
-
 class PortAudio:
+    """The library has one state for the whole process. Every call blocks."""
+
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._library: Any = None
@@ -89,7 +162,7 @@ class PortAudio:
     @contextmanager
     def _alone(self) -> Iterator[None]:
         if not self._lock.acquire(timeout=CALL_TIMEOUT_S):
-            raise hung()
+            raise _hung()
         try:
             yield
         finally:
@@ -118,7 +191,7 @@ class PortAudio:
             self._close(name)
         try:
             if self._library is None:
-                self._library = _load_library()
+                self._library = load_library()
             else:
                 with suppress(self._library.PortAudioError):
                     self._library._terminate()
@@ -165,7 +238,7 @@ def _usable_inputs() -> set[tuple[str, int]]:
     return set()
 
 
-def _load_library() -> Any:
+def load_library() -> Any:
     import sounddevice
 
     # At exit it would wait for a card that hangs. The streams are closed before then, under a time limit.

@@ -4,7 +4,7 @@ import pytest
 
 from edge_monitor.config import Config
 from edge_monitor.runtime.monitor import Monitor
-from edge_monitor.sources.audio import portaudio, source
+from edge_monitor.sources import audio
 from edge_monitor.store.log import EventLog
 from tests.support.sound import FakeSounddevice, card
 from tests.support.sources import RecordingHub, WatchedClock, running
@@ -22,9 +22,9 @@ def hub():
 @pytest.fixture
 def sound(monkeypatch, tmp_path):
     fake = FakeSounddevice()
-    monkeypatch.setattr(portaudio, "PORTAUDIO", portaudio.PortAudio())
-    monkeypatch.setattr(portaudio, "_load_library", lambda: fake._initialize() or fake)
-    monkeypatch.setattr(portaudio, "SOUND_NODES", tmp_path)
+    monkeypatch.setattr(audio, "PORTAUDIO", audio.PortAudio())
+    monkeypatch.setattr(audio, "load_library", lambda: fake._initialize() or fake)
+    monkeypatch.setattr(audio, "SOUND_NODES", tmp_path)
     return fake
 
 
@@ -121,14 +121,14 @@ async def test_a_missing_card_leaves_another_alone_until_something_is_plugged_in
         await webcam.run_for(30, sound.deliver)
         assert len(hub.feeds) == 1
         sound.plugged_in = [WEBCAM, USB]
-        (portaudio.SOUND_NODES / "pcmC1D0c").touch()
+        (audio.SOUND_NODES / "pcmC1D0c").touch()
         await neck.run_for(30, sound.deliver)
         await webcam.run_for(10, sound.deliver)
         assert [stream.info for stream in sound.streams] == [USB, WEBCAM]
 
 
 async def test_a_card_that_hangs_on_closing_does_not_hold_up_the_stop(hub, sound, monkeypatch):
-    monkeypatch.setattr(source, "CLOSE_TIMEOUT_S", 0.05)
+    monkeypatch.setattr(audio, "CLOSE_TIMEOUT_S", 0.05)
     sound.plugged_in, released = [USB], threading.Event()
     async with running(hub, "microphone"):
         sound.streams[0].close = lambda ignore_errors: released.wait()
@@ -140,6 +140,6 @@ async def test_a_missing_portaudio_names_its_package(hub, sound, monkeypatch):
     def fail():
         raise OSError("PortAudio library not found")
 
-    monkeypatch.setattr(portaudio, "_load_library", fail)
+    monkeypatch.setattr(audio, "load_library", fail)
     async with running(hub, "microphone"):
         assert "libportaudio2" in hub.status.remedy

@@ -1,7 +1,7 @@
 """What Nightscout treatments say: the meals that the wearer entered, and when a sensor was started.
 
 Apps write several records around one meal, and much that only looks like food:
-- Words with no grams are a meal only if they name a food, and no record with grams nearby has the same words.
+- Words with no grams are a meal only if they name a food, and are not just the name of grams nearby.
 - A site splits a pre-bolus in two, and leaves the note on both. The later record is the meal.
 - Trio and iAPS turn a meal's fat and protein into later doses of carbohydrate, which nobody eats.
 
@@ -35,6 +35,7 @@ RELATED_WITHIN_S = 14 * HOUR_S
 """From a meal to its last equivalent."""
 
 _APPS_OWN_NOTES = ("Via Watch", "Remote meal command", "add with shortcuts")
+_NOTE_WITHIN_S = 5 * MINUTE_S
 _ECHO_WITHIN_S = HOUR_S  # AAPS's calculator can put the carbohydrate that far from the bolus
 _AHEAD_S = 30 * MINUTE_S
 _TRIOS_DELAYS_MIN = range(15, 121, 5)
@@ -145,10 +146,18 @@ def parse_treatments(
             other_ids.append(entry_id(treatment))
     read = _without_iaps_equivalents(read, held)
     trios = _trios_equivalents(read, held, equivalent_ids, now_s)
-    # The newest version of each, since an edit may have taken the grams away.
-    no_meals = {*trios, *_echoes({meal.id: meal for meal in (*held, *(meal for _, meal in read))}.values())}
+    names = {meal.id: meal.name for meal in held}
+    # xDrip4iOS has no field for words, so its edit must not take away the name that a note gave.
+    meals = {
+        meal.id: replace(meal, name=meal.name or names.get(meal.id)) if _type(each) == "Carbs" else meal
+        for each, meal in read
+    }
+    gone = {*trios, *other_ids}
+    diary = {meal.id: meal for meal in (*held, *meals.values()) if meal.id not in gone}
+    named = _named_by_notes(diary.values())
+    no_meals = {*trios, *_echoes((diary | named).values())}
     return Treatments(
-        [meal for _, meal in read if meal.id not in no_meals],
+        [meal for meal in (meals | named).values() if meal.id not in no_meals],
         other_ids + sorted(no_meals),
         set(trios.values()),
         sensor_starts_s(treatments),
@@ -224,6 +233,17 @@ def _name(treatment: Treatment, has_grams: bool, food_model: Path | None) -> str
     # A bolus's note may as well be about the pump, and a plain one about a run.
     is_sure = _type(treatment) in MEAL_TYPES and not as_number(treatment.get("insulin"))
     return words if is_sure or names_food(words, food_model) else None
+
+
+def _named_by_notes(meals: Collection[FoodEntry]) -> dict[str, FoodEntry]:
+    """By id, those with grams and no name that have words alone beside them."""
+    notes = sorted((meal for meal in meals if not _has_grams(meal)), key=_time)
+    named = {}
+    for meal in (meal for meal in meals if _has_grams(meal) and not meal.name):
+        first = bisect_left(notes, meal.time_s - _NOTE_WITHIN_S, key=_time)
+        if first < len(notes) and notes[first].time_s <= meal.time_s + _NOTE_WITHIN_S:
+            named[meal.id] = replace(meal, name=notes[first].name)
+    return named
 
 
 def _echoes(meals: Collection[FoodEntry]) -> set[str]:

@@ -52,6 +52,10 @@ CASES = {
         [aaps_bolus(0, "pizza"), at(0, "Meal Bolus", carbs=60, notes="pizza"), aaps_bolus(300, "pizza")],
         [(0, "pizza", 60), (300, "pizza", None)],
     ),
+    "xDrip4iOS's note beside its grams": (
+        [at(0, "Carbs", carbs=60), at(1, "Note", notes="pizza"), at(30, "Note", notes="apple")],
+        [(0, "pizza", 60), (30, "apple", None)],
+    ),
     "a pre-bolus": (
         [
             at(0, "Meal Bolus", insulin=5, preBolus=15, fat=20, notes="pizza"),

@@ -3,6 +3,7 @@
 import asyncio
 from collections import Counter
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
@@ -57,6 +58,7 @@ def import_inputs(inputs: Inputs, config: Config, log: LogReader, add: Add, prog
         new_audio_s += step.audio_s
         progress(share)
     entries, meals = count_diary()
+    entries += len(history.revision.removed)
     new_entries, new_meals = max(entries - entries_before, 0), max(meals - meals_before, 0)
     return Imported(
         history, new[GlucoseReading.TYPE], new_entries, new_meals, new[MealNote.TYPE] > 0, new_audio_s
@@ -72,8 +74,9 @@ async def import_files(
 ) -> Imported:
     """Add exports and meal logs from within the daemon. If one raises InputError, none is added."""
     loop, history = asyncio.get_running_loop(), History()
+    hints = replace(hints or Hints(), food_model=monitor.food_model)
     for path in paths:
-        await asyncio.to_thread(history.add_export, path, zone or monitor.config.zone, hints or Hints())
+        await asyncio.to_thread(history.add_export, path, zone or monitor.config.zone, hints)
 
     def add(batch: Batch) -> Counter[str]:
         return asyncio.run_coroutine_threadsafe(monitor.add(batch), loop).result()

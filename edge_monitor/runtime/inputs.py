@@ -2,6 +2,7 @@
 
 import heapq
 import logging
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
@@ -21,6 +22,8 @@ from edge_monitor.files.glucose import read_export
 from edge_monitor.files.glucose_layouts import Hints
 from edge_monitor.files.glucose_series import GlucoseFile
 from edge_monitor.files.meal_log import read_meal_log
+from edge_monitor.files.revisions import Export, Revision, exports_in, revise
+from edge_monitor.findings.diary import sent_entries
 from edge_monitor.glucose.sensors import FileSenders
 from edge_monitor.runtime.glucose_pipeline import BATCH_ENTRIES
 from edge_monitor.sources.profiles import load_device, profile_path, read_profile
@@ -45,12 +48,15 @@ class History:
 
     files: list[GlucoseFile] = field(default_factory=list)
     """Those that have readings."""
-    entries: list[FoodEntry] = field(default_factory=list)
+    exports: list[Export] = field(default_factory=list)
+    """Their food."""
     sensor_starts_s: list[float] = field(default_factory=list)
     taken: list[str] = field(default_factory=list)
     """Which columns were read, in sentences."""
     left_out: list[str] = field(default_factory=list)
     """Which rows and columns were not."""
+    revision: Revision = field(default_factory=lambda: Revision([], [], [], []))
+    """What the food changes in the log, once `batches` has begun."""
 
     def add_export(self, path: Path, zone: ZoneInfo, hints: Hints) -> None:
         found = read_export(path, zone, hints)
@@ -61,21 +67,27 @@ class History:
         self.files += [found] if len(found) else []
         self.sensor_starts_s += found.sensor_starts_s
         self.taken += found.taken
-        self._add(path, found.meals, found.skipped, found.ignored)
+        ends_s = found.readings.times_s[[0, -1]].tolist() if len(found) else []
+        self.exports += exports_in(path.name, zone, found.meals, ends_s, found.skipped)
+        self._leave_out(path, found.skipped, found.ignored)
 
     def add_meal_log(self, path: Path, zone: ZoneInfo, hints: Hints, *, times_only: bool = False) -> None:
         meals, skipped, ignored = read_meal_log(path, zone, hints.date_order, hints.person)
         if times_only:
             times_s = dict.fromkeys(map(_time, meals))
             meals, ignored = [FoodEntry("meal-times", f"{time_s:.0f}", time_s) for time_s in times_s], []
-        self._add(path, meals, skipped, ignored)
+        self.exports += exports_in(path.name, zone, meals, [], skipped)
+        self._leave_out(path, skipped, ignored)
 
-    def _add(self, path: Path, meals: list[FoodEntry], skipped: dict[str, int], ignored: list[str]) -> None:
-        self.entries += meals
+    def _leave_out(self, path: Path, skipped: dict[str, int], ignored: list[str]) -> None:
         self.left_out += [
             *ignored,
             *(f"{path}: skipped {count}: {cause}" for cause, count in skipped.items()),
         ]
+
+    @property
+    def entries(self) -> list[FoodEntry]:
+        return [row for export in self.exports for row in export.rows]
 
     @property
     def readings(self) -> int:
@@ -90,10 +102,13 @@ class History:
     def batches(self, past: Past, most_readings: int) -> Iterator[tuple[float, Batch]]:
         """In time order, each with its time. An entry comes at its own, as a wearer would tell it."""
         batch = partial(Batch, is_history=True)
+        self.revision = revise(self.exports, lambda origin: sent_entries(past, origin, 0, math.inf))
+        for entry in self.revision.removed:
+            yield entry.time_s, batch(withdrawn=[(entry.origin, entry.id)])
         if self.sensor_starts_s:
             yield min(self.sensor_starts_s), batch(sensor_starts_s=self.sensor_starts_s)
         samples: Iterable[Any] = heapq.merge(
-            sorted(self.entries, key=_time), self.readings_for(past), key=_time
+            sorted(self.revision.entries, key=_time), self.readings_for(past), key=_time
         )
         for food_s, run in groupby(
             samples, lambda each: each.time_s if isinstance(each, FoodEntry) else None
@@ -158,6 +173,8 @@ def open_for_replay(paths: Sequence[Path], zone: ZoneInfo, options: Options) -> 
     inputs = open_inputs(paths, zone, options)
     if paths and not inputs.history.files and not inputs.recordings:
         raise InputError(f"{paths[0]}: holds food but no glucose readings; give a glucose export with it")
+    # So that its events do not depend on what a file is called.
+    inputs.history.exports = [export._replace(file_name="") for export in inputs.history.exports]
     return inputs
 
 

@@ -191,8 +191,8 @@ def _what_was_new(added: "Imported", audio_s: float, zone: ZoneInfo) -> Iterator
         held = wording.counted(history.readings, "reading")
         yield f"Glucose: {added.new_readings:,} new of {held}, from {first} to {last} ({zone.key})"
     if history.entries:
-        corrected = "; some were updated" if added.diary_changed and not added.new_entries else ""
-        yield f"Food entries: {added.new_entries:,} new of {len(history.entries):,}{corrected}"
+        yield f"Food entries: {added.new_entries:,} new of {len(history.entries):,}"
+        yield from history.revision.sentences(zone)
     if added.new_meals:
         yield f"Diary: {wording.counted(added.new_meals, 'more meal')}, logged or noticed"
     if audio_s:

@@ -120,6 +120,7 @@ class DataApi:
         return {
             "added": {"reading": done.new_readings, "meal": done.new_meals},
             "last_s": max(done.history.ends_s, default=None),
+            "revised": list(done.history.revision.sentences(self._monitor.config.zone)),
             "left_out": [text.replace(f"{path}: ", "") for text in done.history.left_out],
         }
 

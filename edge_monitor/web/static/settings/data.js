@@ -18,7 +18,7 @@ import { attempt, inFormWords, isDoing, line, menu, problemWith, tick, VERBATIM 
 /**
  * @typedef {import("./parts.js").Inputs} Inputs
  * @typedef {{key: string, doubt: string, choices: string[]}} Question What a file leaves open.
- * @typedef {{added: Record<string, number>, last_s: number | null, left_out: string[]}} Imported
+ * @typedef {{added: Record<string, number>, last_s: number | null, left_out: string[], revised?: string[]}} Imported
  */
 
 const PATIENCE_MS = 3_600_000;
@@ -114,14 +114,16 @@ function clearChoice({ target }) {
  * @param {Imported} result
  * @param {unknown} onward
  */
-function importResult({ added, last_s, left_out }, onward) {
+function importResult({ added, last_s, left_out, revised = [] }, onward) {
   const counts = Object.entries(added).flatMap(([noun, count]) => (count ? counted(count, noun) : []));
   const day = last_s && dayOf(last_s);
   const hasMeals = added.meal > 0;
-  const title = counts.length ? `${counts.join(" and ")} added` : "You had all of this already";
+  const nothingAdded = revised.length ? "Your diary is up to date" : "You had all of this already";
+  const title = counts.length ? `${counts.join(" and ")} added` : nothingAdded;
   return card(
     null,
     empty("check", title, day ? `Newest: ${dayName(day)}` : ""),
+    revised.map((text) => note(sentence(text))),
     hasMeals && html("a.button.main", { href: "#foods" }, "See my foods"),
     day && html("a.button", { href: linkTo("glucose", day), class: !hasMeals && "main" }, "See my glucose"),
     onward,

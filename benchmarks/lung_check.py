@@ -16,7 +16,7 @@ import numpy as np
 from scipy.signal import butter, sosfilt
 
 from edge_monitor.core.samples import AUDIO_RATE_HZ, Samples
-from edge_monitor.files.recordings import load_audio
+from edge_monitor.files.audio import load_audio
 from edge_monitor.voice.lung_check import find_tries
 from edge_monitor.voice.settings import LungSettings
 from edge_monitor_training.sound_type.examples import long_notes

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from edge_monitor.files.recordings import load_audio
+from edge_monitor.files.audio import load_audio
 from tests.support.cohorts import HIGHEST_L, LOWEST_L, plant, write_cohort
 
 

@@ -20,7 +20,7 @@ from scipy.stats import pearsonr, spearmanr
 from edge_monitor.core.commands import VoiceCheckCommand
 from edge_monitor.core.events.voice_check import VoiceCheck
 from edge_monitor.core.samples import AUDIO_RATE_HZ, Samples
-from edge_monitor.files.recordings import load_audio
+from edge_monitor.files.audio import load_audio
 from edge_monitor.store.log import EventLog
 from edge_monitor.voice.voice_check import hear_recording
 from tests.support.voices import noise

@@ -12,7 +12,7 @@ import numpy as np
 
 from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.core.samples import AUDIO_RATE_HZ, Samples
-from edge_monitor.files.recordings import load_audio
+from edge_monitor.files.audio import load_audio
 from edge_monitor.voice.hyperfunction.scorer import Scorer, prepare
 
 VOICING, SCORER = ModelFolder.open("voicing"), Scorer(ModelFolder.open("voice-score"))

@@ -19,7 +19,7 @@ from threadpoolctl import threadpool_limits
 
 from edge_monitor.config import Config
 from edge_monitor.core.samples import AUDIO_RATE_HZ, Samples
-from edge_monitor.files.recordings import load_audio
+from edge_monitor.files.audio import load_audio
 from edge_monitor.runtime.voice_pipeline import VoicePipeline
 from edge_monitor.runtime.voice_signal import DRAIN_EVERY_S
 from edge_monitor.store.log import EventLog

@@ -1,7 +1,8 @@
 """Reads a recording as mono samples, a block at a time, with whichever decoder knows its format."""
 
+import logging
 import shlex
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import Self
@@ -9,6 +10,7 @@ from typing import Self
 import numpy as np
 
 from edge_monitor.core.errors import InputError
+from edge_monitor.core.resample import Resampler
 from edge_monitor.core.samples import Samples
 from edge_monitor.core.text import file_size
 from edge_monitor.core.timestamps import HOUR_S, MINUTE_S
@@ -18,6 +20,7 @@ from edge_monitor.files.phone_audio import PhoneAudio
 MIN_RATE_HZ = 2_000
 MAX_RATE_HZ = 384_000
 MAX_DURATION_S = 48 * HOUR_S
+MAX_LOADED_S = 30 * MINUTE_S
 
 # Far past full scale, yet its square is still a finite float32.
 _MAX_AMPLITUDE = 1e6
@@ -28,6 +31,21 @@ _STARTS = (b"RIFF", b"RIFX", b"RF64", b"riff", b"fLaC", b"OggS", b"FORM", b"caff
 _SUFFIXES = frozenset({".wav", ".flac", ".ogg", ".oga", ".opus", ".mp3", ".aif", ".aiff", ".caf"})
 _PHONE_STARTS = (b"\x1a\x45\xdf\xa3", b"#!AMR", b"\x30\x26\xb2\x75", b"\xff\xf1", b"\xff\xf9")
 _PHONE_SUFFIXES = frozenset({".m4a", ".mp4", ".aac", ".3gp", ".amr", ".webm", ".wma", ".mov"})
+
+
+logger = logging.getLogger(__name__)
+
+
+def stream_audio(path: Path, progress: Callable[[float], None] | None = None) -> Iterator[Samples]:
+    """Blocks at 11025 Hz. What had to be skipped is logged as a warning at the end."""
+    with AudioFile(path) as audio:
+        yield from _resampled(audio, progress)
+
+
+def load_audio(path: Path) -> Samples:
+    """The whole of a short recording, at 11025 Hz."""
+    with AudioFile(path, MAX_LOADED_S) as audio:
+        return np.concatenate(list(_resampled(audio, None)))
 
 
 def is_audio(path: Path) -> bool:
@@ -95,6 +113,19 @@ class AudioFile:
             limit = f"{hours:g} hours" if hours > 1 else f"{max_duration_s / MINUTE_S:g} minutes"
             return f"is longer than {limit}, which is the limit; split it"
         return None if self.frames else _NO_SAMPLES
+
+
+def _resampled(audio: AudioFile, progress: Callable[[float], None] | None) -> Iterator[Samples]:
+    resampler = Resampler(audio.rate_hz)
+    frames_done = 0
+    for block in audio.blocks():
+        yield resampler.push(block)
+        frames_done += len(block)
+        if progress:
+            progress(min(frames_done / audio.frames, 1))
+    yield resampler.flush()
+    for fault in audio.faults():
+        logger.warning("%s: %s", audio.path, fault)
 
 
 class _Mixer:

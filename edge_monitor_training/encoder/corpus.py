@@ -19,8 +19,7 @@ from scipy.signal import lfilter
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.core.samples import AUDIO_RATE_HZ, Samples
-from edge_monitor.files.audio import is_audio
-from edge_monitor.files.recordings import load_audio
+from edge_monitor.files.audio import is_audio, load_audio
 from edge_monitor.files.table import read_table
 from edge_monitor.voice.encoder import (
     MEL_BANDS,

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.events.lung import HIGHEST_FVC_L, LOWEST_FVC_L
 from edge_monitor.core.samples import Samples
+from edge_monitor.files.audio import stream_audio
 from edge_monitor.files.cells import is_blank, keyword
-from edge_monitor.files.recordings import stream_audio
 from edge_monitor.files.table import Row, read_table
 from edge_monitor.outputs.export import ASKED_VOWEL, INDEX_NAME
 from edge_monitor.voice.lung_check import find_tries

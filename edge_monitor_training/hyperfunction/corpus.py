@@ -9,7 +9,7 @@ import numpy as np
 
 from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.core.samples import AUDIO_RATE_HZ
-from edge_monitor.files.recordings import load_audio
+from edge_monitor.files.audio import load_audio
 from edge_monitor.voice.encoder import Float32s, onsets
 from edge_monitor.voice.hyperfunction.domain import Profile
 from edge_monitor.voice.hyperfunction.features import Segment

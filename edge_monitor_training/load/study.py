@@ -13,7 +13,7 @@ from edge_monitor.core.events.encodings import VoiceEncoding, VoiceLoad
 from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.core.samples import Samples
 from edge_monitor.core.timestamps import DAY_S
-from edge_monitor.files.recordings import stream_audio
+from edge_monitor.files.audio import stream_audio
 from edge_monitor.voice.analyser import VoiceAnalyser
 from edge_monitor.voice.load.regressor import Regressor, fit
 from edge_monitor.voice.load.retraining import Indexes, LabelledEncodings, fit_and_validate, label, r_squared

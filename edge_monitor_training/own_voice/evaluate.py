@@ -18,7 +18,7 @@ from edge_monitor.core.errors import InputError
 from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.core.samples import AUDIO_RATE_HZ, Samples
 from edge_monitor.core.timestamps import MINUTE_S
-from edge_monitor.files.recordings import load_audio
+from edge_monitor.files.audio import load_audio
 from edge_monitor.voice.analyser import enrol_from
 from edge_monitor.voice.own_voice.network import Network
 from edge_monitor.voice.own_voice.recognition import Gate

@@ -12,7 +12,7 @@ from scipy.signal import iirpeak, lfilter
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.core.samples import AUDIO_RATE_HZ, Samples
-from edge_monitor.files.recordings import load_audio
+from edge_monitor.files.audio import load_audio
 from edge_monitor.voice.own_voice.network import against_usual, joined, steps_of, usual_voice
 from edge_monitor.voice.stage import BLOCK_SAMPLES, HOP_SAMPLES
 from edge_monitor.voice.voicing.tracker import DELAY_FRAMES, Block, VoicingTracker

@@ -17,7 +17,7 @@ from scipy.signal import butter, lfilter, resample
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.samples import AUDIO_RATE_HZ, Samples
 from edge_monitor.demo import sounds
-from edge_monitor.files.recordings import load_audio
+from edge_monitor.files.audio import load_audio
 from edge_monitor.voice.phonation.pitch import Values
 from edge_monitor.voice.phonation.sound import Sound, frames_in, running_median
 from edge_monitor.voice.phonation.sound_type import SoundType

@@ -11,7 +11,7 @@ from sklearn.neural_network import MLPClassifier
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.model_folder import ModelFolder, npz_bytes
 from edge_monitor.core.samples import Samples
-from edge_monitor.files.recordings import load_audio
+from edge_monitor.files.audio import load_audio
 from edge_monitor.voice.phonation import sound_type
 from edge_monitor.voice.phonation.pitch import Values
 from edge_monitor.voice.phonation.sound import Sound, frames_in

@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.samples import AUDIO_RATE_HZ, Samples
-from edge_monitor.files.audio import is_audio
-from edge_monitor.files.recordings import load_audio
+from edge_monitor.files.audio import is_audio, load_audio
 from edge_monitor.files.table import read_table
 
 UNKNOWN = -1.0

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.core.samples import AUDIO_RATE_HZ, Samples
-from edge_monitor.files.recordings import load_audio
+from edge_monitor.files.audio import load_audio
 from edge_monitor.voice.stage import FRAME_S
 from edge_monitor.voice.voicing.tracker import track
 from edge_monitor_training.voicing.corpus import Voice, audio_files, nearest, read_references

@@ -3,7 +3,7 @@ import pytest
 import soundfile
 
 from edge_monitor.core.errors import InputError
-from edge_monitor.files import recordings
+from edge_monitor.files import audio
 from edge_monitor.files.audio import AudioFile, is_audio
 from tests.support.recordings import write_as_phone
 
@@ -41,7 +41,7 @@ def test_any_format_gives_the_same_sound_at_the_analysers_rate(
 ):
     soundfile.write(tmp_path / name, np.tile(tone(rate_hz)[:, None], channels), rate_hz, subtype)
     unnamed = (tmp_path / name).rename(tmp_path / "recording")
-    samples = recordings.load_audio(unnamed)
+    samples = audio.load_audio(unnamed)
     assert is_audio(unnamed)
     assert (samples.dtype, len(samples)) == (np.float32, 3 * 11025)
     assert np.abs(samples - tone(11025))[1000:-1000].max() < 0.03
@@ -52,7 +52,7 @@ def test_samples_that_are_not_finite_are_counted_and_keep_their_place(tmp_path, 
     samples = tone(11025)
     samples[[5, 9000, 20000]] = np.nan, np.inf, 1e30
     soundfile.write(tmp_path / "a.wav", samples, 11025, "FLOAT")
-    found = np.concatenate(list(recordings.stream_audio(tmp_path / "a.wav")))
+    found = np.concatenate(list(audio.stream_audio(tmp_path / "a.wav")))
     samples[[5, 9000, 20000]] = 0
     assert np.array_equal(found, samples.astype(np.float32))
     assert "a.wav: skipped 3 NaN or infinite samples" in caplog.text
@@ -176,7 +176,7 @@ def test_a_table_is_not_audio(tmp_path, encoding):
 )
 def test_a_phones_or_a_browsers_recording(tmp_path, caplog, name, rate_hz, options):
     unnamed = write_as_phone(tmp_path / name, tone(rate_hz), rate_hz, options).rename(tmp_path / "recording")
-    samples = recordings.load_audio(unnamed)
+    samples = audio.load_audio(unnamed)
     middle = samples[5000:-5000]
     assert is_audio(unnamed)
     assert len(samples) / 11025 == pytest.approx(3, abs=0.1)

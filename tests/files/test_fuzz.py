@@ -12,10 +12,10 @@ import soundfile
 
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.events.glucose import GlucoseReading
+from edge_monitor.files.audio import load_audio
 from edge_monitor.files.glucose import read_export
 from edge_monitor.files.glucose_layouts import Hints
 from edge_monitor.files.meal_log import read_meals
-from edge_monitor.files.recordings import load_audio
 from tests.support.files import (
     BERLIN,
     apple_health,

@@ -7,7 +7,7 @@ from edge_monitor.core.commands import SpirometryCommand
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.events.base import event_id
 from edge_monitor.core.timestamps import DAY_S
-from edge_monitor.files.recordings import load_audio
+from edge_monitor.files.audio import load_audio
 from edge_monitor.store.log import EventLog
 from edge_monitor.voice.lung_check import attach_spirometry, lung_trend
 from tests.support.lung import examine, in_room, stored_check

@@ -8,7 +8,7 @@ from scipy.signal import lfilter, oaconvolve
 
 from edge_monitor.core.events.voice_check import VoiceCheck
 from edge_monitor.core.timestamps import DAY_S
-from edge_monitor.files.recordings import load_audio
+from edge_monitor.files.audio import load_audio
 from edge_monitor.store.log import EventLog
 from edge_monitor.voice.phonation import acoustics
 from edge_monitor.voice.phonation.sound import Sound

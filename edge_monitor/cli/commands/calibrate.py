@@ -190,7 +190,7 @@ def _meter_log(path: Path) -> "LevelTrack":
 
 
 def _tracked(config: "Config", path: Path) -> "tuple[Frames, Samples]":
-    from edge_monitor.files.recordings import load_audio
+    from edge_monitor.files.audio import load_audio
     from edge_monitor.voice.dose.calibration import hop_peaks
     from edge_monitor.voice.voicing.tracker import track
 

@@ -63,7 +63,7 @@ def enrol(
 
 def _from_file(config: "Config", audio: Path) -> "Event":
     from edge_monitor.cli.context import has_log, store
-    from edge_monitor.files.recordings import stream_audio
+    from edge_monitor.files.audio import stream_audio
     from edge_monitor.store.log_reader import LogReader
     from edge_monitor.voice.analyser import enrol_from
     from edge_monitor.voice.own_voice.voiceprint import STORED, read_voiceprint

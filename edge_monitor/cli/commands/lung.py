@@ -108,7 +108,7 @@ def _check_recordings(
     """The check's time is when the newest recording was last written."""
     from edge_monitor.cli.context import has_log, store
     from edge_monitor.core.model_folder import ModelFolder
-    from edge_monitor.files.recordings import stream_audio
+    from edge_monitor.files.audio import stream_audio
     from edge_monitor.store.log_reader import LogReader
     from edge_monitor.store.lung_audio import keep_audio
     from edge_monitor.voice.fvc import KIND

@@ -140,7 +140,7 @@ def _check_recordings(
     """A check's time is when its file was last written. An unreadable file fails the command at the end."""
     from edge_monitor.cli.context import has_log, store
     from edge_monitor.core.events.voice_check import VoiceCheck
-    from edge_monitor.files.recordings import stream_audio
+    from edge_monitor.files.audio import stream_audio
     from edge_monitor.store.log_reader import LogReader
     from edge_monitor.voice.voice_check import hear_recording
 

@@ -21,7 +21,7 @@ def frames(
 ) -> None:
     """Print the pitch and level every 10 ms, as CSV. The pitch is 0 where there is no voicing."""
     from edge_monitor.core.model_folder import ModelFolder
-    from edge_monitor.files.recordings import stream_audio
+    from edge_monitor.files.audio import stream_audio
     from edge_monitor.voice.stage import FRAME_S
     from edge_monitor.voice.voicing.tracker import track_stream
 
@@ -52,7 +52,7 @@ def voice_score(
     reason. So does an unreadable file, and then the exit code is 2.
     """
     from edge_monitor.core.model_folder import ModelFolder
-    from edge_monitor.files.recordings import load_audio
+    from edge_monitor.files.audio import load_audio
     from edge_monitor.voice.hyperfunction.scorer import KIND, Scorer, prepare, research_score
 
     opened, voicing = ModelFolder.open(KIND, model), ModelFolder.open("voicing")

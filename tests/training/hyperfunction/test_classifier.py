@@ -6,7 +6,7 @@ import soundfile
 from sklearn.metrics import roc_auc_score
 
 from edge_monitor.core.model_folder import ModelFolder
-from edge_monitor.files.recordings import load_audio
+from edge_monitor.files.audio import load_audio
 from edge_monitor.voice.encoder import Encoder
 from edge_monitor.voice.hyperfunction.features import Segment
 from edge_monitor.voice.hyperfunction.scorer import Scorer, prepare

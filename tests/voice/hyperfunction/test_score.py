@@ -6,7 +6,7 @@ from scipy.signal import butter, resample_poly, sosfilt
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.events.encodings import SegmentScore, VoiceEncoding
 from edge_monitor.core.model_folder import ModelFolder
-from edge_monitor.files.recordings import load_audio
+from edge_monitor.files.audio import load_audio
 from edge_monitor.store.log import EventLog
 from edge_monitor.voice.analyser import VoiceAnalyser
 from edge_monitor.voice.hyperfunction.features import FEATURES

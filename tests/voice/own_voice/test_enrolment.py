@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from edge_monitor.files.recordings import load_audio
+from edge_monitor.files.audio import load_audio
 from tests.support.people import SAMPLE, WEARER_DBFS, enrol
 from tests.support.voices import RATE_HZ, noise, silence, vowel
 

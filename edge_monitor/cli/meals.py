@@ -20,11 +20,10 @@ from edge_monitor.core.timestamps import DAY_S, HOUR_S
 from edge_monitor.core.validation import check
 from edge_monitor.findings.diary import Amount, DiaryRow, diary
 from edge_monitor.findings.foods import Food, main_food, recent_foods, what_if, word_reader
-from edge_monitor.findings.meals import meal_near, recent_meals
+from edge_monitor.findings.meals import meal_entries, meal_near, recent_meals
 from edge_monitor.findings.suggestions import suggestions
 from edge_monitor.glucose import now
-from edge_monitor.meals.diary import Diary, time_in_id_s
-from edge_monitor.meals.grams import grams_of
+from edge_monitor.meals.diary import time_in_id_s
 from edge_monitor.meals.response import Excursion
 from edge_monitor.outputs.wording import caveat_words, glucose
 from edge_monitor.store.log import EventLog
@@ -104,7 +103,7 @@ def send_command(
         "action": action,
         "meal_time": None if at is None else parse_time(at, "--at", config.zone, now_s),
     }
-    target = {} if action == "log" else _target(config, _id_of(config, which, now_s), entry)
+    target = {} if action in ("log", "undo") else _target(config, _id_of(config, which, now_s), entry)
     note = send(config, check(MealCommand, {**command, **target, **fields}, f"meal {action}"))[0]
     assert isinstance(note, MealNote)
     if note.deleted:
@@ -122,8 +121,7 @@ def _target(config: Config, meal_id: str, number: int | None) -> dict[str, objec
     if number is None:
         return {"meal_id": meal_id}
     with LogReader.open(config.data_dir) as log:
-        meal = Diary(log.read(MealNote)).get(meal_id)
-    entries = meal.entries if meal else []
+        entries = meal_entries(log, meal_id)
     if number > len(entries):
         raise InputError(f"--entry is {number}, but meal {meal_id} has no such entry; see `meal list`")
     return {"origin": entries[number - 1].sent[0].origin, "entry_id": entries[number - 1].sent[0].id}
@@ -182,15 +180,18 @@ def _rows(meal: DiaryRow, config: Config) -> Iterator[tuple[str, ...]]:
 
     figures = (*map(_grams, (meal.carbs, meal.protein, meal.fat)), *_rise_cells(meal.rise, config.units))
     yield row(meal.meal_id, meal.meal_time, meal.status, figures, meal.name)
-    for number, entry in enumerate(meal.entries if len(meal.entries) > 1 else [], 1):
-        own = ("" if each is None else f"{each:.0f} g" for each in grams_of(entry))
+    parts = zip(meal.entries, meal.entry_grams, strict=True) if len(meal.entries) > 1 else ()
+    for number, (entry, grams) in enumerate(parts, 1):
+        own = ("" if each is None else _grams(each) for each in (grams.carbs, grams.protein, grams.fat))
         yield row(f"  entry {number}", entry.time, "", (*own, *_rise_cells(None, config.units)), entry.name)
 
 
 def _grams(amount: Amount | None) -> str:
     if amount is None:
         return "unknown"
-    return f"{amount.grams:.0f} g" + (" ({:.0f}-{:.0f})".format(*amount.interval) if amount.interval else "")
+    if amount.interval:
+        return "{:.0f} g ({:.0f}-{:.0f})".format(amount.grams, *amount.interval)
+    return f"{amount.grams:.0f} g" if amount.from_wearer else f"about {amount.grams:.0f} g"
 
 
 def _forecast_text(forecast: MealForecast | MealWhatIf, units: str) -> str:

@@ -10,11 +10,12 @@ from statistics import fmean, median
 import numpy as np
 
 from edge_monitor.core.events.base import Past
-from edge_monitor.core.events.meals import MACROS
+from edge_monitor.core.events.meals import MACROS, Entry, MealNote
 from edge_monitor.core.timestamps import DAY_S
 from edge_monitor.findings.diary import Amount, DiaryRow, diary, last_meal
 from edge_monitor.findings.period import Period
 from edge_monitor.glucose.now import current_reading
+from edge_monitor.meals.diary import Diary
 from edge_monitor.meals.edits import POINTING_REACH_S
 
 MEALTIMES = (
@@ -38,6 +39,12 @@ def meal_near(past: Past, time_s: float) -> DiaryRow | None:
     """The one that the wearer means by that time."""
     meals = diary(past, time_s - POINTING_REACH_S, time_s + POINTING_REACH_S, with_rejected=True)
     return min(meals, key=lambda meal: abs(meal.meal_time - time_s), default=None)
+
+
+def meal_entries(past: Past, meal_id: str) -> list[Entry]:
+    """A meal may have been moved far from the time in its id, so every note is read."""
+    meal = Diary(past.read(MealNote)).get(meal_id)
+    return meal.entries if meal else []
 
 
 @dataclass(frozen=True)

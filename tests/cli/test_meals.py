@@ -43,6 +43,26 @@ def test_a_meal_is_logged_with_no_daemon_and_no_readings(tmp_path):
         send_command(config, "reject", "2020-01-01 12:00", None, {})
 
 
+def test_each_entry_shows_its_grams_and_undo_steps_back(tmp_path):
+    config = Config(data_dir=tmp_path, time_zone="UTC")
+    send_command(config, "log", None, "2026-03-01 12:00", {"name": "2 slices of pizza"})
+    one = list_meals(config, 3660)
+    send_command(config, "log", None, "2026-03-01 12:10", {"name": "a beer", "carbs_g": 12})
+    both = list_meals(config, 3660)
+    pizza, beer = (row.split()[4:6] for row in both.splitlines()[2:])
+    assert (pizza[0], beer) == ("about", ["12", "g"])
+
+    assert "beer" not in send_command(config, "delete", "2026-03-01 12:00", None, {}, entry=2)
+    assert "beer" in run_cli("meal", "undo", "--data-dir", tmp_path).stdout
+    assert list_meals(config, 3660) == both
+    send_command(config, "undo", None, None, {})
+    assert list_meals(config, 3660) == one
+    send_command(config, "undo", None, None, {})
+    assert list_meals(config, 3660) == "No meals."
+    with pytest.raises(InputError, match="cannot undo"):
+        send_command(config, "undo", None, None, {})
+
+
 def test_a_wearer_sees_rises_ranks_foods_and_tries_a_meal(tmp_path, capsys):
     config = Config(data_dir=tmp_path / "data", time_zone="UTC", units="mmol/L")
     assert "for a typical person" in forecast_rise(config, {"name": "rice and xqzzv"}, as_json=False)

@@ -161,3 +161,12 @@ def delete(
     from edge_monitor.cli.context import settings
 
     print(meals.send_command(settings(config, data_dir, tz), "delete", meal, None, {}, entry))
+
+
+@meal_app.command()
+def undo(config: ConfigOption = None, data_dir: DataDirOption = None, tz: ZoneOption = None) -> None:
+    """Take back the last edit, wherever you made it. Each further undo goes one edit back."""
+    from edge_monitor.cli import meals
+    from edge_monitor.cli.context import settings
+
+    print(meals.send_command(settings(config, data_dir, tz), "undo", None, None, {}))

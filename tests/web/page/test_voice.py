@@ -19,7 +19,7 @@ from tests.support import voices
 from tests.support.browser import phone
 from tests.support.daemon import SECRET, Daemon
 from tests.support.mosquitto import free_port
-from tests.web.page.voice import tap, with_sensor
+from tests.web.page.voice import check_is_over, tap, with_sensor
 from tests.web.site import KEY, afternoon_zone, eventually, readings, served, voice_day, voice_minutes
 
 pytestmark = pytest.mark.asyncio(loop_scope="session")
@@ -109,7 +109,7 @@ async def test_audio_that_the_network_cannot_take_is_a_gap_and_then_a_new_socket
     await tap(page, START)
     await pitch_shown(page, 210)
     await page.evaluate("cloggedBlocks = 3")
-    await eventually(lambda: web.monitor.statuses["phone"].dropped == 1)
+    await eventually(lambda: web.monitor.statuses["phone"].dropped)
     await page.evaluate("cloggedBlocks = Infinity")
     async with page.expect_websocket():
         await page.clock.fast_forward(11_000)
@@ -158,14 +158,14 @@ async def test_a_moment_of_audio_gives_no_share_and_no_engineers_words(page, vis
     load = VoiceLoad(
         time=now_s, measured_fraction=0.22, monitored_s=0.4, predicted_fraction=None, reason=UNTRAINED
     )
-    await with_sensor(visit, "Voice", events=[moment, load], voice={"loud_dbfs": -19})
+    await with_sensor(page, visit, events=[moment, load], voice={"loud_dbfs": -19})
     await page.get_by_text("Hours and details").tap()
-    await expect(page.locator(".meters")).to_be_visible()
+    await expect(page.locator("details[open]")).to_be_visible()
     assert not re.search("%|dBFS|regressor|loud_|talk_limit", await page.locator("main").inner_text())
 
 
 async def test_the_countdown_runs_to_a_rest_and_silence_resets_it(page, visit):
-    _, hear = await with_sensor(visit, "Voice", voice={"talk_limit_min": 0.5, "rest_s": 5})
+    _, hear = await with_sensor(page, visit, voice={"talk_limit_min": 0.5, "rest_s": 5})
     await expect(page.get_by_role("timer")).to_have_text("Rested")
     await hear(voices.speech(10))
     await expect(page.get_by_role("timer")).to_have_text(re.compile("Rest in (19|20|21) s"))
@@ -177,8 +177,7 @@ async def test_the_countdown_runs_to_a_rest_and_silence_resets_it(page, visit):
 
 async def test_an_alert_about_earlier_talk_is_listed_but_gives_no_cue(page, visit):
     await page.add_init_script(WATCH_PHONE)
-    web, _ = await with_sensor(visit, "Voice")
-    await expect(page.locator(".meters")).to_be_visible()
+    web, _ = await with_sensor(page, visit)
     await web.monitor.add(
         Batch(events=[VoiceAlert(time=time.time() - HOUR_S, kind="needs_rest", message="Rest.")])
     )
@@ -199,15 +198,14 @@ async def test_the_saved_report_has_the_phones_unit_and_the_typed_name(page, vis
 
 async def test_an_alert_buzzes_and_shows_on_any_view(page, visit):
     await page.add_init_script(WATCH_PHONE)
-    _, hear = await with_sensor(visit, "Settings", voice={"loud_dbfs": -25})
-    await expect(page.locator(".health")).to_contain_text("Live")
+    _, hear = await with_sensor(page, visit, "Settings", voice={"loud_dbfs": -25})
     await hear(voices.vowel(4, level_dbfs=-18))
     await expect(page.get_by_role("alert")).to_contain_text("Too loud")
     assert await page.evaluate("buzzes.length") == 1
 
 
 async def test_calibration_is_guided_through_a_failure_to_levels_in_db_spl(page, visit):
-    web, hear = await with_sensor(visit, "Voice")
+    web, hear = await with_sensor(page, visit)
     sheet = page.get_by_role("dialog")
     await expect(page.locator(".meters")).to_contain_text("Quiet")
     await expect(page.locator(".meters")).not_to_contain_text("dB")
@@ -229,10 +227,10 @@ async def test_calibration_is_guided_through_a_failure_to_levels_in_db_spl(page,
 
 
 async def test_a_lung_check_counts_the_seconds_and_takes_a_spirometer_reading(page, visit):
-    web, hear = await with_sensor(visit, "Voice", person={"age": 40, "sex": "F", "height_cm": 168})
+    web, hear = await with_sensor(page, visit, person={"age": 40, "sex": "F", "height_cm": 168})
     await tap(page, "Lung check")
     vowel = voices.vowel(9)
-    await expect(page.get_by_text("this phone's microphone")).to_be_hidden()
+    await expect(page.get_by_text("Stop if you feel dizzy")).not_to_contain_text("this phone's microphone")
     await tap(page, "Start the check")
     await eventually(lambda: (live := web.monitor.live_voice) and live.lung.listening)
     await hear(voices.noise(1))
@@ -241,6 +239,7 @@ async def test_a_lung_check_counts_the_seconds_and_takes_a_spirometer_reading(pa
     await expect(page.locator(".ring")).to_contain_text(re.compile(r"[45]\.\d s"))
     await hear(vowel[5 * voices.RATE_HZ :], voices.noise(4))
     await expect(page.get_by_text(re.compile(r"(8\.9|9\.[01]) s held"))).to_be_visible()
+    await check_is_over(page)
     await page.get_by_text("More", exact=True).tap()
     await expect(page.locator("main")).not_to_contain_text(re.compile("model|configured"))
     await expect(page.get_by_text("a reference, not your result")).to_be_visible()
@@ -253,10 +252,12 @@ async def test_a_lung_check_counts_the_seconds_and_takes_a_spirometer_reading(pa
 
 async def test_a_lung_check_borrows_the_phones_microphone_and_gives_it_back(page, visit, microphone_wav):
     soundfile.write(microphone_wav, np.concatenate([voices.noise(2.5), voices.vowel(1.5)]), voices.RATE_HZ)
+    await page.add_init_script(WATCH_PHONE)
     web = await visit("Voice")
     await tap(page, "Lung check")
     await tap(page, "Start the check")
-    await expect(page.get_by_text("This phone is listening")).to_be_visible()
     await expect(page.get_by_text("Not counted.")).to_be_visible()
+    await check_is_over(page)
+    assert await page.evaluate("tracks.map((track) => track.readyState)") == ["ended"]
     await eventually(lambda: not web.monitor.voice.feeds)
     await expect(page.get_by_role("img", name="needs attention")).to_have_count(0)

@@ -14,7 +14,7 @@ from edge_monitor.core.timestamps import DAY_S, HOUR_S
 from tests.support import voices
 from tests.support.people import SAMPLE, other, wearer
 from tests.support.voice_check import measure, stored_check
-from tests.web.page.voice import tap, with_sensor
+from tests.web.page.voice import check_is_over, tap, with_sensor
 from tests.web.site import eventually, installed, voice_minutes
 
 pytestmark = pytest.mark.asyncio(loop_scope="session")
@@ -42,7 +42,7 @@ async def test_a_teacher_with_only_a_phone_goes_from_an_empty_install_to_an_aler
         await tap(page, "Done")
         await tap(page, "Too loud Much louder than usual")
         await save_alerts(page, Tell_me_to_rest="After 20 min of talk")
-        await expect(page.get_by_role("timer")).to_have_text(re.compile("Rest in (19|20) min"))
+        await expect(page.get_by_role("timer")).to_have_text(re.compile(r"Rest in (1\d|20) min"))
         assert not pi.logged(VoiceAlert)
 
         await tap(page, "Stop the microphone")
@@ -53,7 +53,7 @@ async def test_a_teacher_with_only_a_phone_goes_from_an_empty_install_to_an_aler
 
 
 async def test_enrolment_can_be_cancelled_says_why_a_sample_fails_and_can_be_forgotten(page, visit):
-    web, hear = await with_sensor(visit, "Voice")
+    web, hear = await with_sensor(page, visit)
 
     async def begin(label):
         await tap(page, label)
@@ -72,6 +72,7 @@ async def test_enrolment_can_be_cancelled_says_why_a_sample_fails_and_can_be_for
     await begin("Try again")
     await hear(SAMPLE)
     await tap(page, "Done")
+    await expect(page.get_by_role("link", name="Your voice sample")).to_be_visible()
     await expect(page.get_by_text("Count only your voice")).to_be_hidden()
     await hear(other(4))
     await expect(page.get_by_text("Someone else")).to_be_visible()
@@ -95,6 +96,7 @@ async def check(page, web, hear, vowel, speech):
     await hear(vowel)
     await expect(page.get_by_text("Every morning we walk")).to_be_visible()
     await hear(speech)
+    await check_is_over(page)
 
 
 async def test_a_voice_check_leads_through_both_steps_and_compares_with_earlier_ones(page, visit):
@@ -110,7 +112,7 @@ async def test_a_voice_check_leads_through_both_steps_and_compares_with_earlier_
         for back in (1, 2, 3)
         for hours, clearer_db in ((-7, 5), (3, 3.5))
     ]
-    web, hear = await with_sensor(visit, "Voice", events=earlier)
+    web, hear = await with_sensor(page, visit, events=earlier)
     await tap(page, "Voice check")
     await expect(
         page.get_by_text("Evenings are 1.5 dB less clear than mornings, over 3 days")

@@ -28,12 +28,14 @@ async function listen(inputs) {
   const readings = Object.fromEntries(names.map((name) => [name, typedNumber(inputs[name])]));
   if (readings.loud_db_spl <= readings.soft_db_spl)
     throw new Error("The loud reading must be the higher one.");
-  const giveBack = await borrowAudio();
+  // The result comes by the live stream, and can overtake the command's reply.
+  const giveBack = (guide.giveBack = await borrowAudio());
   await command("calibrate", readings).catch((error) => {
     giveBack();
+    guide.giveBack = null;
     throw error;
   });
-  change(guide, { readings, giveBack, isListening: true });
+  change(guide, { readings, isListening: !guide.result });
 }
 
 function instructions() {

@@ -13,7 +13,6 @@ import { button } from "../parts/controls.js";
 
 // A result follows the end of listening at once, unless the monitor or the network has gone.
 const RESULT_MS = 15_000;
-const ASK_EVERY_MS = 100;
 
 export class Guide {
   /** @type {"idle" | "starting" | "listening"} */
@@ -22,6 +21,8 @@ export class Guide {
   problem = null;
   /** @type {any[]} The events that answered the last start. */
   results = [];
+  /** Called for each line from the monitor, and for each answer. */
+  #onNews = () => {};
 
   /**
    * @param {string} name The command.
@@ -31,7 +32,11 @@ export class Guide {
   constructor(name, answer, progressIn) {
     this.name = name;
     this.progressIn = progressIn;
-    on(answer, (event) => this.phase === "listening" && this.results.push(event));
+    on("line", () => this.#onNews());
+    on(answer, (event) => {
+      if (this.phase === "listening") this.results.push(event);
+      this.#onNews();
+    });
     addEventListener("hashchange", () => this.phase === "idle" && this.#set({ problem: null, results: [] }));
   }
 
@@ -53,8 +58,9 @@ export class Guide {
       this.#set({ phase: "listening" });
       await command(this.name, fields);
       await this.#hear(expected);
-      await reload();
+      // Before the result is drawn, so that nothing moves under a finger that reaches for it.
       scrollTo(0, 0);
+      await reload();
     } catch (error) {
       this.#set({ problem: /** @type {Error} */ (error).message });
     }
@@ -76,13 +82,22 @@ export class Guide {
 
   /** @param {number} expected */
   async #hear(expected) {
-    let heardMs = performance.now();
-    while (this.results.length < expected) {
-      if (this.progress) heardMs = performance.now();
-      else if (performance.now() - heardMs > RESULT_MS)
-        throw new Error("The sound stopped. Please try again.");
-      await new Promise((resume) => setTimeout(resume, ASK_EVERY_MS));
-    }
+    /** @type {ReturnType<typeof setTimeout> | undefined} */
+    let timer;
+    await new Promise((resolve, reject) => {
+      const giveUp = () => reject(new Error("The sound stopped. Please try again."));
+      timer = setTimeout(giveUp, RESULT_MS);
+      this.#onNews = () => {
+        if (this.results.length >= expected) resolve(null);
+        if (!this.progress) return;
+        clearTimeout(timer);
+        timer = setTimeout(giveUp, RESULT_MS);
+      };
+      this.#onNews();
+    }).finally(() => {
+      clearTimeout(timer);
+      this.#onNews = () => {};
+    });
   }
 
   /** @param {Partial<Guide>} fields */

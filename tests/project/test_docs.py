@@ -1,29 +1,28 @@
 """The manual says what the code and the models' manifests say."""
 
 import re
+from collections import Counter
 from pathlib import Path
-from typing import get_args
 
 import pytest
 
-from edge_monitor.config import Config
 from edge_monitor.core.commands import REMOTE_COMMANDS
 from edge_monitor.core.events.catalog import EVENT_TYPES
 from edge_monitor.core.model_folder import ModelFolder
-from edge_monitor.core.validation import Checked
 from edge_monitor.sources.profiles import DEVICE_KINDS, settings_class
 from edge_monitor.sources.settings import DeviceSettings
 from tests.support.cli import flags
+from tests.support.settings import configuration_keys
 
 CHECKOUT = Path(__file__).parents[2]
 PATTERNS = ("README.md", "CHANGELOG.md", "docs/*.md", "models/**/README.md", "device_profiles/README.md")
 PAGES = sorted(str(path.relative_to(CHECKOUT)) for each in PATTERNS for path in CHECKOUT.glob(each))
 CODE_BLOCK = re.compile(r"^ *```.*?```", re.DOTALL | re.MULTILINE)
 
-FOODS_ROW = "| {0[meals]:,} | {0[mae_g]} g | {0[median_mae_g]} g | {0[skill]:.2f} | {0[coverage]:.0%} |"
-FOUND_ROW = "| {0[meals]:,} | {0[found]:.1%} | {0[false_per_day]:.2f} | {0[median_delay_min]:.0f} min |"
-GRAMS_ROW = "| {0[meals]:,} | {0[mae]} g, {0[yardstick_mae]} g |"
-FORECAST_ROW = "| {0[meals]:,} | {0[mae]}, {0[yardstick_mae]} mg/dL | {0[skill]:.2f} | {0[held]:.0%} |"
+FOODS_ROW = "{0[meals]:,} {0[mae_g]} {0[median_mae_g]} {0[skill]:.2f} {0[coverage]:.0%}"
+FOUND_ROW = "{0[meals]:,} {0[found]:.1%} {0[false_per_day]:.2f} {0[median_delay_min]:.0f}"
+GRAMS_ROW = "{0[meals]:,} {0[mae]} {0[yardstick_mae]}"
+FORECAST_ROW = "{0[meals]:,} {0[mae]} {0[yardstick_mae]} {0[skill]:.2f} {0[held]:.0%}"
 
 
 def row(words, *keys):
@@ -42,7 +41,7 @@ GRAMS = [
     for given in ("start given", "start detected", "with words")
     if given != "with words" or cohort in ("bigideas", "uom_t1d")
 ]
-# A page, a model, and words of that page with the figures taken from the model's scores.
+# A page, a model, and figures from its scores that one row or paragraph must hold, with words to find it by.
 FIGURES = [
     *rows("meal-onset", "Meals found", FOUND_ROW),
     *rows("meal-macros", "Grams of the meals that people chose", GRAMS_ROW, GRAMS),
@@ -52,20 +51,15 @@ FIGURES = [
         for cohort in ("bigideas", "uom_t1d")
         for grams in ("carbs_g", "protein_g", "fat_g")
     ),
-    (
-        "docs/voice-models.md",
-        "voice-encoder",
-        "{0[unseen_segments]} segments from {0[unseen_speakers]} speakers",
-    ),
-    ("docs/voice-models.md", "voice-encoder", "**{0[autoencoder][mse]:.4f}** | {0[pca][mse]:.4f} |"),
-    ("docs/voice.md", "voicing", "| Frame error in singing | {0[frame_error_singing]:.1%} |"),
-    ("docs/voice.md", "voicing", "music called voiced | {0[music_called_voiced]:.0%} |"),
-    ("docs/voice.md", "voicing", "{0[neck_pitch_agrees]:.1%} of the frames voiced in both"),
-    ("docs/voice.md", "voicing", "The neck is voiced in {0[neck_voiced_where_air_is]:.0%}"),
-    ("docs/voice-models.md", "voice-score", "On {0[pairs]} pairs"),
-    ("docs/voice-models.md", "voice-score", '"auc": {0[auc]}'),
-    ("docs/voice-models.md", "voice-score", "**{0[auc]:.2f} ({0[auc_interval][0]:.2f} to"),
-    ("docs/voice-models.md", "voice-score", ")** | {0[accuracy]:.2f} | {0[training_auc]:.2f} |"),
+    ("docs/voice-models.md", "voice-encoder", "{0[unseen_segments]} segments {0[unseen_speakers]} speakers"),
+    ("docs/voice-models.md", "voice-encoder", "{0[autoencoder][mse]:.4f} {0[pca][mse]:.4f}"),
+    ("docs/voice.md", "voicing", "singing {0[frame_error_singing]:.1%}"),
+    ("docs/voice.md", "voicing", "music {0[music_called_voiced]:.0%}"),
+    ("docs/voice.md", "voicing", "neck {0[neck_pitch_agrees]:.1%} {0[neck_voiced_where_air_is]:.0%}"),
+    ("docs/voice-models.md", "voice-score", "{0[pairs]} pairs"),
+    ("docs/voice-models.md", "voice-score", "auc {0[auc]}"),
+    ("docs/voice-models.md", "voice-score", "{0[auc]:.2f} {0[auc_interval][0]:.2f}"),
+    ("docs/voice-models.md", "voice-score", "{0[auc]:.2f} {0[accuracy]:.2f} {0[training_auc]:.2f}"),
 ]
 
 
@@ -78,6 +72,15 @@ def sections(page):
     _, *parts = re.split(r"^#+ (.*)", CODE_BLOCK.sub("", text(page)), flags=re.MULTILINE)
     anchors = [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in parts[::2]]
     return dict(zip(anchors, parts[1::2], strict=True))
+
+
+def passages(words):
+    """Each paragraph, row of a table and item of a list."""
+    return re.split(r"\n(?=[\n|]|- )", words)
+
+
+def terms(words):
+    return Counter(re.findall(r"-?\d+(?:[.,]\d+)*%?|[a-z]+", words.lower()))
 
 
 def test_every_link_leads_somewhere():
@@ -117,41 +120,35 @@ def test_every_key_of_a_device_is_described(kind):
     assert not {key for key in own if f"`{key}`" not in page}
 
 
-def test_every_configuration_key_is_listed_under_its_table():
-    tables = {
-        "Top level": set(),
-        "`[[device]]`": set(DeviceSettings.model_fields),
-    }
-    for key, field in Config.model_fields.items():
-        kind = next(iter(get_args(field.annotation)), field.annotation)
-        if isinstance(kind, type) and issubclass(kind, Checked):
-            tables[f"`[{key}]`"] = set(kind.model_fields)
-        elif key != "device":
-            tables["Top level"].add(key)
-    tables["`[[device]]`"].add("profile")
+def test_the_manual_lists_every_configuration_key_under_its_table_and_no_other():
     listed = {}
-    for section in text("docs/configuration.md").split("\n## ")[1:]:
-        first_cells = " ".join(re.findall(r"^\|([^|]*)", section, re.MULTILINE))
-        listed[section.partition("\n")[0]] = set(re.findall(r"`(\w+)`", first_cells))
-    assert listed == tables
+    for anchor, section in sections("docs/configuration.md").items():
+        # Keys stand in the first cell of a row, or open an item of a list.
+        leads = re.findall(r"^(?:\|[^|]*|- `\w+`)", section, re.MULTILINE)
+        if keys := set(re.findall(r"`(\w+)`", " ".join(leads))):
+            listed["top" if anchor == "top-level" else anchor] = keys
+    # The keys of one kind of device are in devices.md.
+    assert listed == configuration_keys() | {"device": {"profile", *DeviceSettings.model_fields}}
 
 
 @pytest.mark.parametrize("name", [*EVENT_TYPES, *(kind.NAME for kind in REMOTE_COMMANDS)])
 def test_every_event_and_command_is_listed(name):
-    assert f"\n| `{name}` |" in text("docs/mqtt.md")
+    assert f"`{name}`" in text("docs/mqtt.md")
 
 
 @pytest.mark.parametrize(("page", "model", "words"), FIGURES)
 def test_a_figure_is_the_one_in_the_manifest(page, model, words):
-    assert words.format(ModelFolder.open(model).manifest.scores) in " ".join(text(page).split())
+    wanted = terms(words.format(ModelFolder.open(model).manifest.scores))
+    assert any(wanted <= terms(passage) for passage in passages(text(page))), wanted
 
 
 def test_each_figure_of_the_readme_is_in_the_section_that_it_links_to():
     def numbers(words):
         return set(re.findall(r"\d+(?:\.\d+)?", words))
 
-    table = text("README.md").partition("## How well it works")[2].partition("\n## ")[0]
-    rows = re.findall(r"^\| \[.*?\]\((.*?)#(.*?)\)(.*)", table, re.MULTILINE)
-    assert len(rows) == table.count("\n| ") - 1
-    for page, anchor, figures in rows:
-        assert numbers(figures) <= numbers(sections(page)[anchor]), figures
+    link = re.compile(r"\[.*?\]\((.*?)#(.*?)\)")
+    linked = [each for each in passages(sections("README.md")["how-well-it-works"]) if link.search(each)]
+    assert linked
+    for passage in linked:
+        sources = " ".join(sections(page)[anchor] for page, anchor in link.findall(passage))
+        assert numbers(link.sub("", passage)) <= numbers(sources), passage

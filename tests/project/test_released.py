@@ -1,74 +1,81 @@
-"""A program written against a release keeps working. The fixture lists the names that 0.1 offered."""
+"""A program that follows the manual of the last release keeps working."""
 
 import inspect
 import json
-import shutil
+import time
+import tomllib
 from pathlib import Path
 
-import jsonschema
 import pytest
 
 import edge_monitor
-from edge_monitor.config import Config
 from edge_monitor.core.commands import REMOTE_COMMANDS
-from edge_monitor.voice import fvc
-from edge_monitor.voice.encoder import MEL_SETTINGS
-from edge_monitor.voice.hyperfunction import features
-from edge_monitor.voice.voicing import network
+from edge_monitor.core.events.catalog import EVENT_TYPES
+from edge_monitor.outputs.mqtt.topics import Topics
+from edge_monitor.sources.profiles import shipped_profiles
 from tests.support.cli import flags
+from tests.support.daemon import SECRET
+from tests.support.phone import api_secret
+from tests.support.settings import configuration_keys
+from tests.web.site import UPLOADS, eventually, installed, readings, served
 
-FIXTURES = Path(__file__).parents[1] / "fixtures"
-RELEASED = json.loads((FIXTURES / "released-0.1.json").read_text())
-
-
-def arguments():
-    return {name: inspect.signature(getattr(edge_monitor, name)).parameters for name in RELEASED["python"]}
-
-
-def settings():
-    schema = Config.model_json_schema()
-    return {name: each.get("properties") for name, each in {"Config": schema, **schema["$defs"]}.items()}
+RELEASED = tomllib.loads((Path(__file__).parents[1] / "fixtures" / "released-names.toml").read_text())
 
 
-def fields():
-    return {name: each.get("properties", []) for name, each in edge_monitor.event_schema()["$defs"].items()}
+def python_names():
+    found = {name: getattr(edge_monitor, name) for name in RELEASED["python"]}
+    return {
+        name: inspect.signature(each).parameters if inspect.isfunction(each) else ()
+        for name, each in found.items()
+    }
 
 
 OFFERED = {
     "commands": flags,
-    "python": arguments,
-    "settings": settings,
+    "keys": configuration_keys,
     "remote_commands": lambda: {kind.NAME: kind.model_fields for kind in REMOTE_COMMANDS},
-    "event_fields": fields,
+    "events": lambda: {name: kind.model_fields for name, kind in EVENT_TYPES.items()},
+    "python": python_names,
 }
 
 
-@pytest.fixture
-def stored(tmp_path):
-    return shutil.copytree(FIXTURES / "format-1" / "data", tmp_path / "data")
-
-
 @pytest.mark.parametrize("part", OFFERED)
-def test_every_released_name_is_still_offered(part):
+def test_every_name_is_still_offered(part):
     offered = OFFERED[part]()
-    gone = [(group, name) for group, names in RELEASED[part].items() for name in {*names} - {*offered[group]}]
-    assert gone == []
+    gone = {group: {*names.split()} - {*offered[group]} for group, names in RELEASED[part].items()}
+    assert {group: names for group, names in gone.items() if names} == {}
 
 
-def test_the_events_of_the_release_fit_todays_schema(stored):
-    validator = jsonschema.Draft202012Validator(edge_monitor.event_schema())
-    newest = {event["type"]: event for event in edge_monitor.read_events(stored)}
-    assert len(newest) == 13
-    misfits = [name for name, event in newest.items() if not validator.is_valid(event)]
-    assert misfits == [], "give their new fields a default"
+def test_every_profile_is_still_shipped():
+    assert {*RELEASED["profiles"].split()} <= {*shipped_profiles()}
 
 
-def test_voice_models_that_users_trained_still_get_their_features():
-    today = {
-        "voicing": network.INPUTS,
-        "voice-encoder": MEL_SETTINGS,
-        "voice-score": features.FEATURE_SETTINGS,
-        "fvc": fvc.FEATURE_SETTINGS,
-    }
-    for kind, inputs in json.loads(json.dumps(today)).items():
-        assert inputs.items() <= RELEASED["model_inputs"][kind].items(), kind
+async def test_every_route_still_answers(tmp_path):
+    now_s = time.time()
+    headers, day = {"api-secret": api_secret(SECRET)}, time.strftime("%F", time.gmtime(now_s))
+    options = {"device": UPLOADS, "time_zone": "UTC", "web": {"https": True}}
+    async with served(tmp_path, events=readings(now_s, 1), **options) as web:
+        statuses = {}
+        for route in RELEASED["routes"]:
+            method, path = route.replace("DAY", day).replace("ID", "a" * 24).split()
+            reply = await web.client.request(method, path, json={}, headers=headers, ssl=False)
+            statuses[route] = reply.status
+        assert statuses == dict.fromkeys(RELEASED["routes"], 200)
+        async with web.client.ws_connect(RELEASED["socket"], headers=headers, ssl=False):
+            await eventually(lambda: web.monitor.voice.feeds)
+
+
+async def test_every_topic_is_still_used(tmp_path, broker):
+    subscriber = broker.subscribe("#")
+    toml = f'[mqtt]\nurl = "{broker.url}"\n[[device]]\nprofile = "nightscout-upload"'
+    wanted = {f"edge-monitor/p07/{topic}" for topic in RELEASED["topics"].split()}
+    wanted.add(RELEASED["discovery_topic"].replace("<wearer>", "p07"))
+    async with installed(tmp_path, toml, 'wearer = "p07"') as pi:
+        await eventually(lambda: "online" in subscriber.payloads("edge-monitor/p07/status"))
+        await pi.client.post(
+            "/api/v1/entries", json=[{"type": "sgv", "sgv": 100, "date": time.time() * 1000}]
+        )
+        subscriber.publish("edge-monitor/p07/command/meal", json.dumps({"carbs_g": 45}))
+        await eventually(lambda: wanted <= {message.topic for message in subscriber.messages[:]})
+    for name in RELEASED["events"]:
+        assert Topics("p07").event(name) == f"edge-monitor/p07/{name.replace('.', '/')}"

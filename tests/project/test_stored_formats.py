@@ -22,8 +22,12 @@ from edge_monitor.outputs.export import write_training_layout
 from edge_monitor.runtime.glucose_pipeline import GlucosePipeline
 from edge_monitor.runtime.voice_pipeline import VoicePipeline
 from edge_monitor.store.log import EventLog
+from edge_monitor.voice import fvc
+from edge_monitor.voice.encoder import MEL_SETTINGS
+from edge_monitor.voice.hyperfunction import features
 from edge_monitor.voice.load import regressor as stored
 from edge_monitor.voice.own_voice.voiceprint import read_voiceprint
+from edge_monitor.voice.voicing import network
 from tests.support import voices
 from tests.support.cli import json_lines, run_cli
 from tests.support.days import MIDNIGHT_S, glucose_days
@@ -127,3 +131,15 @@ def test_the_kept_vowel_is_exported_and_a_report_is_made(folder, log, tmp_path):
     run_cli("report", "--config", folder / "config.toml", "--out", tmp_path / "report.html")
     report = (tmp_path / "report.html").read_text()
     assert "porridge" in report and str(log.latest(LungSpirometry).fvc_l) in report
+
+
+def test_voice_models_that_users_trained_still_get_their_features():
+    released = json.loads((FIXTURES / "format-1" / "model-inputs.json").read_text())
+    today = {
+        "voicing": network.INPUTS,
+        "voice-encoder": MEL_SETTINGS,
+        "voice-score": features.FEATURE_SETTINGS,
+        "fvc": fvc.FEATURE_SETTINGS,
+    }
+    for kind, inputs in json.loads(json.dumps(today)).items():
+        assert inputs.items() <= released[kind].items(), kind

@@ -56,8 +56,3 @@ def send(
 def store(config: Config, events: Sequence[Event], state: dict[str, Any] | None = None) -> None:
     with open_writer(config) as writer:
         writer.add(Batch(events=events, state=state or {}))
-
-
-def restore_unpacked(config: Config) -> int:
-    with open_writer(config) as writer:
-        return writer.restore()

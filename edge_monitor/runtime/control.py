@@ -11,7 +11,7 @@ from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager, closing, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Protocol
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, PlainSerializer, PlainValidator
 
@@ -26,24 +26,16 @@ from edge_monitor.store.log import EventLog
 
 if TYPE_CHECKING:
     from edge_monitor.runtime.monitor import Monitor
+    from edge_monitor.runtime.writer import Writer
 
 SOCKET_NAME = "control.sock"
 LONGEST_SOCKET_PATH = 100
 MAX_REQUEST_BYTES = 8_000_000
 
 
-class AnyWriter(Protocol):
-    """What `Writer` and `DaemonClient` share."""
-
-    def add(self, batch: Batch) -> Counter[str]: ...
-
-    def execute(self, command: Command) -> list[Event]: ...
-
-    def restore(self) -> int: ...
-
-
 @contextmanager
-def open_writer(config: Config) -> Iterator[AnyWriter]:
+def open_writer(config: Config) -> Iterator["Writer | DaemonClient"]:
+    """Either has `add`, `execute` and `restore`."""
     if daemon_is_running(config.data_dir):
         yield DaemonClient(config.data_dir)
         return
@@ -65,14 +57,12 @@ class _Message(BaseModel):
 
 
 class _Add(_Message):
-    kind: Literal["add"] = "add"
     samples: Batch
     events: list[_AnyEvent]
     """Apart from the rest of the batch, so that each keeps its own class."""
 
 
 class _Execute(_Message):
-    kind: Literal["execute"] = "execute"
     name: str
     data: dict[str, Any]
     wait_for: str | None = None
@@ -80,19 +70,11 @@ class _Execute(_Message):
     timeout_s: float = 0
 
 
-class _Restore(_Message):
-    kind: Literal["restore"] = "restore"
-
-
-class _Statuses(_Message):
-    kind: Literal["statuses"] = "statuses"
-
-
-_Call = _Add | _Execute | _Restore | _Statuses
+_Call = _Add | _Execute | Literal["restore", "statuses"]
 
 
 class _Request(_Message):
-    call: _Call = Field(discriminator="kind")
+    call: _Call
 
 
 class _Reply(_Message):
@@ -121,10 +103,10 @@ class DaemonClient:
         return self._ask(_Execute(name=command.NAME, data=data, wait_for=awaited, timeout_s=timeout_s)).events
 
     def restore(self) -> int:
-        return self._ask(_Restore()).restored
+        return self._ask("restore").restored
 
     def statuses(self) -> list[SourceStatus]:
-        return [each for each in self._ask(_Statuses()).events if isinstance(each, SourceStatus)]
+        return [each for each in self._ask("statuses").events if isinstance(each, SourceStatus)]
 
     def _ask(self, call: _Call) -> _Reply:
         answer = b""
@@ -174,9 +156,9 @@ async def _answer(monitor: "Monitor", call: _Call) -> _Reply:
             return _Reply(added=await monitor.add(replace(call.samples, events=call.events)))
         case _Execute():
             return _Reply(events=await _execute(monitor, call))
-        case _Restore():
+        case "restore":
             return _Reply(restored=await monitor.restore())
-        case _Statuses():
+        case "statuses":
             return _Reply(events=list(monitor.statuses.values()))
 
 

@@ -58,15 +58,15 @@ async def test_dropping_unsent_events_is_announced(monitor):
     assert status.dropped == 5000 - len(list(monitor.log.records(types=["glucose.reading"]))) > 0
 
 
-@pytest.mark.parametrize("worker", ["_on_glucose_thread", "_on_voice_thread"])
-async def test_the_watchdog_is_not_fed_while_a_worker_is_stuck(monitor, monkeypatch, worker):
+@pytest.mark.parametrize("signal", ["glucose", "voice"])
+async def test_the_watchdog_is_not_fed_while_a_worker_is_stuck(monitor, monkeypatch, signal):
     loop, freed = asyncio.get_running_loop(), threading.Event()
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager:
         manager.bind("")
         manager.setblocking(False)
         monkeypatch.setenv("NOTIFY_SOCKET", "@" + manager.getsockname()[1:].decode())
         monkeypatch.setenv("WATCHDOG_USEC", "1000")
-        stuck = asyncio.create_task(getattr(monitor, worker)(freed.wait))
+        stuck = asyncio.create_task(monitor.run(getattr(monitor, signal), freed.wait))
         life = asyncio.create_task(process.report_life(monitor.respond, asyncio.Event()))
         try:
             assert await loop.sock_recv(manager, 99) == b"READY=1"

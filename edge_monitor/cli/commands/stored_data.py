@@ -130,14 +130,17 @@ def restore(
     data_dir: DataDirOption = None,
 ) -> None:
     """Add what a backup holds and the log lacks. Nothing is removed, and the daemon can go on running."""
-    from edge_monitor.cli.context import has_log, restore_unpacked, settings
+    from edge_monitor.cli.context import has_log, settings
     from edge_monitor.runtime.archive import unpack_backup
+    from edge_monitor.runtime.control import open_writer
 
     chosen = settings(config, data_dir)
     wearer = unpack_backup(file, chosen.data_dir)
     if not (has_log(chosen) or chosen.named_wearer):
         chosen = chosen.model_copy(update={"wearer": wearer})
-    print(f"Added {restore_unpacked(chosen):,} events from {file} to the log in {chosen.data_dir}.")
+    with open_writer(chosen) as writer:
+        added = writer.restore()
+    print(f"Added {added:,} events from {file} to the log in {chosen.data_dir}.")
 
 
 @app.command()

@@ -16,9 +16,8 @@ from edge_monitor.core.commands import (
 )
 from edge_monitor.core.errors import StorageError
 from edge_monitor.core.events.base import Event
-from edge_monitor.core.events.encodings import VoiceEncoding, VoiceLoad
 from edge_monitor.core.events.lung import LungCheck
-from edge_monitor.core.events.voice import VoiceDay, VoiceEnrolment
+from edge_monitor.core.events.voice import VoiceDay, VoiceEncoding, VoiceEnrolment, VoiceLoad
 from edge_monitor.core.resample import Resampler
 from edge_monitor.core.samples import AudioSensor, Samples
 from edge_monitor.store.log_reader import LogReader

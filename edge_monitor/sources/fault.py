@@ -10,8 +10,8 @@ from typing import TypeVar
 
 from pydantic import SecretStr
 
-from edge_monitor.core.credentials import read_secret
 from edge_monitor.core.errors import EdgeMonitorError, InputError
+from edge_monitor.core.validation import read_secret
 
 ResultT = TypeVar("ResultT")
 

@@ -6,10 +6,9 @@ from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
 
-from edge_monitor.core.credentials import locate
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.resources import DEVICE_PROFILES_DIR
-from edge_monitor.core.validation import Checked, check, parse_toml, read_utf8
+from edge_monitor.core.validation import Checked, check, locate, parse_toml, read_utf8
 from edge_monitor.sources.settings import FILE_SUFFIX, DeviceSettings
 
 DEVICE_KINDS = {

@@ -13,9 +13,8 @@ from aiohttp import web
 from pydantic_core import to_json
 
 from edge_monitor.core.events.base import Record
-from edge_monitor.core.events.encodings import VoiceEncoding
 from edge_monitor.core.events.lung import LungCheck
-from edge_monitor.core.events.voice import VoiceAlert, VoiceCalibration, VoiceEnrolment
+from edge_monitor.core.events.voice import VoiceAlert, VoiceCalibration, VoiceEncoding, VoiceEnrolment
 from edge_monitor.core.events.voice_check import VoiceCheck
 from edge_monitor.runtime.monitor import Monitor
 

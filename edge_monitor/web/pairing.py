@@ -13,8 +13,8 @@ import ifaddr
 
 from edge_monitor.config.web import SHORTEST_SECRET, Address, WebSettings
 from edge_monitor.core.atomic import write_private
-from edge_monitor.core.credentials import read_secret
 from edge_monitor.core.errors import InputError
+from edge_monitor.core.validation import read_secret
 
 logger = logging.getLogger(__name__)
 

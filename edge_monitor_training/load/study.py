@@ -9,7 +9,7 @@ import numpy as np
 from scipy.stats import ttest_rel
 
 from edge_monitor.core.events.base import Event
-from edge_monitor.core.events.encodings import VoiceEncoding, VoiceLoad
+from edge_monitor.core.events.voice import VoiceEncoding, VoiceLoad
 from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.core.samples import Samples
 from edge_monitor.core.timestamps import DAY_S

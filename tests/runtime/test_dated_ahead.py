@@ -8,9 +8,8 @@ import pytest
 
 from edge_monitor.config import Config
 from edge_monitor.core.commands import MealCommand, SpirometryCommand
-from edge_monitor.core.events.encodings import VoiceLoad
 from edge_monitor.core.events.lung import LungCheck
-from edge_monitor.core.events.voice import VoiceCalibration, VoiceMinute
+from edge_monitor.core.events.voice import VoiceCalibration, VoiceLoad, VoiceMinute
 from edge_monitor.core.samples import AUDIO_RATE_HZ, Reading
 from edge_monitor.core.timestamps import DAY_S, HOUR_S, iso_utc
 from edge_monitor.findings.diary import diary

@@ -4,9 +4,9 @@ import shutil
 
 import pytest
 
-from edge_monitor.core.events.encodings import VoiceEncoding
 from edge_monitor.core.events.glucose import GlucoseReading
 from edge_monitor.core.events.meals import MealNote
+from edge_monitor.core.events.voice import VoiceEncoding
 from edge_monitor.core.timestamps import DAY_S, iso_utc
 from edge_monitor.store import backup
 from edge_monitor.store.log import EventLog

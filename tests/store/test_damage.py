@@ -6,8 +6,8 @@ from contextlib import suppress
 
 import pytest
 
-from edge_monitor.core.events.encodings import VoiceEncoding
 from edge_monitor.core.events.glucose import GlucoseReading
+from edge_monitor.core.events.voice import VoiceEncoding
 from edge_monitor.store import rescue
 from edge_monitor.store.log import EventLog
 from edge_monitor.store.log_file import LOG_NAME

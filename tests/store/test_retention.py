@@ -1,8 +1,8 @@
 import pytest
 
-from edge_monitor.core.events.encodings import VoiceEncoding
 from edge_monitor.core.events.glucose import GlucoseReading
 from edge_monitor.core.events.meals import MealNote
+from edge_monitor.core.events.voice import VoiceEncoding
 from edge_monitor.core.timestamps import DAY_S
 from edge_monitor.store.cursors import Cursor
 from edge_monitor.store.log import EventLog

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from edge_monitor.core.events.encodings import VoiceEncoding, VoiceLoad
+from edge_monitor.core.events.voice import VoiceEncoding, VoiceLoad
 from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.voice.analyser import VoiceAnalyser
 from edge_monitor.voice.load.stage import EncodingStage

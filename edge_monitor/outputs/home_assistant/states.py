@@ -4,12 +4,11 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, get_args
 
 from edge_monitor.core.events.base import Event, Past, current_event
-from edge_monitor.core.events.encodings import VoiceLoad
 from edge_monitor.core.events.glucose import GlucoseReading
 from edge_monitor.core.events.lung import LungCheck
 from edge_monitor.core.events.meals import MealEstimate, MealForecast, MealNote, MealOnset
 from edge_monitor.core.events.status import SourceState, SourceStatus
-from edge_monitor.core.events.voice import VoiceDay
+from edge_monitor.core.events.voice import VoiceDay, VoiceLoad
 from edge_monitor.core.timestamps import MINUTE_S, iso_utc
 from edge_monitor.findings.diary import last_meal
 from edge_monitor.glucose.now import current_reading

@@ -15,8 +15,8 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
 from edge_monitor.config import MqttSettings
-from edge_monitor.core.credentials import read_secret
 from edge_monitor.core.errors import EdgeMonitorError, InputError
+from edge_monitor.core.validation import read_secret
 
 KEEPALIVE_S = 30
 ANSWER_TIMEOUT_S = 10

@@ -8,7 +8,7 @@ from pydantic import ValidationError
 
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.events.base import Past
-from edge_monitor.core.events.encodings import ResearchScore, SegmentScore, VoiceEncoding
+from edge_monitor.core.events.voice import ResearchScore, SegmentScore, VoiceEncoding
 from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.core.ring import SampleRing
 from edge_monitor.core.samples import AudioSensor, Samples

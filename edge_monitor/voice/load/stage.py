@@ -10,8 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from edge_monitor.core.events.base import Event, Past
-from edge_monitor.core.events.encodings import VoiceEncoding, VoiceLoad
-from edge_monitor.core.events.voice import VoiceMinute
+from edge_monitor.core.events.voice import VoiceEncoding, VoiceLoad, VoiceMinute
 from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.core.timestamps import MINUTE_S
 from edge_monitor.voice.encoder import SEGMENT_SAMPLES, Encoder, Segmenter

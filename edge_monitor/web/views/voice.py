@@ -2,8 +2,7 @@
 
 from edge_monitor.config import Config
 from edge_monitor.core.events.base import Past, current_event, event_id
-from edge_monitor.core.events.encodings import VoiceLoad
-from edge_monitor.core.events.voice import VoiceAlert, VoiceCalibration, VoiceMinute
+from edge_monitor.core.events.voice import VoiceAlert, VoiceCalibration, VoiceLoad, VoiceMinute
 from edge_monitor.core.timestamps import AHEAD_S
 from edge_monitor.findings.checks import history_start_s, last_lung_checks, last_voice_check, voice_history
 from edge_monitor.findings.period import Period

@@ -6,7 +6,7 @@ import soundfile
 from scipy import stats
 
 from edge_monitor.core.errors import InputError
-from edge_monitor.core.events.encodings import VoiceEncoding, VoiceLoad
+from edge_monitor.core.events.voice import VoiceEncoding, VoiceLoad
 from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.voice.load import regressor
 from edge_monitor.voice.load.retraining import fit_and_validate, label

@@ -4,7 +4,7 @@ import soundfile
 from scipy.signal import butter, resample_poly, sosfilt
 
 from edge_monitor.core.errors import InputError
-from edge_monitor.core.events.encodings import SegmentScore, VoiceEncoding
+from edge_monitor.core.events.voice import SegmentScore, VoiceEncoding
 from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.files.audio import load_audio
 from edge_monitor.store.log import EventLog

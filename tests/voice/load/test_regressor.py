@@ -1,7 +1,7 @@
 import numpy as np
 import torch
 
-from edge_monitor.core.events.encodings import VoiceEncoding, VoiceLoad
+from edge_monitor.core.events.voice import VoiceEncoding, VoiceLoad
 from edge_monitor.voice.load.regressor import LOAD_WINDOW_S, Regressor, fit, mae_gradients
 from edge_monitor.voice.load.retraining import MAX_LABEL_SPACING_S, fit_and_validate, label, split_in_time
 from tests.support.listening import START_S, made_up_wear, only

@@ -4,8 +4,7 @@ import sys
 import numpy as np
 import pytest
 
-from edge_monitor.core.events.encodings import VoiceEncoding, VoiceLoad
-from edge_monitor.core.events.voice import VoiceMinute
+from edge_monitor.core.events.voice import VoiceEncoding, VoiceLoad, VoiceMinute
 from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.store.log import EventLog
 from edge_monitor.voice.load import retraining

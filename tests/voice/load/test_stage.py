@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.events.base import to_record
-from edge_monitor.core.events.encodings import VoiceEncoding, VoiceLoad
+from edge_monitor.core.events.voice import VoiceEncoding, VoiceLoad
 from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.voice.analyser import VoiceAnalyser
 from edge_monitor.voice.encoder import WEIGHTS_FILE, Encoder

@@ -9,10 +9,17 @@ from hypothesis import strategies as st
 
 from edge_monitor.config import Config
 from edge_monitor.core.commands import CalibrateCommand, EnrolCommand, LungCheckCommand
-from edge_monitor.core.events.encodings import VoiceEncoding, VoiceLoad
 from edge_monitor.core.events.lung import LungCheck
 from edge_monitor.core.events.status import SourceStatus
-from edge_monitor.core.events.voice import VoiceAlert, VoiceCalibration, VoiceDay, VoiceEnrolment, VoiceMinute
+from edge_monitor.core.events.voice import (
+    VoiceAlert,
+    VoiceCalibration,
+    VoiceDay,
+    VoiceEncoding,
+    VoiceEnrolment,
+    VoiceLoad,
+    VoiceMinute,
+)
 from edge_monitor.core.timestamps import DAY_S
 from edge_monitor.runtime.voice_pipeline import VoicePipeline
 from edge_monitor.store.log import EventLog

@@ -23,7 +23,7 @@ def hub():
 def sound(monkeypatch, tmp_path):
     fake = FakeSounddevice()
     monkeypatch.setattr(audio, "PORTAUDIO", audio.PortAudio())
-    monkeypatch.setattr(audio, "load_library", lambda: fake._initialize() or fake)
+    monkeypatch.setattr(audio, "load_library", fake.imported)
     monkeypatch.setattr(audio, "SOUND_NODES", tmp_path)
     return fake
 

@@ -116,5 +116,9 @@ class FakeSounddevice:
     def _terminate(self):
         assert not self.streams, "closing a stream after this would crash the process"
 
+    def imported(self):
+        self._initialize()
+        return self
+
     def _initialize(self):
         self._listed = list(self.plugged_in)

@@ -77,21 +77,21 @@ export const chooseDevice = (settings) => [
 function inputsFor(fields, device) {
   /** @param {Field} each */
   function input({ key, label, type, options, value, is_required }) {
-    const held = device?.[key];
-    if (options.length) return menu(label, key, options, held ?? phonesCountry(options) ?? value);
-    if (type === "checkbox") return tick(label, key, held ?? value);
+    const shown = device ? device[key] : (phonesCountry(options) ?? value);
+    if (options.length) return menu(label, key, options, shown);
+    if (type === "checkbox") return tick(label, key, shown);
     const isKept = device && type === "password";
     return field(label, {
       ...VERBATIM,
       name: key,
       type,
-      value: held ?? value,
+      value: shown,
       required: is_required && !isKept,
       placeholder: isKept && "Unchanged",
     });
   }
   /** @param {Field} each */
-  const withHelp = (each) => [input(each), each.help && note(each.help)];
+  const withHelp = (each) => (each.help ? html("div.field", input(each), note(each.help)) : input(each));
   const rare = fields.filter((each) => each.is_rare && !device);
   return [
     fields.filter((each) => !rare.includes(each)).map(withHelp),
@@ -172,11 +172,9 @@ export function showDevice(settings, name, base, onward) {
       reading && html("div", large(glucose(reading.mg_dl), units()), note(ago(ageS(seconds(reading.time))))),
       status && explanation(status),
       account && note(account),
-      // With ids, these keep their elements while the lines above them come and go.
-      status?.state === "live" && onward && html("div.stack", { id: "onward" }, onward),
+      status?.state === "live" && onward,
       html(
         "div.actions",
-        { id: "device-actions" },
         !takes_uploads && jobButton(TEST, () => reconfigure("POST", "settings/restart")),
         mayChange &&
           fields.some((each) => !each.is_fixed) &&

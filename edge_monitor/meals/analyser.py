@@ -112,6 +112,7 @@ class GlucoseAnalyser:
         for meal in meals:
             self._index.record(meal)
             self.words.learn_from(meal)
+            self._personal.forget(meal.id)  # now, since its id may have passed to a later meal
         return sorted(meals, key=attrgetter("start_s"))
 
     def _settle(self, notes: Sequence[MealNote], now_s: float) -> list[Event]:

@@ -122,7 +122,8 @@ class MealEstimates:
                 "reason": None if figures else str(error),
             }
             return _UNKNOWN | empty | found | {"model": self._model_name(words)}
-        own = self._personal.before(meal.start_s)
+        # Those whose responses had ended by then, whenever they were learnt.
+        own = self._personal.before(meal.start_s - (_FINAL_MIN - length_min) * MINUTE_S)
         figures = blend(words, self._estimator.estimate(described, own), own_carbs_g)
         assert figures is not None
         cut_short = described.length_min < length_min and "gap" not in described.caveats

@@ -140,7 +140,7 @@ def _named_grams(meal: Meal) -> list[tuple[str, Grams]]:
     """None of a meal that also has grams without a name, since they may be of the same food."""
     given = [(e.name, grams_of(e)) for e in meal.entries if grams_of(e) != grams_of(None)]
     named = [(name, grams) for name, grams in given if name]
-    return [] if meal.rejected or len(named) < len(given) else named[:MOST_ENTRIES_READ]
+    return [] if meal.rejected or len(named) < len(given) else sorted(named, key=str)[:MOST_ENTRIES_READ]
 
 
 def _is_particular(words: Description) -> bool:

@@ -106,12 +106,12 @@ class Wearer:
     def say(self, now_h, action="log", **fields):
         return self._store(self.analyser.apply(MealCommand(action=action, **fields), at(now_h)))
 
-    def send(self, *entries):
+    def send(self, *entries, now_h=None):
         """As an app does, at the time of the last one."""
-        return self._store(self.analyser.put_entries(entries, entries[-1].time_s))
+        return self._store(self.analyser.put_entries(entries, at(now_h) if now_h else entries[-1].time_s))
 
-    def withdraw(self, origin, *ids):
-        return self._store(self.analyser.delete_entries(origin, ids, at(24)))
+    def withdraw(self, origin, *ids, now_h=24):
+        return self._store(self.analyser.delete_entries(origin, ids, at(now_h)))
 
     def _store(self, events, given=()):
         self.log.append([*given, *events], self.analyser.changed_state())

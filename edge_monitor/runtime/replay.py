@@ -19,7 +19,7 @@ from edge_monitor.core.events.base import Past
 from edge_monitor.core.samples import Batch, Samples
 from edge_monitor.core.timestamps import HOUR_S, MINUTE_S
 from edge_monitor.files.audio import AudioFile
-from edge_monitor.runtime.glucose_pipeline import BATCH_READINGS
+from edge_monitor.runtime.glucose_signal import BATCH_READINGS
 from edge_monitor.runtime.inputs import Inputs, Recording
 from edge_monitor.runtime.writer import Writer
 from edge_monitor.store.log import EventLog

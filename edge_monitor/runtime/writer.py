@@ -20,7 +20,7 @@ from edge_monitor.core.events.status import SourceStatus
 from edge_monitor.core.samples import Batch
 from edge_monitor.core.stored import Stored
 from edge_monitor.runtime.archive import add_unpacked
-from edge_monitor.runtime.glucose_pipeline import GlucosePipeline
+from edge_monitor.runtime.glucose_signal import GlucoseSignal
 from edge_monitor.runtime.voice_signal import VoiceSignal
 from edge_monitor.sources.backfill import ERASED, erased_ranges
 from edge_monitor.store.log import OWN_STATE, EventLog
@@ -52,7 +52,7 @@ class Signal(Protocol):
 class Writer:
     def __init__(self, config: Config, log: EventLog, clock: Clock | None = None) -> None:
         self.config, self.log, self.clock = config, log, clock or Clock()
-        self.glucose = GlucosePipeline(config, log, self.clock)
+        self.glucose = GlucoseSignal(config, log, self.clock)
         self.voice = VoiceSignal(config, log, self.clock)
         self.signals: tuple[Signal, ...] = (self.glucose, self.voice)
 

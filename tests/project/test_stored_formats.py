@@ -19,7 +19,7 @@ from edge_monitor.core.samples import AUDIO_RATE_HZ, Reading
 from edge_monitor.glucose import sensors
 from edge_monitor.meals.personal import PersonalMeals
 from edge_monitor.outputs.export import write_training_layout
-from edge_monitor.runtime.glucose_pipeline import GlucosePipeline
+from edge_monitor.runtime.glucose_signal import GlucoseSignal
 from edge_monitor.runtime.voice_pipeline import VoicePipeline
 from edge_monitor.store.log import EventLog
 from edge_monitor.voice import fvc
@@ -108,7 +108,7 @@ def test_the_export_shows_the_meals_and_events_that_the_release_did(folder, rest
 
 def test_the_meal_in_progress_is_finished_and_the_personal_one_is_known(config, log):
     lunch = log.latest(MealOnset)
-    GlucosePipeline(config, log).add_readings(
+    GlucoseSignal(config, log).add_readings(
         Reading(*each, "nightscout-upload") for each in glucose_days(1)[:215]
     )
     estimate = log.latest(MealEstimate)

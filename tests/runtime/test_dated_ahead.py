@@ -15,7 +15,7 @@ from edge_monitor.core.timestamps import DAY_S, HOUR_S, iso_utc
 from edge_monitor.findings.diary import diary
 from edge_monitor.outputs.home_assistant.states import LOGGED_STATES
 from edge_monitor.outputs.mqtt.retained import RetainedEvents
-from edge_monitor.runtime.glucose_pipeline import GlucosePipeline
+from edge_monitor.runtime.glucose_signal import GlucoseSignal
 from edge_monitor.runtime.monitor import Monitor
 from edge_monitor.runtime.voice_pipeline import VoicePipeline
 from edge_monitor.sources.glucose_feed import GlucoseFeed
@@ -78,7 +78,7 @@ def test_calibrating_again_takes_effect(log):
 @pytest.mark.parametrize("order", [1, -1])
 def test_the_broker_retains_the_meal_of_today(log, order):
     clock, held = FakeClock(), None
-    pipeline, retained = GlucosePipeline(CONFIG, log, clock), RetainedEvents(log, clock)
+    pipeline, retained = GlucoseSignal(CONFIG, log, clock), RetainedEvents(log, clock)
     for time_s in (NOW_S, AHEAD_S)[::order]:
         pipeline.apply(MealCommand(name="pizza", meal_time=time_s))
     for _, record in log.records_after(0, 99):
@@ -87,7 +87,7 @@ def test_the_broker_retains_the_meal_of_today(log, order):
 
 
 def test_a_meal_that_is_moved_back_to_its_day_keeps_its_estimate(log):
-    pipeline = GlucosePipeline(CONFIG, log, FakeClock())
+    pipeline = GlucoseSignal(CONFIG, log, FakeClock())
     pipeline.add_readings(Reading(NOW_S - 300 * step, 100, "phone") for step in range(99))
     note, *_ = pipeline.apply(MealCommand(name="pizza", meal_time=AHEAD_S))
     pipeline.apply(MealCommand(action="correct", meal_id=note.meal_id, meal_time=NOW_S - 4 * HOUR_S))

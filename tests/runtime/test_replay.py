@@ -14,7 +14,7 @@ import edge_monitor
 from edge_monitor.config import Config
 from edge_monitor.core.samples import Reading
 from edge_monitor.core.timestamps import iso_utc
-from edge_monitor.runtime.glucose_pipeline import GlucosePipeline
+from edge_monitor.runtime.glucose_signal import GlucoseSignal
 from edge_monitor.runtime.inputs import Options, open_inputs
 from edge_monitor.runtime.replay import play
 from edge_monitor.runtime.voice_pipeline import VoicePipeline
@@ -86,7 +86,7 @@ def test_real_recordings_reach_mosquitto_sub(broker, tmp_path, shared_data):
 
 def glucose_records(*chunks):
     with EventLog.open(None) as log:
-        pipeline = GlucosePipeline(Config(), log)
+        pipeline = GlucoseSignal(Config(), log)
         for chunk in chunks:
             pipeline.add_readings([Reading(time_s, mg_dl, "file") for time_s, mg_dl in chunk])
         return [record for _, record in log.records_after(0, 10**6)]

@@ -13,7 +13,7 @@ from edge_monitor.core.timestamps import HOUR_S, iso_utc
 from edge_monitor.meals.analyser import GlucoseAnalyser
 from edge_monitor.meals.models import MealModels
 from edge_monitor.meals.settings import MealSettings
-from edge_monitor.runtime.glucose_pipeline import GlucosePipeline
+from edge_monitor.runtime.glucose_signal import GlucoseSignal
 from edge_monitor.store.log import EventLog
 from tests.support.days import MIDNIGHT_S, write_glucose
 
@@ -86,7 +86,7 @@ def pipeline(log, clock=None):
             return kept.get(kind) or super().model(kind)
 
     kept = {model.manifest.kind: model for model in shipped_models()[:3]}
-    return GlucosePipeline(Shipped(), log, clock)
+    return GlucoseSignal(Shipped(), log, clock)
 
 
 class Wearer:

@@ -38,7 +38,7 @@ T = TypeVar("T")
 logger = logging.getLogger(__name__)
 
 
-class GlucosePipeline:
+class GlucoseSignal:
     commands: tuple[type[Command], ...] = (MealCommand, WhatIfCommand)
     dated_state: tuple[Stored, ...] = (
         personal.STORED,

@@ -206,6 +206,11 @@ def _read_size(words: Sequence[str], at: int) -> tuple[float, int]:
     return (_SIZES[words[at]], at + 1) if words[at] in _SIZES else (1.0, at)
 
 
+def count_end(tokens: Sequence[Token], at: int) -> int:
+    """The index after the number that begins at `at`, which is `at` if there is none."""
+    return _read_count(tokens, [token.stem for token in tokens] + [""] * 4, at)[1]
+
+
 def _read_count(tokens: Sequence[Token], words: Sequence[str], at: int) -> tuple[float | None, int]:
     """A range counts as its middle."""
     low, at = _read_number(tokens, words, at)

@@ -1,12 +1,11 @@
 """What was read from a text."""
 
-from dataclasses import dataclass
-from typing import Any, Literal
+from dataclasses import dataclass, field
+from typing import Any
 
 from edge_monitor.core.events.meals import MACROS
 from edge_monitor.foods.lexicon import Grams
-
-Status = Literal["known", "unknown", "no_food"]
+from edge_monitor.foods.servings import Serving, Status
 
 
 @dataclass(frozen=True, slots=True)
@@ -18,6 +17,7 @@ class FoodItem:
     key: str
     """The same for one food, however it is spelt and whatever its amount."""
     status: Status
+    serving: Serving = field(compare=False, repr=False)
     amount: str | None = None
     """As it was said, or None if the portion is assumed."""
     weight_g: float = 0

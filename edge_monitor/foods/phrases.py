@@ -92,6 +92,8 @@ class Word:
     mended: bool = False
     is_brand: bool = False
     """It stood in brackets before the food."""
+    span: tuple[int, int] = (0, 0)
+    """Where it stood in the text."""
 
     @property
     def is_food(self) -> bool:
@@ -188,13 +190,16 @@ class PhraseReader:
                 end = after
             elif food:
                 said = " ".join(each.text for each in tokens[at:end])
-                part.words.append(Word(said, tuple(stems[at:end]), Kind.FOOD, food, mended))
+                span = token.start, tokens[end - 1].end
+                part.words.append(Word(said, tuple(stems[at:end]), Kind.FOOD, food, mended, span=span))
             elif token.text in _LINKS:
                 yield token.text
                 at += 1
                 continue
             elif token.stem not in _FILLERS:
-                part.words.append(Word(token.text, (token.stem,), kind, mended=mended))
+                part.words.append(
+                    Word(token.text, (token.stem,), kind, mended=mended, span=(part.start, part.end))
+                )
             part.end, at = tokens[end - 1].end, end
             yield part
 

@@ -67,7 +67,7 @@ class FoodReader:
 
         rows = zip(portions.tolist(), grams.tolist(), map(bool, recalled), strict=True)
         items = [
-            FoodItem(_said(text, each), each.name, "", "no_food")
+            FoodItem(_said(text, each), each.name, "", "no_food", each)
             if each.status == "no_food"
             else _item(text, each, *next(rows))
             for each in servings
@@ -134,6 +134,7 @@ def _item(text: str, serving: Serving, portion: float, grams: list[float], remem
         food=serving.name or _said(text, serving),
         key=serving.key,
         status="known" if remembered else serving.status,
+        serving=serving,
         amount=amount if serving.phrase.amount else None,
         weight_g=serving.weight_g * (1 if remembered else serving.share * portion),
         grams=(grams[0], grams[1], grams[2]),

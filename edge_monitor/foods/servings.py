@@ -3,17 +3,19 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise, takewhile
+from typing import Literal
 
 from edge_monitor.foods.amounts import MAX_WEIGHT_G, Quantity
 from edge_monitor.foods.calibration import Evidence, Role
-from edge_monitor.foods.description import Status
 from edge_monitor.foods.lexicon import Food, Lexicon
 from edge_monitor.foods.network import Name, Network, head_word, says_no_more
 from edge_monitor.foods.phrases import Link, Phrase, Word
 from edge_monitor.foods.tokens import stems
 from edge_monitor.foods.vocabulary import Kind
 
+Status = Literal["known", "unknown", "no_food"]
 SPLASH_G, SIDE_G = 30, 110
+SIDE_FOOD = "rice"
 _WHOLE_UP_TO_G = {"drink": 600, "fruit": 300, "snack": 300, "dish": 270, "staple": 120}
 """A latte, a burger or a bagel is eaten whole, whatever comes with it."""
 _TAKE_A_SPLASH = ("coffee", "tea", "americano", "espresso", "cold brew", "earl grey", "latte", "cappuccino")
@@ -71,7 +73,7 @@ def read_servings(phrases: Sequence[Phrase], lexicon: Lexicon, network: Network)
         _weigh(serving)
     _leave_out_bread(servings)
     _assign_roles(eaten)
-    _add_side(eaten, lexicon["rice"])
+    _add_side(eaten, lexicon[SIDE_FOOD])
     return servings
 
 
@@ -102,7 +104,9 @@ def _identify(phrase: Phrase, lexicon: Lexicon, typical: Food) -> Serving:
     for word in words:  # "milk, skimmed", "hot choc"
         spellings = [head.stems, stems(head.food.name)] if head.food and word is not head else []
         if food := next(filter(None, (lexicon.get(*word.stems, *each) for each in spellings)), None):
-            joined = Word(f"{word.text} {head.text}", word.stems + head.stems, Kind.FOOD, food)
+            joined = Word(
+                f"{word.text} {head.text}", word.stems + head.stems, Kind.FOOD, food, span=head.span
+            )
             words, head = [*(each for each in words if each is not word and each is not head), joined], joined
             break
     words = [word for word in words if word is head or not says_no_more(word, head)]

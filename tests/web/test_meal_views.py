@@ -54,24 +54,6 @@ async def test_hints_set_a_meal_beside_the_others_of_its_food_and_guess_a_notice
     assert [meal["grams"] for meal in hints["recent"]] == [{}] * 3
 
 
-@pytest.mark.parametrize(
-    ("text", "changed"),
-    [
-        ("pasta", "50 g pasta"),
-        ("a bowl of rice and tea", "50 g rice and tea"),
-        ("2 slices of toast", "50 slices of toast"),
-        ("rice 200g, beans", "rice 50g, beans"),
-        ("porridge (large bowl)", "50 g porridge"),
-        ("half a banana", "50 g banana"),
-    ],
-)
-async def test_an_amount_is_changed_in_the_words(web, text, changed):
-    portion = (await typed(web, text))["foods"][0]["portion"]
-    start, end = portion["span"]
-    assert f"{text[:start]}50{portion['after']}{text[end:]}" == changed
-    assert (await typed(web, changed))["foods"][0]["portion"]["number"] == 50
-
-
 async def test_typing_forecasts_and_logs_nothing(web):
     small, large = [(await typed(web, f"{grams} g rice"))["forecast"] for grams in (30, 300)]
     assert small["rise_mg_dl"] < large["rise_mg_dl"]

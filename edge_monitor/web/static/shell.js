@@ -45,8 +45,8 @@ const backLink = (href) => html("a.step.back", { href, "aria-label": "Back" }, i
 
 function content(view, day) {
   if (loaded.data || !view.path) return view.draw(loaded.data, day);
-  if (!loaded.error) return html("p.loading", "Loading…");
-  return card(null, empty("warning", "Could not load this", loaded.error, button("Try again", reload)));
+  const failure = () => card(null, empty("warning", "Could not load this", loaded.error, button("Try again", reload)));
+  return [loaded.error ? failure() : html("p.loading", "Loading…"), view.drawUnloaded?.(day)];
 }
 
 function banners(view) {

@@ -12,6 +12,7 @@ import { VOICE_VIEWS } from "./voice/views.js";
  * @property {string} name Its address, as in #glucose/2026-03-01.
  * @property {string} title
  * @property {(data: any, day: string) => unknown} draw
+ * @property {(day: string) => unknown} [drawUnloaded] What can be done without its data.
  * @property {(data: any) => unknown} [aside] What stands beside its title.
  * @property {(day: string) => string} [path] Where under /api/ its data is read.
  * @property {string[]} [follows] The types of event after which that is read again.

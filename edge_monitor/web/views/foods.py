@@ -1,18 +1,18 @@
 """The wearer's foods by their rise, and what is understood of a meal while it is typed."""
 
-import re
 from dataclasses import fields
 
+from pydantic import Field
+
 from edge_monitor.config import Config
-from edge_monitor.core.commands import WhatIfCommand
+from edge_monitor.core.commands import MAX_NAME_LENGTH, WhatIfCommand
 from edge_monitor.core.events.base import Past
+from edge_monitor.core.events.meals import MACROS
 from edge_monitor.core.timestamps import DAY_S, MINUTE_S, Timestamp
 from edge_monitor.findings.diary import DiaryRow, diary, last_meal
 from edge_monitor.findings.foods import Food, recent_foods, what_if, word_reader
 from edge_monitor.findings.meals import unnamed_rises
-from edge_monitor.foods.calibration import Evidence
-from edge_monitor.foods.reader import FoodReader
-from edge_monitor.foods.servings import Serving
+from edge_monitor.foods.portions import portions
 from edge_monitor.meals.grams import grams_of
 from edge_monitor.meals.response import RISE_S
 from edge_monitor.meals.words import WordReader
@@ -22,16 +22,13 @@ RANKED_DAYS = 90
 SHOWN_MEALS = 12
 UNNAMED_DAYS, SHOWN_UNNAMED = 14, 3
 
-_ROUNDED_FROM_G = 50
-_LEADING_NUMBER = re.compile(r"(\d+(?:\.\d+)?)\s*([a-z][a-z ]*)?", re.IGNORECASE)
-_LOOSE_ENDS = re.compile(r"^[\s,:~-]*(?:(?:about|an?|of|some)\b\s*)*|(?:[\s,:~-]|\babout\b)*$", re.IGNORECASE)
-_EMPTY_BRACKETS = re.compile(r"\(\W*\)")
-
 
 class TypedMeal(WhatIfCommand):
     meal_time: Timestamp | None = None
     meal_id: str | None = None
     """Of the meal that is being edited, whose own grams must not pass for what the words say."""
+    grams_name: str | None = Field(default=None, max_length=MAX_NAME_LENGTH)
+    """The words for which the grams were given, if they have changed since."""
 
 
 def foods_view(config: Config, past: Past, now_s: float) -> View:
@@ -76,38 +73,21 @@ def _curve(row: DiaryRow) -> list[tuple[float, float]]:
 
 def typed_view(config: Config, past: Past, typed: TypedMeal, now_s: float, words: WordReader) -> View:
     """Nothing is logged or published."""
-    text = typed.name or ""
+    text, grams = typed.name or "", grams_of(typed)
+    if typed.grams_name and typed.grams_name != text:
+        grams = words.carried(typed.grams_name, grams, text)
+    own = dict(zip(MACROS, grams, strict=True))
     read = words.read(text, typed.meal_id)
-    eaten = [each for each in FoodReader.load(config.models.foods).servings(text) if each.status != "no_food"]
-    model = config.model("meal-forecast")
-    has_food = read.has_food or any(grams is not None for grams in grams_of(typed))
+    forecast = None
+    if read.has_food or any(each is not None for each in grams):
+        model = config.model("meal-forecast")
+        forecast = what_if(past, words, model, typed.model_copy(update=own), typed.meal_time or now_s)
     return {
         "foods": [
-            item.as_json() | {"portion": _portion(text, serving, item.weight_g)}
-            for item, serving in zip(read.foods, eaten, strict=True)
+            item.as_json() | {"portion": portion and portion._asdict()}
+            for item, portion in zip(read.foods, portions(text, read), strict=True)
         ],
         "not_food": [item.text for item in read.items if item.status == "no_food"],
-        "forecast": what_if(past, words, model, typed, typed.meal_time or now_s) if has_food else None,
+        "own": own,
+        "forecast": forecast,
     }
-
-
-def _portion(text: str, serving: Serving, weight_g: float) -> View | None:
-    """To change an amount, the page puts a number and `after` in place of the characters of `span`.
-
-    The words stay the only record of the meal. A count stays a count, and any other amount becomes a weight.
-    """
-    start, end, spans = serving.phrase.start, serving.phrase.end, serving.phrase.amount_spans
-    if not serving.is_named or serving.unread_amount:
-        return None
-    if len(spans) == 1 and (said := _LEADING_NUMBER.fullmatch(text, *spans[0])):
-        return {"number": float(said[1]), "unit": said[2] or "", "span": said.span(1), "after": ""}
-    if not all(start <= first and last <= end for first, last in spans):
-        return None
-    unclosed = text.count("(", start, end) - text.count(")", start, end)
-    end += unclosed > 0 and text[end : end + 1] == ")"
-    start -= unclosed < 0 and text[start - 1 : start] == "("
-    rest = "".join(text[at] for at in range(start, end) if not any(a <= at < b for a, b in spans))
-    food = _LOOSE_ENDS.sub("", " ".join(_EMPTY_BRACKETS.sub("", rest).split()))
-    is_exact = serving.evidence is Evidence.MEASURE or weight_g < _ROUNDED_FROM_G
-    shown_g = max(round(weight_g), 1) if is_exact else round(weight_g, -1)
-    return {"number": shown_g, "unit": "g", "span": (start, end), "after": f" g {food}"}

@@ -7,7 +7,7 @@ import numpy as np
 from edge_monitor.config import Config
 from edge_monitor.core.events.base import Past
 from edge_monitor.core.events.glucose import GlucoseReading
-from edge_monitor.core.timestamps import DAY_S
+from edge_monitor.core.timestamps import DAY_S, HOUR_S
 from edge_monitor.findings.diary import diary
 from edge_monitor.findings.foods import without_guesses, word_reader
 from edge_monitor.findings.glucose import (
@@ -32,8 +32,13 @@ _POINTS_AN_HOUR = 4
 
 
 def shown_of(day: Period, now_s: float) -> Period:
-    """Today reaches back a full 24 hours, so that the chart is not empty just after midnight."""
-    return Period(min(day.start_s, now_s - DAY_S), day.end_s, day.zone) if now_s in day else day
+    """Today reaches back a full 24 hours, so that the chart is not empty just after midnight.
+
+    Just before midnight it reaches on, to a meal that is logged as it is served.
+    """
+    if now_s not in day:
+        return day
+    return Period(min(day.start_s, now_s - DAY_S), max(day.end_s, now_s + HOUR_S), day.zone)
 
 
 def glucose_view(config: Config, past: Past, day: Period, now_s: float) -> View:

@@ -1,5 +1,6 @@
 """Meal cards and the meal form."""
 
+import asyncio
 import re
 import time
 
@@ -10,8 +11,10 @@ from edge_monitor.core.events.meals import MealNote
 from edge_monitor.core.samples import Batch, FoodEntry
 from edge_monitor.core.timestamps import DAY_S, HOUR_S
 from edge_monitor.findings.diary import diary
+from tests.support.clock import FakeClock
 from tests.support.eating import eat
-from tests.web.site import noticed_meal, readings
+from tests.support.files import at
+from tests.web.site import eventually, noticed_meal, readings
 
 pytestmark = pytest.mark.asyncio(loop_scope="session")
 
@@ -23,6 +26,21 @@ def tap(within, name):
 async def save(page):
     await tap(page, "Save")
     await expect(page.get_by_role("dialog")).to_be_hidden()
+
+
+async def edit(page):
+    await page.get_by_role("article").get_by_role("heading", level=3).tap()
+    await tap(page, "Edit")
+
+
+async def send(web, **fields):
+    """As another phone would."""
+    reply = await web.client.post("/api/commands/meal", json=fields)
+    assert reply.status == 200, await reply.text()
+
+
+def told(web):
+    return [(entry.name, entry.carbs_g) for row in rows(web) for entry in row.entries]
 
 
 def rows(web):
@@ -76,16 +94,12 @@ async def test_a_meal_is_rejected_restored_and_given_grams_that_can_be_cleared(p
     await save(page)
     await expect(card).to_contain_text("Black coffee")
     await expect(card).not_to_contain_text(re.compile("protein|fat"))
-    assert [(note.action, note.carbs_g) for note in web.logged(MealNote)][::2] == [
-        ("reject", None),
-        ("correct", 0.5),
-    ]
-    await card.tap()
-    await tap(page, "Edit")
+    assert told(web) == [("Black coffee", 0.5)]
+    await edit(page)
     for label in ("What it was", "Carbs, g"):
         await page.get_by_label(label).fill("")
     await save(page)
-    assert (web.logged(MealNote)[-1].name, web.logged(MealNote)[-1].carbs_g) == (None, None)
+    assert (told(web), len(rows(web))) == ([], 1)
 
 
 async def test_typing_completes_and_amounts_change_the_words_and_the_forecast(page, visit):
@@ -104,7 +118,9 @@ async def test_typing_completes_and_amounts_change_the_words_and_the_forecast(pa
         await tap(page, "More toast")
     await expect(page.get_by_label("Amount of toast")).to_have_value("4")
     await page.get_by_label("Amount of rice").fill("")
-    await page.get_by_label("Amount of rice").press_sequentially("300", delay=300)
+    for digit in "300":
+        async with page.expect_response("**/api/typed"):
+            await page.keyboard.press(digit)
     await expect(words).to_have_value("🙂, 300 g rice and 4 slices of toast")
     await expect(forecast).not_to_have_text(before, use_inner_text=True)
     await save(page)
@@ -143,6 +159,20 @@ async def test_the_entries_of_one_meal_are_edited_and_deleted_one_by_one(page, v
     await expect(card).to_have_text(re.compile("Pasta, Pear(?!,).*95 g carbs"))
     await tap(page, "Undo")
     await expect(card).to_have_text(re.compile("Pasta, Pear, Tea.*100 g carbs"))
+    before = rows(web)[0].entries
+    await card.tap()
+    await tap(page, "Delete")
+    await expect(card).to_have_count(0)
+    await tap(page, "Undo")
+    await expect(card).to_have_count(1)
+    assert rows(web)[0].entries == before
+    await web.monitor.add(Batch(entries=[FoodEntry("app", "Pasta", meal_s, "Pasta", 80)]))
+    await expect(card).to_have_text(re.compile(r"\d Pasta, Pear, Tea.*110 g carbs"))
+    await card.tap()
+    await tap(page, "Change the time")
+    await page.get_by_label("Started").fill((await page.get_by_label("Started").input_value())[:11] + "07:00")
+    await save(page)
+    await expect(card).to_have_text(re.compile("07:00 Pasta, Pear, Tea"))
 
 
 async def test_a_name_stays_text_and_what_is_typed_survives_updates_and_mistakes(page, visit):
@@ -155,7 +185,7 @@ async def test_a_name_stays_text_and_what_is_typed_survives_updates_and_mistakes
     await web.add_curve(100)
     await expect(page.locator(".latest")).to_contain_text("100")
     await tap(page, "Save")
-    await expect(page.get_by_label("Fat, g")).to_be_focused()
+    await expect(page.get_by_text("Fat: enter a number from 0 to 1000.")).to_be_visible()
     await page.get_by_label("Fat, g").fill("")
     now = await page.get_by_label("Started").input_value()
     await page.get_by_label("Started").fill(now[:11] + "23:00")
@@ -182,3 +212,129 @@ async def test_times_are_the_wearers_even_on_the_day_the_clocks_change(page, vis
     await save(page)
     await expect(page.locator("article time")).to_have_text("03:30")
     assert web.logged(MealNote)[0].model_dump(mode="json")["meal_time"] == "2025-03-09T07:30:00Z"
+
+
+async def test_own_grams_scale_with_the_amount_and_go_with_the_food(page, visit):
+    web = await visit()
+    words, carbs, amount = map(page.get_by_label, ("What it was", "Carbs, g", "Amount of pizza"))
+    await tap(page, "Add meal")
+    await page.get_by_text("Time and grams").tap()
+    await carbs.fill("50")
+    await words.fill("Two slices of pizza")
+    await tap(page, "More pizza")
+    await expect(words).to_have_value("3 slices of pizza")
+    for typed, said in {"abc": "Enter a number up to", "0": "take it out of the words"}.items():
+        await amount.fill(typed)
+        await expect(page.get_by_role("listitem")).to_contain_text(said)
+    await tap(page, "Save")
+    await expect(page.get_by_text("The amount of pizza")).to_be_visible()
+    await tap(page, "More pizza")
+    await save(page)
+    assert told(web) == [("4 slices of pizza", 100)]
+
+    await edit(page)
+    await amount.fill("1")
+    await expect(carbs).to_have_value("25")
+    await save(page)
+    assert told(web) == [("1 slice of pizza", 25)]
+
+    await edit(page)
+    await words.fill("green salad")
+    await expect(page.get_by_text("Your grams were for 1 slice of pizza")).to_be_visible()
+    await save(page)
+    assert told(web) == [("green salad", None)]
+    await tap(page, "Undo")
+    await expect(page.get_by_text("Undone")).to_be_visible()
+    assert told(web) == [("1 slice of pizza", 25)]
+
+
+async def test_the_form_loses_nothing_at_back_a_reload_or_a_slow_save(page, visit):
+    web = await visit("Foods")
+    await page.get_by_role("link", name="Glucose").tap()
+    words, sheet, release = page.get_by_label("What it was"), page.get_by_role("dialog"), asyncio.Event()
+    await tap(page, "Add meal")
+    await words.fill("lentil soup")
+    await page.get_by_text("Time and grams").tap()
+    await page.get_by_label("Carbs, g").fill("30")
+    await page.go_back()
+    await expect(sheet).to_be_hidden()
+    await page.go_forward()
+    await page.reload()
+    await tap(page, "Add meal")
+    await expect(words).to_have_value("lentil soup")
+
+    async def hold(route):
+        await release.wait()
+        await route.continue_()
+
+    await page.route("**/api/commands/meal", hold)
+    async with page.expect_request("**/api/commands/meal"):
+        await tap(page, "Save")
+    await tap(page, "Close")
+    await tap(page, "Add meal")
+    await expect(words).to_have_value("")
+    await words.fill("tea")
+    release.set()
+    await expect(page.locator(".toast")).to_contain_text("Meal added")
+    await expect(page.locator("article")).to_contain_text("30 g carbs")
+    await expect(words).to_have_value("tea")
+    await expect(words).to_be_focused()
+    await eventually(lambda: told(web) == [("lentil soup", 30)])
+
+
+async def test_the_form_stores_nothing_unasked_and_shows_what_it_stores(page, visit):
+    web = await visit(clock=FakeClock(at("2026-03-20 23:50")), time_zone="UTC", simulated=True)
+    words, started, card = (
+        page.get_by_label("What it was"),
+        page.get_by_label("Started"),
+        page.locator("article"),
+    )
+    await tap(page, "Add meal")
+    await words.fill(" ")
+    await tap(page, "Save")
+    await expect(page.get_by_text("Type what it was")).to_be_visible()
+    await words.fill("2 cookies")
+    await words.press("Enter")
+    await page.get_by_label("Amount of cookie").press("Enter")
+    await expect(page.locator(".forecast")).to_be_visible()
+    await page.get_by_text("Time and grams").tap()
+    for typed, said in {"2026-03-20T00:05": "That was 23 h", "2025-03-20T23:00": "365 days ago"}.items():
+        await started.fill(typed)
+        await tap(page, "Save")
+        await expect(page.get_by_text(said)).to_be_visible()
+    assert not web.logged(MealNote)
+    await page.get_by_label("Yes, it was 20 Mar 2025").check()
+    await save(page)
+    await expect(card).to_contain_text("23:00 2 cookies")
+
+    await page.goto(f"{web.site.url}/#glucose")
+    await expect(card).to_have_count(0)
+    await tap(page, "Add meal")
+    await words.fill("milk")
+    await page.get_by_text("Time and grams").tap()
+    await started.fill("2026-03-21T00:05")
+    await save(page)
+    await expect(card).to_contain_text("00:05 milk")
+
+
+async def test_what_another_phone_did_is_said_and_can_be_mended(page, visit):
+    meal_s = time.time() - 4 * HOUR_S
+    web, card = await visit(events=noticed_meal(meal_s)), page.get_by_role("article")
+    await tap(card, "Type it")
+    await page.get_by_label("What it was").fill("2 cookies")
+    await save(page)
+    await send(web, entry_id="other", name="2 cookies", meal_time=meal_s + 300)
+    await expect(card).to_contain_text("2 cookies is in it twice")
+    await tap(card, "Remove one")
+    await expect(card).not_to_contain_text("twice")
+    assert told(web) == [("2 cookies", None)]
+
+    await edit(page)
+    await page.get_by_label("What it was").fill("3 cookies")
+    await send(web, action="delete", entry_id="other")
+    await tap(page, "Save")
+    await expect(page.get_by_role("dialog")).to_contain_text("has been deleted")
+    assert told(web) == []
+    await tap(page, "Add it as a new meal")
+    await expect(card).to_contain_text("3 cookies")
+    assert told(web) == [("3 cookies", None)]

@@ -4,13 +4,15 @@ import time
 import pytest
 from playwright.async_api import expect
 
-from edge_monitor.core.timestamps import DAY_S
+from edge_monitor.core.samples import Batch, FoodEntry
+from edge_monitor.core.timestamps import DAY_S, HOUR_S
 from edge_monitor.findings.diary import diary
 from edge_monitor.store.log_reader import LogReader
 from edge_monitor.web import server
 from tests.support.browser import phone
 from tests.support.mosquitto import free_port
 from tests.support.phone import xdrip_entry
+from tests.web.page.test_meals import edit, save, send, tap, told
 from tests.web.site import afternoon_zone, eventually, installed, served
 
 pytestmark = pytest.mark.asyncio(loop_scope="session")
@@ -74,7 +76,7 @@ async def test_a_meal_whose_answer_is_lost_counts_once(page, visit):
     web = await visit()
     await page.get_by_role("link", name="Settings").wait_for()
     await page.route("**/api/commands/meal", lose_the_answer, times=1)
-    assert await page.evaluate(SEND, {"name": "toast"}) is None
+    assert await page.evaluate(SEND, {"name": "toast"}) is False
     await eventually(lambda: entries(web))
     async with page.expect_response("**/api/commands/meal"):
         await page.reload()
@@ -94,6 +96,46 @@ async def test_a_waiting_meal_that_is_refused_is_shown_and_holds_up_no_other(pag
     await page.get_by_role("button", name="Show", exact=True).tap()
     await page.get_by_role("button", name="Discard").tap()
     await expect(page.get_by_text("could not be saved")).to_have_count(0)
+
+
+async def test_away_from_the_monitor_every_day_takes_meals_and_changes_show_as_made(page, visit):
+    web, cards, words = await visit(), page.get_by_role("article"), page.get_by_label("What it was")
+    eaten = {"cola": 9, "rice": 5}
+    entries = [FoodEntry("app", name, time.time() - h * HOUR_S, name, 40) for name, h in eaten.items()]
+    await web.monitor.add(Batch(entries=entries))
+    await expect(cards).to_have_count(2)
+    for day in range(1, 19):
+        async with page.expect_response(f"**/api/glucose?date=2026-01-{day:02}"):
+            await page.goto(f"{web.site.url}/#glucose/2026-01-{day:02}")
+    await page.route("**/api/**", lambda route: route.abort())
+    await page.goto(f"{web.site.url}/#glucose/2025-06-01")
+    await page.reload()
+    await log_meal(page, "cake")
+    await expect(cards).to_have_text(["12:00 cakeWaiting to be sent"])
+
+    await page.goto(f"{web.site.url}/#glucose")
+    await cards.filter(has_text="cola").tap()
+    await tap(page, "Delete")
+    await expect(cards).to_have_count(1)
+    await edit(page)
+    await words.fill("fried rice")
+    await save(page)
+    await log_meal(page, "apple")
+    await expect(cards).to_have_count(2)
+    await tap(page, "Undo")
+    await expect(cards).to_have_count(1)
+    await log_meal(page, "tea")
+    await expect(cards).to_have_count(2)
+    await page.reload()
+    await expect(cards.get_by_role("heading")).to_contain_text(["tea", "fried rice"])
+
+    await send(web, action="delete", origin="app", entry_id="rice")
+    await page.unroute_all()
+    await page.reload()
+    await expect(page.get_by_text("1 meal could not be saved")).to_be_visible()
+    await tap(page, "Show")
+    await tap(page, "Add it as a new meal")
+    await eventually(lambda: [name for name, _ in told(web)] == ["cake", "fried rice", "tea"])
 
 
 async def test_an_upgrade_replaces_the_kept_page(browser, tmp_path, monkeypatch):

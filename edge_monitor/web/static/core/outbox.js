@@ -2,13 +2,18 @@
 // Meal commands wait here, in order, until the monitor has answered them.
 
 import { command } from "./api.js";
+import { reload } from "./loader.js";
 import { emit, on, state } from "./state.js";
 import { nowS } from "./time.js";
 
 /**
  * @typedef {Record<string, any>} Fields
- * @typedef {{id: string, fields: Fields, refusal?: string}} Waiting
- * @typedef {{events?: Fields[], refusal?: Error}} Answer
+ *
+ * @typedef {object} Waiting
+ * @property {string} id
+ * @property {Fields} fields
+ * @property {Fields} [told] All that its form held, which can become a new meal if the edit is refused.
+ * @property {string} [refusal]
  */
 
 // One item a command, so that two open tabs cannot overwrite each other's.
@@ -18,15 +23,18 @@ const RETRY_MS = 30_000;
 /** @type {Record<string, number>} */
 const PATIENCE_MS = { live: 8000, connecting: 2000 };
 
-/** @type {Map<string, Answer>} */
+/** @type {Map<string, true | Error | null>} Of the commands that were only just given, and may yet be answered. */
 const answers = new Map();
 let sending = Promise.resolve();
 
 export const randomId = () =>
   [...crypto.getRandomValues(new Uint32Array(4))].map((n) => n.toString(36)).join("");
 
-/** @returns {Waiting[]} Oldest first. */
-export function waitingMeals() {
+/** Oldest first. */
+export const waitingMeals = () => stored().filter(({ id }) => !answers.has(id));
+
+/** @returns {Waiting[]} */
+function stored() {
   try {
     const ids = Object.keys(localStorage).filter((id) => id.startsWith(PREFIX));
     return ids.sort().map((id) => ({ id, ...JSON.parse(localStorage.getItem(id) ?? "") }));
@@ -44,27 +52,34 @@ export function discardMeal(id) {
 /**
  * Sends a `meal` command, or keeps it until the monitor is back. Throws if the monitor refuses it.
  * @param {Fields} given
- * @returns {Promise<Fields[] | null>} The events that it made, or null if it waits.
+ * @param {Fields} [told]
+ * @returns {Promise<boolean>} False if it waits.
  */
-export async function sendMeal(given) {
+export async function sendMeal(given, told) {
   // With its own identity and time, an entry that is sent twice still counts once.
   const isNew = (given.action ?? "log") === "log";
-  const fields = isNew ? { entry_id: randomId(), meal_time: nowS(), ...given } : given;
-  const last = Number.parseInt(waitingMeals().at(-1)?.id.slice(PREFIX.length) ?? "0", 10);
+  const fields = isNew
+    ? { entry_id: randomId(), ...(!given.meal_id && { meal_time: nowS() }), ...given }
+    : given;
+  const last = Number.parseInt(stored().at(-1)?.id.slice(PREFIX.length) ?? "0", 10);
   const id = `${PREFIX}${Math.max(Date.now(), last + 1)}.${randomId()}`;
   try {
-    localStorage.setItem(id, JSON.stringify({ fields }));
+    localStorage.setItem(id, JSON.stringify({ fields, told }));
   } catch {
-    return command("meal", fields);
+    await command("meal", fields);
+    await reload();
+    return true;
   }
+  answers.set(id, null);
   const sent = sendWaiting();
   // A monitor that is out of reach takes many seconds to say so.
   await Promise.race([sent, new Promise((resume) => setTimeout(resume, PATIENCE_MS[state.link] ?? 0))]);
   const answer = answers.get(id);
   answers.delete(id);
-  if (!answer?.refusal) return answer?.events ?? null;
+  emit("change");
+  if (!(answer instanceof Error)) return Boolean(answer);
   discardMeal(id);
-  throw answer.refusal;
+  throw answer;
 }
 
 function sendWaiting() {
@@ -73,14 +88,19 @@ function sendWaiting() {
 }
 
 async function sendInOrder() {
-  for (const { id, fields } of waitingMeals().filter((each) => !each.refusal)) {
+  for (const { id, fields, told } of stored().filter((each) => !each.refusal)) {
+    // It may have been discarded meanwhile, or sent by another tab.
+    if (!localStorage.getItem(id)) continue;
     try {
-      answers.set(id, { events: await command("meal", fields) });
+      await command("meal", fields);
+      if (answers.has(id)) answers.set(id, true);
+      // It is shown as made until the monitor's own meals have it.
+      await reload();
       localStorage.removeItem(id);
     } catch (error) {
       if (!(error instanceof Error) || error.cause !== BAD_REQUEST) break;
-      answers.set(id, { refusal: error });
-      localStorage.setItem(id, JSON.stringify({ fields, refusal: error.message }));
+      if (answers.has(id)) answers.set(id, error);
+      localStorage.setItem(id, JSON.stringify({ fields, told, refusal: error.message }));
     }
   }
   emit("change");

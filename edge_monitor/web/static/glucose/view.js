@@ -7,6 +7,8 @@ import { state } from "../core/state.js";
 import { ageS, dayName, dayOf, HOUR_S, nowS, seconds, today } from "../core/time.js";
 import { ago, percent } from "../core/words.js";
 import { mealList } from "../meals/cards.js";
+import { keepHints } from "../meals/hints.js";
+import { withWaiting } from "../meals/pending.js";
 import { empty } from "../parts/cards.js";
 import { choice } from "../parts/controls.js";
 import { troubles } from "../status/sources.js";
@@ -25,10 +27,12 @@ export const glucoseView = {
   hasDays: true,
   path: (day) => `glucose?date=${day}`,
   follows: ["glucose.reading", "meal.onset", "meal.estimate", "meal.forecast", "meal.note"],
-  draw: (data, day) => [
-    html("section.card.wide", day === today() ? current(data) : earlier(data)),
-    mealList(data.meals, day),
-  ],
+  draw(stored, day) {
+    const data = { ...stored, meals: withWaiting(stored.meals, day) };
+    keepHints(day, stored.meals);
+    return [html("section.card.wide", day === today() ? current(data) : earlier(data)), mealList(data.meals, day)];
+  },
+  drawUnloaded: (day) => mealList(withWaiting([], day), day, false),
 };
 
 function current(data) {

@@ -1,15 +1,14 @@
 // @ts-check
 // What the wearer can do to the diary. All of it goes through the outbox, so it also works away from home.
 
-import { reload } from "../core/loader.js";
 import { randomId, sendMeal } from "../core/outbox.js";
-import { seconds } from "../core/time.js";
-import { closeSheet } from "../parts/sheet.js";
-import { say } from "../parts/toast.js";
+import { sheetCloser } from "../parts/sheet.js";
+import { hideToast, say } from "../parts/toast.js";
 import { messageOf } from "../settings/parts.js";
 
 /**
  * @import {Entry, Meal} from "./meal.js"
+ * @import {Waiting} from "../core/outbox.js"
  * @typedef {Record<string, unknown>} Fields
  */
 
@@ -17,53 +16,56 @@ import { messageOf } from "../settings/parts.js";
  * Throws if the monitor refuses it.
  * @param {Fields} fields
  * @param {string} thanks
- * @param {Fields[]} [undoing] The commands that take it back.
+ * @param {Waiting["told"]} [told]
  */
-export async function send(fields, thanks, undoing) {
-  const isSent = await sendMeal(fields);
-  if (isSent) await reload();
-  closeSheet();
-  if (isSent) say(thanks, undoing && (() => undo(undoing)));
-  else say("Kept until the monitor is back");
+export async function send(fields, thanks, told) {
+  // An Undo that is still on show would take back the edit before this one.
+  hideToast();
+  const isUndo = fields.action === "undo";
+  const edit = { edit_id: randomId(), ...fields };
+  const isSent = await sendMeal(edit, told);
+  const undo = () => act({ action: "undo", edit_id: edit.edit_id }, "Undone");
+  say(isSent ? thanks : `${thanks}. Kept until the monitor is back`, !isUndo && undo);
 }
 
-/** @param {Fields[]} commands */
-async function undo(commands) {
-  for (const fields of commands) await act(fields, "Undone");
-}
-
-let isActing = false;
+const underWay = new Set();
 
 /**
- * For a single tap, where there is no form to show an error in. A second tap meanwhile does nothing.
- * @param {Parameters<typeof send>} what
- */
-export async function act(...what) {
-  if (isActing) return;
-  isActing = true;
-  await send(...what).catch((error) => {
-    closeSheet();
-    say(messageOf(error));
-  });
-  isActing = false;
-}
-
-/**
+ * For a single tap, where there is no form to show an error in. The same tap again meanwhile does nothing.
  * @param {Fields} fields
- * @returns {Parameters<typeof send>}
+ * @param {string} thanks
+ * @param {unknown} [tap] What tells this tap from others.
  */
-export function adding(fields) {
-  const entry_id = randomId();
-  return [{ ...fields, entry_id }, "Meal added", [{ action: "delete", entry_id }]];
+export async function act(fields, thanks, tap = JSON.stringify(fields)) {
+  if (underWay.has(tap)) return false;
+  underWay.add(tap);
+  const close = sheetCloser();
+  await send(fields, thanks).catch((error) => say(messageOf(error)));
+  underWay.delete(tap);
+  return close();
 }
+
+/**
+ * A meal that waits to be sent has no id at the monitor, but its entry has.
+ * @param {Meal} meal
+ */
+export const whichMeal = ({ meal_id, entries }) =>
+  entries.length === 1 ? whichEntry(entries[0]) : { meal_id };
+
+/** @param {Entry} entry */
+export const whichEntry = ({ origin, id }) => ({ origin, entry_id: id });
 
 /**
  * @param {Meal} meal
  * @param {string} name
  */
-export function nameMeal({ meal_id }, name) {
-  const which = { action: "correct", meal_id };
-  return act({ ...which, name }, "Saved", [{ ...which, clear: ["name"] }]);
+export function nameMeal(meal, name) {
+  const { meal_id, entries } = meal;
+  return act(
+    { ...(entries.length ? { action: "correct", ...whichMeal(meal) } : { meal_id }), name },
+    "Saved",
+    meal_id,
+  );
 }
 
 /** @param {Meal} meal */
@@ -72,15 +74,8 @@ export const confirmMeal = ({ meal_id }) => act({ action: "confirm", meal_id }, 
 /** @param {Meal} meal */
 export const rejectMeal = ({ meal_id }) => act({ action: "reject", meal_id }, "Marked as not a meal");
 
-/** @param {Entry} entry */
-const loggedAgain = ({ time, name, carbs_g, protein_g, fat_g }) => ({
-  meal_time: seconds(time),
-  name,
-  carbs_g,
-  protein_g,
-  fat_g,
-});
+/** @param {Meal} meal */
+export const deleteMeal = (meal) => act({ action: "delete", ...whichMeal(meal) }, "Deleted");
 
 /** @param {Entry} entry */
-export const deleteEntry = (entry) =>
-  act({ action: "delete", origin: entry.origin, entry_id: entry.id }, "Deleted", [loggedAgain(entry)]);
+export const deleteEntry = (entry) => act({ action: "delete", ...whichEntry(entry) }, "Deleted");

@@ -2,16 +2,18 @@
 // The day's meals, newest first. A card leads with what the sensor measured.
 
 import { html } from "../core/dom.js";
+import { loaded } from "../core/loader.js";
 import { ageS, clock, dayOf, MINUTE_S, moment, seconds, today } from "../core/time.js";
 import { number } from "../core/words.js";
 import { signed, units } from "../glucose/units.js";
-import { card, heading, note } from "../parts/cards.js";
+import { card, chip, heading, note } from "../parts/cards.js";
 import { button } from "../parts/controls.js";
 import { icon } from "../parts/icons.js";
-import { confirmMeal, nameMeal, rejectMeal } from "./actions.js";
-import { showMeal } from "./details.js";
-import { addMeal, editMeal, MACROS } from "./form.js";
-import { hints, keepHints } from "./hints.js";
+import { confirmMeal, deleteEntry, nameMeal, rejectMeal } from "./actions.js";
+import { editMeal, showMeal } from "./details.js";
+import { MACROS } from "./draft.js";
+import { addMeal } from "./form.js";
+import { hints } from "./hints.js";
 import { againstUsual, course, scaleOf, spark, WATCHED_MIN } from "./rise.js";
 
 /** @import {Meal} from "./meal.js" */
@@ -19,14 +21,16 @@ import { againstUsual, course, scaleOf, spark, WATCHED_MIN } from "./rise.js";
 /**
  * @param {Meal[]} meals
  * @param {string} day
+ * @param {boolean} isLoaded If not, the monitor's own meals are unknown.
  */
-export function mealList(meals, day) {
-  keepHints(day, meals);
+export function mealList(meals, day, isLoaded = true) {
   const scale = scaleOf(meals.flatMap((meal) => meal.runs));
   const none =
     day === today() ? "Meals appear here by themselves when glucose rises." : "No meals on this day.";
   return html(
     "section.meals.wide",
+    // Data mostly follows at once, and the heading would only flash.
+    { id: "meals", class: !isLoaded && !loaded.error && "patient" },
     heading(
       "Meals",
       button([icon("add"), "Add meal"], () => addMeal(day), { class: "primary" }),
@@ -36,7 +40,7 @@ export function mealList(meals, day) {
           "div.meal-cards",
           [...meals].reverse().map((meal) => mealCard(meal, day, scale)),
         )
-      : card(null, note(none)),
+      : isLoaded && card(null, note(none)),
   );
 }
 
@@ -68,6 +72,7 @@ function mealCard(meal, day, scale) {
       meal.rise && usual && html("p.usually", againstUsual(meal.rise.rise_mg_dl, usual)),
       gramsLine(meal),
     ),
+    twice(meal),
     !meal.name && question(meal),
   );
 }
@@ -79,6 +84,7 @@ function headline(meal) {
     html("p.large", html("strong", signed(mgDl)), ` ${units()}`),
     words && html("p.course", words),
   ];
+  if (meal.isWaiting) return chip("plain", "Waiting to be sent");
   if (meal.rise) return figure(meal.rise.rise_mg_dl, course(meal));
   if (ageS(seconds(meal.meal_time)) > WATCHED_MIN * MINUTE_S) return note("Too few readings to measure it");
   const expected = meal.forecast && `about ${signed(meal.forecast.rise_mg_dl)}`;
@@ -101,6 +107,28 @@ function gramsLine(meal) {
   return parts.length > 0 && html("p.note.grams", parts);
 }
 
+/**
+ * Two phones, or a phone and an app, may each have logged the same food.
+ * @param {Meal} meal
+ */
+function twice({ entries }) {
+  const names = entries.map((entry) => entry.name?.trim().toLowerCase());
+  const pair = entries.filter(
+    (_, at) => names[at] && names.indexOf(names[at]) !== names.lastIndexOf(names[at]),
+  );
+  // The one with the wearer's grams or time says more, and stays.
+  const copy =
+    pair.find((entry) => entry.time_known === false) ??
+    pair.findLast((entry) => typeof entry.carbs_g !== "number") ??
+    pair.at(-1);
+  if (!copy) return null;
+  return html(
+    "div.aside",
+    note(html("bdi", copy.name), " is in it twice"),
+    button("Remove one", () => deleteEntry(copy), { class: "quiet" }),
+  );
+}
+
 /** @param {Meal} meal */
 function question(meal) {
   const likely = hints.suggestions[meal.meal_id] ?? [];
@@ -112,7 +140,9 @@ function question(meal) {
     html("h4", "What was it?"),
     html(
       "div.answers",
-      likely.map((name) => button(html("bdi", name), () => nameMeal(meal, name), { class: "tinted" })),
+      likely.map((name) =>
+        button(html("bdi", name), () => nameMeal(meal, name), { class: "tinted", "data-key": name }),
+      ),
       button(likely.length ? "Something else" : "Type it", () => editMeal(meal), {
         class: !likely.length && "tinted",
       }),

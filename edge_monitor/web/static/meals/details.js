@@ -3,16 +3,19 @@
 
 import { html } from "../core/dom.js";
 import { loaded } from "../core/loader.js";
+import { route } from "../core/route.js";
 import { clock, moment, seconds } from "../core/time.js";
 import { counted, number } from "../core/words.js";
 import { signed, units } from "../glucose/units.js";
-import { figures, note } from "../parts/cards.js";
+import { figures, note, notice } from "../parts/cards.js";
 import { button } from "../parts/controls.js";
 import { openSheet } from "../parts/sheet.js";
 import { line, lines } from "../settings/parts.js";
-import { confirmMeal, deleteEntry, rejectMeal } from "./actions.js";
-import { editEntry, editMeal, MACROS } from "./form.js";
+import { confirmMeal, deleteMeal, rejectMeal } from "./actions.js";
+import { MACROS } from "./draft.js";
+import { addToMeal, editEntry, moveMeal } from "./form.js";
 import { hints } from "./hints.js";
+import { withWaiting } from "./pending.js";
 import { between, riseChart, roughly, scaleOf, WATCHED_MIN } from "./rise.js";
 
 /** @import {Entry, Meal} from "./meal.js" */
@@ -28,21 +31,32 @@ export const CAVEATS = {
 
 /** @param {Meal} opened */
 export function showMeal(opened) {
-  /** @type {() => Meal[]} */
-  const meals = () => loaded.data?.meals ?? [];
-  openSheet(moment(seconds(opened.meal_time)), () =>
-    details(meals().find((meal) => meal.meal_id === opened.meal_id) ?? opened),
-  );
+  const ids = opened.entries.map((entry) => entry.id);
+  openSheet(moment(seconds(opened.meal_time)), () => {
+    const meals = withWaiting(loaded.data?.meals ?? [], route().day);
+    // A meal that waited to be sent gets its id from the monitor.
+    const meal =
+      meals.find((each) => each.meal_id === opened.meal_id) ??
+      meals.find((each) => each.entries.some((entry) => ids.includes(entry.id)));
+    return meal ? details(meal) : notice("warn", "This meal has been deleted or moved.");
+  });
+}
+
+/** @param {Meal} meal */
+export function editMeal(meal) {
+  if (meal.entries.length > 1) showMeal(meal);
+  else if (meal.entries.length) editEntry(meal.entries[0], meal);
+  else addToMeal(meal);
 }
 
 /** @param {Meal} meal */
 function details(meal) {
   const { entries, runs, estimate } = meal;
   const caveats = estimate?.caveats.map((caveat) => `${CAVEATS[caveat]}. `) ?? [];
-  const entryNames = entries.flatMap((entry) => entry.name ?? []).join(", ");
   return [
-    meal.name && (entries.length < 2 || meal.name !== entryNames) && html("p", html("bdi", meal.name)),
-    entries.length > 1 && html("div.entries", lines(entries.map(entryLine))),
+    entries.length > 1
+      ? html("div.entries", lines(entries.map((entry, index) => entryLine(entry, index, meal))))
+      : meal.name && html("p", html("bdi", meal.name)),
     runs.length > 0 && riseChart(`The rise after this meal, in ${units()}`, runs, scaleOf(runs), WATCHED_MIN),
     measured(meal),
     caveats.length > 0 && note(caveats),
@@ -50,22 +64,31 @@ function details(meal) {
     explanation(meal),
     html(
       "div.actions",
-      button(entries.length > 1 ? "Edit as a whole" : "Edit", () => editMeal(meal), { class: "tinted" }),
+      entries.length > 1
+        ? button("Change the time", () => moveMeal(meal), { class: "tinted" })
+        : button("Edit", () => editMeal(meal), { class: "tinted" }),
       meal.status === "detected" && button("It was a meal", () => confirmMeal(meal)),
-      entries.length === 1
-        ? button("Delete", () => deleteEntry(entries[0]))
-        : button("Not a meal", () => rejectMeal(meal)),
+      entries.length > 0 && button("Delete", () => deleteMeal(meal)),
+      !entries.length && button("Not a meal", () => rejectMeal(meal)),
     ),
   ];
 }
 
-/** @param {Entry} entry */
-const entryLine = (entry) =>
-  line(
+/**
+ * @param {Entry} entry
+ * @param {number} index
+ * @param {Meal} meal
+ */
+function entryLine(entry, index, meal) {
+  const estimated = meal.entry_grams?.[index]?.carbs;
+  return line(
     [html("time", clock(seconds(entry.time))), " ", html("bdi", entry.name ?? "No name")],
-    typeof entry.carbs_g === "number" && `${number(entry.carbs_g)} g`,
-    () => editEntry(entry),
+    typeof entry.carbs_g === "number"
+      ? `${number(entry.carbs_g)} g`
+      : estimated && `~${number(estimated.grams)} g`,
+    () => editEntry(entry, meal),
   );
+}
 
 /** @param {Meal} meal */
 function measured({ meal_id, rise, forecast }) {

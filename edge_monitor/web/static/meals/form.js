@@ -1,7 +1,9 @@
 // @ts-check
-// The form that adds a meal, or edits a meal or one of its entries.
+// The form that adds a meal or edits an entry. Only Save stores anything.
 
 import { html } from "../core/dom.js";
+import { linkTo, route } from "../core/route.js";
+import { change } from "../core/state.js";
 import {
   addDays,
   DAY_S,
@@ -14,149 +16,331 @@ import {
   today,
   wallClock,
 } from "../core/time.js";
-import { number } from "../core/words.js";
+import { ago, number } from "../core/words.js";
 import { note } from "../parts/cards.js";
-import { button, field, numberField, typedNumber } from "../parts/controls.js";
+import { button, field } from "../parts/controls.js";
 import { icon } from "../parts/icons.js";
-import { closeSheet, openSheet, sheetForm } from "../parts/sheet.js";
-import { act, adding, deleteEntry, send } from "./actions.js";
+import { isSheetBusy, openSheet, sheetForm } from "../parts/sheet.js";
+import { act, deleteEntry, send, whichEntry } from "./actions.js";
+import {
+  allGramsIn,
+  draft,
+  forgetDraft,
+  GRAMS,
+  giveGrams,
+  gramsIn,
+  hasGrams,
+  isChanged,
+  MACROS,
+  MOST_G,
+  settle,
+  startDraft,
+  TIMES,
+  write,
+} from "./draft.js";
 import { hints } from "./hints.js";
-import { completions, hasWords, readSoon, startTyping, understanding, wordsField } from "./typing.js";
+import { isShownOn } from "./pending.js";
+import { checkAmounts, completions, forgetAmounts, hasWords, understanding, wordsField } from "./typing.js";
 
 /**
- * @import {EarlierMeal, Entry, Grams, Macro, Meal} from "./meal.js"
+ * @import {EarlierMeal, Entry, Meal, Told} from "./meal.js"
  * @import {Inputs} from "../settings/parts.js"
- * @typedef {Record<string, any>} Changes
+ * @typedef {Record<string, any>} Fields
  *
  * @typedef {object} Form
  * @property {string} title
- * @property {number} timeS
- * @property {(changes: Changes) => unknown} save
- * @property {string | null} [name]
- * @property {Grams} [grams] The wearer's own.
+ * @property {string} key Under which its draft is kept.
+ * @property {Told} told What it starts from.
+ * @property {(changes: Fields) => Fields | null} command Null if there is nothing to save.
+ * @property {string} [thanks]
  * @property {string} [mealId]
  * @property {boolean} [withForecast]
  * @property {boolean} [isUnfolded] The time and grams show from the start.
+ * @property {boolean} [isTimeOnly]
  * @property {() => unknown} [more] What follows the form.
  */
 
-/** @type {[Macro, string][]} */
-export const MACROS = [
-  ["carbs", "Carbs"],
-  ["protein", "Protein"],
-  ["fat", "Fat"],
-];
-const MOST_G = 1000;
 // Time enough to log a meal as it is served.
 const AHEAD_S = 30 * MINUTE_S;
+// Further from where the form started, a time is more likely a slip in the month or the year.
+const UNQUESTIONED_S = 7 * DAY_S;
 const MOST_REPEATS = 6;
+
+const saving = {
+  /** A time that the wearer was asked about. */
+  askedTime: "",
+  /** One that they said is right. */
+  sureTime: "",
+  isRefused: false,
+};
 
 /** @param {string} day */
 export function addMeal(day) {
   const isToday = day === today();
-  const timeS = isToday ? nowS() : fromWallClock(`${day}T12:00`);
+  const time_s = isToday ? nowS() : fromWallClock(`${day}T12:00`);
   openForm({
     title: "Add a meal",
-    timeS,
+    key: isToday ? "today" : day,
+    told: { time_s, name: null },
+    thanks: "Meal added",
     withForecast: true,
     isUnfolded: !isToday,
-    save: (changes) => send(...adding({ meal_time: timeS, ...changes })),
+    command: (changes) => ({ meal_time: time_s, ...required(changes) }),
     more: () => !hasWords() && repeats(day),
   });
 }
 
+/**
+ * Gives a noticed meal its first entry.
+ * @param {Meal} meal
+ */
+export function addToMeal({ meal_id, meal_time, rise }) {
+  openForm({
+    title: "What was it?",
+    key: meal_id,
+    told: { time_s: seconds(meal_time), name: null },
+    mealId: meal_id,
+    withForecast: !rise,
+    command(changes) {
+      const isOnlyMoved = Object.keys(required(changes)).join() === "meal_time";
+      return { ...(isOnlyMoved && { action: "correct" }), meal_id, ...changes };
+    },
+  });
+}
+
 /** @param {Meal} meal */
-export function editMeal(meal) {
-  const own = MACROS.flatMap(([macro]) =>
-    meal[macro]?.from_wearer ? [[`${macro}_g`, meal[macro].grams]] : [],
-  );
+export function moveMeal({ meal_id, meal_time }) {
   openForm({
-    title: meal.name ? "Edit the meal" : "What was it?",
-    timeS: seconds(meal.meal_time),
-    name: meal.name,
-    grams: Object.fromEntries(own),
-    mealId: meal.meal_id,
-    withForecast: !meal.rise,
-    isUnfolded: Boolean(meal.name) || own.length > 0,
-    save: correcting({ meal_id: meal.meal_id }),
-  });
-}
-
-/** @param {Entry} entry */
-export function editEntry(entry) {
-  openForm({
-    title: "Edit the entry",
-    timeS: seconds(entry.time),
-    name: entry.name,
-    grams: entry,
+    title: "Change the time",
+    key: `time of ${meal_id}`,
+    told: { time_s: seconds(meal_time), name: null },
     isUnfolded: true,
-    save: correcting({ origin: entry.origin, entry_id: entry.id }),
-    more: () => button("Delete", () => deleteEntry(entry)),
+    isTimeOnly: true,
+    command: correcting({ meal_id }),
   });
 }
 
-/** @param {Changes} which */
-const correcting = (which) => (/** @type {Changes} */ changes) =>
-  Object.keys(changes).length ? send({ action: "correct", ...which, ...changes }, "Saved") : closeSheet();
+/**
+ * @param {Entry} entry
+ * @param {Meal} meal
+ */
+export function editEntry(entry, meal) {
+  const isAlone = meal.entries.length === 1;
+  openForm({
+    title: entry.name ? `Edit the ${isAlone ? "meal" : "entry"}` : "What was it?",
+    key: `${entry.origin} ${entry.id}`,
+    told: { ...entry, time_s: seconds(entry.time) },
+    mealId: meal.meal_id,
+    withForecast: isAlone && !meal.rise,
+    isUnfolded: true,
+    command: correcting(whichEntry(entry)),
+    more: () => !isAlone && button("Delete", () => deleteEntry(entry)),
+  });
+}
+
+/** @param {Fields} which */
+const correcting = (which) => (/** @type {Fields} */ changes) =>
+  Object.keys(changes).length ? { action: "correct", ...which, ...changes } : null;
+
+/** @param {Fields} changes */
+function required(changes) {
+  if (!Object.keys(changes).length) throw new Error("Type what it was, or give its grams.");
+  return changes;
+}
 
 /** @param {Form} form */
-function openForm({ title, timeS, save, name, grams = {}, mealId, withForecast = false, isUnfolded, more }) {
-  const started = wallClock(timeS);
-  /** @param {[Macro, string]} macro */
-  const gramsField = ([macro, label]) =>
-    numberField(`${label}, g`, `${macro}_g`, [0, MOST_G], { value: grams[`${macro}_g`] });
-  startTyping(name ?? "", () => ({ meal_id: mealId, meal_time: timeS, ...validFields() }));
-  openSheet(title, () =>
+function openForm(form) {
+  function start() {
+    forgetAmounts();
+    Object.assign(saving, { askedTime: "", sureTime: "", isRefused: false });
+    startDraft(form.key, form.told, form.mealId);
+  }
+  function startAfresh() {
+    forgetDraft();
+    start();
+  }
+  start();
+  const isUnfolded = form.isUnfolded || ["meal_time", ...GRAMS].some(isChanged);
+  const resumed = () =>
+    html("div.aside", note("You had not saved this"), button("Clear", startAfresh, { class: "quiet" }));
+  openSheet(form.title, () =>
     html(
-      "div.stack.meal-form",
-      { id: `form-${title}` },
+      "div.stack",
+      { class: !form.isTimeOnly && "meal-form", onkeydown: leaveAtEnter },
       sheetForm(
         "Save",
-        (/** @type {Inputs} */ inputs) => save(changesIn(inputs, name ?? "")),
-        wordsField(Boolean(mealId && !name)),
-        completions(),
-        understanding(withForecast),
+        (/** @type {Inputs} */ inputs, /** @type {() => boolean} */ close) => save(form, inputs, close),
         html(
-          isUnfolded ? "div.stack" : "details",
-          { class: "own-figures", oninput: readSoon },
-          !isUnfolded && html("summary", "Time and grams"),
-          field("Started", { name: "meal_time", type: "datetime-local", value: started, required: true }),
-          html("div.columns", MACROS.map(gramsField)),
-          note("Only if you know them. Your grams outrank the words."),
+          "div.stack",
+          // What was typed during a slow save would be lost as the form closes.
+          { inert: isSheetBusy() },
+          draft.isResumed && resumed(),
+          !form.isTimeOnly && [
+            wordsField(Boolean(form.mealId && !form.told.name)),
+            completions(),
+            understanding(Boolean(form.withForecast)),
+          ],
+          html(
+            isUnfolded ? "div.stack" : "details",
+            !isUnfolded && html("summary", "Time and grams"),
+            draftField("Started", "meal_time", { type: "datetime-local", required: true, ...TIMES }),
+            !form.isTimeOnly && gramsFields(),
+          ),
+          droppedGrams(),
+          timeQuestion(),
         ),
       ),
-      more?.(),
+      saving.isRefused && hasWords() && button("Add it as a new meal", () => addAsNew(form)),
+      form.more?.(),
     ),
   );
 }
 
-/** The time and grams as they stand, for the forecast. */
-function validFields() {
-  /** @type {NodeListOf<HTMLInputElement>} */
-  const inputs = document.querySelectorAll(".own-figures input:valid");
-  return Object.fromEntries([...inputs].map((input) => [input.name, valueIn(input)]));
+/**
+ * Enter puts the keyboard away and saves nothing, since the form also answers "what if I ate this?".
+ * @param {KeyboardEvent & {target: HTMLElement}} event
+ */
+function leaveAtEnter(event) {
+  const isNewLine = event.shiftKey && event.target.matches("textarea");
+  if (event.key !== "Enter" || event.isComposing || isNewLine || !event.target.matches("input, textarea"))
+    return;
+  event.preventDefault();
+  event.target.blur();
 }
 
-/** @param {HTMLInputElement} input */
-const valueIn = (input) => (input.name === "meal_time" ? fromWallClock(input.value) : typedNumber(input));
+/** @type {(label: string, name: string, attributes: Fields) => unknown} */
+const draftField = (label, name, attributes) =>
+  field(label, {
+    name,
+    "data-value": draft.texts[name],
+    oninput: (/** @type {{target: HTMLInputElement}} */ { target }) => write({ [name]: target.value }),
+    ...attributes,
+  });
+
+const gramsFields = () => [
+  html(
+    "div.columns",
+    MACROS.map(([macro, label]) =>
+      draftField(`${label}, g`, `${macro}_g`, { inputmode: "decimal", autocomplete: "off" }),
+    ),
+  ),
+  note("Only if you know them. They outrank the words, and follow the amount."),
+];
+
+function droppedGrams() {
+  if (!hasGrams(draft.own) || hasGrams(draft.texts)) return null;
+  return html(
+    "div.aside",
+    note("Your grams were for ", html("bdi", draft.own.name)),
+    button("Keep them", () => giveGrams(draft.own), { class: "quiet" }),
+  );
+}
+
+const typedTimeS = () => fromWallClock(draft.texts.meal_time);
+
+function timeQuestion() {
+  const time = draft.texts.meal_time;
+  if (!time || time !== saving.askedTime) return null;
+  const onchange = (/** @type {{target: HTMLInputElement}} */ { target }) =>
+    change(saving, { sureTime: target.checked ? time : "" });
+  return html(
+    "label.tick",
+    html("input", { type: "checkbox", onchange }),
+    `Yes, it was ${moment(typedTimeS())}`,
+  );
+}
+
+/** Throws if the time is impossible, or is odd and the wearer has not said that it is right. */
+function checkTime() {
+  const [time, timeS] = [draft.texts.meal_time, typedTimeS()];
+  if (!isChanged("meal_time")) return;
+  if (timeS > nowS() + AHEAD_S) throw new Error("That time has not come yet.");
+  const isFar = Math.abs(timeS - fromWallClock(draft.first.meal_time)) > UNQUESTIONED_S;
+  // 00:05, typed at 23:50 with the date left alone.
+  const mayBeTomorrow = dayOf(timeS) === today() && timeS + DAY_S <= nowS() + AHEAD_S;
+  if (!(isFar || mayBeTomorrow) || time === saving.sureTime) return;
+  saving.askedTime = time;
+  throw new Error(`That was ${ago(nowS() - timeS)}. Change the date, or tick that it is right.`);
+}
+
+/** Where it is not, the form says why, as it does at Save. */
+function isTimeFit() {
+  const { form } = /** @type {HTMLButtonElement} */ (document.getElementById("sheet-submit"));
+  if (!form?.reportValidity()) return false;
+  try {
+    checkTime();
+    return true;
+  } catch {
+    form.requestSubmit();
+    return false;
+  }
+}
+
+/** Only what the wearer touched, so that nothing else passes for their word. */
+function changes() {
+  const name = draft.texts.name.trim();
+  // Grams that only follow the words are left to the monitor, which does the same when it is back in reach.
+  const grams = draft.areGramsTyped ? GRAMS.filter((key) => draft.texts[key].trim() || isChanged(key)) : [];
+  const edits = [
+    ...(isChanged("name") ? [["name", name || null]] : []),
+    ...(isChanged("meal_time") ? [["meal_time", typedTimeS()]] : []),
+    ...grams.map((key) => [key, gramsIn(draft.texts[key])]),
+  ];
+  const clear = edits.filter(([, value]) => value === null).map(([key]) => key);
+  return {
+    ...Object.fromEntries(edits.filter(([, value]) => value !== null)),
+    ...(clear.length > 0 && { clear }),
+  };
+}
+
+/** All that the form holds, as the fields of a new entry. */
+const wholeEntry = () => ({
+  name: draft.texts.name.trim() || null,
+  meal_time: typedTimeS(),
+  ...allGramsIn(draft.texts),
+});
 
 /**
- * Only what the wearer touched, so that nothing else passes for their word.
+ * @param {Form} form
  * @param {Inputs} inputs
- * @param {string} oldName
+ * @param {() => boolean} close
  */
-function changesIn(inputs, oldName) {
-  const fields = [inputs.meal_time, ...MACROS.map(([macro]) => inputs[`${macro}_g`])];
-  const edits = fields
-    .filter((input) => input.value !== input.defaultValue)
-    .map((input) => [input.name, valueIn(input)]);
-  const name = inputs.meal_name.value.trim();
-  if (name !== oldName.trim()) edits.push(["name", name || null]);
-  const clear = edits.filter(([, value]) => value === null).map(([key]) => key);
-  /** @type {Changes} */
-  const changes = Object.fromEntries(edits.filter(([, value]) => value !== null));
-  if (changes.meal_time > nowS() + AHEAD_S) throw new Error("That time has not come yet.");
-  return clear.length ? { ...changes, clear } : changes;
+async function save(form, inputs, close) {
+  checkAmounts();
+  for (const [macro, label] of MACROS) {
+    if (!Number.isNaN(gramsIn(draft.texts[`${macro}_g`]))) continue;
+    inputs[`${macro}_g`].closest("details")?.setAttribute("open", "");
+    throw new Error(`${label}: enter a number from 0 to ${MOST_G}.`);
+  }
+  checkTime();
+  const { first } = draft;
+  await settle();
+  if (draft.first !== first) throw new Error("The last meal was not saved. Open its form again to finish.");
+  const [fields, entry] = [form.command(changes()), wholeEntry()];
+  const keepAgain = forgetDraft();
+  try {
+    if (fields) await send(fields, form.thanks ?? "Saved", entry);
+  } catch (error) {
+    keepAgain();
+    saving.isRefused = draft.first === first && !form.thanks;
+    throw error;
+  }
+  if (close()) showDayOf(entry.meal_time);
+}
+
+/**
+ * For an edit of a meal that is gone, as when another phone has deleted it.
+ * @param {Form} form
+ */
+async function addAsNew(form) {
+  const entry = wholeEntry();
+  forgetDraft();
+  if (await act(entry, "Meal added", form.key)) showDayOf(entry.meal_time);
+}
+
+/** @param {number} timeS */
+function showDayOf(timeS) {
+  if (!isShownOn(timeS, route().day)) location.hash = linkTo("glucose", dayOf(timeS));
 }
 
 /**
@@ -173,12 +357,12 @@ function repeats(day) {
   /** @param {EarlierMeal} meal */
   const label = ({ name, grams }) => name ?? `${number(grams.carbs_g)} g carbs`;
   /** @param {EarlierMeal} meal */
-  function repeat({ time_s, name, grams }) {
+  async function repeat({ time_s, name, grams }) {
     const usualS = isToday ? nowS() : fromWallClock(day + wallClock(time_s).slice(day.length));
-    const started = /** @type {HTMLInputElement} */ (document.querySelector("[name=meal_time]"));
-    const isChosen = started.value && started.value !== started.defaultValue;
-    const meal_time = isChosen ? Math.min(fromWallClock(started.value), nowS() + AHEAD_S) : usualS;
-    return act(...adding({ meal_time, name, ...grams }));
+    if (!isTimeFit()) return;
+    const meal_time = isChanged("meal_time") ? typedTimeS() : usualS;
+    forgetDraft();
+    if (await act({ meal_time, name, ...grams }, "Meal added", "repeat")) showDayOf(meal_time);
   }
   const offered = [...hints.recent]
     .sort((one, other) => remoteness(one) - remoteness(other))
@@ -189,7 +373,7 @@ function repeats(day) {
     button(
       [html("div", html("bdi.clamped", label(meal)), note(moment(meal.time_s))), icon("add")],
       () => repeat(meal),
-      { class: "line" },
+      { class: "line", "data-key": label(meal) },
     );
   return (
     offered.length > 0 &&

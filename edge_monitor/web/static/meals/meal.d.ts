@@ -16,6 +16,13 @@ export interface Entry extends Grams {
   origin: string;
   id: string;
   time: string;
+  time_known?: boolean;
+  name: string | null;
+}
+
+/** What a form starts from. */
+export interface Told extends Grams {
+  time_s: number;
   name: string | null;
 }
 
@@ -31,6 +38,10 @@ export interface Meal extends Record<Macro, Amount | null> {
   status: "detected" | "logged" | "confirmed" | "corrected" | "rejected";
   name: string | null;
   entries: Entry[];
+  /** For each entry, its own grams or its estimate. */
+  entry_grams?: Record<Macro, Amount | null>[];
+  /** A change to it has not reached the monitor. */
+  isWaiting?: boolean;
   rise: { rise_mg_dl: number; peak_min: number; back_min: number | null } | null;
   runs: Run[];
   forecast: Forecast | null;
@@ -60,10 +71,13 @@ export interface Hints {
 
 export interface Portion {
   number: number;
-  unit: string;
+  /** For an amount of up to one, and for more, as is `after`. */
+  unit: [string, string];
   /** The code points that a new number and `after` replace. */
   span: [number, number];
-  after: string;
+  after: [string, string];
+  least: number;
+  most: number;
 }
 
 export interface UnderstoodFood {
@@ -78,5 +92,7 @@ export interface UnderstoodFood {
 export interface Understood {
   foods: UnderstoodFood[];
   not_food: string[];
+  /** The wearer's own grams, as they follow the words. */
+  own: Grams;
   forecast: Forecast | null;
 }

@@ -1,7 +1,6 @@
 // @ts-check
-// The words of a meal as they are typed: completions, what is understood of each food, and the forecast.
+// The words of a meal as they are typed: completions, each food with its amount, and the forecast.
 
-import { request } from "../core/api.js";
 import { html } from "../core/dom.js";
 import { change } from "../core/state.js";
 import { number } from "../core/words.js";
@@ -9,68 +8,36 @@ import { signed, units } from "../glucose/units.js";
 import { note } from "../parts/cards.js";
 import { button, typedNumber } from "../parts/controls.js";
 import { icon } from "../parts/icons.js";
+import { draft, giveGrams, hasGrams, write } from "./draft.js";
 import { hints } from "./hints.js";
 import { between } from "./rise.js";
 
-/** @import {Portion, Understood, UnderstoodFood} from "./meal.js" */
+/** @import {Portion, UnderstoodFood} from "./meal.js" */
 
-const PAUSE_MS = 200;
 const LONGEST_NAME = 2000;
 const MOST_COMPLETIONS = 4;
-const MOST_AMOUNT = 5000;
 // Above it, an amount is in grams or millilitres.
 const MOST_COUNT = 20;
 const LAST_FOOD = /^(.*(?:[,;+\n]|\s(?:and|with)\s)\s*)(.*)$/is;
 
-const typing = {
-  text: "",
-  firstText: "",
-  /** The words that `understood` is of. */
-  readText: "",
-  /** @type {Understood | null} */
-  understood: null,
-  /** @type {Map<Portion, number>} Amounts that were changed since those words were read. */
-  amounts: new Map(),
-  isUnanswered: false,
-  /** Another number gives the amounts new fields, which forget what was typed into the old. */
-  edition: 0,
-  /** @type {() => Record<string, unknown>} The rest of the form. */
-  context: () => ({}),
+/** Amounts are put into the words as they were first read, so a quick tap need not wait for the next reading. */
+const steps = {
+  /** @type {string | null} */
+  name: null,
+  /** @type {(Portion | null)[]} By food. */
+  portions: [],
+  /** @type {number[]} Those that were changed. */
+  amounts: [],
+  /** @type {string[]} What is typed into their fields, which may be no amount. */
+  texts: [],
 };
-let timer = 0;
-let newest = 0;
 
-const textBox = () => /** @type {HTMLTextAreaElement} */ (document.getElementById("meal-words"));
+export const forgetAmounts = () => Object.assign(steps, { name: null, portions: [], amounts: [], texts: [] });
 
-/**
- * @param {string} text
- * @param {typeof typing.context} context
- */
-export function startTyping(text, context) {
-  Object.assign(typing, { text, firstText: text, context });
-  change(typing, { readText: "", understood: null, amounts: new Map(), isUnanswered: false });
-  readSoon();
-}
-
-export function readSoon() {
-  const turn = ++newest;
-  clearTimeout(timer);
-  timer = setTimeout(async () => {
-    const { text } = typing;
-    const body = JSON.stringify({ ...typing.context(), name: text });
-    const understood = await request("typed", { method: "POST", body })
-      .then((reply) => reply.json())
-      .catch(() => null);
-    if (turn === newest)
-      change(typing, { understood, readText: text, amounts: new Map(), isUnanswered: !understood });
-  }, PAUSE_MS);
-}
-
-/** @param {string} text */
-function write(text, edition = typing.edition + 1) {
-  if (textBox().value !== text) textBox().value = text;
-  change(typing, { text, edition });
-  readSoon();
+/** @param {string} name */
+function writeWords(name) {
+  forgetAmounts();
+  write({ name });
 }
 
 /** @param {boolean} autofocus */
@@ -78,60 +45,55 @@ export const wordsField = (autofocus) =>
   html(
     "label.field",
     html("span", "What it was"),
-    html(
-      "textarea",
-      {
-        id: "meal-words",
-        name: "meal_name",
-        rows: 2,
-        autofocus,
-        maxlength: LONGEST_NAME,
-        placeholder: "Such as: 2 slices of toast, coffee",
-        enterkeyhint: "done",
-        oninput: () => write(textBox().value),
-        onkeydown: (/** @type {KeyboardEvent} */ event) => {
-          if (event.key !== "Enter" || event.shiftKey || event.isComposing) return;
-          event.preventDefault();
-          textBox().form?.requestSubmit();
-        },
-      },
-      typing.text,
-    ),
+    html("textarea", {
+      id: "meal-words",
+      name: "meal_name",
+      "data-value": draft.texts.name,
+      rows: 2,
+      autofocus,
+      maxlength: LONGEST_NAME,
+      placeholder: "Such as: 2 slices of toast, coffee",
+      enterkeyhint: "done",
+      oninput: (/** @type {{target: HTMLTextAreaElement}} */ { target }) => writeWords(target.value),
+    }),
   );
 
-export const hasWords = () => typing.text.trim() !== "";
+export const hasWords = () => draft.texts.name.trim() !== "";
 
 /** The wearer's own meals, and the foods in them, that have a word beginning as the last food typed does. */
 export function completions() {
-  const [, before = "", typed = typing.text] = LAST_FOOD.exec(typing.text) ?? [];
-  const start = typing.text === typing.firstText ? "" : typed.trimStart().toLowerCase();
+  const text = draft.texts.name;
+  const [, before = "", typed = text] = LAST_FOOD.exec(text) ?? [];
+  const start = text === draft.first.name ? "" : typed.trimStart().toLowerCase();
   const foods = hints.names.flatMap((name) => name.split(/[,;]\s+/));
   const matching = [...(before ? [] : hints.names), ...foods].filter((name) => {
     const words = name.toLowerCase();
     return start && words !== start.trim() && ` ${words.replaceAll("(", " ")}`.includes(` ${start}`);
   });
   const complete = (/** @type {string} */ name) => {
-    write(before + name);
-    textBox().focus();
+    writeWords(before + name);
+    document.getElementById("meal-words")?.focus();
   };
+  // While amounts are stepped, offers would come and go, and move the buttons from under the finger.
+  const offered = steps.amounts.length ? [] : [...new Set(matching)].slice(0, MOST_COMPLETIONS);
   return html(
     "div.answers.completions",
     { role: "group", "aria-label": "Your foods" },
-    [...new Set(matching)]
-      .slice(0, MOST_COMPLETIONS)
-      .map((name) => button(html("bdi", name), () => complete(name))),
+    offered.map((name) => button(html("bdi", name), () => complete(name), { "data-key": name })),
   );
 }
 
 /** @param {boolean} withForecast */
 export function understanding(withForecast) {
-  const { understood, isUnanswered } = typing;
+  const { understood, isUnanswered, readName, texts } = draft;
   if (!understood)
     return html(
       "div.stack",
       isUnanswered && hasWords() && note("No forecast without the monitor. You can still save."),
     );
   const { foods, not_food, forecast } = understood;
+  if (readName === texts.name && (steps.name === null || foods.length !== steps.portions.length))
+    Object.assign(forgetAmounts(), { name: readName, portions: foods.map((food) => food.portion) });
   return html(
     "div.stack",
     foods.length > 0 && html("ul.understood", { "aria-label": "What was understood" }, foods.map(foodRow)),
@@ -149,38 +111,61 @@ export function understanding(withForecast) {
 }
 
 /**
- * @param {UnderstoodFood} food
+ * @param {UnderstoodFood} understood
  * @param {number} index
  */
-function foodRow({ text, food, known, amount, carbs_g, portion }, index) {
+function foodRow({ text, food, known, amount, carbs_g, portion: read }, index) {
+  const portion = steps.name === null ? read : steps.portions[index];
   const detail = known ? `${number(carbs_g)} g carbs` : "Not recognised, so its carbs are a guess";
+  const problem = steps.texts[index] && problemWith(index);
   return html(
     "li",
-    html("div", html("bdi", known ? food : text), note(detail)),
+    html("div", html("bdi", known ? food : text), problem ? html("p.note.bad", problem) : note(detail)),
     portion ? stepper(food, portion, index) : amount && note(amount),
   );
 }
 
+/** @param {number} index */
+function problemWith(index) {
+  const [portion, value] = [steps.portions[index], steps.texts[index]];
+  if (!portion || value === undefined) return null;
+  const amount = typedNumber({ value });
+  if (amount === 0) return "For none, take it out of the words.";
+  return amount && amount <= portion.most ? null : `Enter a number up to ${Math.floor(portion.most)}.`;
+}
+
+/** Throws if an amount's field holds no amount. */
+export function checkAmounts() {
+  const index = steps.portions.findIndex((_, each) => problemWith(each));
+  if (index >= 0)
+    throw new Error(
+      `The amount of ${draft.understood?.foods[index]?.food ?? "a food"}: ${problemWith(index)}`,
+    );
+}
+
 function withAmounts() {
-  const letters = [...typing.readText];
-  const lastFirst = [...typing.amounts].sort(([one], [other]) => other.span[0] - one.span[0]);
-  for (const [{ span, after }, amount] of lastFirst)
-    letters.splice(span[0], span[1] - span[0], `${amount}${after}`);
+  const letters = [...(steps.name ?? "")];
+  const changed = steps.portions.flatMap((portion, index) =>
+    portion && index in steps.amounts ? { ...portion, amount: steps.amounts[index] } : [],
+  );
+  for (const { span, after, amount } of changed.sort((one, other) => other.span[0] - one.span[0]))
+    letters.splice(span[0], span[1] - span[0], `${amount}${after[Number(amount > 1)]}`);
   return letters.join("");
 }
 
 /**
  * @param {number} amount
- * @param {string} unit
+ * @param {Portion} portion
  * @param {number} direction 1 or -1.
  */
-function stepped(amount, unit, direction) {
+function stepped(amount, { unit: [unit], least, most }, direction) {
   const towards = amount + direction / 100;
-  const isWeight = /^(g|gram|ml)s?$/i.test(unit) || amount > MOST_COUNT;
+  const isWeight = least > 1 || (unit && amount > MOST_COUNT);
   const [small, middle, large] = isWeight ? [5, 10, 25] : [0.25, 0.5, 1];
   const [smallUpTo, middleUpTo] = isWeight ? [30, 100] : [0.5, unit ? 2 : 1];
   const step = towards < smallUpTo ? small : towards < middleUpTo ? middle : large;
-  return Math.max((direction > 0 ? Math.ceil(towards / step) : Math.floor(towards / step)) * step, small);
+  const next = (direction > 0 ? Math.ceil(towards / step) : Math.floor(towards / step)) * step;
+  return next < least || next > most ? amount : next;
 }
 
 /**
@@ -189,35 +174,43 @@ function stepped(amount, unit, direction) {
  * @param {number} index
  */
 function stepper(food, portion, index) {
-  /** @param {Portion} of */
-  const amount = (of) => typing.amounts.get(of) ?? of.number;
-  /** @type {(next: (amount: number) => number | null, edition?: number) => void} */
-  function set(next, edition) {
-    // The words may have been read again since this was drawn, or typed over.
-    const current = typing.understood?.foods[index];
-    if (!current?.portion || current.food !== food || typing.text !== withAmounts()) return;
-    const value = next(amount(current.portion));
-    if (!value || value > MOST_AMOUNT) return;
-    typing.amounts.set(current.portion, value);
-    write(withAmounts(), edition);
+  const amount = steps.amounts[index] ?? portion.number;
+  // Words that were typed over have their amounts in other places, until they are read again.
+  const disabled = steps.name === null;
+  /** @param {number} next */
+  function set(next) {
+    // The grams on show may have been given before the words were complete.
+    if (!steps.amounts.length && hasGrams(draft.texts) && draft.own.name !== steps.name)
+      giveGrams(draft.texts);
+    steps.amounts[index] = next;
+    write({ name: withAmounts() });
+  }
+  /** @param {{target: HTMLInputElement}} event */
+  function oninput({ target }) {
+    steps.texts[index] = target.value;
+    if (problemWith(index)) change(steps, {});
+    else set(Number(typedNumber(target)));
   }
   /** @type {(direction: number, name: string, label: string) => unknown} */
-  const step = (direction, name, label) =>
-    button(icon(name), () => set((now) => stepped(now, portion.unit, direction)), {
-      class: "round",
-      "aria-label": `${label} ${food}`,
-    });
+  function step(direction, name, label) {
+    function onclick() {
+      delete steps.texts[index];
+      set(stepped(amount, portion, direction));
+    }
+    return button(icon(name), onclick, { class: "round", "aria-label": `${label} ${food}`, disabled });
+  }
   const input = html("input", {
-    id: `amount-${typing.edition}-${index}`,
-    value: amount(portion),
+    "data-value": steps.texts[index] ?? Number(amount.toFixed(2)),
     inputmode: "decimal",
     "aria-label": `Amount of ${food}`,
-    oninput: (/** @type {Event} */ { target }) => set(() => typedNumber(target), typing.edition),
+    readonly: disabled,
+    oninput,
   });
+  const unit = portion.unit[Number(amount > 1)];
   return html(
     "div.stepper",
     step(-1, "less", "Less"),
-    html("label", html("span", input), portion.unit && html("small", portion.unit)),
+    html("label", html("span", input), unit && html("small", unit)),
     step(1, "add", "More"),
   );
 }

@@ -10,18 +10,18 @@ const UNDO_MS = 8000;
 const shown = { text: null, undo: null };
 let timer;
 
-const hide = () => change(shown, { text: null, undo: null });
+export const hideToast = () => change(shown, { text: null, undo: null });
 
 export function say(text, undo) {
   change(shown, { text, undo });
   clearTimeout(timer);
-  timer = setTimeout(hide, undo ? UNDO_MS : LEAST_MS + MS_PER_LETTER * text.length);
+  timer = setTimeout(hideToast, undo ? UNDO_MS : LEAST_MS + MS_PER_LETTER * text.length);
 }
 
 export function toast() {
   const { text, undo } = shown;
   const takeBack = () => {
-    hide();
+    hideToast();
     undo();
   };
   return html("div", { role: "status" }, text && html("p.toast", text, undo && button("Undo", takeBack)));

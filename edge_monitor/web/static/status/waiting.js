@@ -7,9 +7,13 @@ import { discardMeal, waitingMeals } from "../core/outbox.js";
 import { state } from "../core/state.js";
 import { moment } from "../core/time.js";
 import { counted } from "../core/words.js";
+import { act } from "../meals/actions.js";
 import { note, notice, rows } from "../parts/cards.js";
 import { button } from "../parts/controls.js";
 import { closeSheet, openSheet } from "../parts/sheet.js";
+
+/** @type {Record<string, string>} */
+const KINDS = { log: "A meal", delete: "A deletion", undo: "An undo" };
 
 export function oldDataNotice() {
   const isLost = state.link === "lost";
@@ -46,14 +50,20 @@ export function waitingNotice() {
 
 function showWaiting() {
   /** @param {import("../core/outbox.js").Waiting} meal */
-  function row({ id, fields, refusal }) {
+  function row({ id, fields, told, refusal }) {
     function discard() {
       discardMeal(id);
       if (!waitingMeals().length) closeSheet();
     }
-    const what = fields.name ?? ((fields.action ?? "log") === "log" ? "A meal" : "A change to a meal");
+    function addAsNew() {
+      discard();
+      act({ ...told }, "Meal added");
+    }
+    const what = told?.name ?? fields.name ?? KINDS[fields.action ?? "log"] ?? "A change to a meal";
+    const isMendable = refusal && told?.name && (fields.action || fields.meal_id);
     const when = typeof fields.meal_time === "number" && note(moment(fields.meal_time));
-    return [html("div", what, when, refusal && note(refusal)), button("Discard", discard)];
+    const mend = isMendable && button("Add it as a new meal", addAsNew, { class: "quiet" });
+    return [html("div", what, when, refusal && note(refusal), mend), button("Discard", discard, { id })];
   }
   openSheet("Waiting meals", () =>
     waitingMeals().length ? rows(waitingMeals().map(row)) : html("p", "All are sent."),

@@ -35,8 +35,8 @@ from edge_monitor.runtime.audio_feed import Health, Piece, RingFeed
 from edge_monitor.runtime.status_board import loss_status, part_status
 from edge_monitor.store.log import EventLog
 from edge_monitor.voice.load import regressor as load
-from edge_monitor.voice.lung_check import attach_spirometry
 from edge_monitor.voice.own_voice import voiceprint
+from edge_monitor.voice.spirometry import attach_spirometry
 
 if TYPE_CHECKING:
     from edge_monitor.runtime.voice_pipeline import VoicePipeline

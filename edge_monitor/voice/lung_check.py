@@ -1,7 +1,4 @@
-"""The lung check: the maximum phonation time of one or more tries, from recordings or live.
-
-A spirometer's reading can be attached to a check later, as a label for training an FVC model.
-"""
+"""The lung check: the maximum phonation time of one or more tries, from recordings or live."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -10,14 +7,13 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from edge_monitor.core.commands import LungCheckCommand, SpirometryCommand
+from edge_monitor.core.commands import LungCheckCommand
 from edge_monitor.core.errors import InputError
-from edge_monitor.core.events.base import Event, Past, current_event, event_id
+from edge_monitor.core.events.base import Event, Past
 from edge_monitor.core.events.lung import (
     HIGHEST_FVC_L,
     LOWEST_FVC_L,
     LungCheck,
-    LungSpirometry,
     LungTrend,
     LungTry,
     Refusal,
@@ -295,26 +291,3 @@ def _is_holding(sound: Sound | None) -> bool:
         return False
     ends_s = (vowel.stop * FRAME_S for vowel in find_segments(sound).vowels)
     return sound.duration_s < OVERTIME_S or any(end_s > sound.duration_s - SHORTEST_TRY_S for end_s in ends_s)
-
-
-def attach_spirometry(command: SpirometryCommand, past: Past, wearer: str, now_s: float) -> LungSpirometry:
-    check = _named(command.check_id, past, wearer) if command.check_id else _newest_accepted(past, now_s)
-    return LungSpirometry(
-        time=now_s, check_id=event_id(check, wearer), check_time=check.time, fvc_l=command.fvc_l
-    )
-
-
-def _named(check_id: str, past: Past, wearer: str) -> LungCheck:
-    for check in past.read(LungCheck):
-        if event_id(check, wearer) == check_id:
-            if not check.accepted:
-                raise InputError(f"lung check {check_id!r} was refused, so it has no vowel to pair with")
-            return check
-    raise InputError(f"there is no lung check with the id {check_id!r}")
-
-
-def _newest_accepted(past: Past, now_s: float) -> LungCheck:
-    check = current_event(past, LungCheck, now_s, accepted=True) or past.latest(LungCheck, accepted=True)
-    if check is None:
-        raise InputError("there is no accepted lung check to attach the reading to; do one first")
-    return check

@@ -22,7 +22,7 @@ from edge_monitor.sources.glucose_feed import GlucoseFeed
 from edge_monitor.sources.profiles import load_device
 from edge_monitor.store.log import EventLog
 from edge_monitor.voice.dose.day import OpenDay, add_up
-from edge_monitor.voice.lung_check import attach_spirometry
+from edge_monitor.voice.spirometry import attach_spirometry
 from tests.support import voices
 from tests.support.clock import START_S as NOW_S
 from tests.support.clock import FakeClock

@@ -9,7 +9,8 @@ from edge_monitor.core.events.base import event_id
 from edge_monitor.core.timestamps import DAY_S
 from edge_monitor.files.audio import load_audio
 from edge_monitor.store.log import EventLog
-from edge_monitor.voice.lung_check import attach_spirometry, lung_trend
+from edge_monitor.voice.lung_check import lung_trend
+from edge_monitor.voice.spirometry import attach_spirometry
 from tests.support.lung import examine, in_room, stored_check
 from tests.support.voices import RATE_HZ, at_level, harmonics, noise, silence, speech, vowel
 

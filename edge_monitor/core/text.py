@@ -1,7 +1,6 @@
 """The one place where a user's text file is decoded, however an editor or spreadsheet saved it."""
 
 import io
-import re
 import stat
 from collections.abc import Iterator
 from itertools import islice
@@ -27,7 +26,6 @@ _NOT_TEXT = {
     b"SQLite format": "is a database; export the data as CSV",
     b"{\\rtf": "is rich text; save it as plain text",
 }
-_CODE_FENCE = re.compile(r"\A```\w*$|^```\s*\Z", re.MULTILINE)
 
 
 class NotTextError(InputError):
@@ -49,7 +47,7 @@ def file_size(path: Path) -> int:
 
 
 def read_text(path: Path, max_bytes: int = MEGABYTE) -> str:
-    """The whole of a small file, with Unix line ends, and without what pasting from a web page adds."""
+    """The whole of a small file, with Unix line ends."""
     check_size(str(path), file_size(path), max_bytes)
     try:
         with path.open("rb") as data:
@@ -59,7 +57,7 @@ def read_text(path: Path, max_bytes: int = MEGABYTE) -> str:
     if UNREADABLE in text:
         line = text.count("\n", 0, text.index(UNREADABLE)) + 1
         raise InputError(f"{path}: line {line} {SAVE_AS_UTF8}")
-    return _CODE_FENCE.sub("", text.replace("\N{NO-BREAK SPACE}", " "))
+    return text
 
 
 def decoded_lines(where: str, data: IO[bytes]) -> Iterator[str]:

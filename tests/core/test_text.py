@@ -32,10 +32,6 @@ def test_utf8_is_not_misread_wherever_the_sample_ends(tmp_path, padding):
     assert read(tmp_path, text.encode()) == text
 
 
-def test_what_pasting_adds_is_dropped_and_lines_keep_their_numbers(tmp_path):
-    assert read(tmp_path, "```toml\nage\xa0= 40\n```\n".encode()) == "\nage = 40\n"
-
-
 @pytest.mark.parametrize(
     ("name", "encoding"),
     [("гречка с курицей", "cp1251"), ("うどんと味噌汁", "cp932"), ("glace à la vanille", "cp1252")],

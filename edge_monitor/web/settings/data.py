@@ -11,7 +11,7 @@ from datetime import date, timedelta
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Self
+from typing import Any, Self
 
 from aiohttp import web
 from pydantic import Field, model_validator
@@ -111,9 +111,9 @@ class DataApi:
         from edge_monitor.files.glucose_layouts import Hints
         from edge_monitor.runtime.importing import import_files
 
-        hints = Hints(**{key: request.query.get(key) or None for key in _ANSWERS})
+        answers: dict[str, Any] = {key: request.query.get(key) or None for key in _ANSWERS}
         try:
-            done = await import_files(self._monitor, [path], hints)
+            done = await import_files(self._monitor, [path], Hints(**answers))
         except AmbiguousError as error:
             doubt = error.doubt.replace(f"{path}: ", "")
             return {"question": {"key": error.hint, "doubt": doubt, "choices": error.choices}}

@@ -303,6 +303,7 @@ async def test_the_form_stores_nothing_unasked_and_shows_what_it_stores(page, vi
         await tap(page, "Save")
         await expect(page.get_by_text(said)).to_be_visible()
     assert not web.logged(MealNote)
+    await expect(page.get_by_text("365 days ago")).to_be_in_viewport(ratio=1)
     await page.get_by_label("Yes, it was 20 Mar 2025").check()
     await save(page)
     await expect(card).to_contain_text("23:00 2 cookies")

@@ -105,10 +105,10 @@ async def test_away_from_the_monitor_every_day_takes_meals_and_changes_show_as_m
     await web.monitor.add(Batch(entries=entries))
     await expect(cards).to_have_count(2)
     for day in range(1, 19):
-        async with page.expect_response(f"**/api/glucose?date=2026-01-{day:02}"):
-            await page.goto(f"{web.site.url}/#glucose/2026-01-{day:02}")
+        async with page.expect_response(f"**/api/glucose?date=2024-01-{day:02}"):
+            await page.goto(f"{web.site.url}/#glucose/2024-01-{day:02}")
     await page.route("**/api/**", lambda route: route.abort())
-    await page.goto(f"{web.site.url}/#glucose/2025-06-01")
+    await page.goto(f"{web.site.url}/#glucose/2023-06-01")
     await page.reload()
     await log_meal(page, "cake")
     await expect(cards).to_have_text(["12:00 cakeWaiting to be sent"])

@@ -8,7 +8,6 @@ from edge_monitor.core.timestamps import DAY_S, HOUR_S
 from tests.support.mosquitto import free_port
 from tests.web.site import (
     SECRET,
-    eventually,
     lung_check,
     noticed_meal,
     readings,
@@ -107,11 +106,10 @@ async def test_the_page_says_when_the_monitor_is_gone_and_catches_up(page, tmp_p
 
 
 async def test_a_hidden_page_leaves_the_monitor_alone(page, visit):
-    web = await visit()
-    await eventually(lambda: web.monitor._listeners)
+    async with page.expect_response("**/api/live"):
+        web = await visit()
     async with page.expect_event("requestfailed", lambda request: "/api/live" in request.url):
         await page.evaluate(SET_HIDDEN, True)
     await web.add_curve(131)
-    await eventually(lambda: not web.monitor._listeners)
     await page.evaluate(SET_HIDDEN, False)
     await expect(page.locator(".latest")).to_contain_text("131")

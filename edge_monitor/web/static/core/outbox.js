@@ -8,6 +8,7 @@ import { nowS } from "./time.js";
 
 /**
  * @typedef {Record<string, any>} Fields
+ * @typedef {{told: Fields, isOpen: () => boolean}} Form The one that a command came from.
  *
  * @typedef {object} Waiting
  * @property {string} id
@@ -52,10 +53,10 @@ export function discardMeal(id) {
 /**
  * Sends a `meal` command, or keeps it until the monitor is back. Throws if the monitor refuses it.
  * @param {Fields} given
- * @param {Fields} [told]
+ * @param {Form} [form]
  * @returns {Promise<boolean>} False if it waits.
  */
-export async function sendMeal(given, told) {
+export async function sendMeal(given, form) {
   // With its own identity and time, an entry that is sent twice still counts once.
   const isNew = (given.action ?? "log") === "log";
   const fields = isNew
@@ -64,7 +65,7 @@ export async function sendMeal(given, told) {
   const last = Number.parseInt(stored().at(-1)?.id.slice(PREFIX.length) ?? "0", 10);
   const id = `${PREFIX}${Math.max(Date.now(), last + 1)}.${randomId()}`;
   try {
-    localStorage.setItem(id, JSON.stringify({ fields, told }));
+    localStorage.setItem(id, JSON.stringify({ fields, told: form?.told }));
   } catch {
     await command("meal", fields);
     await reload();
@@ -78,7 +79,8 @@ export async function sendMeal(given, told) {
   answers.delete(id);
   emit("change");
   if (!(answer instanceof Error)) return Boolean(answer);
-  discardMeal(id);
+  // With its form closed, what was typed is only here.
+  if (form?.isOpen() ?? true) discardMeal(id);
   throw answer;
 }
 

@@ -8,7 +8,7 @@ import { messageOf } from "../settings/parts.js";
 
 /**
  * @import {Entry, Meal} from "./meal.js"
- * @import {Waiting} from "../core/outbox.js"
+ * @import {Form} from "../core/outbox.js"
  * @typedef {Record<string, unknown>} Fields
  */
 
@@ -16,14 +16,14 @@ import { messageOf } from "../settings/parts.js";
  * Throws if the monitor refuses it.
  * @param {Fields} fields
  * @param {string} thanks
- * @param {Waiting["told"]} [told]
+ * @param {Form} [form]
  */
-export async function send(fields, thanks, told) {
+export async function send(fields, thanks, form) {
   // An Undo that is still on show would take back the edit before this one.
   hideToast();
   const isUndo = fields.action === "undo";
   const edit = { edit_id: randomId(), ...fields };
-  const isSent = await sendMeal(edit, told);
+  const isSent = await sendMeal(edit, form);
   const undo = () => act({ action: "undo", edit_id: edit.edit_id }, "Undone");
   say(isSent ? thanks : `${thanks}. Kept until the monitor is back`, !isUndo && undo);
 }

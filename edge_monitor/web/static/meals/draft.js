@@ -83,13 +83,7 @@ export function startDraft(key, told, mealId) {
   readSoon();
 }
 
-/** Returns a function that keeps it again. */
-export function forgetDraft() {
-  const { key } = draft;
-  const kept = keptDrafts()[key];
-  keep(key);
-  return () => keep(key, kept);
-}
+export const forgetDraft = () => keep(draft.key);
 
 /** @param {Texts} texts */
 export const allGramsIn = (texts) => Object.fromEntries(GRAMS.map((key) => [key, gramsIn(texts[key])]));
@@ -113,11 +107,15 @@ export function write(fields) {
   if (GRAMS.some((key) => key in fields)) Object.assign(draft, { own: texts, areGramsTyped: true });
   else if (texts.name === draft.own.name) Object.assign(texts, gramsTexts(draft.own));
   change(draft, { texts });
-  const { own, areGramsTyped } = draft;
+  keepDraft();
+  readSoon();
+}
+
+export function keepDraft() {
+  const { texts, own, areGramsTyped } = draft;
   const typed = Object.entries(texts).filter(([key]) => isChanged(key));
   const kept = { texts: Object.fromEntries(typed), own: areGramsTyped ? own : null, untilS: nowS() + DAY_S };
   keep(draft.key, typed.length ? kept : undefined);
-  readSoon();
 }
 
 /** @param {Texts} texts */
@@ -156,7 +154,11 @@ async function readNow() {
     .then((reply) => reply.json())
     .catch(() => null);
   if (turn !== newest) return;
-  if (understood && areGramsCarried()) draft.texts = { ...draft.texts, ...gramsTexts(understood.own) };
+  if (understood && areGramsCarried()) {
+    draft.texts = { ...draft.texts, ...gramsTexts(understood.own) };
+    // A draft that was saved meanwhile is forgotten, and stays so.
+    if (draft.key in keptDrafts()) keepDraft();
+  }
   change(draft, { understood, readName: name, isUnanswered: !understood });
 }
 

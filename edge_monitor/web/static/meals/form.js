@@ -31,6 +31,7 @@ import {
   gramsIn,
   hasGrams,
   isChanged,
+  keepDraft,
   MACROS,
   MOST_G,
   settle,
@@ -317,12 +318,14 @@ async function save(form, inputs, close) {
   await settle();
   if (draft.first !== first) throw new Error("The last meal was not saved. Open its form again to finish.");
   const [fields, entry] = [form.command(changes()), wholeEntry()];
-  const keepAgain = forgetDraft();
+  const isOpen = () => draft.first === first && isSheetBusy();
+  forgetDraft();
   try {
-    if (fields) await send(fields, form.thanks ?? "Saved", entry);
+    if (fields) await send(fields, form.thanks ?? "Saved", { told: entry, isOpen });
   } catch (error) {
-    keepAgain();
-    saving.isRefused = draft.first === first && !form.thanks;
+    if (!isOpen()) throw error;
+    keepDraft();
+    saving.isRefused = !form.thanks;
     throw error;
   }
   if (close()) showDayOf(entry.meal_time);

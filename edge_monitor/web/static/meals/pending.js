@@ -114,7 +114,8 @@ function withEntries(meal, entries) {
     const grams = entries.reduce((sum, entry) => sum + (entry[`${macro}_g`] ?? Number.NaN), 0);
     return [macro, Number.isNaN(grams) ? null : { grams, interval: null, from_wearer: true }];
   });
-  const startS = Math.min(...entries.map((entry) => seconds(entry.time)));
+  const timed = entries.filter((entry) => entry.time_known !== false);
+  const startS = Math.min(...(timed.length ? timed : entries).map((entry) => seconds(entry.time)));
   return {
     ...meal,
     ...Object.fromEntries(sums),

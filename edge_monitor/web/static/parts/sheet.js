@@ -56,6 +56,8 @@ export function sheetForm(action, submit, ...content) {
     } catch (error) {
       if (shown.sheet === sheet) change(sheet, { problem: error.message });
       else say(error.message);
+      // In a long form it is drawn below the edge of the screen.
+      queueMicrotask(() => event.target.querySelector(":scope > .notice:nth-last-child(2)")?.scrollIntoView({ block: "center" }));
     }
     change(sheet, { isBusy: false });
   }

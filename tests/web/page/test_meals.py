@@ -339,3 +339,15 @@ async def test_what_another_phone_did_is_said_and_can_be_mended(page, visit):
     await tap(page, "Add it as a new meal")
     await expect(card).to_contain_text("3 cookies")
     assert told(web) == [("3 cookies", None)]
+
+    await edit(page)
+    await page.get_by_label("What it was").fill("4 cookies")
+    held = asyncio.Queue()
+    await page.route("**/api/commands/meal", lambda route: held.put_nowait(route), times=1)
+    await tap(page, "Save")
+    route = await held.get()
+    await tap(page, "Close")
+    await send(web, action="delete", meal_id=rows(web)[0].meal_id)
+    await route.continue_()
+    await tap(page, "Show")
+    await expect(page.get_by_role("dialog")).to_have_text(re.compile("4 cookies.*has been deleted"))

@@ -1,6 +1,7 @@
 import pytest
 
 from edge_monitor.config import load_config
+from edge_monitor.config.file import ConfigFile
 from edge_monitor.core.errors import InputError
 
 EXAMPLE = """wearer = "zoë"
@@ -36,6 +37,22 @@ def test_it_reads_as_any_editor_saves_it(tmp_path, encoding, newline):
 def test_another_encoding_is_refused_with_what_to_do(tmp_path, encoding):
     with pytest.raises(InputError, match="save it as UTF-8"):
         load(tmp_path, EXAMPLE, encoding)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "cp1252"])
+def test_what_only_an_earlier_release_read_is_migrated(tmp_path, encoding):
+    path = tmp_path / "config.toml"
+    path.write_bytes(("```toml\n" + EXAMPLE.replace(" = ", "\xa0= ") + "```\n").encode(encoding))
+    ConfigFile(path).migrate()
+    assert load_config(path).wearer == "zoë"
+
+
+def test_a_faulty_file_is_not_rewritten(tmp_path):
+    path, faulty = tmp_path / "config.toml", 'waerer = "me"'.encode("utf-16")
+    path.write_bytes(faulty)
+    with pytest.raises(InputError, match="unknown key 'waerer'"):
+        ConfigFile(path).migrate()
+    assert path.read_bytes() == faulty
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import re
 import stat
 import tomllib
 from collections.abc import Callable, MutableMapping
@@ -15,6 +16,7 @@ from tomlkit.items import AoT
 from edge_monitor.config import CONFIG_FORMAT, Config, parse_config
 from edge_monitor.core.atomic import write_private
 from edge_monitor.core.errors import InputError, StorageError
+from edge_monitor.core.text import read_text
 from edge_monitor.core.validation import read_utf8
 
 Tables = dict[str, Any]
@@ -39,6 +41,15 @@ class ConfigFile:
     def parse(self, text: str) -> Config:
         config = parse_config(text, self.path)
         return config.model_copy(update={"data_dir": self._data_dir or config.data_dir})
+
+    def migrate(self) -> None:
+        """Releases up to 0.2 also read other encodings, and text as pasted from a web page. Save it plain."""
+        try:
+            self.parse(self.text())
+        except InputError:
+            plain = re.sub(r"(?m)\A```\w*$|^```\s*\Z", "", read_text(self.path).replace("\xa0", " "))
+            self.parse(plain)
+            self.write(plain)
 
     def tables(self) -> Tables:
         self.parse(text := self.text())

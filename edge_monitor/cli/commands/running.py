@@ -42,9 +42,11 @@ def run(config: ConfigOption = None, data_dir: DataDirOption = None) -> None:
     from edge_monitor.daemon.process import run_until_signalled
     from edge_monitor.daemon.service import run_daemon
 
+    file = ConfigFile(config or default_config_path(), data_dir)
+    file.migrate()
     if config:
         load_config(config)  # a file that is named must exist
-    run_until_signalled(run_daemon(ConfigFile(config or default_config_path(), data_dir)))
+    run_until_signalled(run_daemon(file))
 
 
 @app.command()

@@ -17,7 +17,8 @@ import psutil
 
 from benchmarks.wear import MB, tenth_voiced_minute
 from edge_monitor.config import Config
-from edge_monitor.core.samples import AUDIO_RATE_HZ, Batch, Reading, Samples
+from edge_monitor.core.batch import Batch
+from edge_monitor.core.samples import AUDIO_RATE_HZ, Reading, Samples
 from edge_monitor.core.timestamps import DAY_S, HOUR_S, MINUTE_S
 from edge_monitor.core.validation import check
 from edge_monitor.daemon.service import serving

@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from edge_monitor.config import Config, default_config_path, load_config
+from edge_monitor.core.batch import Batch
 from edge_monitor.core.commands import Command
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.events.base import Event
-from edge_monitor.core.samples import Batch
 from edge_monitor.core.timestamps import time_zone
 from edge_monitor.runtime.control import DaemonClient, daemon_is_running, open_writer
 from edge_monitor.store.log_file import LOG_NAME

@@ -1,13 +1,10 @@
-"""What devices and files hand to the writer: samples, in a batch."""
+"""Readings, food entries and audio, as devices and files give them."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any, Literal
+from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
-
-from edge_monitor.core.events.base import Event
 
 AUDIO_RATE_HZ = 11025
 MG_DL_PER_MMOL_L = 18.016
@@ -50,22 +47,3 @@ class FoodEntry:
     carbs_g: float | None = None
     protein_g: float | None = None
     fat_g: float | None = None
-
-
-@dataclass(frozen=True, slots=True, kw_only=True)
-class Batch:
-    """Any kinds of sample at once. Repeats and any order are fine, and adding it twice changes nothing."""
-
-    sensor_starts_s: Sequence[float] = ()
-    """New sensors began then, for the readings that name none, logged or to come."""
-    readings: Sequence[Reading] = ()
-    entries: Sequence[FoodEntry] = ()
-    """New or edited."""
-    withdrawn: Sequence[tuple[str, str]] = ()
-    """The origin and id of each entry that was deleted there. An unknown one is ignored."""
-    events: Sequence[Event] = ()
-    """Finished elsewhere, such as a calibration from a recording."""
-    state: Mapping[str, Any] = field(default_factory=dict)
-    """Stored together with `events`. See `Stored.change`."""
-    is_history: bool = False
-    """From a file. Its entries count as told at their own time, and it gives way to live data."""

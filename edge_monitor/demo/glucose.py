@@ -7,8 +7,9 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from numpy.typing import NDArray
 
+from edge_monitor.core.batch import Batch
 from edge_monitor.core.events.status import SourceKind
-from edge_monitor.core.samples import Batch, FoodEntry, Reading
+from edge_monitor.core.samples import FoodEntry, Reading
 from edge_monitor.core.timestamps import DAY_S, HOUR_S, MINUTE_S
 from edge_monitor.sources.hub import Hub
 

@@ -6,6 +6,7 @@ from itertools import takewhile
 
 import numpy as np
 
+from edge_monitor.core.batch import Batch
 from edge_monitor.core.commands import (
     CalibrateCommand,
     Command,
@@ -16,7 +17,7 @@ from edge_monitor.core.commands import (
 from edge_monitor.core.events.status import SourceKind
 from edge_monitor.core.events.voice import VoiceMinute
 from edge_monitor.core.events.voice_check import VoiceRating
-from edge_monitor.core.samples import AUDIO_RATE_HZ, Batch, Samples
+from edge_monitor.core.samples import AUDIO_RATE_HZ, Samples
 from edge_monitor.core.timestamps import HOUR_S, MINUTE_S, midnight_s
 from edge_monitor.demo import sounds
 from edge_monitor.runtime.monitor import Monitor

@@ -16,12 +16,12 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from pydantic import BaseModel, ConfigDict, Field, PlainSerializer, PlainValidator
 
 from edge_monitor.config import Config
+from edge_monitor.core.batch import Batch
 from edge_monitor.core.commands import REMOTE_COMMANDS, Command, EraseCommand, parse_command
 from edge_monitor.core.errors import EdgeMonitorError, InputError, StorageError
 from edge_monitor.core.events.base import Event, Record, to_record
 from edge_monitor.core.events.catalog import parse_event
 from edge_monitor.core.events.status import SourceStatus
-from edge_monitor.core.samples import Batch
 from edge_monitor.store.log import EventLog
 
 if TYPE_CHECKING:

@@ -10,12 +10,13 @@ from operator import attrgetter, itemgetter
 from typing import TypeVar
 
 from edge_monitor.config import Config
+from edge_monitor.core.batch import Batch
 from edge_monitor.core.clock import Clock
 from edge_monitor.core.commands import Command, MealCommand, WhatIfCommand
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.events.base import Event
 from edge_monitor.core.events.status import SourceStatus
-from edge_monitor.core.samples import Batch, FoodEntry, Reading
+from edge_monitor.core.samples import FoodEntry, Reading
 from edge_monitor.core.stored import Stored
 from edge_monitor.core.timestamps import HOUR_S, iso_utc
 from edge_monitor.foods.reader import FoodReader

@@ -9,9 +9,9 @@ from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from edge_monitor.config import Config
+from edge_monitor.core.batch import Batch
 from edge_monitor.core.events.glucose import GlucoseReading
 from edge_monitor.core.events.meals import MealNote
-from edge_monitor.core.samples import Batch
 from edge_monitor.core.timestamps import DAY_S
 from edge_monitor.files.glucose_layouts import Hints
 from edge_monitor.findings.diary import diary

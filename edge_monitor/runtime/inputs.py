@@ -13,9 +13,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
+from edge_monitor.core.batch import Batch
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.events.base import Past
-from edge_monitor.core.samples import AudioSensor, Batch, FoodEntry, Reading
+from edge_monitor.core.samples import AudioSensor, FoodEntry, Reading
 from edge_monitor.files.audio import AudioFile, is_audio
 from edge_monitor.files.food import MEAL_LOG
 from edge_monitor.files.glucose import read_export

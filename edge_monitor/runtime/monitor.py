@@ -12,11 +12,12 @@ from contextlib import suppress
 from typing import Any, Self, TypeVar
 
 from edge_monitor.config import Config
+from edge_monitor.core.batch import Batch
 from edge_monitor.core.clock import Clock
 from edge_monitor.core.commands import Command
 from edge_monitor.core.events.base import Event, Record
 from edge_monitor.core.events.status import SourceKind, SourceState, SourceStatus
-from edge_monitor.core.samples import AudioSensor, Batch, FoodEntry
+from edge_monitor.core.samples import AudioSensor, FoodEntry
 from edge_monitor.findings.diary import sent_entries
 from edge_monitor.glucose import now
 from edge_monitor.runtime.status_board import StatusBoard, loss_status, part_status

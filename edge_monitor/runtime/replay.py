@@ -15,8 +15,9 @@ from operator import attrgetter
 from typing import NamedTuple
 
 from edge_monitor.config import Config
+from edge_monitor.core.batch import Batch
 from edge_monitor.core.events.base import Past
-from edge_monitor.core.samples import Batch, Samples
+from edge_monitor.core.samples import Samples
 from edge_monitor.core.timestamps import HOUR_S, MINUTE_S
 from edge_monitor.files.audio import AudioFile
 from edge_monitor.runtime.glucose_signal import BATCH_READINGS

@@ -13,6 +13,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, NamedTuple
 
 from edge_monitor.config import Config
+from edge_monitor.core.batch import Batch
 from edge_monitor.core.clock import Clock
 from edge_monitor.core.commands import (
     CalibrateCommand,
@@ -28,7 +29,7 @@ from edge_monitor.core.events.base import Event
 from edge_monitor.core.events.status import SourceStatus
 from edge_monitor.core.events.voice import VoiceCalibration, VoiceDay, VoiceEnrolment
 from edge_monitor.core.events.voice_check import VoiceRating
-from edge_monitor.core.samples import AUDIO_RATE_HZ, AudioSensor, Batch, Samples
+from edge_monitor.core.samples import AUDIO_RATE_HZ, AudioSensor, Samples
 from edge_monitor.core.stored import Stored
 from edge_monitor.core.timestamps import DAY_S
 from edge_monitor.runtime.audio_feed import Health, Piece, RingFeed

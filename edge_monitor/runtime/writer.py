@@ -12,12 +12,12 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager
 from typing import Any, Protocol
 
 from edge_monitor.config import Config
+from edge_monitor.core.batch import Batch
 from edge_monitor.core.clock import Clock
 from edge_monitor.core.commands import Command, EraseCommand
 from edge_monitor.core.errors import InputError, StorageError
 from edge_monitor.core.events.base import Event
 from edge_monitor.core.events.status import SourceStatus
-from edge_monitor.core.samples import Batch
 from edge_monitor.core.stored import Stored
 from edge_monitor.runtime.archive import add_unpacked
 from edge_monitor.runtime.glucose_signal import GlucoseSignal

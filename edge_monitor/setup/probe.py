@@ -5,11 +5,12 @@ import math
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, Self
 
+from edge_monitor.core.batch import Batch
 from edge_monitor.core.clock import Clock
 from edge_monitor.core.commands import Command
 from edge_monitor.core.events.base import Event
 from edge_monitor.core.events.status import SourceKind, SourceState
-from edge_monitor.core.samples import AudioSensor, Batch, FoodEntry, Samples
+from edge_monitor.core.samples import AudioSensor, FoodEntry, Samples
 from edge_monitor.runtime.audio_feed import FIRST_SIGNAL_S, SignalHealth
 from edge_monitor.sources.backfill import ACCOUNT_SUFFIX
 from edge_monitor.sources.hub import AudioFeed, Hub

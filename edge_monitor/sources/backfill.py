@@ -5,7 +5,8 @@ from collections import deque
 from collections.abc import Iterable, Sequence
 from typing import Protocol, TypeVar
 
-from edge_monitor.core.samples import Batch, Reading
+from edge_monitor.core.batch import Batch
+from edge_monitor.core.samples import Reading
 from edge_monitor.core.stored import Stored, Values
 from edge_monitor.core.timestamps import MINUTE_S
 from edge_monitor.sources.glucose_feed import GlucoseFeed

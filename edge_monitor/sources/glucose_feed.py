@@ -3,9 +3,10 @@
 import math
 from collections.abc import Sequence
 
+from edge_monitor.core.batch import Batch
 from edge_monitor.core.errors import StorageError
 from edge_monitor.core.events.status import SourceState
-from edge_monitor.core.samples import Batch, Reading
+from edge_monitor.core.samples import Reading
 from edge_monitor.core.timestamps import AHEAD_S, MINUTE_S, iso_utc
 from edge_monitor.sources.fault import SourceError
 from edge_monitor.sources.hub import Hub

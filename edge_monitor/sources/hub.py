@@ -3,11 +3,12 @@
 from pathlib import Path
 from typing import Any, Protocol
 
+from edge_monitor.core.batch import Batch
 from edge_monitor.core.clock import Clock
 from edge_monitor.core.commands import Command
 from edge_monitor.core.events.base import Event
 from edge_monitor.core.events.status import SourceKind, SourceState
-from edge_monitor.core.samples import AudioSensor, Batch, FoodEntry, Samples
+from edge_monitor.core.samples import AudioSensor, FoodEntry, Samples
 
 
 class AudioFeed(Protocol):

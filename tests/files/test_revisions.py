@@ -6,8 +6,8 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from edge_monitor.config import Config
+from edge_monitor.core.batch import Batch
 from edge_monitor.core.commands import MealCommand
-from edge_monitor.core.samples import Batch
 from edge_monitor.files.meal_log import read_meals
 from edge_monitor.findings.diary import diary
 from edge_monitor.runtime.importing import import_files

@@ -3,10 +3,10 @@
 import pytest
 
 from edge_monitor.config import Config
+from edge_monitor.core.batch import Batch
 from edge_monitor.core.commands import EraseCommand, parse_command
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.events.voice import VoiceEnrolment
-from edge_monitor.core.samples import Batch
 from edge_monitor.runtime.monitor import Monitor
 from edge_monitor.store.log import EventLog
 from edge_monitor.voice.own_voice import recognition

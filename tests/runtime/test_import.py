@@ -9,9 +9,10 @@ import soundfile
 
 from edge_monitor import read_events
 from edge_monitor.config import Config
+from edge_monitor.core.batch import Batch
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.events.glucose import GlucoseReading
-from edge_monitor.core.samples import Batch, Reading
+from edge_monitor.core.samples import Reading
 from edge_monitor.findings.diary import diary
 from edge_monitor.runtime.importing import IMPORT_BATCH_READINGS, import_files
 from edge_monitor.runtime.monitor import Monitor

@@ -2,13 +2,14 @@ import numpy as np
 import pytest
 
 from edge_monitor.config import Config
+from edge_monitor.core.batch import Batch
 from edge_monitor.core.commands import EraseCommand, LungCheckCommand, MealCommand, parse_command
 from edge_monitor.core.errors import InputError, StorageError
 from edge_monitor.core.events.glucose import GlucoseReading
 from edge_monitor.core.events.meals import MealNote, MealOnset, MealWhatIf
 from edge_monitor.core.events.status import SourceStatus
 from edge_monitor.core.events.voice import VoiceMinute
-from edge_monitor.core.samples import AUDIO_RATE_HZ, Batch, Reading
+from edge_monitor.core.samples import AUDIO_RATE_HZ, Reading
 from edge_monitor.core.timestamps import DAY_S
 from edge_monitor.runtime.monitor import Monitor
 from edge_monitor.store.log import EventLog

@@ -8,11 +8,12 @@ import pytest
 import soundfile
 
 from edge_monitor.config import Config
+from edge_monitor.core.batch import Batch
 from edge_monitor.core.commands import REMOTE_COMMANDS, Command, EraseCommand, MealCommand, VoiceRatingCommand
 from edge_monitor.core.errors import InputError, StorageError
 from edge_monitor.core.events.glucose import GlucoseReading
 from edge_monitor.core.events.voice_check import VoiceRating
-from edge_monitor.core.samples import Batch, FoodEntry, Reading
+from edge_monitor.core.samples import FoodEntry, Reading
 from edge_monitor.findings.diary import diary
 from edge_monitor.runtime.control import open_writer, serve_control
 from edge_monitor.runtime.importing import import_inputs

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from edge_monitor.core.samples import Batch, FoodEntry, Reading
+from edge_monitor.core.batch import Batch
+from edge_monitor.core.samples import FoodEntry, Reading
 from edge_monitor.core.timestamps import HOUR_S
 
 PEAK_S = 45 * 60

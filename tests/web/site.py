@@ -13,11 +13,12 @@ import numpy as np
 
 from edge_monitor.config import Config
 from edge_monitor.config.file import ConfigFile
+from edge_monitor.core.batch import Batch
 from edge_monitor.core.events.glucose import GlucoseReading
 from edge_monitor.core.events.lung import LungCheck
 from edge_monitor.core.events.meals import Atom, MealEstimate, MealOnset
 from edge_monitor.core.events.voice import VoiceDay, VoiceMinute
-from edge_monitor.core.samples import Batch, Reading
+from edge_monitor.core.samples import Reading
 from edge_monitor.core.validation import check
 from edge_monitor.daemon.service import run_daemon
 from edge_monitor.runtime.monitor import Monitor

@@ -2,9 +2,10 @@
 
 import pytest
 
+from edge_monitor.core.batch import Batch
 from edge_monitor.core.commands import EraseCommand
 from edge_monitor.core.events.meals import MealWhatIf
-from edge_monitor.core.samples import Batch, FoodEntry
+from edge_monitor.core.samples import FoodEntry
 from edge_monitor.core.timestamps import DAY_S, HOUR_S
 from tests.support.clock import FakeClock
 from tests.support.eating import eat

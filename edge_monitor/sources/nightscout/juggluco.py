@@ -8,7 +8,8 @@ one only when the phone has fallen quiet.
 import asyncio
 from collections.abc import Iterable, Sequence
 
-from edge_monitor.core.samples import Batch, FoodEntry
+from edge_monitor.core.batch import Batch
+from edge_monitor.core.samples import FoodEntry
 from edge_monitor.core.stored import Stored, Values
 from edge_monitor.files.nightscout_treatments import JUGGLUCO, known_by_time
 from edge_monitor.sources.backfill import FORMAT, recall, remember

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
+from edge_monitor.core.batch import Batch
 from edge_monitor.core.loose_json import dig
-from edge_monitor.core.samples import Batch, FoodEntry
+from edge_monitor.core.samples import FoodEntry
 from edge_monitor.core.stored import Values
 from edge_monitor.core.timestamps import DAY_S
 from edge_monitor.files.nightscout_entries import iso_ms, parse_entries

@@ -10,10 +10,11 @@ from typing import TypeVar
 
 from aiohttp import web
 
+from edge_monitor.core.batch import Batch
 from edge_monitor.core.errors import InputError, StorageError
 from edge_monitor.core.events.status import SourceKind
 from edge_monitor.core.loose_json import parse_json
-from edge_monitor.core.samples import FORMAT_1_ORIGIN, Batch, FoodEntry
+from edge_monitor.core.samples import FORMAT_1_ORIGIN, FoodEntry
 from edge_monitor.core.timestamps import MINUTE_S, iso_utc
 from edge_monitor.files.nightscout_entries import documents, iso_ms, parse_entries, time_of
 from edge_monitor.files.nightscout_treatments import (

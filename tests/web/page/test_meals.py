@@ -7,8 +7,9 @@ import time
 import pytest
 from playwright.async_api import expect
 
+from edge_monitor.core.batch import Batch
 from edge_monitor.core.events.meals import MealNote
-from edge_monitor.core.samples import Batch, FoodEntry
+from edge_monitor.core.samples import FoodEntry
 from edge_monitor.core.timestamps import DAY_S, HOUR_S
 from edge_monitor.findings.diary import diary
 from tests.support.clock import FakeClock

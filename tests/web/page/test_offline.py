@@ -4,7 +4,8 @@ import time
 import pytest
 from playwright.async_api import expect
 
-from edge_monitor.core.samples import Batch, FoodEntry
+from edge_monitor.core.batch import Batch
+from edge_monitor.core.samples import FoodEntry
 from edge_monitor.core.timestamps import DAY_S, HOUR_S
 from edge_monitor.findings.diary import diary
 from edge_monitor.store.log_reader import LogReader

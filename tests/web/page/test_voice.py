@@ -8,10 +8,10 @@ import pytest
 import soundfile
 from playwright.async_api import expect
 
+from edge_monitor.core.batch import Batch
 from edge_monitor.core.events.lung import LungCheck, LungSpirometry
 from edge_monitor.core.events.voice import VoiceAlert, VoiceCalibration, VoiceLoad
 from edge_monitor.core.events.voice_check import VoiceRating
-from edge_monitor.core.samples import Batch
 from edge_monitor.core.timestamps import DAY_S, HOUR_S
 from edge_monitor.voice.load.stage import UNTRAINED
 from tests.support import voices

@@ -106,7 +106,7 @@ def diary_row(past: Past, meal: Meal) -> DiaryRow:
 
     given = total(map(grams_of, entries))
     carbs, protein, fat = map(amount, MACROS, meal.own_grams, given)
-    estimated = list(map(grams_of, shares or [None] * len(entries)))
+    estimated = list(map(grams_of, shares)) or [grams_of(None)] * len(entries)
     name = note.name if note else None
     has_food = total([given, *estimated]) != grams_of(None) or (name and not shares)
     forecast = meal.forecast if has_food and not meal.rejected else None

@@ -68,8 +68,9 @@ class Editor:
         notes = draft.notes()
         meal = meal or (draft.home(route) if route else None)
         own = next((note for note in notes if _holds(note, route)), None)
-        own = own or next((note for note in notes if meal and note.meal_id == meal.id), meal and meal.note)
-        if not isinstance(own, MealNote):
+        if own is None and meal:
+            own = next((note for note in notes if note.meal_id == meal.id), meal.note)
+        if own is None:
             raise InputError(f"cannot {command.action}: the meal is no longer in the diary")
         if (edit_id or notes) and (edit is None or command.action == "undo"):
             before, after = (edit.before, edit.after) if edit else draft.change()
@@ -145,7 +146,7 @@ class Editor:
 
     def _renamed(self, draft: Draft, entries: list[Entry], name: str) -> list[Entry]:
         """Of several, an entry stays if the name still lists it. One entry takes all the other words."""
-        rest, kept, changed = f", {name},", [], []
+        rest, kept, changed = f", {name},", list[Entry](), list[Entry]()
         for entry in entries:
             if len(entries) > 1 and entry.name and f", {entry.name}," in rest:
                 rest = rest.replace(f", {entry.name},", ",", 1)

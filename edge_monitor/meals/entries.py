@@ -57,7 +57,7 @@ def put(draft: Draft, sent: SentEntry, **if_new: Any) -> None:
         changes = given(sent)
     else:
         place = 0 if sent.origin == WEARER_ORIGIN else max(places, default=0)
-        draft.replace(None, Entry(**dict(sent), **{"place": place} | if_new, sent=[sent]))
+        draft.replace(None, Entry.model_validate(dict(sent, place=place, sent=[sent]) | if_new))
         return
     draft.replace(entry, entry.model_copy(update=changes | {"sent": [*entry.sent, sent]}))
 

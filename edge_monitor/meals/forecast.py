@@ -138,7 +138,9 @@ class Forecaster:
         """For a meal that would begin now."""
         window.move_to(min(now_s, window.newest_s))
         words = self._words.read(command.name) if command.name else None
-        if not (fields := self._fields(window, now_s, grams_of(command), words and MealWords(words))):
+        if not (
+            fields := self._fields(window, now_s, grams_of(command), MealWords(words) if words else None)
+        ):
             raise InputError('what-if: name a food, such as "a bowl of rice", or give its grams')
         unknown = [word for item in words.items for word in item.unknown_words] if words else []
         return MealWhatIf.model_validate(

@@ -50,8 +50,10 @@ class Grouped(NamedTuple):
 
     @property
     def action(self) -> MealAction:
-        said = {entry.action for entry in self.entries} or {self.rise and self.rise.verdict}
-        return next((action for action in _BY_WEIGHT if action in said), "log")
+        if not self.entries:
+            return (self.rise.verdict if self.rise else None) or "log"
+        said = {entry.action for entry in self.entries}
+        return min(said, key=_BY_WEIGHT.index)
 
 
 def group(entries: Iterable[Entry], rises: Sequence[Rise]) -> list[Grouped]:

@@ -37,7 +37,7 @@ def _of_format_1(note: MealNote, guesses: Sequence[Grams]) -> list[Entry]:
     ]
     moved_s = note.meal_time - min((each.time for each in sent), default=0)
     fields = (dict(each) | {"time": each.time + moved_s, "sent": [each]} for each in sent)
-    entries = [Entry(**each) for each in sorted(fields, key=itemgetter("time"))]
+    entries = [Entry.model_validate(each) for each in sorted(fields, key=itemgetter("time"))]
     sums = total(map(grams_of, entries))
     told = tuple(
         sum_g if any(g == guess[index] for guess in guesses) else g

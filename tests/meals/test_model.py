@@ -13,6 +13,7 @@ from edge_monitor.core.commands import EraseCommand, MealCommand
 from edge_monitor.core.events.glucose import GlucoseReading
 from edge_monitor.core.samples import FoodEntry, Reading
 from edge_monitor.findings.diary import diary
+from edge_monitor.meals.grams import own_grams
 from edge_monitor.runtime.writer import Writer
 from edge_monitor.store.log import EventLog
 from tests.support.clock import FakeClock
@@ -62,9 +63,13 @@ class Model:
     def diary(self):
         rows = []
         for start_s, entries in self.meals():
-            known = [entry["carbs_g"] for entry in entries.values() if entry["carbs_g"] is not None]
+            known = [entry["carbs_g"] for entry in entries.values()]
             rows.append(
-                (start_s, sorted(entry["name"] for entry in entries.values()), sum(known) if known else None)
+                (
+                    start_s,
+                    sorted(entry["name"] for entry in entries.values()),
+                    sum(known) if all(known) else None,
+                )
             )
         return rows
 
@@ -145,7 +150,7 @@ class Life(RuleBasedStateMachine):
     @invariant()
     def the_diary_is_the_models(self):
         rows = diary(self.log, 0, NOW_S)
-        carbs_g = (row.carbs.grams if row.carbs and row.carbs.from_wearer else None for row in rows)
+        carbs_g = (own_grams(row.entries)[0] for row in rows)
         found = [(row.meal_time, sorted(row.name.split(", ")), next(carbs_g)) for row in rows]
         assert found == self.model.diary()
 

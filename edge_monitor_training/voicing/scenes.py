@@ -11,8 +11,8 @@ from numpy.random import Generator
 from scipy.signal import butter, iirpeak, lfilter
 
 from edge_monitor.core.samples import AUDIO_RATE_HZ, Samples
+from edge_monitor.voice.compiler import compiled
 from edge_monitor.voice.stage import BLOCK_FRAMES, BLOCK_SAMPLES, FRAME_S, HOP_SAMPLES
-from edge_monitor.voice.voicing.compiler import compiled
 from edge_monitor.voice.voicing.decision import HELD_FRAMES
 from edge_monitor.voice.voicing.features import FEATURES, FRONT, LAG_ROWS, extract, load_block
 from edge_monitor.voice.voicing.network import DELAY_ROWS

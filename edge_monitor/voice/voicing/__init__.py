@@ -19,5 +19,5 @@ The own-voice network is in the kernel too. A function marked `@kernel` keeps to
 - Module constants are compiled in. The library's name holds a hash of the sources that `jit.file_name`
   lists, and a change in any other file does not compile it again.
 
-`compiler.py` builds the library in a process of its own, and `jit.py` finds and loads it.
+`voice/compiler.py` builds the library in a process of its own, and `jit.py` finds and loads it.
 """

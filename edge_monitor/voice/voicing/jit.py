@@ -1,7 +1,7 @@
 """Where the compiled kernel is kept, and how it is loaded.
 
-numba and LLVM take 120 MB, and compiling takes twice that. So `compiler.py` runs in a process of its own,
-normally while the package is built, and leaves a small shared library.
+numba and LLVM take 120 MB, and compiling takes twice that. So `voice/compiler.py` runs in a process of its
+own, normally while the package is built, and leaves a small shared library.
 """
 
 import atexit
@@ -28,6 +28,7 @@ from edge_monitor.core.errors import EdgeMonitorError
 from edge_monitor.voice.voicing.primitives import Record
 
 FOLDER = Path(__file__).parent
+COMPILER = "edge_monitor.voice.compiler"
 ENTRY_POINTS = ("decide_block", "recognise_block")
 """Of the voicing tracker, and of the own-voice network."""
 # numba's own convention: where to put a result and an exception, then the weights and the state.
@@ -49,7 +50,12 @@ def processor() -> str:
 @cache
 def file_name() -> str:
     voice = FOLDER.parent
-    sources = [voice / "stage.py", voice / "own_voice" / "network.py", *sorted(FOLDER.glob("*.py"))]
+    sources = [
+        voice / "compiler.py",
+        voice / "stage.py",
+        voice / "own_voice" / "network.py",
+        *sorted(FOLDER.glob("*.py")),
+    ]
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
     return f"kernel-{digest}-{platform.machine()}-{processor()}.so"
 
@@ -79,7 +85,7 @@ def _compile(folder: Path, lock: int) -> Path:
     logger.info("compiling the voice analysis; this happens once")
     target = {"NUMBA_CPU_NAME": processor(), "NUMBA_CPU_FEATURES": ""}
     search_path = os.pathsep.join([str(FOLDER.parents[2]), *sys.path])
-    command = [sys.executable, "-P", "-m", f"{__package__}.compiler", str(folder / file_name())]
+    command = [sys.executable, "-P", "-m", COMPILER, str(folder / file_name())]
     environment = os.environ | target | {"PYTHONPATH": search_path}
     done = subprocess.run(
         command, env=environment, capture_output=True, text=True, check=False, pass_fds=[lock]

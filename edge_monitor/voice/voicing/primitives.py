@@ -1,6 +1,6 @@
 """What kernel code is written with: its decorator, records for its buffers, and matrix multiplication.
 
-The multiplications here say what they do, in NumPy. `compiler.py` replaces them with vector code.
+The multiplications here say what they do, in NumPy. `voice/compiler.py` replaces them with vector code.
 """
 
 from collections.abc import Callable

@@ -52,7 +52,7 @@ def test_frame_error_counts_wrong_voicing_and_gross_pitch(change, error):
 
 def test_the_kernel_computes_what_was_trained():
     torch = pytest.importorskip("torch")
-    from edge_monitor.voice.voicing.compiler import compiled
+    from edge_monitor.voice.compiler import compiled
     from edge_monitor.voice.voicing.features import FEATURES
     from edge_monitor.voice.voicing.network import LAYERS, WEIGHTS, infer
     from edge_monitor.voice.voicing.primitives import new_record

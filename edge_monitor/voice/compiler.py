@@ -1,6 +1,6 @@
 """Compiles the tracker and the own-voice network with numba, to code that needs only the C maths library.
 
-Usage: python -m edge_monitor.voice.voicing.compiler LIBRARY
+Usage: python -m edge_monitor.voice.compiler LIBRARY
 """
 
 import subprocess

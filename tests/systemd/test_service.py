@@ -13,6 +13,7 @@ import pytest
 from edge_monitor.config import SYSTEM_CONFIG
 from edge_monitor.setup.first_config import SERVICE_DATA_DIR
 from edge_monitor.store.erasure import damaged_logs
+from edge_monitor.store.log_file import FORMAT
 from edge_monitor.web.pairing import page_key
 
 SYSTEMD = Path(__file__).resolve().parents[2] / "systemd"
@@ -170,7 +171,7 @@ def test_the_earlier_release_gets_back_a_log_that_it_can_open(machine):
     printed = machine.install(expect=1, BROKEN_RELEASE="yes", BEFORE_FAILING=migrate).stderr
     assert (data / "log.sqlite3").read_bytes() == (stored / "log.sqlite3").read_bytes()
     (aside,) = damaged_logs(data)
-    assert str(aside) in printed and aside.read_bytes()[63] == 2
+    assert str(aside) in printed and aside.read_bytes()[63] == FORMAT
     machine.install()
     assert not list(machine.root.glob("opt/**/log.sqlite3"))
 

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import secrets
 import sqlite3
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
@@ -14,13 +15,18 @@ from edge_monitor.core.stored import NewerFormatError, format_of
 from edge_monitor.store import erasure, log_file, rescue
 from edge_monitor.store.cursors import Cursors
 from edge_monitor.store.log_file import Pulse
-from edge_monitor.store.log_reader import WEARER_KEY, LogReader
+from edge_monitor.store.log_reader import IDENTITY_KEY, WEARER_KEY, LogReader
 from edge_monitor.store.rows import delete_events, insert_event, put_state
 
 OWN_STATE = "log."
 """The prefix of state about the log itself, which is neither erased nor restored."""
 
 logger = logging.getLogger(__name__)
+
+
+def new_identity(*, from_release: bool = False) -> dict[str, Any]:
+    """The state that gives a log an identity."""
+    return {IDENTITY_KEY: {"id": secrets.token_hex(16), "from_release": from_release}}
 
 
 class EventLog(LogReader):
@@ -53,6 +59,8 @@ class EventLog(LogReader):
                 raise StorageError(f"cannot open the log {path}: {error}; is the disk full?") from error
             held.callback(connection.close)
             log = EventLog(connection, path, pulse)
+            if not log.identity:
+                log.append([], new_identity(from_release=bool(log.last_seq or log.state_keys())))
             log._name_wearer(wearer or log.wearer)
             log._held = held.pop_all()
         return log

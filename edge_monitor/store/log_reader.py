@@ -19,6 +19,7 @@ from edge_monitor.store.log_file import DamageError
 from edge_monitor.store.rows import all_state, as_wearer, checksum_column, intact_record, intact_state
 
 WEARER_KEY = "log.wearer"
+IDENTITY_KEY = "log.identity"
 DEFAULT_WEARER = "me"
 # Reads come a page at a time, so that memory stays flat and a slow reader never holds up a write.
 PAGE_ROWS = 500
@@ -78,6 +79,16 @@ class LogReader:
             return str(stored)
         newest = (row.record for row in self._select("ORDER BY seq DESC LIMIT 10"))
         return next((str(json.loads(record.json)["wearer"]) for record in newest if record), DEFAULT_WEARER)
+
+    @property
+    def identity(self) -> str | None:
+        """Whose log it is: random, and in no event. A release's log has none until a writer opens it."""
+        return (self.state(IDENTITY_KEY) or {}).get("id")
+
+    @property
+    def from_release(self) -> bool:
+        """Whether it was in use before logs had an identity, so that a broker may know it by name alone."""
+        return bool((self.state(IDENTITY_KEY) or {}).get("from_release", True))
 
     @property
     def last_seq(self) -> int:

@@ -36,6 +36,7 @@ from edge_monitor.web.pairing import (
     reachable_hosts,
 )
 from edge_monitor.web.settings.data import DataApi
+from edge_monitor.web.settings.importing import ImportApi
 from edge_monitor.web.settings.routes import SettingsApi, about_route
 
 STATIC_DIR = Path(__file__).with_name("static")
@@ -115,7 +116,8 @@ async def serve(
             *static_routes(),
             about_route(monitor, settings_api, simulated),
             *settings_api.routes(),
-            *DataApi(monitor, settings_api).routes(),
+            *(data_api := DataApi(monitor, settings_api)).routes(),
+            *ImportApi(monitor, settings_api, data_api).routes(),
             *PageApi(monitor).routes(),
             web.get("/api/live", live.stream, allow_head=False),
             web.get("/api/microphone", PhoneMicrophone(monitor, clock).receive),

@@ -1,8 +1,7 @@
-"""The wearer's data as files: import, export, back up and restore; and erasing it."""
+"""The wearer's data as files: export, back up and restore; and erasing it."""
 
 import asyncio
 import math
-import re
 import shutil
 import zipfile
 from collections.abc import Callable, Iterator
@@ -11,27 +10,24 @@ from datetime import date, timedelta
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, Self
+from typing import Self
 
 from aiohttp import web
 from pydantic import Field, model_validator
 
 from edge_monitor.core.commands import EraseCommand
 from edge_monitor.core.errors import InputError, StorageError
-from edge_monitor.core.timestamps import HOUR_S, midnight_s
+from edge_monitor.core.timestamps import midnight_s
 from edge_monitor.core.validation import Checked, check
 from edge_monitor.glucose.now import current_reading
 from edge_monitor.outputs.export import Selection, event_types, export_log
 from edge_monitor.runtime.archive import MANIFEST_NAME, unpack_backup, write_backup
 from edge_monitor.runtime.monitor import Monitor
 from edge_monitor.store.log_reader import LogReader
-from edge_monitor.web.bodies import receive
 from edge_monitor.web.guard import FILES_PREFIX, SETTINGS_PREFIX
 from edge_monitor.web.settings.routes import SettingsApi, json_body, json_reply
 
 PIECE_BYTES = 2**20
-FILE_LIMIT_BYTES = 2 * 2**30
-_ANSWERS = ("unit", "date_order", "person", "time_column", "glucose_column")
 
 
 class _Erasure(Checked):
@@ -49,7 +45,7 @@ class _Erasure(Checked):
 
 
 @contextmanager
-def _scratch_folder() -> Iterator[Path]:
+def scratch_folder() -> Iterator[Path]:
     """Not in the data folder, where a copy left by a crash would outlive an erase."""
     try:
         with TemporaryDirectory(ignore_cleanup_errors=True) as folder:
@@ -58,7 +54,7 @@ def _scratch_folder() -> Iterator[Path]:
         raise StorageError(f"the monitor cannot store the file: {error.strerror}") from error
 
 
-def _is_backup(path: Path) -> bool:
+def is_backup(path: Path) -> bool:
     try:
         with zipfile.ZipFile(path) as archive:
             return MANIFEST_NAME in archive.namelist()
@@ -72,7 +68,6 @@ class DataApi:
 
     def routes(self) -> list[web.RouteDef]:
         return [
-            web.post(f"{FILES_PREFIX}import", self._import),
             web.get(f"{FILES_PREFIX}backup", self._backup, allow_head=False),
             web.get(f"{FILES_PREFIX}export", self._export, allow_head=False),
             web.post(f"{SETTINGS_PREFIX}/erase", self._erase),
@@ -89,42 +84,7 @@ class DataApi:
             await self._monitor.execute(EraseCommand(start=start_s, end=end_s))
         return json_reply({})
 
-    async def _import(self, request: web.Request) -> web.Response:
-        # The name is kept for its ending and for messages. It cannot lead out of the folder.
-        name = re.sub(r"[^\w .()-]", "_", request.query.get("name", "")[-60:]).lstrip(". ") or "file"
-        async with self._turn(alters=True):
-            with _scratch_folder() as folder:
-                # Half, to leave the log room for what the file holds.
-                limit_bytes = min(FILE_LIMIT_BYTES, shutil.disk_usage(folder).free // 2)
-                with (path := folder / name).open("wb") as file:
-                    await receive(request, file.write, limit_bytes, HOUR_S)
-                try:
-                    added = await (
-                        self._restore(path) if _is_backup(path) else self._add_history(path, request)
-                    )
-                except InputError as error:
-                    raise InputError(str(error).replace(f"{folder}/", "")) from None
-        return json_reply(added)
-
-    async def _add_history(self, path: Path, request: web.Request) -> dict[str, object]:
-        from edge_monitor.files.cells import AmbiguousError
-        from edge_monitor.files.glucose_layouts import Hints
-        from edge_monitor.runtime.importing import import_files
-
-        answers: dict[str, Any] = {key: request.query.get(key) or None for key in _ANSWERS}
-        try:
-            done = await import_files(self._monitor, [path], Hints(**answers))
-        except AmbiguousError as error:
-            doubt = error.doubt.replace(f"{path}: ", "")
-            return {"question": {"key": error.hint, "doubt": doubt, "choices": error.choices}}
-        return {
-            "added": {"reading": done.new_readings, "meal": done.new_meals},
-            "last_s": max(done.history.ends_s, default=None),
-            "revised": list(done.history.revision.sentences(self._monitor.config.zone)),
-            "left_out": [text.replace(f"{path}: ", "") for text in done.history.left_out],
-        }
-
-    async def _restore(self, path: Path) -> dict[str, object]:
+    async def restore(self, path: Path, request: web.Request) -> dict[str, object]:
         await asyncio.to_thread(unpack_backup, path, self._monitor.config.data_dir)
         added = {"record": await self._monitor.restore()}
         reading = current_reading(self._monitor.log)
@@ -149,7 +109,7 @@ class DataApi:
 
     async def _download(self, request: web.Request, write: Callable[[Path], object]) -> web.StreamResponse:
         async with self._turn(alters=False):
-            with _scratch_folder() as folder:
+            with scratch_folder() as folder:
                 await asyncio.to_thread(write, archive := folder / "edge-monitor.zip")
                 response = web.StreamResponse(headers={"Content-Type": "application/zip"})
                 response.content_length = archive.stat().st_size

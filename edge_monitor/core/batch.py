@@ -19,6 +19,8 @@ class Batch:
     """New or edited."""
     withdrawn: Sequence[tuple[str, str]] = ()
     """The origin and id of each entry that was deleted there. An unknown one is ignored."""
+    has_insulin: bool = False
+    """The source records a dose of insulin. The dose itself is not stored."""
     events: Sequence[Event] = ()
     """Finished elsewhere, such as a calibration from a recording."""
     state: Mapping[str, Any] = field(default_factory=dict)

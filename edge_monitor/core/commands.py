@@ -50,6 +50,14 @@ class WhatIfCommand(Command):
     fat_g: Grams | None = None
 
 
+class InsulinCommand(Command):
+    """Say whether the wearer takes insulin. If so, glucose sets no grams, since it follows the dose."""
+
+    NAME: ClassVar[str] = "insulin"
+
+    takes: bool
+
+
 class LungCheckCommand(Command):
     """Listen to the live audio for held vowels. The result is a `lung.check` event."""
 
@@ -119,6 +127,7 @@ class EraseCommand(Command):
 REMOTE_COMMANDS: tuple[type[Command], ...] = (
     MealCommand,
     WhatIfCommand,
+    InsulinCommand,
     LungCheckCommand,
     SpirometryCommand,
     VoiceCheckCommand,

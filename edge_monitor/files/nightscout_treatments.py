@@ -61,6 +61,7 @@ class Treatments(NamedTuple):
     sensor_starts_s: list[float]
     unusable: int
     oldest_s: float
+    has_insulin: bool
 
 
 def object_id(text: str) -> str:
@@ -122,6 +123,14 @@ def sensor_starts_s(documents: Iterable[object]) -> list[float]:
     )
 
 
+def has_insulin(documents: Iterable[object]) -> bool:
+    """Whether any is a bolus or a pump's basal rate."""
+    treatments = (each for each in documents if isinstance(each, dict) and each.get("isValid") is not False)
+    return any(
+        (as_number(each.get("insulin")) or 0) > 0 or _type(each) == "Temp Basal" for each in treatments
+    )
+
+
 def parse_treatments(
     documents: Sequence[object],
     origin: str,
@@ -163,6 +172,7 @@ def parse_treatments(
         sensor_starts_s(treatments),
         unusable,
         min(filter(None, map(treatment_time_s, treatments)), default=math.inf),
+        has_insulin(treatments),
     )
 
 

@@ -1,5 +1,9 @@
-"""The food diary as people read it: a row for each meal, in which the wearer has the last word."""
+"""The food diary as people read it: a row for each meal, in which the wearer has the last word.
 
+Grams are the wearer's own, or an estimate, or None. A guess, such as a typical meal's protein, is None.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -17,9 +21,11 @@ from edge_monitor.core.events.meals import (
 from edge_monitor.core.samples import FoodEntry
 from edge_monitor.core.timestamps import AHEAD_S, DAY_S, HOUR_S
 from edge_monitor.glucose.ring import GlucoseRing
+from edge_monitor.meals.blend import guessed_without_words
 from edge_monitor.meals.diary import Diary, Meal
 from edge_monitor.meals.entries import as_food_entry
 from edge_monitor.meals.grams import grams_of, total
+from edge_monitor.meals.personal import takes_insulin
 from edge_monitor.meals.response import BASELINE_S, FINAL_S, Excursion, measure_excursion
 
 Status = Literal["detected", "logged", "confirmed", "corrected", "rejected"]
@@ -38,6 +44,10 @@ class Amount:
     interval: Interval | None
     """The 80% interval of an estimate."""
     from_wearer: bool
+
+    @property
+    def source(self) -> str:
+        return "wearer" if self.from_wearer else "estimate"
 
 
 @dataclass(frozen=True, slots=True)
@@ -97,11 +107,14 @@ def diary_row(past: Past, meal: Meal) -> DiaryRow:
     note, estimate, entries = meal.note, meal.current_estimate, meal.entries
     shares = estimate.shares if estimate and len(estimate.shares) == len(entries) else []
 
+    guessed = _guessed(past, estimate) if estimate else ()
+
     def amount(macro: str, own_g: float | None, partial_g: float | None) -> Amount | None:
         # An estimate with no shares leaves out the grams that some entries have.
         estimated_g = getattr(estimate, macro, None) if shares or partial_g is None else None
         if own_g is None and estimated_g is not None:
-            return Amount(estimated_g, getattr(estimate, f"{macro}_interval"), from_wearer=False)
+            interval = getattr(estimate, f"{macro}_interval")
+            return None if macro in guessed else Amount(estimated_g, interval, from_wearer=False)
         return _amount(getattr(note, macro, None) if partial_g is None else partial_g, None)
 
     given = total(map(grams_of, entries))
@@ -121,12 +134,28 @@ def diary_row(past: Past, meal: Meal) -> DiaryRow:
         estimate=estimate,
         entries=entries,
         entry_grams=[
-            EntryGrams(*map(_amount, grams_of(entry), share))
+            EntryGrams(
+                *map(
+                    _amount,
+                    grams_of(entry),
+                    (None if m in guessed else g for m, g in zip(MACROS, share, strict=True)),
+                )
+            )
             for entry, share in zip(entries, estimated, strict=True)
         ],
         rise=_rise(past, estimate) if estimate else None,
         forecast=forecast if forecast and forecast.meal_time == meal.start_s else None,
     )
+
+
+def _guessed(past: Past, estimate: MealEstimate) -> Sequence[str]:
+    """The grams that say nothing of this meal, and so are shown nowhere."""
+    guessed: Sequence[str] = estimate.guessed
+    if "guessed" not in estimate.model_fields_set and "words" not in estimate.basis:
+        # Formats 1 and 2 did not list them. Format 1 has no explanation, and went by glucose alone.
+        guessed = guessed_without_words(estimate.basis if estimate.explanation else ["glucose"])
+    # What rests on the curve may have been estimated before insulin was known.
+    return MACROS if guessed and takes_insulin(past) else guessed
 
 
 def _amount(own_g: float | None, estimated_g: float | None) -> Amount | None:

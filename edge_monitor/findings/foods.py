@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from statistics import fmean
 from typing import NamedTuple
@@ -14,7 +14,7 @@ from edge_monitor.core.events.base import Past
 from edge_monitor.core.events.meals import Interval, MealWhatIf
 from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.core.timestamps import DAY_S
-from edge_monitor.findings.diary import Amount, DiaryRow, diary_row, last_meal
+from edge_monitor.findings.diary import DiaryRow, diary_row, last_meal
 from edge_monitor.foods.description import Description, FoodItem
 from edge_monitor.foods.reader import FoodReader
 from edge_monitor.glucose.ring import Floats
@@ -31,7 +31,6 @@ _PRIOR_MEALS = (2, 6)
 _USUAL_SCATTER_MG_DL, _SCATTER_PRIOR_MEALS = 22, 6
 _FEWEST_FOR_USUAL = 2
 _Z_80 = 1.28
-_LEAST_KNOWN_SHARE = 0.5
 
 
 @dataclass(frozen=True, slots=True)
@@ -80,27 +79,6 @@ class Food:
 
 def word_reader(model: Path | None, past: Past) -> WordReader:
     return WordReader(lambda: FoodReader.load(model), past)
-
-
-def without_guesses(rows: Iterable[DiaryRow], words: WordReader) -> list[DiaryRow]:
-    """With only the grams that are fit to show. Glucose says too little of protein and fat."""
-
-    def kept(amount: Amount | None, is_founded: bool) -> Amount | None:
-        return amount if amount and (amount.from_wearer or is_founded) else None
-
-    def shown(row: DiaryRow) -> DiaryRow:
-        basis = row.estimate.basis if row.estimate else []
-        # The plain reading spares a pass over the whole diary.
-        read = words.plain(row.name) if row.name and "words" in basis else None
-        if read and row.name and read.known_share < _LEAST_KNOWN_SHARE and "earlier_meals" in basis:
-            read = words.read(row.name, row.meal_id)
-        by_words = read is not None and read.known_share >= _LEAST_KNOWN_SHARE
-        # Release 0.1 stored neither a basis nor an explanation, and went by glucose alone.
-        by_glucose = "glucose" in basis or not (row.estimate and row.estimate.explanation)
-        carbs = kept(row.carbs, by_words or by_glucose)
-        return replace(row, carbs=carbs, protein=kept(row.protein, by_words), fat=kept(row.fat, by_words))
-
-    return [shown(row) for row in rows]
 
 
 def ranked_foods(past: Past, words: WordReader, start_s: float = 0, end_s: float = math.inf) -> list[Food]:

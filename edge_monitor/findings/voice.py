@@ -9,7 +9,14 @@ from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from edge_monitor.core.events.base import Past
-from edge_monitor.core.events.voice import VoiceAlert, VoiceCalibration, VoiceDay, VoiceMinute
+from edge_monitor.core.events.voice import (
+    VoiceAlert,
+    VoiceCalibration,
+    VoiceDay,
+    VoiceMinute,
+    Whose,
+    whose_of,
+)
 from edge_monitor.core.samples import AudioSensor
 from edge_monitor.core.timestamps import HOUR_S, MINUTE_S
 from edge_monitor.findings.checks import voice_history
@@ -34,6 +41,10 @@ def voice_days(past: Past, period: Period) -> dict[date, VoiceDay]:
 def _day(past: Past, day: date, start_s: float, end_s: float) -> VoiceDay | None:
     summary = _newest_summary(past, day, start_s, end_s)
     if summary and _is_up_to_date(past, summary, start_s, end_s):
+        if "whose" not in summary.model_fields_set and (
+            last := past.latest(VoiceMinute, summary.time + 0.001)
+        ):
+            return summary.model_copy(update={"whose": last.whose})  # format 2 did not say
         return summary
     if not (minutes := minutes_between(past, start_s, end_s)):
         return None
@@ -65,6 +76,7 @@ class VoiceTotal(NamedTuple):
     distance_m: float | None
     """None unless all voicing was calibrated: a part would pass for a light dose."""
     other_voicing_s: float = 0
+    whose: Whose = "wearer"
 
     @classmethod
     def of(cls, days: Collection[VoiceDay]) -> "VoiceTotal":
@@ -75,6 +87,7 @@ class VoiceTotal(NamedTuple):
             sum(day.cycles for day in days),
             sum(day.distance_m or 0 for day in days) if is_calibrated else None,
             sum(day.other_voicing_s or 0 for day in days),
+            whose_of((day.whose, day.phonation_s) for day in days),
         )
 
     @property
@@ -113,6 +126,7 @@ class WeekDay:
     date: date
     phonation_s: float | None
     effort: float | None
+    whose: Whose | None
 
 
 @dataclass(frozen=True)
@@ -134,9 +148,12 @@ def voice_week(past: Past, last: date, zone: ZoneInfo) -> VoiceWeek:
     week = Period.ending_on(last, WEEK_DAYS, zone)
     efforts = voice_history(past, week.start_s, week.end_s, zone).daily_effort(zone)
     days = [
-        WeekDay(day, doses[day].phonation_s if day in doses else None, efforts.get(day)) for day in week.days
+        WeekDay(day, dose and dose.phonation_s, efforts.get(day), dose and dose.whose)
+        for day, dose in zip(week.days, map(doses.get, week.days), strict=True)
     ]
-    return VoiceWeek(doses.pop(last, None), days, UsualDay.of(doses.values()))
+    dose = doses.pop(last, None)
+    alike = (each for each in doses.values() if dose is None or each.whose == dose.whose)
+    return VoiceWeek(dose, days, UsualDay.of(alike))
 
 
 def voice_hours(past: Past, day: Period) -> dict[float, VoiceDay]:
@@ -160,7 +177,7 @@ def calibration_times_s(past: Past) -> dict[str | None, float]:
 class Sensor(NamedTuple):
     source: str | None
     kind: AudioSensor | None
-    is_wearer_alone: bool
+    whose: Whose
 
 
 class Rests(NamedTuple):
@@ -187,8 +204,7 @@ def voice_patterns(past: Past, period: Period, days: Iterable[date], rest_s: flo
         if minutes:
             found.rests[day] = _rests(minutes, rest_s)
         for minute in minutes:
-            is_alone = minute.sensor == "accelerometer" or minute.other_voicing_s is not None
-            sensor, hour = Sensor(minute.source, minute.sensor, is_alone), period.local(minute.start).hour
+            sensor, hour = Sensor(minute.source, minute.sensor, minute.whose), period.local(minute.start).hour
             found.sensors_s[sensor] = found.sensors_s.get(sensor, 0) + minute.monitored_s
             monitored_s[hour] += minute.monitored_s
             phonation_s[hour] += minute.phonation_s

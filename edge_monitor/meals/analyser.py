@@ -42,7 +42,7 @@ class GlucoseAnalyser:
         self._editor = Editor(self.words, past)
         self._forecaster = Forecaster(models.forecast, self.words)
         estimator = MacroEstimator(models.macros, settings.estimator)
-        self._estimates = MealEstimates(estimator, self.words, self._personal, self._window)
+        self._estimates = MealEstimates(estimator, self.words, self._personal, self._window, past)
 
     def add_readings(self, readings: Iterable[GlucoseReading]) -> list[Event]:
         """The readings are of one curve. They may be older than those of earlier calls."""

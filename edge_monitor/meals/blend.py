@@ -1,5 +1,6 @@
 """One figure from what the words say and what the curve says, and the steps that add up to it."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ _EVEN_WIDTH = 8.5
 """Where the square roots of the words' interval lie this far apart, words and curve count alike."""
 _WORTH_A_STEP_G = 0.5
 _MOST_FOOD_STEPS = 12
+_LEAST_KNOWN_SHARE = 0.5
 
 
 class Figures(NamedTuple):
@@ -23,6 +25,7 @@ class Figures(NamedTuple):
     basis: list[Basis]
     explanation: list[Step]
     shares: list[Macros]
+    guessed: tuple[str, ...] = ()
 
     def as_fields(self) -> dict[str, object]:
         intervals = map(tuple, self.intervals.round(1).T.tolist())
@@ -30,6 +33,7 @@ class Figures(NamedTuple):
             **dict(zip(MACROS, self.grams.round(1).tolist(), strict=True)),
             **{f"{macro}_interval": interval for macro, interval in zip(MACROS, intervals, strict=True)},
             "basis": self.basis,
+            "guessed": self.guessed,
             "explanation": self.explanation,
             "shares": self.shares,
         }
@@ -44,6 +48,8 @@ def blend(words: MealWords | None, curve: CurveGrams | None, own_carbs_g: float 
         figures, guessed_share = _from_curve(curve), 1
     else:
         return None
+    if guessed_share > 1 - _LEAST_KNOWN_SHARE:
+        figures = figures._replace(guessed=guessed_without_words(figures.basis))
     if own_carbs_g is not None and own_carbs_g < figures.grams[0]:
         kept = 1 - guessed_share * (1 - own_carbs_g / figures.grams[0])
         figures.grams[1:] *= kept
@@ -58,6 +64,11 @@ def blend(words: MealWords | None, curve: CurveGrams | None, own_carbs_g: float 
     return figures._replace(
         grams=figures.grams + words.given_g, intervals=figures.intervals + words.given_g, shares=shares
     )
+
+
+def guessed_without_words(basis: Sequence[Basis]) -> tuple[str, ...]:
+    """Glucose tells something of the carbohydrate, and nothing of protein and fat."""
+    return MACROS[1:] if "glucose" in basis else MACROS
 
 
 def _from_curve(curve: CurveGrams) -> Figures:

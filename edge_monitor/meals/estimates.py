@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 
+from edge_monitor.core.events.base import Past
 from edge_monitor.core.events.meals import MACROS, MealEstimate
 from edge_monitor.core.timestamps import MINUTE_S
 from edge_monitor.meals.blend import blend
@@ -9,13 +10,14 @@ from edge_monitor.meals.diary import Meal
 from edge_monitor.meals.estimator import MacroEstimator
 from edge_monitor.meals.features import DescribedMeal, describe_meal
 from edge_monitor.meals.grams import first_known, grams_of
-from edge_monitor.meals.personal import PersonalMeal, PersonalMeals
+from edge_monitor.meals.personal import PersonalMeal, PersonalMeals, takes_insulin
 from edge_monitor.meals.response import LENGTHS_MIN, STEP_MIN, NoResponseError, measure_excursion
 from edge_monitor.meals.window import Window
 from edge_monitor.meals.words import MealWords, WordReader
 
 _UNKNOWN = dict.fromkeys((*MACROS, *(f"{macro}_interval" for macro in MACROS), "baseline_mg_dl"))
 _FINAL_MIN = LENGTHS_MIN[-1]
+_ON_INSULIN = "with insulin, glucose follows the dose and does not tell the grams; name the meal"
 _TOO_SOON = "it is too soon for glucose to show the meal"
 
 
@@ -23,8 +25,14 @@ class MealEstimates:
     """`advance`, `revise` and `mend` return the new estimate, if there is one, and enter it in the diary."""
 
     def __init__(
-        self, estimator: MacroEstimator, words: WordReader, personal: PersonalMeals, window: Window
+        self,
+        estimator: MacroEstimator,
+        words: WordReader,
+        personal: PersonalMeals,
+        window: Window,
+        past: Past,
     ) -> None:
+        self._past = past
         self._estimator, self._words, self._personal, self._window = estimator, words, personal, window
 
     def advance(self, meal: Meal, now_s: float, *, readings_awaited: bool = False) -> list[MealEstimate]:
@@ -53,7 +61,7 @@ class MealEstimates:
     def mend(self, meal: Meal) -> list[MealEstimate]:
         """A better final estimate, now that late readings have come."""
         last = meal.current_estimate
-        if meal.rejected or not (last and last.final and (last.reason or "gap" in last.caveats)):
+        if meal.rejected or not (last and last.final and (not last.response_mg_dl or "gap" in last.caveats)):
             return []
         estimate = self._estimate(meal, _FINAL_MIN)
         return self._enter(meal, estimate) if _completeness(estimate) > _completeness(last) else []
@@ -124,13 +132,13 @@ class MealEstimates:
             return _UNKNOWN | empty | found | {"model": self._model_name(words)}
         # Those whose responses had ended by then, whenever they were learnt.
         own = self._personal.before(meal.start_s - (_FINAL_MIN - length_min) * MINUTE_S)
-        figures = blend(words, self._estimator.estimate(described, own), own_carbs_g)
-        assert figures is not None
+        curve = None if takes_insulin(self._past) else self._estimator.estimate(described, own)
+        figures = blend(words, curve, own_carbs_g)
         cut_short = described.length_min < length_min and "gap" not in described.caveats
-        return figures.as_fields() | {
+        return (figures.as_fields() if figures else _UNKNOWN | {"reason": _ON_INSULIN}) | {
             "baseline_mg_dl": round(described.response.baseline_mg_dl, 1),
             "response_mg_dl": described.response.curve_mg_dl.round(1).tolist(),
-            "atoms": self._estimator.atoms(described, own, figures.grams[0]),
+            "atoms": self._estimator.atoms(described, own, figures.grams[0]) if figures and curve else [],
             "caveats": ["gap", *described.caveats] if cut_short else described.caveats,
             "model": self._model_name(words),
         }

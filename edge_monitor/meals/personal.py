@@ -16,6 +16,12 @@ from edge_monitor.meals.sparse import Dictionary
 
 MAX_MEALS = 60
 UNNAMED = "one of your earlier meals"
+INSULIN = Stored("meals.insulin", 1, None)
+
+
+def takes_insulin(past: Past) -> bool | None:
+    """From the wearer's answer, or a dose in an upload or a file. None if nothing has told."""
+    return INSULIN.read(past.state).get("takes")
 
 
 class PersonalMeal(BaseModel):

@@ -115,7 +115,7 @@ def _diary_rows(log: LogReader, selection: Selection) -> Iterator[Row]:
         for name, amount in (("carbs", meal.carbs), ("protein", meal.protein), ("fat", meal.fat)):
             row[f"{name}_g"] = amount and amount.grams
             row |= _interval_cells(f"{name}_g", amount.interval if amount else None)
-            row[f"{name}_from"] = amount and ("wearer" if amount.from_wearer else "estimate")
+            row[f"{name}_from"] = amount and amount.source
         row["meal_id"] = meal.meal_id
         yield row | {name: getattr(meal.rise, name, None) for name in Excursion._fields}
 

@@ -35,13 +35,19 @@ def _glucose(past: Past, period: Period, units: str) -> Iterator[str]:
         for meal in meals[-MEALS_LISTED:]:
             grams = "".join(f"{_grams(amount):18}" for amount in (meal.carbs, meal.protein, meal.fat))
             yield f"  {period.local(meal.meal_time):%Y-%m-%d %H:%M}  {grams}".rstrip()
-        yield "  Brackets hold an 80% interval. Protein and fat are barely visible in glucose."
+        yield "  Brackets hold an 80% interval. Glucose does not tell protein or fat."
 
 
 def _grams(amount: Amount | None) -> str:
     if amount is None:
         return "unknown"
-    note = "{:.0f}-{:.0f}".format(*amount.interval) if amount.interval else "logged"
+    note = (
+        "{:.0f}-{:.0f}".format(*amount.interval)
+        if amount.interval
+        else "logged"
+        if amount.from_wearer
+        else "estimated"
+    )
     return f"{amount.grams:3.0f} g ({note})"
 
 
@@ -52,5 +58,7 @@ def _voice(past: Past, period: Period) -> Iterator[str]:
         yield f"Voice: {monitored} monitored, {voiced} voiced ({wording.percent(total.voiced_share, 0)})"
     if total.phonation_s:
         yield f"  {total.cycles:,.0f} vocal fold cycles, mean pitch {total.mean_f0_hz:.0f} Hz"
+    if total.phonation_s and total.whose == "anyone":
+        yield "  of all voices heard, since nobody was enrolled"
     if total.other_voicing_s:
         yield f"  {wording.duration(total.other_voicing_s)} of other voices and music left out"

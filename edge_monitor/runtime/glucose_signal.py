@@ -12,7 +12,7 @@ from typing import TypeVar
 from edge_monitor.config import Config
 from edge_monitor.core.batch import Batch
 from edge_monitor.core.clock import Clock
-from edge_monitor.core.commands import Command, MealCommand, WhatIfCommand
+from edge_monitor.core.commands import Command, InsulinCommand, MealCommand, WhatIfCommand
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.events.base import Event
 from edge_monitor.core.events.status import SourceStatus
@@ -40,7 +40,7 @@ logger = logging.getLogger(__name__)
 
 
 class GlucoseSignal:
-    commands: tuple[type[Command], ...] = (MealCommand, WhatIfCommand)
+    commands: tuple[type[Command], ...] = (MealCommand, WhatIfCommand, InsulinCommand)
     dated_state: tuple[Stored, ...] = (
         personal.STORED,
         edits.STORED,
@@ -59,6 +59,8 @@ class GlucoseSignal:
         self._analyser, self._merger  # noqa: B018
 
     def add_in_steps(self, batch: Batch) -> Iterator[list[Event]]:
+        if batch.has_insulin and not personal.takes_insulin(self._log):
+            self.execute(InsulinCommand(takes=True))
         # Starts and food come first, so that neither a new sensor nor a told meal is noticed as a rise.
         if batch.sensor_starts_s:
             yield self.start_sensors(batch.sensor_starts_s)
@@ -74,6 +76,9 @@ class GlucoseSignal:
     def execute(self, command: Command) -> list[Event]:
         if isinstance(command, WhatIfCommand):
             return self.what_if(command)
+        if isinstance(command, InsulinCommand):
+            self._log.append([], personal.INSULIN.change({"takes": command.takes}))
+            return []
         assert isinstance(command, MealCommand)
         return self.apply(command)
 

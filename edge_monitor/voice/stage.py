@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge_monitor.core.events.base import Event
+from edge_monitor.core.events.voice import Whose
 from edge_monitor.core.ring import SampleRing
 from edge_monitor.core.samples import AUDIO_RATE_HZ, AudioSensor
 
@@ -63,6 +64,10 @@ class Run:
     def is_gated(self) -> bool:
         """Whether the frames' voicing is the enrolled wearer's alone."""
         return self.wait_samples > 0
+
+    @property
+    def whose(self) -> Whose:
+        return "wearer" if self.is_gated or self.sensor == "accelerometer" else "anyone"
 
     def time_s(self, sample: int) -> float:
         return self.start_s + sample / AUDIO_RATE_HZ

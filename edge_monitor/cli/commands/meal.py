@@ -170,3 +170,17 @@ def undo(config: ConfigOption = None, data_dir: DataDirOption = None, tz: ZoneOp
     from edge_monitor.cli.context import settings
 
     print(meals.send_command(settings(config, data_dir, tz), "undo", None, None, {}))
+
+
+@meal_app.command()
+def insulin(
+    takes: Annotated[bool, typer.Argument(metavar="yes|no")],
+    config: ConfigOption = None,
+    data_dir: DataDirOption = None,
+) -> None:
+    """Say whether you take insulin. If so, grams come only from your words and figures."""
+    from edge_monitor.cli.context import send, settings
+    from edge_monitor.core.commands import InsulinCommand
+
+    send(settings(config, data_dir), InsulinCommand(takes=takes))
+    print("Glucose no longer sets a meal's grams." if takes else "Glucose helps to estimate a meal's grams.")

@@ -92,6 +92,8 @@ class MealEstimate(Event):
     """What disturbed the response."""
     basis: list[Basis] = Field(default_factory=list)
     """What the grams rest on. Empty for a typical meal."""
+    guessed: list[str] = Field(default_factory=list)
+    """Those of `carbs_g`, `protein_g` and `fat_g` that are only a typical meal's. Do not show them."""
     explanation: list[Step] = Field(default_factory=list)
     shares: list[Macros] = Field(default_factory=list)
     """The estimated grams of each entry, in the note's order. Null where it has its own or names no food."""

@@ -1,12 +1,16 @@
 """Voice dosimetry, and what is learned from the sound of voiced segments."""
 
-from typing import ClassVar, Literal
+from collections.abc import Iterable
+from typing import Any, ClassVar, Literal
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from edge_monitor.core.events.base import Event, Part, Policy
 from edge_monitor.core.samples import AudioSensor
 from edge_monitor.core.timestamps import Timestamp
+
+Whose = Literal["wearer", "anyone"]
+"""A microphone with nobody enrolled hears anyone."""
 
 
 class SegmentScore(Part):
@@ -22,6 +26,8 @@ class VoiceEncoding(Event):
     TYPE: ClassVar[str] = "voice.encoding"
     POLICY: ClassVar[Policy] = Policy(retained="no", kept="15_days", about="time")
 
+    whose: Whose = "anyone"
+    """`anyone` from a microphone with nobody enrolled."""
     encoding: list[float]
     model: str
     research: SegmentScore | None = None
@@ -34,6 +40,8 @@ class VoiceLoad(Event):
     TYPE: ClassVar[str] = "voice.load"
     POLICY: ClassVar[Policy] = Policy(retained="own_clock", kept="until_full", about="time")
 
+    whose: Whose = "anyone"
+    """`anyone` if some of the voicing came from a microphone with nobody enrolled."""
     measured_fraction: float
     """Of the monitored time: a gap in the audio is not rest."""
     monitored_s: float = 600
@@ -65,6 +73,8 @@ class VoiceDose(Event):
 
     start: Timestamp
     """The first monitored moment. Group by this, since `time` can lie just past the minute or day."""
+    whose: Whose = "anyone"
+    """`anyone` if some of the voicing came from a microphone with nobody enrolled."""
     monitored_s: float
     phonation_s: float
     """The time dose."""
@@ -120,9 +130,22 @@ class VoiceMinute(VoiceDose):
     sensor: AudioSensor | None = None
     """Its kind. Null in those minutes too."""
 
+    @model_validator(mode="before")
+    @classmethod
+    def _whose_of_format_2(cls, fields: dict[str, Any]) -> dict[str, Any]:
+        is_own = fields.get("sensor") == "accelerometer" or fields.get("other_voicing_s") is not None
+        return {"whose": "wearer"} | fields if is_own else fields
+
     def identity(self) -> tuple[object, ...]:
         # After the clock steps back, another minute of audio can end at the very same time.
         return (self.time, self.start, self.phonation_s, self.cycles, self.level_dbfs)
+
+
+def whose_of(parts: Iterable[tuple[Whose, float]]) -> Whose:
+    """From whose each part is, and its voiced seconds. Silent parts count only if all are silent."""
+    heard = list(parts)
+    kinds = {whose for whose, voiced_s in heard if voiced_s} or {whose for whose, _ in heard}
+    return "wearer" if kinds == {"wearer"} else "anyone"
 
 
 class VoiceDay(VoiceDose):

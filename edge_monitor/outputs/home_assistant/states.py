@@ -34,6 +34,7 @@ def _last_meal(past: Past, now_s: float) -> State:
     state: State = {"meal_time": iso_utc(meal.meal_time), "status": meal.status}
     for name, amount in (("carbs_g", meal.carbs), ("protein_g", meal.protein), ("fat_g", meal.fat)):
         state |= {name: amount and amount.grams, f"{name}_interval": amount and amount.interval}
+        state[f"{name.removesuffix('_g')}_from"] = amount and amount.source
     state |= {name: getattr(meal.rise, name, None) for name in Excursion._fields}
     forecast = _fields(meal.forecast, "rise_mg_dl", "rise_mg_dl_interval")
     return state | {f"forecast_{name}": value for name, value in forecast.items()}
@@ -42,12 +43,12 @@ def _last_meal(past: Past, now_s: float) -> State:
 def _voice_dose(past: Past, now_s: float) -> State:
     day = current_event(past, VoiceDay, now_s)
     minutes = day and round(day.phonation_s / MINUTE_S, 1)
-    return {"phonation_min": minutes, **_fields(day, "date", "monitored_s", "cycles", "distance_m")}
+    return {"phonation_min": minutes, **_fields(day, "date", "whose", "monitored_s", "cycles", "distance_m")}
 
 
 def _vocal_load(past: Past, now_s: float) -> State:
     load = current_event(past, VoiceLoad, now_s)
-    return {"measured_percent": load and round(100 * load.measured_fraction)}
+    return {"measured_percent": load and round(100 * load.measured_fraction), **_fields(load, "whose")}
 
 
 def _lung_check(past: Past, now_s: float) -> State:

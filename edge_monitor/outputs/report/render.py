@@ -14,7 +14,7 @@ from edge_monitor.config import Config
 from edge_monitor.core.errors import InputError
 from edge_monitor.findings.checks import lung_checks, voice_history
 from edge_monitor.findings.diary import diary
-from edge_monitor.findings.foods import FoodRise, food_rises, ranked_foods, without_guesses, word_reader
+from edge_monitor.findings.foods import FoodRise, food_rises, ranked_foods, word_reader
 from edge_monitor.findings.glucose import (
     CgmTrace,
     glucose_metrics,
@@ -47,7 +47,7 @@ def render_report(
     trace = read_trace(log, period)
     target = time_in_target(trace, period, config.target_mg_dl)
     words = word_reader(config.models.foods, log)
-    meals = without_guesses(diary(log, period.start_s, period.end_s), words)
+    meals = diary(log, period.start_s, period.end_s)
     charted_days = _charted_days(trace, period)
     day_axes = Axes.fitting(trace.mg_dl, 96, 58)
     template = _templates().get_template("report.html")

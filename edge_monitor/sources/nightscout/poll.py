@@ -13,12 +13,13 @@ from urllib.parse import urlsplit
 
 import aiohttp
 
+from edge_monitor.core.batch import Batch
 from edge_monitor.core.errors import InputError, StorageError
 from edge_monitor.core.events.status import SourceKind
 from edge_monitor.core.loose_json import as_list, parse_json
 from edge_monitor.core.samples import Reading
 from edge_monitor.files.nightscout_entries import parse_entries, serial_in_id
-from edge_monitor.files.nightscout_treatments import sensor_starts_s
+from edge_monitor.files.nightscout_treatments import has_insulin, sensor_starts_s
 from edge_monitor.sources.backfill import Backfill, store_fetched
 from edge_monitor.sources.fault import SourceError, source_secret
 from edge_monitor.sources.glucose_feed import GlucoseFeed
@@ -64,17 +65,18 @@ class PhoneSource:
         readings, unusable = parse_entries(documents, self.name)
         news = [reading for reading in readings if reading.time_s > (feed.newest_s or 0)]
         is_unnamed = news and news[-1].sensor is None
-        starts_s = await self._sensor_starts_s(serial_in_id(documents[0]), news) if is_unnamed else []
+        starts_s = await self._sensor_starts_s(hub, serial_in_id(documents[0]), news) if is_unnamed else []
         await store_fetched(hub, feed, readings, unusable, starts_s)
         self._backfill.note_poll(feed.newest_s)
 
-    async def _sensor_starts_s(self, serial: str | None, news: list[Reading]) -> list[float]:
+    async def _sensor_starts_s(self, hub: Hub, serial: str | None, news: list[Reading]) -> list[float]:
         """xDrip+ has them among its treatments. GlucoDataHandler puts today's serial on old readings too."""
         if serial:
             earlier, self._serial = self._serial, serial
             return [news[0].time_s] if earlier not in (None, serial) else []
         with suppress(SourceError):  # an older xDrip+ serves none
             treatments = await _fetch(self._device, "treatments.json", {"count": str(MAX_TREATMENTS)})
+            await hub.add(Batch(has_insulin=has_insulin(treatments)))
             return sensor_starts_s(treatments)
         return []
 

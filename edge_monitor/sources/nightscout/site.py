@@ -87,6 +87,7 @@ class SiteSource(CloudSource):
             if error.backoff is TROUBLE:  # with treatments alone, which need not cost the readings
                 await self._follow_readings(hub, feed, history_from_s, [])
             raise
+        await hub.add(Batch(has_insulin=treatments.has_insulin))
         await self._follow_readings(hub, feed, history_from_s, treatments.sensor_starts_s)
         if self._device.log_meals:
             await self._follow_meals(hub, treatments, meals_from_s)

@@ -21,6 +21,7 @@ from edge_monitor.files.nightscout_treatments import (
     FOOD_FIELDS,
     ID_FIELDS,
     RELATED_WITHIN_S,
+    has_insulin,
     id_from_uuid,
     is_jugglucos,
     object_id,
@@ -213,7 +214,9 @@ class _Api:
 
     async def _put_treatments(self, request: web.Request) -> object:
         treatments = await _parse(request, MAX_TREATMENTS, documents)
-        await self._hub.add(Batch(sensor_starts_s=sensor_starts_s(treatments)))
+        await self._hub.add(
+            Batch(sensor_starts_s=sensor_starts_s(treatments), has_insulin=has_insulin(treatments))
+        )
         if self._device.log_meals:
             unusable = await self.meals.store(treatments)
             self.feed.dropped += unusable

@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from edge_monitor.core.events.base import Event, Past
-from edge_monitor.core.events.voice import VoiceDay, VoiceMinute
+from edge_monitor.core.events.voice import VoiceDay, VoiceMinute, whose_of
 from edge_monitor.core.samples import Samples
 from edge_monitor.core.timestamps import MINUTE_S, midnight_s
 
@@ -138,6 +138,7 @@ def add_up(minutes: Sequence[VoiceMinute], day: date, *, final: bool = False) ->
         start=minutes[0].start,
         date=day.isoformat(),
         final=final,
+        whose=whose_of((each.whose, each.phonation_s) for each in minutes),
         monitored_s=round(sum(each.monitored_s for each in minutes), 3),
         phonation_s=round(sum(each.phonation_s for each in voiced), 3),
         other_voicing_s=round(sum(others_s), 3) if others_s else None,

@@ -4,13 +4,14 @@ The measures come first: stretches of voicing and rest, the vocal folds' speed, 
 peak prominence and H1-H2 of 50 ms windows). `OpenMinute` applies them.
 """
 
+from collections import Counter
 from itertools import pairwise
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_monitor.core.events.voice import LENGTH_EDGES_S, VoiceMinute
+from edge_monitor.core.events.voice import LENGTH_EDGES_S, VoiceMinute, Whose, whose_of
 from edge_monitor.core.person import Person
 from edge_monitor.core.samples import AUDIO_RATE_HZ, AudioSensor, Samples
 from edge_monitor.core.timestamps import MINUTE_S
@@ -136,6 +137,7 @@ class OpenMinute:
         self._other_frames: int | None = None
         self._sensor: AudioSensor | None = None
         self._stretches = Stretches()
+        self._voiced_frames = Counter[Whose]()
 
     def add(self, run: Run, frames: Frames) -> None:
         first, f0_hz, level_dbfs = frames.first, frames.f0_hz, frames.level_dbfs
@@ -144,7 +146,8 @@ class OpenMinute:
         at, end = self.frames, first + len(f0_hz)
         self.frames += len(f0_hz)
         self._f0_hz[at : self.frames], self._level_dbfs[at : self.frames] = f0_hz, level_dbfs
-        if np.count_nonzero(f0_hz):
+        self._voiced_frames[run.whose] += (voiced_frames := int(np.count_nonzero(f0_hz)))
+        if voiced_frames:
             held = self._audio[at * HOP_SAMPLES : self.frames * HOP_SAMPLES]
             run.audio.read_into(first * HOP_SAMPLES - HOP_SAMPLES // 2, held)
         start_s = run.time_s(first * HOP_SAMPLES)
@@ -175,10 +178,12 @@ class OpenMinute:
             SEX_ASSUMED: deciles_hz and line and not self._sex,
         }
         other_s = None if self._other_frames is None else round(self._other_frames * FRAME_S, 3)
-        self.frames, self._gaps, self._other_frames = 0, [], None
+        whose = whose_of(self._voiced_frames.items())
+        self.frames, self._gaps, self._other_frames, self._voiced_frames = 0, [], None, Counter()
         return VoiceMinute(
             time=self.known_at_s,
             start=self.start_s,
+            whose=whose,
             monitored_s=round(self._monitored_s, 3),
             phonation_s=round(min(len(f0_hz) * FRAME_S, self._monitored_s), 3),
             other_voicing_s=other_s,

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from edge_monitor.core.events.base import Event, Past
-from edge_monitor.core.events.voice import VoiceEncoding, VoiceLoad, VoiceMinute
+from edge_monitor.core.events.voice import VoiceEncoding, VoiceLoad, VoiceMinute, Whose, whose_of
 from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.core.timestamps import MINUTE_S
 from edge_monitor.voice.encoder import SEGMENT_SAMPLES, Encoder, Segmenter
@@ -33,6 +33,7 @@ class Span(NamedTuple):
     end_s: float
     monitored_s: float
     voiced_s: float
+    whose: Whose = "wearer"
 
 
 class LoadMeter:
@@ -46,6 +47,10 @@ class LoadMeter:
         self._spans.append(span)
         while self._spans[0].end_s <= span.end_s - LOAD_WINDOW_S:
             self._spans.popleft()
+
+    @property
+    def whose(self) -> Whose:
+        return whose_of((span.whose, span.voiced_s) for span in self._spans)
 
     def measure(self) -> tuple[float, float]:
         """The voiced share and the monitored seconds, up to the end of the newest span."""
@@ -67,7 +72,9 @@ class LoadReporter:
         if past and (newest := past.latest(VoiceMinute)):
             since_s = newest.time - LOAD_WINDOW_S
             for minute in past.read(VoiceMinute, since_s):
-                self.meter.add(Span(minute.start, minute.time, minute.monitored_s, minute.phonation_s))
+                self.meter.add(
+                    Span(minute.start, minute.time, minute.monitored_s, minute.phonation_s, minute.whose)
+                )
             for event in past.read(VoiceEncoding, since_s):
                 if event.model == encoder_name:
                     self.hear(event)
@@ -82,7 +89,7 @@ class LoadReporter:
 
     def report(self, time_s: float) -> VoiceLoad:
         fraction, monitored_s = self.meter.measure()
-        fields: dict[str, Any] = {"predicted_fraction": None}
+        fields: dict[str, Any] = {"predicted_fraction": None, "whose": self.meter.whose}
         stored = self._stored
         if stored is None or stored.wear_until_s > time_s:
             fields["reason"] = UNTRAINED
@@ -131,7 +138,9 @@ class EncodingStage:
         events = self._encode(run, self._segmenter.push(voiced, other))
         end = frames.first + len(voiced)
         start_s, end_s = run.time_s(frames.first * HOP_SAMPLES), run.time_s(end * HOP_SAMPLES)
-        self._load.meter.add(Span(start_s, end_s, len(voiced) * FRAME_S, np.count_nonzero(voiced) * FRAME_S))
+        self._load.meter.add(
+            Span(start_s, end_s, len(voiced) * FRAME_S, np.count_nonzero(voiced) * FRAME_S, run.whose)
+        )
         if self._unreported_minute is None:
             self._unreported_minute = start_s // MINUTE_S
         # A block at the very end of a run is left to `finish`, which would report at the same time.
@@ -162,6 +171,7 @@ class EncodingStage:
             segment = run.audio.read(start, start + SEGMENT_SAMPLES)
             event = VoiceEncoding(
                 time=time_s,
+                whose=run.whose,
                 encoding=self._encoder.encode(segment).astype(float).round(DECIMALS).tolist(),
                 model=self._encoder.name,
                 research=self._scorer.score(start, segment, run.sensor) if self._scorer else None,

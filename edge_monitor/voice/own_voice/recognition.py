@@ -26,7 +26,7 @@ UNRECOGNISED_S, OWN_WEIGHT = 5 * MINUTE_S, 8
 """So much voicing by others, less OWN_WEIGHT times the wearer's, calls the voiceprint into doubt."""
 
 UNRECOGNISED = "there has been much talk, and almost none of it was recognised as yours"
-UNUSABLE = "your voiceprint is damaged or was made with another model, so every voice counts as yours"
+UNUSABLE = "your voiceprint is damaged or was made with another model, so every voice counts"
 ENROL_AGAIN = "give a new voice sample, on the page under Voice or with `edge-monitor enrol`"
 NECK_SENSOR = "a neck sensor hears only you, so it needs no enrolment"
 

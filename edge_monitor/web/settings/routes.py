@@ -20,6 +20,7 @@ from edge_monitor.core.events.voice import VoiceMinute
 from edge_monitor.core.timestamps import MINUTE_S
 from edge_monitor.core.validation import check
 from edge_monitor.glucose.now import current_reading
+from edge_monitor.meals.personal import takes_insulin
 from edge_monitor.outputs.mqtt.connection import BrokerError, check_broker
 from edge_monitor.runtime.monitor import Monitor
 from edge_monitor.sources.settings import GlucoseDevice
@@ -199,6 +200,7 @@ def about_route(monitor: Monitor, settings: SettingsApi, simulated: bool) -> web
             "voice": config.voice,
             "target_mg_dl": config.target_mg_dl,
             "tracking": _tracking(monitor),
+            "takes_insulin": takes_insulin(monitor.log),
             "profiles": profiles,
             "locked": settings.locked,
             "run_id": settings.run_id,

@@ -9,7 +9,6 @@ from edge_monitor.core.events.base import Past
 from edge_monitor.core.events.glucose import GlucoseReading
 from edge_monitor.core.timestamps import DAY_S, HOUR_S
 from edge_monitor.findings.diary import diary
-from edge_monitor.findings.foods import without_guesses, word_reader
 from edge_monitor.findings.glucose import (
     PROFILE_HOURS,
     CgmTrace,
@@ -45,7 +44,6 @@ def glucose_view(config: Config, past: Past, day: Period, now_s: float) -> View:
     shown = shown_of(day, now_s)
     around = read_trace(past, Period(shown.start_s - BASELINE_S, shown.end_s + FINAL_S, day.zone))
     trace, rows = around.within(shown), diary(past, shown.start_s, shown.end_s, with_rejected=True)
-    words = word_reader(config.models.foods, past)
     return {
         "start_s": day.start_s,
         "end_s": day.end_s,
@@ -55,7 +53,7 @@ def glucose_view(config: Config, past: Past, day: Period, now_s: float) -> View:
         "metrics": glucose_metrics(trace, day),
         "range": time_in_target(trace, day, config.target_mg_dl),
         "latest": current_glucose(past),
-        "meals": [meal_view(row, around) for row in without_guesses(rows, words)],
+        "meals": [meal_view(row, around) for row in rows],
     }
 
 

@@ -14,6 +14,7 @@ from edge_monitor.web.views import View
 
 SHOWN_LUNG_CHECKS = 30
 _DAY_FIGURES = (
+    "whose",
     "monitored_s",
     "phonation_s",
     "cycles",

@@ -199,3 +199,13 @@ def test_the_usual_level_follows_the_last_days_on_the_same_microphone(ago_s, cha
         earlier = {"start": start_s, "time": start_s + 60, "phonation_s": 30} | changes
         room.log.append([loud.model_copy(update=earlier)])
     assert len(room.restart().hear(wearer(6, 14))[VoiceAlert]) == alerts
+
+
+@pytest.mark.parametrize(
+    ("enrolled", "sensor", "whose"),
+    [(True, "microphone", "wearer"), (False, "accelerometer", "wearer"), (False, "microphone", "anyone")],
+)
+def test_every_figure_says_whose_voice_it_is(enrolled, sensor, whose):
+    room = Room(enrolled).hear(TALK, sensor=sensor)
+    for kind in (VoiceMinute, VoiceDay, VoiceLoad, VoiceEncoding):
+        assert {event.whose for event in room[kind]} == {whose}

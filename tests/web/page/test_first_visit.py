@@ -68,7 +68,8 @@ async def test_a_teacher_with_only_a_phone_gets_to_a_live_voice(page, microphone
     async with installed(tmp_path) as pi:
         await page.goto(pi.pairing_url)
         await tap_through(page, {"See how hard your voice works": "What should listen"})
-        await tap(page, "This phone")
+        await tap_through(page, {"This phone": "Your voice sample"})
+        await tap(page, "Later")
         pitch = page.get_by_text(re.compile(r"(19[7-9]|20[0-3]) Hz")).first
         await expect(pitch).to_be_visible()
         await expect(page.get_by_role("navigation", name="Views")).not_to_contain_text(

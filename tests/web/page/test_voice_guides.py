@@ -35,7 +35,7 @@ async def test_a_teacher_with_only_a_phone_goes_from_an_empty_install_to_an_aler
     soundfile.write(microphone_wav, SAMPLE, voices.RATE_HZ)
     async with installed(tmp_path) as pi:
         await page.goto(pi.pairing_url)
-        for name in ("See how hard your voice works", "This phone", "Learn my voice", "Start"):
+        for name in ("See how hard your voice works", "This phone", "Start"):
             await tap(page, name)
         await expect(page.get_by_text("On Saturday we took")).to_be_visible()
         await expect(page.get_by_text("It knows your voice")).to_be_visible()

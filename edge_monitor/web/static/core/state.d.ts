@@ -16,6 +16,8 @@ export interface About {
   voice: Record<string, any>;
   target_mg_dl: [number, number];
   tracking: Tracked[];
+  /** Null until the wearer, an upload or a file has told. */
+  takes_insulin: boolean | null;
   profiles: Record<string, import("../settings/profiles.js").Profile>;
   /** Why the page cannot change settings, if it cannot. */
   locked: string | null;

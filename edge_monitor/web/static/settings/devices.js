@@ -58,10 +58,10 @@ export function deviceOptions(topic, settings, base) {
     });
 }
 
-export const phoneOption = () =>
+export const phoneOption = (next = "#voice") =>
   option("This phone", "Nothing to buy. It listens while this page is open", () => {
     if (!isMicrophoneOn()) startMicrophone();
-    location.hash = "#voice";
+    location.hash = next;
   });
 
 /** @param {Settings} settings */

@@ -1,12 +1,12 @@
 // @ts-check
 // The small forms: what is tracked, units, range, time zone, person and broker.
 
-import { request } from "../core/api.js";
+import { command, request } from "../core/api.js";
 import { html } from "../core/dom.js";
 import { loaded } from "../core/loader.js";
 import { prefer } from "../core/preferences.js";
 import { saveSettings } from "../core/settings.js";
-import { state } from "../core/state.js";
+import { change, state } from "../core/state.js";
 import { glucose, mgDlPerUnit, units } from "../glucose/units.js";
 import { note } from "../parts/cards.js";
 import { button, choice, field, numberField, typedNumber } from "../parts/controls.js";
@@ -20,6 +20,10 @@ import { inFormWords, jobButton, menu, messageOf, problemWith, tick, VERBATIM } 
  */
 
 export const TOPICS = { glucose: "Meals and glucose", voice: "Voice" };
+const YES_OR_NO = [
+  [true, "Yes"],
+  [false, "No"],
+];
 const UNITS = ["mg/dL", "mmol/L"].map((name) => [name, name]);
 const RANGES = { Standard: [70, 180], Tight: [70, 140] };
 const RANGE_LIMITS_MG_DL = [54, 250];
@@ -79,6 +83,14 @@ export const unitsChoice = () =>
       (error) => say(messageOf(error)),
     );
   });
+
+export const insulinChoice = () =>
+  choice("Insulin", YES_OR_NO, state.about.takes_insulin, (/** @type {boolean} */ takes) =>
+    command("insulin", { takes }).then(
+      () => change(state, { about: { ...state.about, takes_insulin: takes } }),
+      (error) => say(messageOf(error)),
+    ),
+  );
 
 /** @param {number[]} range */
 export const rangeText = (range) => range.map(glucose).join("–");

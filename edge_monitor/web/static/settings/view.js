@@ -134,6 +134,7 @@ function wearerCard(settings) {
       line("Tracking", tracked, unlessLocked(forms.editTracking)),
       tracks("glucose") && [
         line("Units", forms.unitsChoice(), null),
+        line("I take insulin", forms.insulinChoice(), null),
         line("Target range", `${forms.rangeText(target_mg_dl)} ${units()}`, unlessLocked(forms.editRange)),
       ],
       tracks("voice") &&

@@ -6,7 +6,7 @@ import { saveSettings } from "../core/settings.js";
 import { state } from "../core/state.js";
 import { card, note } from "../parts/cards.js";
 import { deviceOptions, option, phoneOption } from "./devices.js";
-import { phoneZone, TOPICS, unitsChoice } from "./forms.js";
+import { insulinChoice, phoneZone, TOPICS, unitsChoice } from "./forms.js";
 import { attempt, isDoing, line, lines, problemWith } from "./parts.js";
 
 /** @typedef {import("./parts.js").Settings} Settings */
@@ -46,7 +46,7 @@ export function askWhatToTrack(settings) {
 
 /** @param {Settings} settings */
 export const askForGlucose = (settings) => [
-  card(null, lines(line("Units", unitsChoice(), null))),
+  card(null, lines(line("Units", unitsChoice(), null), line("Do you take insulin?", insulinChoice(), null))),
   card(
     null,
     lines(
@@ -59,7 +59,7 @@ export const askForGlucose = (settings) => [
 
 /** @param {Settings} settings */
 export const askForVoice = (settings) => [
-  card(null, lines(phoneOption(), deviceOptions("voice", settings, "#welcome"))),
+  card(null, lines(phoneOption("#voice-sample"), deviceOptions("voice", settings, "#welcome"))),
   html("a.later", { href: `#${state.about.tracking[0] ?? "voice"}` }, "Later"),
 ];
 

@@ -10,7 +10,7 @@ import { Plot, roundLevels } from "../parts/plot.js";
 import { feelingMark, feelingWord } from "./feeling.js";
 
 /**
- * @typedef {{date: string, phonation_s: number | null, effort: number | null}} WeekDay
+ * @typedef {{date: string, phonation_s: number | null, effort: number | null, whose: string | null}} WeekDay
  *
  * @typedef {object} VoiceDay The reply of /api/voice.
  * @property {number} start_s
@@ -46,13 +46,21 @@ export function dayCard(day) {
   const { date } = week[week.length - 1];
   const hasWeek = week.some((each) => each.phonation_s !== null || each.effort !== null);
   if (!hasWeek && date === today()) return null;
+  const isAnyones = dose?.whose === "anyone";
   const against = usual?.phonation_s
     ? `${percent(dose?.phonation_s / usual.phonation_s)} of your usual day.`
     : "Your usual day shows after three days with an hour of listening each.";
   return card(
-    heading("Voice use", dose && note(`${duration(dose.monitored_s)} listened`)),
+    heading(
+      isAnyones ? "All voices heard" : "Voice use",
+      dose && note(`${duration(dose.monitored_s)} listened`),
+    ),
     dose
-      ? html("div", large(duration(dose.phonation_s), "of voice"), note(against))
+      ? html(
+          "div",
+          large(duration(dose.phonation_s), isAnyones ? "of anyone's voice" : "of voice"),
+          note(against),
+        )
       : note("Nothing was listening."),
     hasWeek && weekBars(week, usual?.phonation_s),
     dose && html("details", html("summary", "Hours and details"), byHour(day), details(day, dose)),
@@ -67,10 +75,11 @@ function weekBars(week, usualS) {
   const topS = Math.max(MINUTE_S, 1.1 * (usualS ?? 0), ...week.map((each) => each.phonation_s ?? 0));
   const plot = new Plot([0, 1], [0, topS], BARS_PX, 18);
   /** @param {WeekDay} day */
-  function column({ date, phonation_s, effort }) {
+  function column({ date, phonation_s, effort, whose }) {
     const isShown = date === week[week.length - 1].date;
     const said = [
       phonation_s === null ? "not listened" : duration(phonation_s),
+      whose === "anyone" && "all voices",
       effort !== null && feelingWord(effort),
     ];
     const heightS = Math.max(phonation_s ?? 0, topS / 40);
@@ -80,7 +89,8 @@ function weekBars(week, usualS) {
         rx: 4,
       }),
       usualS && plot.level(usualS, { class: "usual-level" }),
-      phonation_s !== null && svg("text", { x: "50%", y: plot.y(heightS) - 5 }, minutes(phonation_s)),
+      phonation_s !== null &&
+        svg("text", { x: "50%", y: plot.y(heightS) - 5 }, minutes(phonation_s), whose === "anyone" && "*"),
     ];
     return html(
       "a",
@@ -99,6 +109,7 @@ function weekBars(week, usualS) {
     html(
       "p.key",
       html("span", "Minutes of voice"),
+      week.some((each) => each.whose === "anyone") && html("span", "* All voices, not only yours"),
       usualS ? html("span.dashed", `Usual day, ${duration(usualS)}`) : null,
     ),
   ];

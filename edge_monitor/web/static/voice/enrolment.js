@@ -50,7 +50,7 @@ export function enrolmentOffer(day) {
     note(
       isInDoubt
         ? "If you were the one talking, give a new sample."
-        : "Until it knows your voice, other people's talk counts as yours. It takes half a minute.",
+        : "Until it knows your voice, the figures are of all voices heard. It takes half a minute.",
     ),
     html("a.button.tinted", { href: "#voice-sample" }, isInDoubt ? "Give a new sample" : "Learn my voice"),
   );
@@ -73,7 +73,7 @@ export const enrolmentView = {
     if (isOnNeck(day)) return card(null, empty("check", "Not needed", "Your neck sensor hears only you."));
     return [
       instructions(day, result && !isCancelled && result.reason),
-      day.enrolment && stored(day.enrolment),
+      day.enrolment ? stored(day.enrolment) : html("a.later", { href: "#voice" }, "Later"),
     ];
   },
 };

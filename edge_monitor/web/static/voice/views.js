@@ -35,7 +35,7 @@ const voiceView = {
     const { effort } = day.week[day.week.length - 1];
     // Each card has an id, so that it keeps what is unfolded in it while the others come and go.
     const columns = [
-      { now: liveCard(), offer: enrolmentOffer(day), use: dayCard(day) },
+      { offer: enrolmentOffer(day), now: liveCard(), use: dayCard(day) },
       { feeling: feelingCard(effort), alerts: alertsCard(day), checks: checksCard(day), more: moreCard(day) },
     ];
     return columns.map((cards) =>

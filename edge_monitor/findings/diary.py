@@ -20,8 +20,9 @@ from edge_monitor.core.events.meals import (
 )
 from edge_monitor.core.samples import FoodEntry
 from edge_monitor.core.timestamps import AHEAD_S, DAY_S, HOUR_S
+from edge_monitor.foods.reader import MAX_TEXT_CHARS, FoodReader
 from edge_monitor.glucose.ring import GlucoseRing
-from edge_monitor.meals.blend import guessed_without_words
+from edge_monitor.meals.blend import guessed_grams
 from edge_monitor.meals.diary import Diary, Meal
 from edge_monitor.meals.entries import as_food_entry
 from edge_monitor.meals.grams import grams_of, total
@@ -107,7 +108,7 @@ def diary_row(past: Past, meal: Meal) -> DiaryRow:
     note, estimate, entries = meal.note, meal.current_estimate, meal.entries
     shares = estimate.shares if estimate and len(estimate.shares) == len(entries) else []
 
-    guessed = _guessed(past, estimate) if estimate else ()
+    guessed = _guessed(past, estimate, note and note.name) if estimate else ()
 
     def amount(macro: str, own_g: float | None, partial_g: float | None) -> Amount | None:
         # An estimate with no shares leaves out the grams that some entries have.
@@ -148,12 +149,14 @@ def diary_row(past: Past, meal: Meal) -> DiaryRow:
     )
 
 
-def _guessed(past: Past, estimate: MealEstimate) -> Sequence[str]:
+def _guessed(past: Past, estimate: MealEstimate, name: str | None) -> Sequence[str]:
     """The grams that say nothing of this meal, and so are shown nowhere."""
     guessed: Sequence[str] = estimate.guessed
-    if "guessed" not in estimate.model_fields_set and "words" not in estimate.basis:
-        # Formats 1 and 2 did not list them. Format 1 has no explanation, and went by glucose alone.
-        guessed = guessed_without_words(estimate.basis if estimate.explanation else ["glucose"])
+    # Formats 1 and 2 did not list them. Format 1 has no explanation, and went by glucose alone.
+    if "words" not in estimate.basis:
+        guessed = guessed_grams(0, estimate.basis if estimate.explanation else ["glucose"])
+    elif name and "guessed" not in estimate.model_fields_set:
+        guessed = guessed_grams(FoodReader.load().read(name[:MAX_TEXT_CHARS]).known_share, estimate.basis)
     # What rests on the curve may have been estimated before insulin was known.
     return MACROS if guessed and takes_insulin(past) else guessed
 

@@ -48,8 +48,7 @@ def blend(words: MealWords | None, curve: CurveGrams | None, own_carbs_g: float 
         figures, guessed_share = _from_curve(curve), 1
     else:
         return None
-    if guessed_share > 1 - _LEAST_KNOWN_SHARE:
-        figures = figures._replace(guessed=guessed_without_words(figures.basis))
+    figures = figures._replace(guessed=guessed_grams(1 - guessed_share, figures.basis))
     if own_carbs_g is not None and own_carbs_g < figures.grams[0]:
         kept = 1 - guessed_share * (1 - own_carbs_g / figures.grams[0])
         figures.grams[1:] *= kept
@@ -66,8 +65,10 @@ def blend(words: MealWords | None, curve: CurveGrams | None, own_carbs_g: float 
     )
 
 
-def guessed_without_words(basis: Sequence[Basis]) -> tuple[str, ...]:
-    """Glucose tells something of the carbohydrate, and nothing of protein and fat."""
+def guessed_grams(known_share: float, basis: Sequence[Basis]) -> tuple[str, ...]:
+    """Without known words, glucose tells something of the carbohydrate, and nothing of protein and fat."""
+    if known_share >= _LEAST_KNOWN_SHARE:
+        return ()
     return MACROS[1:] if "glucose" in basis else MACROS
 
 

@@ -30,7 +30,8 @@ def test_the_newest_estimate_counts(meals):
 
 
 def test_the_wearers_figures_replace_the_estimate_one_by_one(meals):
-    (meal,) = meals(estimate("a", NOON), note("a", NOON, "correct", 90 * 86400, name="Soup", carbs_g=0))
+    by_words = estimate("a", NOON, basis=["words"])
+    (meal,) = meals(by_words, note("a", NOON, "correct", 90 * 86400, name="Soup", carbs_g=0))
     assert (meal.status, meal.name, meal.carbs) == ("corrected", "Soup", Amount(0, None, from_wearer=True))
     assert meal.protein == Amount(25, (12.5, 37.5), from_wearer=False)
 

@@ -85,6 +85,8 @@ def test_a_meal_stored_without_its_rise_is_measured_when_read():
     stored = MealEstimate.model_validate(estimate.model_dump(exclude=added))
 
     class Released:
+        state = old.log.state
+
         def read(self, kind, *span_s):
             return [stored] if kind is MealEstimate else old.log.read(kind, *span_s)
 

@@ -1,9 +1,12 @@
 """A guess is shown nowhere, and with insulin the curve sets no grams."""
 
+from types import SimpleNamespace
+
 import pytest
 
 from edge_monitor.core.batch import Batch
 from edge_monitor.core.commands import InsulinCommand, MealCommand
+from edge_monitor.core.events.meals import MealEstimate
 from edge_monitor.core.samples import Reading
 from edge_monitor.files.nightscout_treatments import has_insulin
 from edge_monitor.findings.diary import diary
@@ -35,6 +38,17 @@ def test_glucose_alone_estimates_carbohydrate_and_not_protein_or_fat(log):
     assert meal.estimate.guessed == ["protein_g", "fat_g"]
     (state,) = (each.read(log, at(18)) for each in LOGGED_STATES if each.name == "last-meal")
     assert (state["carbs_from"], state["protein_g"], state["fat_g"]) == ("estimate", None, None)
+
+
+@pytest.mark.parametrize(("name", "is_shown"), [("2 eggs", True), ("zzqx", False)])
+@pytest.mark.parametrize("left_out", [set(), {"guessed"}], ids=["format 3", "format 2"])
+def test_words_tell_protein_only_if_they_are_understood(log, name, is_shown, left_out):
+    estimate = meal_after(log, MealCommand(name=name, meal_time=at(12))).estimate
+    stored = MealEstimate.model_validate(estimate.model_dump(exclude=left_out))
+    past = SimpleNamespace(
+        state=log.state, read=lambda kind, *span: [stored] if kind is MealEstimate else log.read(kind, *span)
+    )
+    assert bool(diary(past, at(0), at(24))[0].protein) is is_shown
 
 
 @pytest.mark.parametrize("steps", [(BOLUS, CURVE), (CURVE, BOLUS), (InsulinCommand(takes=True), CURVE)])

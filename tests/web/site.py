@@ -182,11 +182,8 @@ def noticed_meal(meal_s, meal_id="lunch", rise_mg_dl=50):
 def _dose(start_s, monitored_s, phonation_s):
     unknown = {"distance_m": None, "level_db_spl": None}
     times = {"time": start_s + monitored_s, "start": start_s, "monitored_s": monitored_s}
-    return (
-        times
-        | unknown
-        | {"phonation_s": phonation_s, "cycles": 200 * phonation_s, "f0_hz": 200, "level_dbfs": -25}
-    )
+    voice = {"phonation_s": phonation_s, "cycles": 200 * phonation_s, "f0_hz": 200, "level_dbfs": -25}
+    return times | unknown | voice | {"whose": "wearer"}
 
 
 def voice_minutes(start_s, count, phonation_s=15):

@@ -11,6 +11,7 @@ from pypdf import PdfReader
 from edge_monitor.config import Config
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.events.lung import LungSpirometry
+from edge_monitor.core.events.meals import MACROS
 from edge_monitor.core.events.voice_check import VoiceRating
 from edge_monitor.findings.period import Period, report_period
 from edge_monitor.outputs import wording
@@ -74,7 +75,7 @@ def full():
         "Meals 2 in the diary 1 only noticed",
         "Mon 3 Mar 12:00 noticed; gap in the readings +50 ≈60 30–90 Tue",
         "Tue 4 Mar 12:00 Soup – 33",
-        "Mon 3 Mar 1 h 40 min 20 min 20% 0 1 h 40 min 240 200",
+        "Mon 3 Mar all voices 1 h 40 min 20 min 20% 0 1 h 40 min 240 200",
         "1 accepted 1 refused",
         "Mon 3 Mar 12:00 18.5 – – – 3.75",
         "not a medical device",
@@ -129,9 +130,9 @@ def test_empty_sections_and_columns_go():
     assert "Daily totals" in noticed and not re.search("Protein, g|Fat, g|Foods by rise", noticed)
 
 
-def eaten(meal_id, time_s, name, rise_mg_dl, **grams):
+def eaten(meal_id, time_s, name, rise_mg_dl, guessed=(), **grams):
     told = note(meal_id, time_s, "log", name=name, start_known=True, **grams)
-    return [told, estimate(meal_id, time_s, basis=["words"], **risen(rise_mg_dl))]
+    return [told, estimate(meal_id, time_s, basis=["words"], guessed=guessed, **risen(rise_mg_dl))]
 
 
 @pytest.fixture(scope="module")
@@ -141,7 +142,7 @@ def three_days():
         events += eaten(f"e{day}", day_s + 8 * 3600 + 600 * day, "2 eggs", 10 + day, carbs_g=2, protein_g=12)
         events += eaten(f"r{day}", day_s + 19 * 3600, "white rice", 70 + day, carbs_g=50.5)
     events += eaten("once", NOON, "banana", 90)
-    events += eaten("unknown", NOON + 86400, "zzqx", 30, carbs_g=20)
+    events += eaten("unknown", NOON + 86400, "zzqx", 30, MACROS, carbs_g=20)
     events += [
         estimate("late", START + 23.5 * 3600, **risen(20)),
         estimate("later", NOON + 37 * 3600, **risen(40)),
@@ -178,7 +179,7 @@ def test_the_voices_sensor_hours_and_rests():
     phone = heard(NOON + 7200, "t" * 11, source="phone", sensor="microphone")
     text = words(report([*neck, *phone, VoiceRating(time=NOON + 9000, effort=6)]))
     assert "A neck sensor (collar) listened for 20 min. Only the wearer's voice was counted." in text
-    assert "The phone's microphone listened for 11 min. Other people's voices may" in text
+    assert "The phone's microphone listened for 11 min. Nobody was enrolled" in text
     assert "21:00 40% 50% Voice by day" in text
     assert "31 min 14 min 44% 2 12 min 6" in text
 

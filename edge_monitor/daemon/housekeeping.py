@@ -66,6 +66,8 @@ class Housekeeping:
             reason = "commands came faster than they could be carried out"
             monitor.report("mqtt-commands", "system", "live", reason, dropped=dropped)
         monitor.report_fault("log", log.write_fault, "free some disk space; writing resumes by itself")
+        if not log.settled:
+            await in_thread(log.settle, TIDY_EVERY_S)
         if log.write_fault:
             # Trying to log the fault is what notices that it has passed.
             await monitor.write_pending()
@@ -105,6 +107,7 @@ class Housekeeping:
             self._backup_due_s = now_s + BACK_UP_EVERY_S
             await self._back_up()
         await self._prune()
+        self._log.keep_reserve()
 
     async def _prune(self) -> None:
         monitor, cursor = self._monitor, self._publisher.cursor if self._publisher else None

@@ -14,7 +14,7 @@ from typing import Any, Self, TypeVar
 from edge_monitor.config import Config
 from edge_monitor.core.batch import Batch
 from edge_monitor.core.clock import Clock
-from edge_monitor.core.commands import Command
+from edge_monitor.core.commands import Command, EraseCommand
 from edge_monitor.core.events.base import Event, Record
 from edge_monitor.core.events.status import SourceKind, SourceState, SourceStatus
 from edge_monitor.core.samples import AudioSensor, FoodEntry
@@ -44,6 +44,7 @@ class Monitor:
         self._threads = {signal: ThreadPoolExecutor(1, type(signal).__name__) for signal in writer.signals}
         self._first = writer.signals[0]
         self._board = StatusBoard()
+        self._erasing = asyncio.Lock()
         self._listeners: list[Callable[[list[Record]], None]] = []
         self._meters: list[Callable[[], None]] = []
         self._audio_opened, self._drain_due = asyncio.Event(), asyncio.Event()
@@ -105,6 +106,9 @@ class Monitor:
         return added
 
     async def execute(self, command: Command) -> list[Event]:
+        if isinstance(command, EraseCommand):
+            await asyncio.shield(self._erase(command))  # a page that closes must not leave it half done
+            return []
         signal = self._writer.signal_for(command) or self._first
         events = await self.run(signal, self._writer.execute, command)
         if signal is self.voice:
@@ -172,6 +176,12 @@ class Monitor:
             with suppress(RuntimeError):  # the monitor has stopped
                 self._threads[self._first].submit(self._board.write_to, self.log)
             self.on_status_change()
+
+    async def _erase(self, command: EraseCommand) -> None:
+        async with self._erasing:
+            steps = self._writer.erase_in_steps(command)
+            while (wait_s := await self.run(self._first, next, steps, None)) is not None:
+                await asyncio.sleep(wait_s)
 
     async def _wait_for_broker(self) -> None:
         """A live reading would queue behind whatever the broker has not taken."""

@@ -6,9 +6,11 @@ and starts no thread. Any thread may call it, since each signal holds a lock of 
 
 import logging
 import math
+import time
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
+from dataclasses import replace
 from typing import Any, Protocol
 
 from edge_monitor.config import Config
@@ -19,12 +21,16 @@ from edge_monitor.core.errors import InputError, StorageError
 from edge_monitor.core.events.base import Event
 from edge_monitor.core.events.status import SourceStatus
 from edge_monitor.core.stored import Stored
+from edge_monitor.core.timestamps import AHEAD_S
+from edge_monitor.glucose.now import current_reading
 from edge_monitor.runtime.archive import add_unpacked
 from edge_monitor.runtime.glucose_signal import GlucoseSignal
 from edge_monitor.runtime.voice_signal import VoiceSignal
-from edge_monitor.sources.backfill import ERASED, erased_ranges
-from edge_monitor.store.log import OWN_STATE, EventLog
+from edge_monitor.store.erasure import also_erased, erased_ranges
+from edge_monitor.store.log import EventLog
 from edge_monitor.store.lung_audio import erase_audio
+
+READER_POLL_S, READER_POLLS = 0.05, 40
 
 logger = logging.getLogger(__name__)
 
@@ -66,6 +72,7 @@ class Writer:
 
     def add_in_steps(self, batch: Batch) -> Iterator[Counter[str]]:
         """The same, for a caller that has other work to do between the steps."""
+        batch = batch if batch.is_history else self._without_erased(batch)
         if batch.events or batch.state:
             yield Counter(record.type for record in self.log.append(batch.events, batch.state))
         for signal in self.signals:
@@ -78,7 +85,8 @@ class Writer:
     def execute(self, command: Command) -> list[Event]:
         """Return what the command made, or raise InputError or StorageError."""
         if isinstance(command, EraseCommand):
-            self._erase(command)
+            for wait_s in self.erase_in_steps(command):
+                time.sleep(wait_s)
             return []
         if signal := self.signal_for(command):
             return signal.execute(command)
@@ -92,27 +100,62 @@ class Writer:
             with self._paused():  # only afterwards, so that live data need not wait for a long restore
                 pass
 
-    def _erase(self, command: EraseCommand) -> None:
+    def erase_in_steps(self, command: EraseCommand) -> Iterator[float]:
+        """Live data gets its turn between the steps. Each yields how long to wait before the next."""
         log, start_s, end_s = self.log, command.start or 0, math.inf if command.end is None else command.end
-        with self._paused():
-            state: dict[str, Any]
+        # What is measured from now on is new. A phone's newest reading may be a little ahead of our clock.
+        now_s = self.clock.now_s()
+        newest = current_reading(log, now_s + AHEAD_S)
+        until_s = min(end_s, max(now_s, newest.time + 0.001 if newest else 0))
+        try:
+            if log.path:
+                erase_audio(log.path.parent, start_s, end_s)
             if command.start is None and command.end is None:
-                state = {key: None for key in log.state_keys() if not key.startswith(OWN_STATE)}
+                with self._paused():
+                    log.erase_all(also_erased(log, 0, until_s))
             else:
-                # Release 0.1 listed a phone's meal times, and they stay until that source next starts.
-                state = {key: None for key in log.state_keys() if key.endswith(".meals")}
-                for stored in self.dated_state:
-                    if stored.without and (values := stored.read(log.state)):
-                        state |= stored.change(stored.without(values, start_s, end_s))
-            until_s = min(end_s, self.clock.now_s())
-            state |= ERASED.change(erased_ranges(ERASED.read(log.state), start_s, until_s))
-            try:
-                if log.path:
-                    erase_audio(log.path.parent, start_s, end_s)
-                erased = log.erase(start_s, end_s, state)
-            except OSError as error:
-                raise StorageError(f"cannot erase {error.filename}: {error.strerror}") from error
-        logger.info("erased %d events", erased)
+                with self._paused():
+                    state = self._state_without(start_s, end_s) | also_erased(log, start_s, until_s)
+                    next(steps := log.erase_in_steps(start_s, end_s, state))
+                yield from (0 for _ in steps)
+                # Meanwhile the signals may have made more of what was still there.
+                with self._paused():
+                    log.erase(start_s, until_s, self._state_without(start_s, until_s))
+        except OSError as error:
+            raise StorageError(f"cannot erase {error.filename}: {error.strerror}") from error
+        for _ in range(READER_POLLS):
+            if log.settled or log.settle():
+                logger.info("erased what was asked")
+                return
+            yield READER_POLL_S
+        raise StorageError(
+            "the erase has not finished: the data is out of the log, but stays in its file while a backup, "
+            "an export or another program reads it. A running daemon then finishes by itself; "
+            "without one, erase again"
+        )
+
+    def _state_without(self, start_s: float, end_s: float) -> dict[str, Any]:
+        # Release 0.1 listed a phone's meal times, and they stay until that source next starts.
+        state: dict[str, Any] = {key: None for key in self.log.state_keys() if key.endswith(".meals")}
+        for stored in self.dated_state:
+            if stored.without and (values := stored.read(self.log.state)):
+                state |= stored.change(stored.without(values, start_s, end_s))
+        return state
+
+    def _without_erased(self, batch: Batch) -> Batch:
+        """Phones, sites and sensors still hold what the wearer erased here, and send it again."""
+        if not (ranges := erased_ranges(self.log)):
+            return batch
+
+        def is_new(time_s: float) -> bool:
+            return not any(start_s <= time_s < end_s for start_s, end_s in ranges)
+
+        return replace(
+            batch,
+            sensor_starts_s=[each for each in batch.sensor_starts_s if is_new(each)],
+            readings=[each for each in batch.readings if is_new(each.time_s)],
+            entries=[each for each in batch.entries if is_new(each.time_s)],
+        )
 
     @contextmanager
     def _paused(self) -> Iterator[None]:

@@ -1,9 +1,8 @@
-"""What a source remembers across restarts: its own progress, how far back to ask, and what was erased."""
+"""What a source remembers across restarts: its own progress, and how far back to ask."""
 
 import math
 from collections import deque
 from collections.abc import Iterable, Sequence
-from typing import Protocol, TypeVar
 
 from edge_monitor.core.batch import Batch
 from edge_monitor.core.samples import Reading
@@ -17,8 +16,6 @@ ACCOUNT_SUFFIX = ".account"
 """Ends the key of an account's token and waiting time, which `doctor` shares with the daemon."""
 BACKFILL_DELAY_S = 15 * MINUTE_S  # a sensor that returns sends its newest reading first, and the rest later
 POLLS_PER_SWEEP = 60
-_ERASED_KEY = "erased"
-ERASED = Stored(f"source.{_ERASED_KEY}", FORMAT, without=None)
 
 
 def recall(hub: Hub, key: str) -> Values:
@@ -29,14 +26,6 @@ def recall(hub: Hub, key: str) -> Values:
 
 async def remember(hub: Hub, key: str, values: Values) -> None:
     await hub.remember(key, {"format": FORMAT, **values})
-
-
-class _Timed(Protocol):
-    @property
-    def time_s(self) -> float: ...
-
-
-TimedT = TypeVar("TimedT", bound=_Timed)
 
 
 class Backfill:
@@ -67,37 +56,11 @@ class Backfill:
             self._newest_by_poll_s.append(newest_s)
 
 
-def not_erased(hub: Hub, fetched: Iterable[TimedT]) -> list[TimedT]:
-    """The other side still holds what the wearer erased here."""
-    erased = _erased(hub)
-    return [each for each in fetched if not any(start_s <= each.time_s < end_s for start_s, end_s in erased)]
-
-
 async def store_fetched(
     hub: Hub, feed: GlucoseFeed, readings: Sequence[Reading], unusable: int, sensor_starts_s: Iterable[float]
 ) -> None:
     """The readings are oldest first. A reply with nothing new has had its unusable records counted."""
     # First, so that the step to a new sensor is never taken for a meal.
-    await hub.add(
-        Batch(sensor_starts_s=[each for each in sensor_starts_s if first_kept_s(hub, each) == each])
-    )
+    await hub.add(Batch(sensor_starts_s=list(sensor_starts_s)))
     has_news = bool(readings) and readings[-1].time_s != feed.newest_s
-    await feed.store(not_erased(hub, readings), unusable if has_news else 0)
-
-
-def first_kept_s(hub: Hub, time_s: float) -> float:
-    """That time, or the end of the erased range that it lies in."""
-    for start_s, end_s in _erased(hub):
-        if start_s <= time_s < end_s:
-            time_s = end_s
-    return time_s
-
-
-def erased_ranges(earlier: Values, start_s: float, end_s: float) -> Values:
-    """What ERASED holds once that range is erased too."""
-    others = [each for each in earlier.get("ranges", []) if not start_s <= each[0] <= each[1] <= end_s]
-    return {"ranges": [*others, [start_s, end_s]]}
-
-
-def _erased(hub: Hub) -> list[list[float]]:
-    return sorted(recall(hub, _ERASED_KEY).get("ranges", []))
+    await feed.store(readings, unusable if has_news else 0)

@@ -68,7 +68,7 @@ def _continues(log: EventLog, copied_seq: int, copied_id: str | None) -> bool:
 
 def _copy_batch(log: EventLog, path: Path, max_bytes: int) -> bool:
     """Return whether there is more to copy."""
-    with closing(log_file.open_for_writing(path, wal=False)) as backup:
+    with closing(log_file.open_for_writing(path, log.pulse)) as backup:
         held = all_state(backup)
         copied = held.get(COPIED_KEY) or [BEFORE_ALL, None]
         if not _continues(log, *copied):
@@ -85,6 +85,7 @@ def _copy_batch(log: EventLog, path: Path, max_bytes: int) -> bool:
                 pass
             state = dict.fromkeys(held) | log.all_state() | {COPIED_KEY: copied}
             put_state(backup, {key: value for key, value in state.items() if value != held.get(key)})
-        if log_file.wastes_room(backup, max_bytes):
-            log_file.compact(backup, log.pulse)
+        while log_file.shrink_to_limit(backup, max_bytes):
+            log.pulse()
+        log_file.settle(backup)
     return len(rows) == log_file.BATCH_ROWS

@@ -4,22 +4,27 @@ import logging
 import math
 import secrets
 import sqlite3
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from edge_monitor.core.errors import StorageError
 from edge_monitor.core.events.base import Event, Record, to_record
-from edge_monitor.core.stored import NewerFormatError, format_of
+from edge_monitor.core.stored import NewerFormatError, Stored, format_of
 from edge_monitor.store import erasure, log_file, rescue
 from edge_monitor.store.cursors import Cursors
+from edge_monitor.store.erasure import Step
 from edge_monitor.store.log_file import Pulse
 from edge_monitor.store.log_reader import IDENTITY_KEY, WEARER_KEY, LogReader
 from edge_monitor.store.rows import delete_events, insert_event, put_state
+from edge_monitor.store.scrub import WritingConnection
 
 OWN_STATE = "log."
 """The prefix of state about the log itself, which is neither erased nor restored."""
+_ERASING = Stored("log.erasing", 1, without=None)
+"""The range of an erase that is under way, and the last event that it may take."""
+_ROOM_TO_OPEN_BYTES = 2**16
 
 logger = logging.getLogger(__name__)
 
@@ -30,12 +35,16 @@ def new_identity(*, from_release: bool = False) -> dict[str, Any]:
 
 
 class EventLog(LogReader):
-    def __init__(self, connection: sqlite3.Connection, path: Path | None, pulse: Pulse) -> None:
+    _connection: WritingConnection
+
+    def __init__(self, connection: WritingConnection, path: Path | None, pulse: Pulse) -> None:
         super().__init__(connection, path)
         self.listeners: list[Callable[[list[Record]], None]] = []
         """Called on the writing thread: with the new records after a commit, and with none after an erase."""
         self.write_fault: str | None = None
         """Why the last write failed, until one succeeds."""
+        self.settled = True
+        """False while a reader, or a fault, keeps deleted bytes in the files. `settle` tries again."""
         self.pulse = pulse
         self.cursors = Cursors()
         self.cursors.load(self.state, self.last_seq)
@@ -44,15 +53,24 @@ class EventLog(LogReader):
 
     @staticmethod
     def open(  # type: ignore[override]
-        data_dir: Path | None, wearer: str | None = None, pulse: Pulse = log_file.no_pulse
+        data_dir: Path | None,
+        wearer: str | None = None,
+        pulse: Pulse = log_file.no_pulse,
+        *,
+        checked: bool = True,
     ) -> "EventLog":
-        """With no folder, nothing is kept. With no wearer, the folder's own is used."""
+        """With no folder, nothing is kept. With no wearer, the folder's own is used.
+
+        With `checked`, all of a small log is read first, to find damage.
+        """
         path = data_dir / log_file.LOG_NAME if data_dir else None
         with ExitStack() as held:
             if data_dir:
                 held.enter_context(log_file.lock_folder(data_dir))
+            if path:
+                log_file.spend_reserve(path, _ROOM_TO_OPEN_BYTES)
             try:
-                if path and rescue.is_needed(path):
+                if path and rescue.is_needed(path, checked):
                     rescue.replace_damaged(path, pulse)
                 connection = _open_or_rescue(path, pulse)
             except (sqlite3.Error, OSError) as error:
@@ -62,6 +80,7 @@ class EventLog(LogReader):
             if not log.identity:
                 log.append([], new_identity(from_release=bool(log.last_seq or log.state_keys())))
             log._name_wearer(wearer or log.wearer)
+            log._resume_erasing()
             log._held = held.pop_all()
         return log
 
@@ -78,6 +97,9 @@ class EventLog(LogReader):
     def close(self) -> None:
         with suppress(StorageError):
             self.save_cursors()
+        with suppress(StorageError):
+            self.settle()
+        self.keep_reserve()
         super().close()
         self._held.close()
 
@@ -113,27 +135,75 @@ class EventLog(LogReader):
             with self.transaction():
                 pass
 
+    def purge(
+        self,
+        seqs: Collection[int] = (),
+        overwritten: Mapping[int, Record] | None = None,
+        state: Mapping[str, Any] | None = None,
+        adding: Iterable[Record] = (),
+    ) -> int:
+        """Delete or overwrite rows for good, in the daemon's backup too, and return how many were deleted.
+
+        It is one transaction with `state` and `adding`. No old byte stays, once `settled` is true.
+        """
+        with self._lock, self._using_reserve():
+            self.cursors.note_erasure()
+            deleted, new = self._take(Step(seqs, overwritten or {}), state, adding)
+            if new:
+                self._notify(new)
+            self._notify([])
+        return deleted
+
     def erase(
         self, start_s: float = 0, end_s: float = math.inf, state: Mapping[str, Any] | None = None
     ) -> int:
-        """Delete the events that are about a range of time, and leave no copy in the data folder."""
-        with self._lock:
-            self.check()  # a damaged index could hide events from the erase
-            doomed = [seq for seq, _ in erasure.events_about(self, start_s, end_s)]
-            if self.path:
-                remaining = {**self.all_state(), **(state or {})}
-                erasure.erase_copies(self.path, doomed, start_s, end_s, remaining, self.pulse)
-            self.cursors.note_erasure()
-            with self.transaction() as connection:
-                erased = erasure.delete_without_trace(self, connection, doomed)
-                put_state(connection, state or {})
-            self.unreadable -= set(doomed)
-            self._notify([])
-            self.compact()
-        return erased
+        """Purge the events that are about a range of time, and return their number."""
+        return sum(self.erase_in_steps(start_s, end_s, state))
 
-    def compact(self) -> None:
-        self._ask(lambda connection: log_file.compact(connection, self.pulse))
+    def erase_in_steps(
+        self, start_s: float, end_s: float, state: Mapping[str, Any] | None = None
+    ) -> Iterator[int]:
+        """The same, in short transactions. Once the first is made, the next start finishes what is left."""
+        yield from self._finish_erasing()
+        with self._lock, self._using_reserve():
+            if self.path:
+                erasure.remove_spare_copies(self.path.parent)
+            task = {"start_s": start_s, "end_s": end_s, "last_seq": self.last_seq}
+            self._take(Step(), {**(state or {}), **_ERASING.change(task)})
+        yield 0
+        yield from self._finish_erasing()
+
+    def erase_all(self, state: Mapping[str, Any]) -> None:
+        """Only the log's own state is left, and this."""
+        with self._lock, self._using_reserve():
+            if self.path:
+                erasure.remove_spare_copies(self.path.parent)
+                erasure.remove_backup(self.path.parent)
+            self.cursors.note_erasure()
+            own = {key: self.state(key) for key in self.state_keys() if key.startswith(OWN_STATE)}
+            kept = own | self.cursors.unsaved() | _ERASING.change(None) | dict(state)
+            last_seq = self.last_seq
+            with suppress(StorageError):  # the file may be unable to grow, and is about to shrink
+                self.settle()
+            self._ask(lambda _: log_file.empty(self._connection, last_seq, kept))
+            self.unreadable, self.settled = set(), False
+            self._notify([])
+            self.settle()
+
+    def settle(self) -> bool:
+        """Clear the files of what was deleted. Return False, and at once, if a reader still needs it."""
+        with self._lock:
+            self.settled = False
+            self.settled = self._ask(lambda _: log_file.settle(self._connection))
+            return self.settled
+
+    def shrink_to_limit(self, max_bytes: int) -> None:
+        while self._ask(lambda _: log_file.shrink_to_limit(self._connection, max_bytes)):
+            self.pulse()
+
+    def keep_reserve(self) -> None:
+        if self.path:
+            log_file.keep_reserve(self.path)
 
     def check(self) -> None:
         """Read the whole file, so that damage is found while the backup can still mend it."""
@@ -163,12 +233,75 @@ class EventLog(LogReader):
                 raise failure from error
             self.cursors.mark_saved(cursors)
             self.write_fault = None
+            # The commit stands. If there is no room for this, a later write says so.
+            with suppress(sqlite3.Error, OSError):
+                if self.path and connection.checkpoint_is_due():
+                    connection.checkpoint()
 
     @contextmanager
     def paused(self) -> Iterator[None]:
         """No other thread reads or writes meanwhile."""
         with self._lock:
             yield
+
+    @contextmanager
+    def _using_reserve(self) -> Iterator[None]:
+        if self.path:
+            log_file.spend_reserve(self.path)
+        try:
+            yield
+        finally:
+            self.keep_reserve()
+
+    def _take(
+        self, step: Step, state: Mapping[str, Any] | None = None, adding: Iterable[Record] = ()
+    ) -> tuple[int, list[Record]]:
+        """Return how many rows were deleted, and the records that were new."""
+        erasure.edit_backup(self, step, state)
+        with self.transaction() as connection:
+            deleted = step.apply(connection)
+            new = [record for record in adding if self._add(connection, record)]
+            put_state(connection, state or {})
+        self.unreadable -= set(step.deleted)
+        with suppress(StorageError):  # `settled` tells
+            self.settle()
+        self.pulse()
+        return deleted, new
+
+    def _finish_erasing(self) -> Iterator[int]:
+        if not (task := _ERASING.read(self.state)):
+            return
+        range_s = task["start_s"], task["end_s"]
+        with self._lock, self._using_reserve():
+            backup_steps = erasure.backup_steps(self, *range_s, task["last_seq"])
+        for step in backup_steps:
+            with self._lock, self._using_reserve():
+                erasure.edit_backup(self, step)
+            yield 0
+        for step in erasure.steps(self, *range_s, task["last_seq"]):
+            with self._lock, self._using_reserve():
+                deleted, _ = self._take(step)
+            yield deleted
+        while self._give_back_room():
+            yield 0
+        self.purge(state=_ERASING.change(None))
+        if not self._ask(log_file.can_shrink):  # a release's log, for whose migration there was no room
+            self._ask(lambda _: self._connection.scrub())
+
+    def _give_back_room(self) -> bool:
+        with self._lock, self._using_reserve():
+            # Beside a reader this would only fill the write-ahead log.
+            return self.settled and self._ask(log_file.give_back_room) and self.settle()
+
+    def _resume_erasing(self) -> None:
+        """After a kill. If there is no room for it, the next erase goes on with it."""
+        with suppress(StorageError):
+            for _ in self._finish_erasing():
+                pass
+            if self.path and self.path.with_name(f"{log_file.BACKUP_NAME}-wal").exists():
+                erasure.edit_backup(self, Step())
+            self.settle()
+        self.keep_reserve()
 
     def _add(self, connection: sqlite3.Connection, record: Record) -> bool:
         if self.unreadable:  # an event that comes again takes the place of its unreadable row
@@ -215,7 +348,7 @@ class EventLog(LogReader):
         self.cursors.limit(self.last_seq)
 
 
-def _open_or_rescue(path: Path | None, pulse: Pulse) -> sqlite3.Connection:
+def _open_or_rescue(path: Path | None, pulse: Pulse) -> WritingConnection:
     """The migration of a large log can meet damage that the check at the start did not look for."""
     try:
         return log_file.open_for_writing(path, pulse)

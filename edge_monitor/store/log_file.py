@@ -1,9 +1,11 @@
 """The log's file: its format and migration, its durability settings, and how damage is recognised."""
 
 import fcntl
+import os
+import shutil
 import sqlite3
-from collections.abc import Callable
-from contextlib import closing, suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -11,17 +13,20 @@ from edge_monitor.core.atomic import replacing
 from edge_monitor.core.errors import StorageError
 from edge_monitor.store.pages import SMALL_PAGE_BYTES
 from edge_monitor.store.rows import all_state, checksum, checksum_column, intact_record, put_state
+from edge_monitor.store.scrub import CHECKPOINT_BYTES, WritingConnection, pragma
 
 LOG_NAME = "log.sqlite3"
 BACKUP_NAME = "log.backup.sqlite3"
 COPIED_KEY = "log.backup"
 """In the backup: the sequence number and id of the last event that it has seen."""
 FORMAT = 3
-"""Format 3 has the tables of format 2, and meal notes that its release would misread."""
+"""Format 3 has the tables of format 2, more indexes, and meal notes that its release would misread."""
 _NO_SUCH_FORMAT = 2**16
 # Checking reads the whole file. A larger one is checked while the daemon runs.
 CHECK_AT_START_BYTES = 64 * 2**20
-CHECKPOINT_BYTES = 2**21
+RESERVE_NAME = "log.reserve"
+_SPARE_BYTES = 2**18
+_INCREMENTAL = 2
 BATCH_ROWS = 2000
 PULSE_EVERY_STEPS = 100_000
 
@@ -39,6 +44,23 @@ CREATE TABLE IF NOT EXISTS events (
 CREATE UNIQUE INDEX IF NOT EXISTS events_by_time ON events (type, time_s, id);
 CREATE TABLE IF NOT EXISTS state (key TEXT PRIMARY KEY, json TEXT NOT NULL, checksum INTEGER);
 COMMIT;
+"""
+
+
+def _text_after(opening: str) -> str:
+    return f"substr(json, instr(json, '{opening}') + {len(opening)})"
+
+
+# Cut from the text, since SQLite's JSON functions would fail on a damaged row.
+_FROM_ID = _text_after('"meal_id":"')
+MEAL_ID = f"substr({_FROM_ID}, 1, instr({_FROM_ID}, '\"'))"
+MEAL_MINUTE = "substr({}, 1, 16)".format(_text_after('"meal_time":"'))
+OF_A_MEAL = "substr(type, 1, 5) = 'meal.' AND instr(json, '\"meal_id\":\"')"
+NAMES_OWN_MEAL = "type || '' = 'meal.estimate' AND instr(json, '\"personal\":true')"
+_MEAL_INDEXES = f"""
+CREATE INDEX IF NOT EXISTS meals_by_id ON events ({MEAL_ID}) WHERE {OF_A_MEAL};
+CREATE INDEX IF NOT EXISTS meals_by_time ON events ({MEAL_MINUTE}) WHERE {OF_A_MEAL};
+CREATE INDEX IF NOT EXISTS estimates_of_own_meals ON events (time_s) WHERE {NAMES_OWN_MEAL};
 """
 _NOT_DAMAGE = (
     *(sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED, sqlite3.SQLITE_NOMEM, sqlite3.SQLITE_PERM),
@@ -113,35 +135,54 @@ def open_for_reading(path: Path) -> sqlite3.Connection:
     return connection
 
 
-def open_for_writing(path: Path | None, pulse: Pulse = no_pulse, *, wal: bool = True) -> sqlite3.Connection:
+def open_for_writing(path: Path | None, pulse: Pulse = no_pulse, *, wal: bool = True) -> WritingConnection:
     """Open, create or migrate a log. With no path it is a nameless file that vanishes when closed."""
     if path and not path.exists():
         path.touch(mode=0o600)
-    connection = sqlite3.connect(path or "", check_same_thread=False)
+    connection = sqlite3.connect(path or "", check_same_thread=False, factory=WritingConnection)
     try:
         found = check_format(connection, path)
-        if path and wal and found == 1 and pragma(connection, "page_size") != SMALL_PAGE_BYTES:
+        if path and wal and found and not can_shrink(connection):
             connection.close()
-            _shrink_pages(path.resolve(), pulse)
-            connection = sqlite3.connect(path, check_same_thread=False)
+            _write_anew(path.resolve(), pulse)
+            connection = sqlite3.connect(path, check_same_thread=False, factory=WritingConnection)
         if path:
+            connection.path = path.resolve()
             # FULL syncs each commit, so an acknowledged reading survives a power cut.
             connection.execute("PRAGMA synchronous = FULL")
-            connection.execute(f"PRAGMA page_size = {SMALL_PAGE_BYTES}")
+            if not found:
+                _choose_layout(connection)
             if wal:
                 connection.execute("PRAGMA journal_mode = WAL")
-                connection.execute(f"PRAGMA wal_autocheckpoint = {CHECKPOINT_BYTES // SMALL_PAGE_BYTES}")
+                connection.execute("PRAGMA wal_autocheckpoint = 0")  # see scrub.py
             connection.execute("PRAGMA journal_size_limit = 8388608")
             connection.execute("PRAGMA secure_delete = ON")
         if found < 2:
             connection.executescript(_SCHEMA)
             _add_checksums(connection, pulse)
+        # With no room for them the log works as well, and an erase reads more of it.
+        with suppress(sqlite3.OperationalError), _pulsing(connection, pulse):
+            connection.executescript(_MEAL_INDEXES)
         if found < FORMAT:
             connection.execute(f"PRAGMA user_version = {FORMAT}")
     except BaseException:
         connection.close()
         raise
     return connection
+
+
+def _choose_layout(connection: sqlite3.Connection, page_bytes: int = SMALL_PAGE_BYTES) -> None:
+    connection.execute(f"PRAGMA page_size = {page_bytes}")
+    connection.execute(f"PRAGMA auto_vacuum = {_INCREMENTAL}")
+
+
+@contextmanager
+def _pulsing(connection: sqlite3.Connection, pulse: Pulse) -> Iterator[None]:
+    connection.set_progress_handler(pulse, PULSE_EVERY_STEPS)
+    try:
+        yield
+    finally:
+        connection.set_progress_handler(None, 0)
 
 
 def _add_checksums(connection: sqlite3.Connection, pulse: Pulse) -> None:
@@ -169,21 +210,23 @@ def _add_checksums(connection: sqlite3.Connection, pulse: Pulse) -> None:
         pulse()
 
 
-def _shrink_pages(path: Path, pulse: Pulse) -> None:
-    """Beside another reader, or with no room for a copy, they stay large, and the log works as well."""
-    with (
-        suppress(sqlite3.OperationalError, OSError),
-        replacing(path) as draft,
-        closing(sqlite3.connect(path, timeout=0)) as connection,
-    ):
-        connection.execute("PRAGMA journal_mode = DELETE")  # which leaves no write-ahead log
-        connection.execute(f"PRAGMA page_size = {SMALL_PAGE_BYTES}")
-        connection.set_progress_handler(pulse, PULSE_EVERY_STEPS)
-        connection.execute("VACUUM INTO ?", (str(draft),))
+def _write_anew(path: Path, pulse: Pulse) -> None:
+    """A release's log gets today's layout, and loses the remnants of what was deleted from it.
+
+    Beside another reader, or with no room for a copy, that waits for the next time.
+    """
+    with suppress(sqlite3.OperationalError, OSError):
+        if shutil.disk_usage(path.parent).free < 1.1 * path.stat().st_size:
+            return
+        with replacing(path) as draft, closing(sqlite3.connect(path, timeout=0)) as connection:
+            connection.execute("PRAGMA journal_mode = DELETE")  # which leaves no write-ahead log
+            _choose_layout(connection)
+            with _pulsing(connection, pulse):
+                connection.execute("VACUUM INTO ?", (str(draft),))
 
 
-def pragma(connection: sqlite3.Connection, name: str) -> int:
-    return int(connection.execute(f"PRAGMA {name}").fetchone()[0])
+def can_shrink(connection: sqlite3.Connection) -> bool:
+    return pragma(connection, "auto_vacuum") == _INCREMENTAL
 
 
 def used_bytes(connection: sqlite3.Connection) -> int:
@@ -191,26 +234,63 @@ def used_bytes(connection: sqlite3.Connection) -> int:
     return used_pages * pragma(connection, "page_size")
 
 
-def wastes_room(connection: sqlite3.Connection, max_bytes: int) -> bool:
-    """Whether the file is well over its limit for no reason, as after that limit was lowered."""
+def give_back_room(connection: sqlite3.Connection, most_pages: int = 250) -> bool:
+    """Shorten the file by some of its free pages. Return whether it has more."""
+    if not (most_pages and can_shrink(connection) and pragma(connection, "freelist_count")):
+        return False
+    connection.executescript(f"PRAGMA incremental_vacuum({most_pages})")
+    return pragma(connection, "freelist_count") > 0
+
+
+def shrink_to_limit(connection: WritingConnection, max_bytes: int) -> bool:
+    """One step, if the file is well over its limit for no reason. Return whether another is due."""
     file_bytes = pragma(connection, "page_count") * pragma(connection, "page_size")
-    return file_bytes > 1.1 * max(max_bytes, used_bytes(connection))
+    more = file_bytes > 1.1 * max_bytes and give_back_room(connection)
+    if file_bytes > 1.1 * max_bytes and connection.checkpoint_is_due():
+        connection.checkpoint()
+    return more
+
+
+def settle(connection: WritingConnection) -> bool:
+    """Leave no byte of what was deleted. Return False if a reader still needs it."""
+    return connection.checkpoint(truncate=True)
+
+
+def empty(connection: sqlite3.Connection, last_seq: int, state: Mapping[str, object]) -> None:
+    """Copy a log with only that state over it: one transaction of a few pages, however large it was."""
+    with closing(sqlite3.connect(":memory:")) as fresh:
+        _choose_layout(fresh, pragma(connection, "page_size"))
+        fresh.executescript(f"{_SCHEMA} {_MEAL_INDEXES} PRAGMA user_version = {FORMAT};")
+        with fresh:
+            fresh.execute("INSERT INTO sqlite_sequence VALUES ('events', ?)", (last_seq,))
+            put_state(fresh, state)
+        fresh.backup(connection)
+
+
+def keep_reserve(path: Path) -> None:
+    """Hold room for an erase on a full disk: for a checkpoint, and after that for one step at a time."""
+    with suppress(OSError), open(path.with_name(RESERVE_NAME), "ab", opener=_private) as reserve:
+        held_bytes = os.fstat(reserve.fileno()).st_size
+        wanted_bytes = min(path.stat().st_size, CHECKPOINT_BYTES) + _SPARE_BYTES
+        os.posix_fallocate(reserve.fileno(), 0, min(wanted_bytes, held_bytes + shutil.disk_usage(path).free))
+
+
+def spend_reserve(path: Path, most_bytes: int = 2 * CHECKPOINT_BYTES) -> None:
+    """Only if the disk is all but full."""
+    with suppress(OSError):
+        if shutil.disk_usage(path.parent).free < 2 * most_bytes:
+            reserve = path.with_name(RESERVE_NAME)
+            os.truncate(reserve, max(reserve.stat().st_size - most_bytes, 0))
+
+
+def _private(name: str, flags: int) -> int:
+    return os.open(name, flags, 0o600)
 
 
 def compact(connection: sqlite3.Connection, pulse: Pulse) -> None:
-    """Write the file anew, which frees unused pages and the stale copies that moved rows leave in used ones.
-
-    It needs room for a second copy. Without that, deleted rows have still been overwritten where they lay.
-    """
-    connection.set_progress_handler(pulse, PULSE_EVERY_STEPS)
-    try:
+    """Write a copy of the log anew, so that it keeps no remnant of what was taken out of it."""
+    with _pulsing(connection, pulse):
         connection.execute("VACUUM")
-    except sqlite3.Error as error:
-        if is_damage(error):
-            raise
-    finally:
-        connection.set_progress_handler(None, 0)
-    connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
 
 
 def is_damaged(path: Path, check_to_bytes: float = CHECK_AT_START_BYTES, pulse: Pulse = no_pulse) -> bool:

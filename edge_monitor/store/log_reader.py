@@ -6,7 +6,7 @@ import logging
 import math
 import sqlite3
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple, Self, TypeVar
@@ -14,8 +14,10 @@ from typing import Any, NamedTuple, Self, TypeVar
 from edge_monitor.core.errors import InputError, StorageError
 from edge_monitor.core.events.base import Event, EventT, Extent, Record
 from edge_monitor.core.events.catalog import EVENT_TYPES
+from edge_monitor.core.events.meals import MealNote
+from edge_monitor.core.timestamps import iso_utc
 from edge_monitor.store import log_file, rescue
-from edge_monitor.store.log_file import DamageError
+from edge_monitor.store.log_file import MEAL_ID, MEAL_MINUTE, NAMES_OWN_MEAL, OF_A_MEAL, DamageError
 from edge_monitor.store.rows import all_state, as_wearer, checksum_column, intact_record, intact_state
 
 WEARER_KEY = "log.wearer"
@@ -25,6 +27,7 @@ DEFAULT_WEARER = "me"
 PAGE_ROWS = 500
 BEFORE_ALL = -(2**63)
 """Below every sequence number. A rescue gives a negative one to an event whose own was lost."""
+_LAST_DATE_S = 253_402_300_000
 
 T = TypeVar("T")
 logger = logging.getLogger(__name__)
@@ -35,6 +38,10 @@ class Row(NamedTuple):
     seq: int
     record: Record | None
     """As it was stored, or None if it is unreadable."""
+
+
+def _quoted(text: str) -> str:
+    return json.dumps(text, ensure_ascii=False)
 
 
 class LogReader:
@@ -176,6 +183,39 @@ class LogReader:
         while rows := self.rows_after(seq, PAGE_ROWS):
             yield rows
             seq = rows[-1].seq
+
+    def seqs(self, event_type: str, start_s: float, end_s: float) -> list[int]:
+        """From the index alone."""
+        sql = "SELECT seq FROM events WHERE type = ? AND time_s >= ? AND time_s < ?"
+        return [seq for (seq,) in self._query(sql, event_type, start_s, end_s)]
+
+    def keys(self, seqs: Iterable[int]) -> list[tuple[str, float, str, int]]:
+        """The type, time, id and number of each."""
+        sql = "SELECT type, time_s, id, seq FROM events WHERE seq IN (SELECT value FROM json_each(?))"
+        return self._query(sql, json.dumps(list(seqs)))
+
+    def counts(self) -> dict[str, int]:
+        return dict(self._query("SELECT type, count(*) FROM events GROUP BY type"))
+
+    def meals_near(self, start_s: float, end_s: float) -> Iterator[list[Row]]:
+        """All rows, oldest first, of each meal that any event has put in that range, to the minute."""
+        minutes = (iso_utc(min(max(each, 0), _LAST_DATE_S))[:16] for each in (start_s, end_s))
+        sql = f"SELECT {MEAL_ID} FROM events WHERE {OF_A_MEAL} AND {MEAL_MINUTE} BETWEEN ? AND ?"
+        for (meal_id,) in dict.fromkeys(self._query(sql, *minutes)):
+            yield sorted(self._select(f"WHERE {OF_A_MEAL} AND {MEAL_ID} = ?", meal_id))
+
+    def notes_named(self, name: str) -> list[int]:
+        sql = "SELECT seq FROM events WHERE type = ? AND instr(json, ?)"
+        return [seq for (seq,) in self._query(sql, MealNote.TYPE, f'"name":{_quoted(name)},')]
+
+    def estimates_naming(self, names: Collection[str]) -> list[Row]:
+        """Those that list one of the wearer's own meals, and an atom by one of these names."""
+        openings = json.dumps([f'{{"name":{_quoted(name)},"weight":' for name in names])
+        naming = "EXISTS (SELECT 1 FROM json_each(?) WHERE instr(events.json, value))"
+        return self._select(f"WHERE {NAMES_OWN_MEAL} AND {naming}", openings) if names else []
+
+    def parsed(self, row: Row) -> Event | None:
+        return row.record and self._parsed(EVENT_TYPES[row.record.type], row)
 
     def copy_to(self, path: Path) -> None:
         """Write a new file with the log as it is at one moment."""

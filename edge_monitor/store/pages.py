@@ -14,7 +14,7 @@ from typing import BinaryIO, Self
 SMALL_PAGE_BYTES, LARGE_PAGE_BYTES = 1024, 4096
 _TABLE_LEAF, _INDEX_LEAF = 13, 10
 _SAMPLED_PAGES = 4000
-_WAL_HEADER_BYTES, _FRAME_HEADER_BYTES = 32, 24
+WAL_HEADER_BYTES, FRAME_HEADER_BYTES = 32, 24
 _LONGEST_ROW_BYTES = 16 * 2**20
 _INTEGER_BYTES = {1: 1, 2: 2, 3: 3, 4: 4, 5: 6, 6: 8}
 _CONSTANTS = {0: None, 8: 0, 9: 1}
@@ -33,7 +33,7 @@ class Pages:
                 wal = files.enter_context(Path(f"{path}-wal").open("rb", buffering=0))
                 if (stated := int.from_bytes(_read(wal, 8, 4))) in (SMALL_PAGE_BYTES, LARGE_PAGE_BYTES):
                     self._page_bytes = stated
-                frames = _committed_frames(wal, self._page_bytes)
+                frames = committed_frames(wal, self._page_bytes)
                 self._newer = {number: (wal, offset) for number, offset in frames.items()}
             self.count = max([-(-path.stat().st_size // self._page_bytes), *self._newer])
             self._files = files.pop_all()
@@ -114,20 +114,20 @@ def _likely_page_bytes(file: BinaryIO) -> int:
     return SMALL_PAGE_BYTES if 2 * between > len(leaves) else LARGE_PAGE_BYTES
 
 
-def _committed_frames(wal: BinaryIO, page_bytes: int) -> dict[int, int]:
+def committed_frames(wal: BinaryIO, page_bytes: int) -> dict[int, int]:
     """Where the write-ahead log holds the newest copy of each page."""
-    salt, offset = _read(wal, 16, 8), _WAL_HEADER_BYTES
+    salt, offset = _read(wal, 16, 8), WAL_HEADER_BYTES
     committed: dict[int, int] = {}
     pending: dict[int, int] = {}
     while (
-        len(header := _read(wal, offset, _FRAME_HEADER_BYTES)) == _FRAME_HEADER_BYTES and header[8:16] == salt
+        len(header := _read(wal, offset, FRAME_HEADER_BYTES)) == FRAME_HEADER_BYTES and header[8:16] == salt
     ):
         number, pages_after_commit = struct.unpack_from(">II", header)
-        pending[number] = offset + _FRAME_HEADER_BYTES
+        pending[number] = offset + FRAME_HEADER_BYTES
         if pages_after_commit:
             committed |= {number: at for number, at in pending.items() if number <= pages_after_commit}
             pending = {}
-        offset += _FRAME_HEADER_BYTES + page_bytes
+        offset += FRAME_HEADER_BYTES + page_bytes
     return committed
 
 

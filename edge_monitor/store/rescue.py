@@ -24,10 +24,13 @@ BATCH_PAGES = 2000
 logger = logging.getLogger(__name__)
 
 
-def is_needed(path: Path) -> bool:
+def is_needed(path: Path, checked: bool) -> bool:
     vanished = path.with_name(BACKUP_NAME).exists() and not (path.exists() and path.stat().st_size)
     begun = path.with_name(DRAFT_NAME).exists()
-    return vanished or begun or log_file.is_marked_read_only(path) or log_file.is_damaged(path)
+    check_to_bytes = log_file.CHECK_AT_START_BYTES if checked else 0
+    return (
+        vanished or begun or log_file.is_marked_read_only(path) or log_file.is_damaged(path, check_to_bytes)
+    )
 
 
 def replace_damaged(path: Path, pulse: Pulse) -> None:
@@ -37,6 +40,7 @@ def replace_damaged(path: Path, pulse: Pulse) -> None:
     try:
         with closing(log_file.open_for_writing(draft, wal=False)) as fresh:
             aside = path.with_name(_finish_draft(fresh, path, pulse))
+            fresh.scrub()
     except (sqlite3.Error, OSError):
         log_file.remove(draft)  # it would hold the room that the disk lacks
         raise

@@ -23,13 +23,11 @@ def prune(log: EventLog, max_bytes: int, cursor: Cursor | None) -> int:
     while True:
         with log.transaction() as connection:
             dropped = drop_oldest(connection, max_bytes)
-            wasteful = log_file.wastes_room(connection, max_bytes)
         if not dropped:
             break
         if cursor:
             unsent += sum(seq > cursor.position(event_type) for _, seq, event_type in dropped)
-    if wasteful:
-        log.compact()
+    log.shrink_to_limit(max_bytes)
     return unsent
 
 

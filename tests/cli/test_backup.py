@@ -16,7 +16,7 @@ from edge_monitor.store.log import EventLog
 from edge_monitor.store.log_reader import LogReader
 from tests.support.cli import run_cli
 from tests.support.daemon import UploadDaemon
-from tests.support.days import glucose_days, reading_events
+from tests.support.days import glucose_days, reading_events, write_glucose
 
 
 @pytest.fixture
@@ -47,9 +47,9 @@ def test_beside_a_running_daemon_it_undoes_an_erase_and_keeps_what_came_since(tm
         daemon.upload(day[:160])
         run_cli("backup", folder, "--config", daemon.config)
         run_cli("erase", "--all", "--yes", "--config", daemon.config)
-        daemon.upload(day[150:170])
+        run_cli("import", write_glucose(tmp_path / "a.csv", day[150:170]), "--config", daemon.config)
         run_cli("restore", *folder.iterdir(), "--config", daemon.config)
-        daemon.upload(day[170:])
+        run_cli("import", write_glucose(tmp_path / "b.csv", day[170:]), "--config", daemon.config)
         daemon.stop()
     assert len(list(read_events(daemon.data_dir, types="glucose.reading"))) == len(day)
     assert len(list(read_events(daemon.data_dir, types="meal.onset"))) == 3

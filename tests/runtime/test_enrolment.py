@@ -79,13 +79,13 @@ async def test_a_cancelled_enrolment_learns_nobody(monitor):
     ("command", "stays"),
     [
         (EraseCommand(), False),
-        (EraseCommand(start=NOON_S - 10, end=NOON_S), False),
+        (EraseCommand(start=NOON_S - 10, end=NOON_S), True),
         (EraseCommand(start=NOON_S + 2), True),
         (EraseCommand(end=NOON_S - 600), True),
         (parse_command("enrol", {"action": "forget"}), False),
     ],
 )
-async def test_erasing_the_time_of_the_sample_removes_the_voiceprint(monitor, command, stays):
+async def test_the_voiceprint_goes_only_when_forgotten_or_with_everything(monitor, command, stays):
     await enrol_from_a_file(monitor)
     await hear(monitor, wearer(2))
     assert monitor.live_voice.own_voice.recognising

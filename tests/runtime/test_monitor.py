@@ -141,7 +141,7 @@ async def test_erasing_everything_takes_what_was_learned_and_what_was_under_way(
     await monitor.execute(EraseCommand())
     await monitor.write_pending()
     assert {record.type for record in monitor.log.records()} <= {SourceStatus.TYPE}
-    assert sorted(monitor.log.state_keys()) == ["log.cursors", "log.wearer", "source.erased"]
+    assert [key for key in monitor.log.state_keys() if not key.startswith("log.")] == ["source.erased"]
     # Only the span itself is kept, so that no cloud sends it again.
     assert monitor.log.state("source.erased") == {"format": 1, "ranges": [[0, monitor.clock.now_s()]]}
 

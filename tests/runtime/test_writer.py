@@ -91,7 +91,7 @@ def test_only_analysis_loads_a_model():
         writer.execute(VoiceRatingCommand(effort=7))
         writer.execute(EraseCommand())
         with pytest.raises(LookupError, match="meal"):
-            writer.add(Batch(readings=DAYS))
+            writer.add(Batch(readings=DAYS, is_history=True))
 
 
 def test_a_recording_that_cannot_be_stored_fails_its_import(tmp_path):

@@ -168,10 +168,3 @@ async def test_a_new_rhythm_is_a_new_sensor(hub, share, following, gap_s):
     async with following() as run:
         await run.run_for(2400)
     assert hub.sensor_starts_s == {start_s + gap_s}
-
-
-async def test_what_was_erased_is_not_fetched_back(hub, following):
-    now_s = hub.clock.now_s()
-    await hub.remember("erased", {"format": 1, "ranges": [[0, now_s - 600]]})
-    async with following():
-        assert times_s(hub) == [now_s - 600, now_s - 300, now_s]

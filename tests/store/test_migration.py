@@ -29,7 +29,8 @@ def folder(tmp_path):
 
 
 def contents(log):
-    return [record.json for record in log.records()], log.all_state()
+    state = {key: value for key, value in log.all_state().items() if key != "log.identity"}
+    return [record.json for record in log.records()], state
 
 
 def test_reading_leaves_it_as_it_is(folder):

@@ -6,7 +6,6 @@ from uuid import UUID
 
 from edge_monitor.core.stored import Values
 from edge_monitor.core.timestamps import DAY_S
-from edge_monitor.sources.backfill import not_erased
 from edge_monitor.sources.cloud.connection import TokenRefusedError, call
 from edge_monitor.sources.cloud.source import CloudSource
 from edge_monitor.sources.fault import source_secret
@@ -64,7 +63,7 @@ class LibreLinkUpSource(CloudSource):
             news = [reading for reading in news if reading.time_s != graph.current.time_s]
             news.append(graph.current)
         if news:
-            await feed.store(not_erased(hub, sorted(news, key=lambda each: each.time_s)), graph.unusable)
+            await feed.store(sorted(news, key=lambda each: each.time_s), graph.unusable)
             times_s = sorted([*self._delivered_s, *(reading.time_s for reading in news)])
             self._delivered_s = times_s[-REMEMBERED_TIMES:]
 

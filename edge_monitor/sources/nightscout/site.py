@@ -16,8 +16,6 @@ from edge_monitor.files.nightscout_treatments import Treatments, parse_listed
 from edge_monitor.sources.backfill import (
     POLLS_PER_SWEEP,
     Backfill,
-    first_kept_s,
-    not_erased,
     recall,
     remember,
     store_fetched,
@@ -77,7 +75,7 @@ class SiteSource(CloudSource):
 
     async def deliver(self, hub: Hub, feed: GlucoseFeed) -> None:
         now_s = hub.clock.now_s()
-        history_from_s = first_kept_s(hub, now_s - self._device.history_days * DAY_S)
+        history_from_s = now_s - self._device.history_days * DAY_S
         # A missing meal may only have been moved to an earlier day.
         sweeps = self._missing or self._backfill.polls % POLLS_PER_MEAL_SWEEP == 0
         meals_from_s = history_from_s if sweeps else max(history_from_s, now_s - RECENT_MEALS_S)
@@ -128,9 +126,7 @@ class SiteSource(CloudSource):
     async def _follow_meals(self, hub: Hub, treatments: Treatments, from_s: float) -> None:
         held = {meal.id: meal for meal in await hub.entries(self.name, from_s, math.inf)}
         listed = {meal.id: meal for meal in treatments.meals if meal.time_s >= from_s or meal.id in held}
-        await hub.add(
-            Batch(entries=[meal for meal in not_erased(hub, listed.values()) if meal != held.get(meal.id)])
-        )
+        await hub.add(Batch(entries=[meal for meal in listed.values() if meal != held.get(meal.id)]))
         missing = _deleted(
             [meal for meal in held.values() if meal.id not in listed], treatments.oldest_s, hub.clock.now_s()
         )

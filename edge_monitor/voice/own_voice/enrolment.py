@@ -4,11 +4,12 @@ import numpy as np
 
 from edge_monitor.core.samples import CLIPPED_PEAK, Samples
 from edge_monitor.voice.own_voice.network import Network, joined, usual_voice
-from edge_monitor.voice.own_voice.voiceprint import LONGEST_SAMPLE_S, Voiceprint
+from edge_monitor.voice.own_voice.voiceprint import Voiceprint
 from edge_monitor.voice.stage import BLOCK_FRAMES, BLOCK_SAMPLES, FRAME_S, Run
 from edge_monitor.voice.voicing.tracker import Block
 
 BLOCK_S = BLOCK_FRAMES * FRAME_S
+LONGEST_SAMPLE_S = 60
 WANTED_SPEECH_S, LEAST_SPEECH_S, LEAST_VOICING_S = 25, 15, 4
 """Speech includes its pauses of up to PAUSE_S. Twenty seconds of reading aloud hold a little more."""
 PAUSE_S, GIVE_UP_S = 1.25, 20

@@ -11,15 +11,9 @@ from edge_monitor.core.events.base import Part, Past
 from edge_monitor.core.stored import Stored
 
 STATUS_SOURCE = "own-voice"
-LONGEST_SAMPLE_S = 60
 
-STORED = Stored(
-    "voice.voiceprint",
-    1,
-    without=lambda values, start_s, end_s: (
-        None if start_s <= values["time_s"] < end_s + LONGEST_SAMPLE_S else values
-    ),
-)
+STORED = Stored("voice.voiceprint", 1, without=lambda values, _start_s, _end_s: values)
+"""Later days depend on it, so it stays until the wearer has it forgotten, or erases everything."""
 
 
 class Voiceprint(Part):

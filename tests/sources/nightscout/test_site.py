@@ -153,13 +153,6 @@ async def test_trouble_with_treatments_costs_neither_readings_nor_meals(hub, sit
     assert (hub.status.state, hub.values[-1], grams(hub)) == ("failing", 110, [40])
 
 
-async def test_what_was_erased_is_not_fetched_back(hub, site, following):
-    add_readings(site, [DAY_S]), add_meal(site, DAY_S, 40), add_meal(site, 60, 50)
-    await hub.remember("erased", {"format": 1, "ranges": [[0, hub.clock.now_s() - HOUR_S]]})
-    async with following():
-        assert (hub.values, grams(hub), len(site.requests)) == ([100], [50], 2)
-
-
 async def test_meals_can_be_left_out_and_an_open_site_needs_no_token(hub, site, following):
     site.token = None
     add_meal(site, 600, 40)

@@ -28,7 +28,7 @@ from websockets.sync.client import connect
 from edge_monitor.core.samples import AUDIO_RATE_HZ
 from edge_monitor.core.timestamps import DAY_S, iso_utc
 from edge_monitor.demo import sounds
-from edge_monitor.web.pairing import page_key
+from edge_monitor.web.keys import page_key
 from scripts.virtual_machine import PAGE_PORT, UPLOAD_PORT, Machine, build_system, make_disk, run
 from tests.support.daemon import pcm
 from tests.support.days import glucose_days

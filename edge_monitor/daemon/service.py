@@ -65,7 +65,7 @@ async def _run_until_changed(file: ConfigFile, text: str, *, is_restart: bool = 
             if service.site and not is_restart:
                 from edge_monitor.web.pairing import announce
 
-                announce(service.site.url, service.site.pairing_url)
+                announce(service.site.url, service.site.keys)
             logger.info("edge-monitor %s is ready; its log is in %s", __version__, config.data_dir)
             await process.report_life(monitor.respond, until=file.restart_wanted)
 

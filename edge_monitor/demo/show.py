@@ -103,4 +103,4 @@ def _introduce(service: Service, broker_url: str, *, once: bool) -> None:
     if not once and not service.site.url.startswith("http:"):
         from edge_monitor.web.pairing import announce
 
-        announce(service.site.url, service.site.pairing_url)
+        announce(service.site.url, service.site.keys)

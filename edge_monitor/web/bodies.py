@@ -22,14 +22,16 @@ _GZIP_OR_ZLIB = zlib.MAX_WBITS | 32
 
 
 class RefusalError(Exception):
-    def __init__(self, status: HTTPStatus, message: str) -> None:
+    def __init__(self, status: HTTPStatus, message: str, **details: object) -> None:
         super().__init__(message)
-        self.status = status
+        self.status, self.details = status, details
 
 
-def _reply(status: HTTPStatus, error: Exception) -> web.Response:
+def _reply(status: HTTPStatus, error: Exception, **details: object) -> web.Response:
     headers = {"Retry-After": "1"} if status is HTTPStatus.TOO_MANY_REQUESTS else None
-    return web.json_response({"status": status, "message": str(error)}, status=status, headers=headers)
+    return web.json_response(
+        {"status": status, "message": str(error), **details}, status=status, headers=headers
+    )
 
 
 @web.middleware
@@ -37,7 +39,7 @@ async def explain_errors(request: web.Request, handler: Handler) -> web.StreamRe
     try:
         return await handler(request)
     except RefusalError as error:
-        return _reply(error.status, error)
+        return _reply(error.status, error, **error.details)
     except InputError as error:
         return _reply(HTTPStatus.BAD_REQUEST, error)
     except StorageError as error:

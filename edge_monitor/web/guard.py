@@ -1,8 +1,10 @@
-"""Who may reach the data routes: same origin, the right secret, and within the limits."""
+"""Who may reach the data routes: same origin, a key that opens the route, and within the limits."""
 
-import hmac
+import asyncio
 import logging
 from collections import OrderedDict, deque
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from http import HTTPStatus
@@ -13,7 +15,7 @@ from aiohttp.typedefs import Handler
 from edge_monitor.core.clock import Clock
 from edge_monitor.core.timestamps import MINUTE_S
 from edge_monitor.web.bodies import COMMAND_LIMIT_BYTES, UPLOAD_LIMIT_BYTES, BodyLoader, RefusalError
-from edge_monitor.web.pairing import app_key, page_key, upload_secret
+from edge_monitor.web.keys import CAUSES, Access, Key, Keys
 
 logger = logging.getLogger(__name__)
 
@@ -22,7 +24,13 @@ UPLOAD_PREFIX = "/api/v1/"
 SETTINGS_PREFIX = "/api/settings"
 FILES_PREFIX = "/api/settings/files/"
 """These routes take their bodies to disk, within limits of their own."""
+COMMANDS_PREFIX = "/api/commands/"
+MICROPHONE_PATH = "/api/microphone"
+PAIR_PATH = "/api/pair"
+KEY = web.RequestKey("key", Key)
+"""`request[KEY]` is the key that let the request in."""
 SOCKET_PROTOCOL = "edge-monitor"
+RECHECK_S = 1
 WARNING_INTERVAL_S = 10 * MINUTE_S
 REMEMBERED_CLIENTS = 256
 
@@ -87,8 +95,20 @@ def _offered_key(request: web.Request) -> str:
     return key.strip().lower()
 
 
-def _is_among(key: str, right_keys: list[str]) -> bool:
-    return any(hmac.compare_digest(key.encode(errors="replace"), right.encode()) for right in right_keys)
+def _check_access(access: Access, request: web.Request) -> None:
+    path = request.path
+    is_data = not path.startswith((SETTINGS_PREFIX, PAIR_PATH))
+    if access == "data" and not is_data:
+        reason = "only a paired phone opens the settings"
+    elif access == "sending" and not path.startswith((UPLOAD_PREFIX, COMMANDS_PREFIX)):
+        reason = "since all data was erased, this secret can only send; to read, set a new one under [web]"
+    elif access == "read-only" and path != PAIR_PATH:
+        if is_data and request.method in ("GET", "HEAD") and path != MICROPHONE_PATH:
+            return
+        reason = "this key is read-only"
+    else:
+        return
+    raise RefusalError(HTTPStatus.FORBIDDEN, reason)
 
 
 def _is_cross_origin(request: web.Request) -> bool:
@@ -101,11 +121,12 @@ def _is_cross_origin(request: web.Request) -> bool:
 
 
 class Guard:
-    def __init__(self, secret: str, clock: Clock, *, apps_may_read: bool = True) -> None:
+    def __init__(self, keys: Keys, clock: Clock, *, apps_may_read: bool = True) -> None:
         """An app's key that crosses plain HTTP can be overheard, and must then open only the uploads."""
-        self._page_key = page_key(secret)
-        self._upload_keys = [self._page_key, app_key(secret), app_key(upload_secret(secret))]
-        self._reading_keys = [self._page_key, app_key(secret)] if apps_may_read else [self._page_key]
+        self._keys = keys
+        self._only_uploading = ("uploads",) if apps_may_read else ("uploads", "data", "sending")
+        self._open: dict[int, web.Request] = {}
+        self._recheck: asyncio.TimerHandle | None = None
         self._clock = clock
         self._clients = Clients()
         self._bodies = BodyLoader()
@@ -116,39 +137,68 @@ class Guard:
 
     @web.middleware
     async def check(self, request: web.Request, handler: Handler) -> web.StreamResponse:
-        if request.path.startswith(DATA_PREFIX):
-            if _is_cross_origin(request):
-                raise RefusalError(HTTPStatus.FORBIDDEN, "requests from other sites are refused")
-            is_upload = request.path.startswith(UPLOAD_PREFIX)
-            key = _offered_key(request)
-            self.admit(request.remote or "", key, is_upload=is_upload)
-            if request.path.startswith(SETTINGS_PREFIX) and not _is_among(key, [self._page_key]):
-                raise RefusalError(
-                    HTTPStatus.FORBIDDEN, "only the key in the pairing link opens the settings"
-                )
+        if not request.path.startswith(DATA_PREFIX):
+            return await handler(request)
+        if _is_cross_origin(request):
+            raise RefusalError(HTTPStatus.FORBIDDEN, "requests from other sites are refused")
+        is_upload = request.path.startswith(UPLOAD_PREFIX)
+        request[KEY] = key = self.admit(request.remote or "", _offered_key(request), is_upload=is_upload)
+        _check_access(key.access, request)
+        with self._watched(request):
             if request.body_exists and not request.path.startswith(FILES_PREFIX):
                 limit_bytes = UPLOAD_LIMIT_BYTES if is_upload else COMMAND_LIMIT_BYTES
                 async with self._bodies.loaded(request, limit_bytes):
                     return await handler(request)
-        return await handler(request)
+            return await handler(request)
 
-    def admit(self, address: str, key: str, *, is_upload: bool = False) -> None:
+    @contextmanager
+    def _watched(self, request: web.Request) -> Iterator[None]:
+        """Any request may revoke a key, and so may the command line at any time."""
+        self._open[id(request)] = request
+        self._cut_revoked()
+        try:
+            yield
+        finally:
+            del self._open[id(request)]
+            self._cut_revoked()
+
+    def _cut_revoked(self) -> None:
+        """End the streams, sockets, downloads and unfinished uploads of keys that no longer hold."""
+        if self._recheck:
+            self._recheck.cancel()
+        if not self._open:
+            return
+        self._recheck = asyncio.get_running_loop().call_later(RECHECK_S, self._cut_revoked)
+        holding = {key.id for key in self._keys.listed(self._clock.now_s())}
+        for request in self._open.values():
+            is_flowing = request.method == "GET" or not request.content.is_eof()
+            if is_flowing and request[KEY].id not in holding and request.transport:
+                request.transport.abort()
+
+    def admit(self, address: str, key: str, *, is_upload: bool = False) -> Key:
         """Raise RefusalError unless `key` is right and the address is within its limits."""
         now_s = self._clock.monotonic_s()
         client = self._clients[address]
         guesses = [client.guesses] if client.has_authenticated else [client.guesses, self._strangers_guesses]
         # With no guesses left even the right key waits; otherwise the reply would still tell which it is.
         may_guess = all(allowance.has_room(now_s) for allowance in guesses)
-        if may_guess and _is_among(key, self._upload_keys if is_upload else self._reading_keys):
+        found = self._keys.find(key) if may_guess else None
+        if found and (found.revoked or found.has_lapsed(self._clock.now_s())):
+            cause = CAUSES[found.revoked] if found.revoked else "this link is over a day old"
+            self._warn(address, "a revoked", now_s)
+            remedy = "get a new one under Settings on a paired phone, or from `edge-monitor pair`"
+            raise RefusalError(HTTPStatus.UNAUTHORIZED, f"{cause}; {remedy}", revoked=True)
+        if found and (is_upload or found.access not in self._only_uploading):
             client.has_authenticated = True
             if not client.requests.take(now_s):
                 raise RefusalError(HTTPStatus.TOO_MANY_REQUESTS, "too many requests; slow down")
-            return
+            self._keys.note_use(found, self._clock.now_s())
+            return found
         if may_guess and key and hash(key) not in client.wrong_keys:
             client.wrong_keys.append(hash(key))
             for allowance in guesses:
                 allowance.take(now_s)
-        self._warn(address, key, now_s)
+        self._warn(address, "a wrong" if key else "no", now_s)
         raise self._refusal(client, may_guess, now_s)
 
     @staticmethod
@@ -160,13 +210,13 @@ class Guard:
             )
         return RefusalError(HTTPStatus.TOO_MANY_REQUESTS, "too many wrong secrets; check it, and try again")
 
-    def _warn(self, address: str, key: str, now_s: float) -> None:
+    def _warn(self, address: str, which: str, now_s: float) -> None:
         self._refused += 1
         if self._warnings.take(now_s):
             logger.warning(
                 "Refused a request from %s with %s secret (%d refused so far). If that is your phone, "
-                "enter the secret of [web] in its app, or pair the page again.",
+                "give its app a new secret from Settings, or pair the page again.",
                 address,
-                "a wrong" if key else "no",
+                which,
                 self._refused,
             )

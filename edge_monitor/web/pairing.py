@@ -1,10 +1,11 @@
-"""Letting a phone in: the one secret, the keys that follow from it, and the link that carries a key."""
+"""Letting a phone in: the secret, the monitor's addresses, and the link that carries a key."""
 
-import hashlib
 import logging
 import secrets
 import socket
 import sys
+import time
+from contextlib import suppress
 from ipaddress import ip_address
 from pathlib import Path
 from typing import TextIO
@@ -13,8 +14,9 @@ import ifaddr
 
 from edge_monitor.config.web import SHORTEST_SECRET, Address, WebSettings
 from edge_monitor.core.atomic import write_private
-from edge_monitor.core.errors import InputError
+from edge_monitor.core.errors import EdgeMonitorError, InputError
 from edge_monitor.core.validation import read_secret
+from edge_monitor.web.keys import Keys, private_path
 
 logger = logging.getLogger(__name__)
 
@@ -23,28 +25,7 @@ LOOPBACK_REMEDY = (
 )
 # Wi-Fi, USB tethering and Ethernet. Container bridges and tunnels come after these.
 _PHYSICAL_INTERFACES = ("wl", "usb", "en", "eth")
-
-
-def private_path(data_dir: Path, name: str) -> Path:
-    return data_dir / "web" / name
-
-
 SECRET_NAME = "secret"
-
-
-def app_key(secret: str) -> str:
-    """What phone apps send. SHA-1 is Nightscout's choice."""
-    return hashlib.sha1(secret.encode()).hexdigest()
-
-
-def page_key(secret: str) -> str:
-    """What the page sends. It cannot be worked out from an app's key that was overheard."""
-    return hashlib.sha256(secret.encode()).hexdigest()[:40]
-
-
-def upload_secret(secret: str) -> str:
-    """What the wearer types into a phone app. It opens only the uploads, and leads back to nothing."""
-    return hashlib.sha256(f"uploads:{page_key(secret)}".encode()).hexdigest()[:20]
 
 
 def find_secret(settings: WebSettings, data_dir: Path) -> str | None:
@@ -116,35 +97,25 @@ def _draw_code(link: str, terminal: TextIO) -> None:
     else:
         code.terminal(terminal)
     print(
-        f"Scan the code, or open {link}\nWhoever has this link can read your data and change the settings.",
+        f"Scan the code, or open {link}\nIt pairs one phone, within a day. Until then, keep it to yourself.",
         file=terminal,
     )
 
 
-def announce(url: str, link: str) -> None:
+def announce(url: str, keys: Keys) -> None:
     """Say where the page is. Only a terminal gets the link, so that no journal holds the key."""
     if sys.stderr.isatty():
         logger.info("The page is at %s", url)
-        _draw_code(link, sys.stderr)
+        with suppress(EdgeMonitorError):  # a full disk must not keep the daemon from starting
+            _draw_code(pairing_url(url, keys.make("link", "", time.time())), sys.stderr)
     else:
         logger.info("The page is at %s; to pair a phone, run `edge-monitor pair` in a terminal", url)
 
 
-def show_pairing(settings: WebSettings | None, data_dir: Path, host: str | None, terminal: TextIO) -> None:
-    if settings is None:
-        raise InputError("the configuration has no [web] table; add one, or run `edge-monitor init`")
-    secret = find_secret(settings, data_dir)
-    if secret is None:
-        raise InputError(
-            "there is no secret yet; set `secret` in [web], or start the daemon to have one made"
-        )
-    if not terminal.isatty():
-        raise InputError("the code holds the secret, so it is shown only on a terminal; with ssh, add -t")
+def show_pairing(settings: WebSettings, key: str, host: str | None, terminal: TextIO) -> None:
     address = settings.address
     first, *others = [host] if host else reachable_hosts(address)
-    _draw_code(
-        pairing_url(base_url(first, address.port, https=settings.uses_https), page_key(secret)), terminal
-    )
+    _draw_code(pairing_url(base_url(first, address.port, https=settings.uses_https), key), terminal)
     if others:
         print(f"If the phone cannot reach that address, try --host with: {', '.join(others)}", file=terminal)
     if address.is_loopback and not host:

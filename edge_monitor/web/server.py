@@ -8,7 +8,7 @@ import os
 import socket
 import ssl
 from collections.abc import AsyncIterator, Iterable
-from contextlib import AsyncExitStack, asynccontextmanager
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from dataclasses import dataclass, field
 from http import HTTPStatus
 from pathlib import Path
@@ -20,23 +20,24 @@ from aiohttp.http import HttpProcessingError
 from edge_monitor.config.file import ConfigFile
 from edge_monitor.config.web import Address
 from edge_monitor.core.clock import Clock
-from edge_monitor.core.errors import InputError
+from edge_monitor.core.errors import InputError, StorageError
 from edge_monitor.runtime.monitor import Monitor
 from edge_monitor.web.api import PageApi
 from edge_monitor.web.bodies import explain_errors
-from edge_monitor.web.guard import Guard
+from edge_monitor.web.guard import MICROPHONE_PATH, Guard
+from edge_monitor.web.keys import Keys, page_key
 from edge_monitor.web.live import LiveUpdates
 from edge_monitor.web.microphone import PhoneMicrophone
 from edge_monitor.web.pairing import (
     base_url,
     find_secret,
     make_secret,
-    page_key,
     pairing_url,
     reachable_hosts,
 )
 from edge_monitor.web.settings.data import DataApi
 from edge_monitor.web.settings.importing import ImportApi
+from edge_monitor.web.settings.keys import key_routes
 from edge_monitor.web.settings.routes import SettingsApi, about_route
 
 STATIC_DIR = Path(__file__).with_name("static")
@@ -89,7 +90,8 @@ _REMEDIES = {
 class Site:
     url: str
     pairing_url: str = field(repr=False)
-    """It holds the key: show it on a terminal only."""
+    """It pairs any number of phones, by the secret. Only the demo shows it."""
+    keys: Keys
     upload_url: str | None
     """The plain HTTP listener, if there is one."""
 
@@ -109,18 +111,22 @@ async def serve(
         data_dir = log_path.parent if log_path else Path(stack.enter_context(TemporaryDirectory()))
         secret = find_secret(settings, data_dir) or make_secret(data_dir)
         clock = Clock()  # the monitor's may be simulated, but browsers live in real time
-        guard = Guard(secret, clock, apps_may_read=settings.upload_listen is None)
+        keys = Keys(data_dir)
+        with suppress(StorageError):  # on a full disk they hold for this run
+            keys.follow_secret(secret, clock.now_s())
+        guard = Guard(keys, clock, apps_may_read=settings.upload_listen is None)
         live = LiveUpdates(monitor)
-        settings_api = SettingsApi(monitor, config_file, secret)
+        settings_api = SettingsApi(monitor, config_file)
         routes = [
             *static_routes(),
             about_route(monitor, settings_api, simulated),
             *settings_api.routes(),
+            *key_routes(keys, clock),
             *(data_api := DataApi(monitor, settings_api)).routes(),
             *ImportApi(monitor, settings_api, data_api).routes(),
             *PageApi(monitor).routes(),
             web.get("/api/live", live.stream, allow_head=False),
-            web.get("/api/microphone", PhoneMicrophone(monitor, clock).receive),
+            web.get(MICROPHONE_PATH, PhoneMicrophone(monitor, clock).receive),
             *upload_routes,
         ]
         context = None
@@ -138,7 +144,7 @@ async def serve(
         port = await stack.enter_async_context(listening(settings.address, routes, guard, context))
         url = base_url(reachable_hosts(settings.address)[0], port, https=settings.uses_https)
         stack.callback(live.close)
-        yield Site(url, pairing_url(url, page_key(secret)), upload_url)
+        yield Site(url, pairing_url(url, page_key(secret)), keys, upload_url)
 
 
 def _is_our_fault(record: logging.LogRecord) -> bool:

@@ -16,7 +16,8 @@ from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 from edge_monitor.config.web import WebSettings
 from edge_monitor.core.atomic import write_private
 from edge_monitor.core.errors import InputError
-from edge_monitor.web.pairing import private_path, reachable_hosts
+from edge_monitor.web.keys import private_path
+from edge_monitor.web.pairing import reachable_hosts
 
 logger = logging.getLogger(__name__)
 

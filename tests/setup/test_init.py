@@ -10,7 +10,7 @@ import pytest
 from edge_monitor.config import load_config
 from edge_monitor.core.errors import InputError
 from edge_monitor.setup import first_config
-from edge_monitor.web.pairing import upload_secret
+from edge_monitor.web.keys import upload_secret
 from tests.support.cli import COMMAND, run_cli
 from tests.support.mosquitto import wait_until
 from tests.support.sound import CARD_NAME, VirtualCard

@@ -24,7 +24,8 @@ from edge_monitor.daemon.service import run_daemon
 from edge_monitor.runtime.monitor import Monitor
 from edge_monitor.store.log import EventLog
 from edge_monitor.store.log_reader import LogReader
-from edge_monitor.web.pairing import find_secret, page_key
+from edge_monitor.web.keys import page_key
+from edge_monitor.web.pairing import find_secret
 from edge_monitor.web.server import Site, serve
 from tests.support.daemon import SECRET
 from tests.support.mosquitto import free_port

@@ -17,6 +17,7 @@ from edge_monitor.web.bodies import (
     RefusalError,
 )
 from edge_monitor.web.guard import Guard
+from edge_monitor.web.keys import Keys
 from tests.support.clock import FakeClock
 from tests.support.phone import xdrip_entry
 from tests.web.site import APP_KEY, KEY, SECRET
@@ -30,6 +31,12 @@ DATA_ROUTES = [
     ("PUT", "v1/treatments"),
     ("GET", "v1/status.json"),
 ]
+
+
+@pytest.fixture
+def keys(tmp_path):
+    (made := Keys(tmp_path)).follow_secret(SECRET, 0)
+    return made
 
 
 def status_of(guard, key, address="phone"):
@@ -77,9 +84,9 @@ async def test_the_nightscout_key_opens_every_route(web):
         assert (await web.client.get(f"/api/{path}", headers={"api-secret": APP_KEY.upper()})).status == 200
 
 
-def test_guessing_is_slowed_and_then_tells_nothing():
+def test_guessing_is_slowed_and_then_tells_nothing(keys):
     clock = FakeClock()
-    guard = Guard(SECRET, clock)
+    guard = Guard(keys, clock)
     assert [status_of(guard, f"guess {n}") for n in range(12)] == [401] * 10 + [429] * 2
     assert status_of(guard, KEY) == 429
     assert status_of(guard, KEY, "laptop") == 200
@@ -87,22 +94,22 @@ def test_guessing_is_slowed_and_then_tells_nothing():
     assert status_of(guard, KEY) == 200
 
 
-def test_new_addresses_share_their_guesses_but_cannot_shut_out_a_paired_phone():
-    guard = Guard(SECRET, FakeClock())
+def test_new_addresses_share_their_guesses_but_cannot_shut_out_a_paired_phone(keys):
+    guard = Guard(keys, FakeClock())
     assert status_of(guard, KEY) == 200
     statuses = [status_of(guard, f"guess {n}", f"address {n}") for n in range(600)]
     assert statuses.count(401) == 50
     assert status_of(guard, KEY) == 200
 
 
-def test_a_misconfigured_app_does_not_shut_out_the_page_on_the_same_phone():
-    guard = Guard(SECRET, FakeClock())
+def test_a_misconfigured_app_does_not_shut_out_the_page_on_the_same_phone(keys):
+    guard = Guard(keys, FakeClock())
     assert {status_of(guard, "old secret") for _ in range(100)} == {401, 429}
     assert status_of(guard, KEY) == 200
 
 
-def test_requests_with_the_secret_are_limited_far_above_real_use():
-    guard = Guard(SECRET, FakeClock())
+def test_requests_with_the_secret_are_limited_far_above_real_use(keys):
+    guard = Guard(keys, FakeClock())
     assert [status_of(guard, KEY) for _ in range(20_001)] == [200] * 20_000 + [429]
 
 

@@ -253,7 +253,7 @@ async def test_the_keys_of_apps_open_no_setting(tmp_path):
                 method, f"/api/settings{path}", json=body, headers={"api-secret": APP_KEY}
             )
             assert reply.status == 403, path
-        secret = (await (await pi.client.get("/api/settings")).json())["upload_secret"]
+        secret = (await (await pi.client.post("/api/settings/keys", json={"kind": "app"})).json())["key"]
         assert await upload(pi, secret, time.time()) == 200
         for path in ("settings", "glucose"):
             assert (

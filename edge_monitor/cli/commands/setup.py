@@ -1,4 +1,4 @@
-"""Getting a machine ready: `init`, `doctor`, `devices` and `pair`."""
+"""Getting a machine ready: `init`, `doctor` and `devices`."""
 
 import shlex
 import sys
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from edge_monitor.sources.settings import Key
 
 
-from edge_monitor.cli.app import ConfigOption, DataDirOption
+from edge_monitor.cli.app import ConfigOption
 from edge_monitor.core.errors import InputError
 
 DEVICE_FLAGS = "device flags"
@@ -107,7 +107,8 @@ def init(
 
 def _say_what_is_next(config: "Config", path: Path, is_default: bool) -> None:
     from edge_monitor.config import SYSTEM_CONFIG
-    from edge_monitor.web.pairing import LOOPBACK_REMEDY, phone_can_upload, upload_secret, upload_url
+    from edge_monitor.web.keys import upload_secret
+    from edge_monitor.web.pairing import LOOPBACK_REMEDY, phone_can_upload, upload_url
 
     print(f"Wrote {path}")
     web = config.web
@@ -119,7 +120,7 @@ def _say_what_is_next(config: "Config", path: Path, is_default: bool) -> None:
         print(f"  xDrip+    base URL {url.replace('://', f'://{secret}@')}/api/v1/")
         print(f"  Others    URL {url} and secret {secret}")
         print("Others are Juggluco, xDrip4iOS, Loop, Trio and GlucoDataHandler. Trio takes only https://.")
-        print("The page shows the same under Settings.")
+        print("The page gives each app a secret of its own, under Settings.")
         if not phone_can_upload(web):
             print(f"So far only this machine can reach that address. {LOOPBACK_REMEDY}")
     option = "" if is_default or path == SYSTEM_CONFIG else f" --config {shlex.quote(str(path))}"
@@ -185,20 +186,3 @@ def devices(
 def _print_list(lines: list[str], when_empty: str) -> None:
     for line in lines or [when_empty]:
         print(f"  {line}")
-
-
-@app.command()
-def pair(
-    config: ConfigOption = None,
-    data_dir: DataDirOption = None,
-    host: Annotated[
-        str | None,
-        typer.Option(help="The name or address by which the phone reaches this machine. Default: detected."),
-    ] = None,
-) -> None:
-    """Show the QR code that opens the page on a phone."""
-    from edge_monitor.cli.context import settings
-    from edge_monitor.web.pairing import show_pairing
-
-    chosen = settings(config, data_dir)
-    show_pairing(chosen.web if chosen.devices else chosen.web_or_default, chosen.data_dir, host, sys.stdout)

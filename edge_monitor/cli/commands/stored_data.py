@@ -159,6 +159,7 @@ def erase(
     from edge_monitor.runtime.control import daemon_is_running
     from edge_monitor.store.erasure import damaged_logs, events_about
     from edge_monitor.store.log_reader import LogReader
+    from edge_monitor.web.keys import revoke_all
 
     if everything == (first is not None or last is not None):
         raise InputError("give either dates, with --from and --to, or --all")
@@ -173,6 +174,9 @@ def erase(
             _ask(what, Counter(name for _, name in events_about(log, start_s, end_s)), damaged)
     send(chosen, EraseCommand(start=start_s or None, end=None if math.isinf(end_s) else end_s))
     print(f"Erased {what}. Reports, exports, backup files and the copies of subscribers remain.")
+    if everything:
+        revoke_all(chosen.data_dir, cause="erased")
+        print("Every phone's and app's key is revoked. To let yours in again, run `edge-monitor pair`.")
     for path in damaged:
         print(f"Deleted the damaged log {path}.")
     if chosen.mqtt and not daemon_is_running(chosen.data_dir):

@@ -24,7 +24,8 @@ from edge_monitor.outputs.export import Selection, event_types, export_log
 from edge_monitor.runtime.archive import MANIFEST_NAME, unpack_backup, write_backup
 from edge_monitor.runtime.monitor import Monitor
 from edge_monitor.store.log_reader import LogReader
-from edge_monitor.web.guard import FILES_PREFIX, SETTINGS_PREFIX
+from edge_monitor.web.guard import FILES_PREFIX, KEY, SETTINGS_PREFIX
+from edge_monitor.web.keys import revoke_all
 from edge_monitor.web.settings.routes import SettingsApi, json_body, json_reply
 
 PIECE_BYTES = 2**20
@@ -82,6 +83,8 @@ class DataApi:
         end_s = midnight_s(days.last + timedelta(1), zone) if days.last else None
         async with self._turn(alters=True):
             await self._monitor.execute(EraseCommand(start=start_s, end=end_s))
+        if days.everything:
+            revoke_all(self._monitor.config.data_dir, but=request[KEY].id, cause="erased")
         return json_reply({})
 
     async def restore(self, path: Path, request: web.Request) -> dict[str, object]:

@@ -1,4 +1,4 @@
-"""The routes that show and change the settings. All but /api/about are open to the page's key alone."""
+"""The routes that show and change the settings. All but /api/about are open to paired phones alone."""
 
 import asyncio
 import json
@@ -25,11 +25,12 @@ from edge_monitor.outputs.mqtt.connection import BrokerError, check_broker
 from edge_monitor.runtime.monitor import Monitor
 from edge_monitor.sources.settings import GlucoseDevice
 from edge_monitor.web.bodies import RefusalError
-from edge_monitor.web.guard import SETTINGS_PREFIX
-from edge_monitor.web.pairing import base_url, reachable_hosts, upload_secret
+from edge_monitor.web.guard import KEY, SETTINGS_PREFIX
+from edge_monitor.web.pairing import base_url, reachable_hosts
 from edge_monitor.web.settings import changes
 
 STUDY_LOCK = "These settings are locked by whoever set up this monitor."
+READ_ONLY = "This phone has a read-only key. It sees the data, and can change nothing."
 LONGEST_LINK = 400
 STALE_AFTER_MIN = 20
 
@@ -46,10 +47,9 @@ async def json_body(request: web.Request) -> Any:
 
 
 class SettingsApi:
-    def __init__(self, monitor: Monitor, file: ConfigFile | None, secret: str) -> None:
+    def __init__(self, monitor: Monitor, file: ConfigFile | None) -> None:
         self._config, self._web = monitor.config, monitor.config.web_or_default
         self._log, self._file = monitor.log, file
-        self._upload_secret = upload_secret(secret)
         self._working = asyncio.Lock()
         self.run_id = secrets.token_hex(4)
         """The page knows that a change has taken effect once this is another."""
@@ -100,7 +100,6 @@ class SettingsApi:
             "plain_upload_urls": [base_url(host, plain.port, https=False) for host in reachable_hosts(plain)]
             if plain
             else [],
-            "upload_secret": self._upload_secret,
         }
         return json_reply(changes.shown(self._config) | addresses | {"reading": reading})
 
@@ -185,8 +184,9 @@ def _tracking(monitor: Monitor) -> tuple[Tracked, ...]:
 def about_route(monitor: Monitor, settings: SettingsApi, simulated: bool) -> web.RouteDef:
     profiles = changes.device_forms()
 
-    async def send(_request: web.Request) -> web.Response:
-        config = monitor.config
+    async def send(request: web.Request) -> web.Response:
+        config, key = monitor.config, request[KEY]
+        is_read_only = key.access == "read-only"
         stale_after_min = (each.stale_after_min for each in config.devices if isinstance(each, GlucoseDevice))
         about = {
             "version": __version__,
@@ -202,7 +202,10 @@ def about_route(monitor: Monitor, settings: SettingsApi, simulated: bool) -> web
             "tracking": _tracking(monitor),
             "takes_insulin": takes_insulin(monitor.log),
             "profiles": profiles,
-            "locked": settings.locked,
+            "locked": READ_ONLY if is_read_only else settings.locked,
+            "read_only": is_read_only,
+            "key_id": key.id,
+            "should_pair": key.pairs,
             "run_id": settings.run_id,
             "undone": settings.undone,
         }

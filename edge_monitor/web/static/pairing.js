@@ -1,14 +1,17 @@
-// Getting the key: from the link in the QR code, or from the secret typed in.
+// Getting this phone's own key, in exchange for the link in the QR code or for the secret typed in.
 
+import { request } from "./core/api.js";
 import { html } from "./core/dom.js";
-import { prefer } from "./core/preferences.js";
-import { change, on, state } from "./core/state.js";
+import { prefer, preferences } from "./core/preferences.js";
+import { change, emit, on, state } from "./core/state.js";
 import { notice, welcome } from "./parts/cards.js";
 import { field } from "./parts/controls.js";
+import { say } from "./parts/toast.js";
 
 const KEY_IN_LINK = /#key=([0-9a-f]{40})$/;
 const KEY_BYTES = 20;
-const pairing = { problem: null };
+const DEVICES = { iPhone: "iPhone", iPad: "iPad", Android: "Android phone", Macintosh: "Mac", Windows: "Windows PC" };
+const pairing = { problem: null, isBusy: false };
 
 on("unpair", (problem) => {
   prefer({ key: null });
@@ -16,11 +19,46 @@ on("unpair", (problem) => {
   change(pairing, { problem });
 });
 
+// A key that other phones may hold too is traded for one of this phone's own.
+on("reconnect", () => state.about.should_pair && trade(preferences.key));
+
 export function takeKeyFromAddress() {
-  const key = KEY_IN_LINK.exec(location.hash)?.[1];
-  if (!key) return;
-  history.replaceState(null, "", location.pathname);
-  prefer({ key });
+  const link = KEY_IN_LINK.exec(location.hash)?.[1];
+  if (link) {
+    history.replaceState(null, "", location.pathname);
+    prefer({ link }); // so that a reload does not lose it
+  }
+  if (preferences.link) trade(preferences.link);
+}
+
+/** A phone that can already change things leaves the link unspent. */
+async function needsKey() {
+  if (!preferences.key) return true;
+  const about = await request("about").then((reply) => reply.json(), () => null);
+  return !about || about.read_only || about.should_pair;
+}
+
+async function trade(offered) {
+  if (pairing.isBusy) return;
+  change(pairing, { isBusy: true, problem: null });
+  try {
+    if (await needsKey()) {
+      const name = Object.entries(DEVICES).find(([word]) => navigator.userAgent.includes(word))?.[1] ?? "Browser";
+      const reply = await request("pair", { method: "POST", body: JSON.stringify({ name }) }, offered);
+      const [{ key }, earlier] = [await reply.json(), preferences.key];
+      prefer({ key, link: null });
+      if (earlier) {
+        emit("restarted");
+        request("pair", { method: "DELETE" }, earlier).catch(() => {});
+      }
+    }
+    prefer({ link: null });
+  } catch (error) {
+    if (error.cause) prefer({ link: null });
+    if (preferences.key) say(error.message);
+    else change(pairing, { problem: error.message });
+  }
+  change(pairing, { isBusy: false });
 }
 
 async function keyOf(secret) {
@@ -32,18 +70,19 @@ async function pair(event) {
   event.preventDefault();
   const typed = event.target.elements.secret.value.trim();
   const key = KEY_IN_LINK.exec(typed)?.[1];
-  if (key || crypto.subtle) prefer({ key: key ?? (await keyOf(typed)) });
+  if (key || crypto.subtle) trade(key ?? (await keyOf(typed)));
   else change(pairing, { problem: "Without HTTPS only the pairing link works, not the secret." });
 }
 
 export function pairingScreen() {
+  if (pairing.isBusy && preferences.link) return welcome("Pairing…");
   return welcome(
     "Pair this phone",
     html(
       "p",
       "Scan the code that the installer showed, or the one under Settings on a paired phone. On the monitor, ",
       html("code", "edge-monitor pair"),
-      " shows it again.",
+      " shows a new one.",
     ),
     html(
       "form.card",

@@ -88,6 +88,7 @@ async def test_the_address_shown_for_an_app_brings_its_first_reading(page, tmp_p
         await tap_through(page, {"Both": "Where are your readings"})
         await tap(page, "mmol/L")  # the device is added while the monitor may still be taking this up
         await tap_through(page, {"on Wi-Fi": "on Wi-Fi", "Add": "Uploads from your app"})
+        await tap(page, "Make its address and secret")
         shown = await page.get_by_role("status", name="Base URL").inner_text()
         secret, address = shown.removeprefix("http://").split("@")
         assert (secret != SECRET, address) == (True, f"{pi.url.removeprefix('http://')}/api/v1/")
@@ -193,8 +194,9 @@ async def test_a_wearer_backs_up_erases_and_pairs_another_phone(page, tmp_path):
         await expect(page.get_by_text("Erased")).to_be_visible()
         assert not pi.logged(GlucoseReading)
         await tap(page, "Pair another phone")
+        await tap(page, "Show the code")
         await expect(page.get_by_role("img", name="Pairing code")).to_be_visible()
-        assert await page.locator("output").text_content() == pi.pairing_url
+        assert (await page.locator("output").text_content()).startswith(f"{pi.url}/#key=")
 
 
 async def test_a_locked_page_skips_the_questions_and_offers_no_change(page, tmp_path):

@@ -40,7 +40,7 @@ async def test_from_an_empty_install_to_a_meal_logged_offline_and_counted_once(b
             await page.get_by_role("button", name="Meals and glucose").tap()
             await page.get_by_role("link", name="on Wi-Fi").tap()
             await page.get_by_role("button", name="Add").tap()
-            await page.get_by_role("status", name="Base URL").wait_for()
+            await page.get_by_role("button", name="Make its address").wait_for()
             await pi.client.post("/api/v1/entries", json=[xdrip_entry(time.time(), 123)])
             await page.get_by_role("link", name="See my glucose").tap()
             await expect(page.locator(".latest")).to_contain_text("123")

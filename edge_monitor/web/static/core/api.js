@@ -6,8 +6,7 @@ import { sentence } from "./words.js";
 
 const PATIENCE_MS = 20_000;
 
-export async function request(path, options = {}) {
-  const { key } = preferences;
+export async function request(path, options = {}, key = preferences.key) {
   let reply;
   try {
     reply = await fetch(`api/${path}`, {
@@ -19,12 +18,17 @@ export async function request(path, options = {}) {
     throw new Error("The monitor did not answer. Check that it is on, and on this phone's network.");
   }
   if (reply.ok) return reply;
-  if (reply.status === 401 && key === preferences.key)
-    emit("unpair", "The monitor did not accept that secret.");
   const refusal = await reply.json().catch(() => ({}));
-  throw new Error(sentence(refusal.message ?? `the monitor answered with error ${reply.status}`), {
-    cause: reply.status,
-  });
+  const isUnknown = reply.status === 401 && !refusal.revoked;
+  const message = isUnknown
+    ? "The monitor did not accept that secret."
+    : sentence(refusal.message ?? `the monitor answered with error ${reply.status}`);
+  if (reply.status === 401 && key === preferences.key) {
+    // Meals that wait are kept for a monitor that has only lost its keys, as on a new card.
+    if (refusal.revoked) emit("revoked");
+    emit("unpair", message);
+  }
+  throw new Error(message, { cause: reply.status });
 }
 
 export const read = async (path) => (await request(path)).json();

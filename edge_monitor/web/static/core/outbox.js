@@ -109,5 +109,8 @@ async function sendInOrder() {
 }
 
 on("reconnect", sendWaiting);
+on("revoked", () => {
+  for (const { id } of stored()) discardMeal(id);
+});
 // The monitor can also be in reach and unable to store, as when its card is full.
 setInterval(() => state.link === "live" && waitingMeals().length && sendWaiting(), RETRY_MS);

@@ -16,12 +16,18 @@ function stored() {
 export const preferences = {
   format: FORMAT,
   key: null,
+  link: null,
   home: "glucose",
   units: null,
   hours: 12,
   vibrate: true,
   ...stored(),
 };
+
+// Another tab may have traded the key.
+addEventListener("storage", ({ key }) => {
+  if (key === NAME && stored()?.key) change(preferences, { key: stored().key });
+});
 
 export function prefer(fields) {
   change(preferences, fields);

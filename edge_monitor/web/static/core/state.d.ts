@@ -21,6 +21,10 @@ export interface About {
   profiles: Record<string, import("../settings/profiles.js").Profile>;
   /** Why the page cannot change settings, if it cannot. */
   locked: string | null;
+  read_only: boolean;
+  key_id: string;
+  /** Other phones may hold the same key. */
+  should_pair: boolean;
   /** Another after each restart. */
   run_id: string;
   /** Why the last change of settings was taken back. */

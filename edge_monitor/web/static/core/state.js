@@ -16,7 +16,7 @@ export const state = {
 
 const bus = new EventTarget();
 
-/** Besides "change", `name` may be "line", "changed", "reconnect", "unpair" or an event's type. */
+/** Besides "change", `name` may be "line", "changed", "reconnect", "revoked", "unpair" or an event's type. */
 export const on = (name, listener) => bus.addEventListener(name, (event) => listener(event.detail));
 export const emit = (name, detail) => bus.dispatchEvent(new CustomEvent(name, { detail }));
 

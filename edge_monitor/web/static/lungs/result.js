@@ -2,6 +2,7 @@
 
 import { command } from "../core/api.js";
 import { html } from "../core/dom.js";
+import { state } from "../core/state.js";
 import { reload } from "../core/loader.js";
 import { moment, seconds } from "../core/time.js";
 import { number, sentence } from "../core/words.js";
@@ -47,7 +48,8 @@ export function resultCard(check) {
           ? "Give your age, sex and height in Settings, to see the volume that is typical for you."
           : `A typical lung volume (FVC) for your age, sex and height is ${litres(reference_fvc_l)}. That is a reference, not your result.`,
       ),
-      button(`${spirometer_fvc_l === null ? "Add a" : "Change the"} spirometer reading`, () => attach(check)),
+      !state.about.read_only &&
+        button(`${spirometer_fvc_l === null ? "Add a" : "Change the"} spirometer reading`, () => attach(check)),
     ),
   );
 }

@@ -1,7 +1,9 @@
 // The guided lung check, its result and the earlier ones.
 
 import { html } from "../core/dom.js";
+import { state } from "../core/state.js";
 import { ageS, MINUTE_S, seconds } from "../core/time.js";
+import { note } from "../parts/cards.js";
 import { guideCard, isChecking } from "./guide.js";
 import { resultCard } from "./result.js";
 import { trendCard } from "./trend.js";
@@ -18,6 +20,8 @@ export const lungsView = {
   path: () => "lung",
   follows: ["lung.check", "lung.spirometry"],
   draw({ checks }) {
+    if (state.about.read_only)
+      return checks.length ? [resultCard(checks[0]), checks.length > 1 && trendCard(checks)] : note("No checks yet.");
     if (isChecking() || !checks.length) return guideCard();
     const cards = [guideCard(), resultCard(checks[0])];
     if (ageS(seconds(checks[0].time)) < FRESH_S) cards.reverse();

@@ -9,6 +9,7 @@ import { signed, units } from "../glucose/units.js";
 import { card, chip, heading, note } from "../parts/cards.js";
 import { button } from "../parts/controls.js";
 import { icon } from "../parts/icons.js";
+import { unlessReadOnly } from "../settings/parts.js";
 import { confirmMeal, deleteEntry, nameMeal, rejectMeal } from "./actions.js";
 import { editMeal, showMeal } from "./details.js";
 import { MACROS } from "./draft.js";
@@ -33,7 +34,7 @@ export function mealList(meals, day, isLoaded = true) {
     { id: "meals", class: !isLoaded && !loaded.error && "patient" },
     heading(
       "Meals",
-      button([icon("add"), "Add meal"], () => addMeal(day), { class: "primary" }),
+      unlessReadOnly(button([icon("add"), "Add meal"], () => addMeal(day), { class: "primary" })),
     ),
     meals.length
       ? html(
@@ -55,7 +56,7 @@ function mealCard(meal, day, scale) {
   const id = `meal-${meal.meal_id}`;
   if (meal.status === "rejected") {
     const restore = button("It was a meal", () => confirmMeal(meal), { class: "quiet" });
-    return html("article.card.rejected", { id }, note(`${when}: not a meal`), restore);
+    return html("article.card.rejected", { id }, note(`${when}: not a meal`), unlessReadOnly(restore));
   }
   const usual = hints.usual[meal.meal_id];
   const title = [html("time", when), " ", meal.name && html("bdi", meal.name)];
@@ -72,8 +73,8 @@ function mealCard(meal, day, scale) {
       meal.rise && usual && html("p.usually", againstUsual(meal.rise.rise_mg_dl, usual)),
       gramsLine(meal),
     ),
-    twice(meal),
-    !meal.name && question(meal),
+    unlessReadOnly(twice(meal)),
+    !meal.name && unlessReadOnly(question(meal)),
   );
 }
 

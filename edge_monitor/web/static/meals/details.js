@@ -10,7 +10,7 @@ import { signed, units } from "../glucose/units.js";
 import { figures, note, notice } from "../parts/cards.js";
 import { button } from "../parts/controls.js";
 import { openSheet } from "../parts/sheet.js";
-import { line, lines } from "../settings/parts.js";
+import { line, lines, unlessReadOnly } from "../settings/parts.js";
 import { confirmMeal, deleteMeal, rejectMeal } from "./actions.js";
 import { MACROS } from "./draft.js";
 import { addToMeal, editEntry, moveMeal } from "./form.js";
@@ -62,14 +62,16 @@ function details(meal) {
     caveats.length > 0 && note(caveats),
     amounts(meal),
     explanation(meal),
-    html(
-      "div.actions",
-      entries.length > 1
-        ? button("Change the time", () => moveMeal(meal), { class: "tinted" })
-        : button("Edit", () => editMeal(meal), { class: "tinted" }),
-      meal.status === "detected" && button("It was a meal", () => confirmMeal(meal)),
-      entries.length > 0 && button("Delete", () => deleteMeal(meal)),
-      !entries.length && button("Not a meal", () => rejectMeal(meal)),
+    unlessReadOnly(
+      html(
+        "div.actions",
+        entries.length > 1
+          ? button("Change the time", () => moveMeal(meal), { class: "tinted" })
+          : button("Edit", () => editMeal(meal), { class: "tinted" }),
+        meal.status === "detected" && button("It was a meal", () => confirmMeal(meal)),
+        entries.length > 0 && button("Delete", () => deleteMeal(meal)),
+        !entries.length && button("Not a meal", () => rejectMeal(meal)),
+      ),
     ),
   ];
 }
@@ -86,7 +88,7 @@ function entryLine(entry, index, meal) {
     typeof entry.carbs_g === "number"
       ? `${number(entry.carbs_g)} g`
       : estimated && `~${number(estimated.grams)} g`,
-    () => editEntry(entry, meal),
+    unlessReadOnly(() => editEntry(entry, meal)),
   );
 }
 

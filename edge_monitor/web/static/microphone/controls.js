@@ -28,6 +28,7 @@ export function microphoneBanner() {
 }
 
 export function microphoneControls() {
+  if (state.about.read_only) return null;
   const { phase, problem, processing, keepsAwake } = microphone;
   if (!isMicrophoneOn()) {
     const start = button([icon("microphone"), "Listen with this phone"], startMicrophone, {

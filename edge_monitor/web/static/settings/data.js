@@ -66,6 +66,7 @@ export function askToErase() {
         ),
         tick("Everything, from every day", "everything", false),
       ),
+      note("Erasing everything also shuts out every other phone and app, until you give it a new key."),
       note("It cannot be undone. Files that you saved, and what a broker has received, remain."),
       field(`Type “${ERASE_WORD}” to confirm`, { ...VERBATIM, name: "word", required: true }),
     ),

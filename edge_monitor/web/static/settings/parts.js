@@ -21,7 +21,6 @@ import { say } from "../parts/toast.js";
  * @property {string[]} page_urls The likeliest first.
  * @property {string[]} plain_upload_urls
  * @property {boolean} is_loopback
- * @property {string} upload_secret
  */
 
 /** @type {{job: string | null, failed: string | null, problem: string}} */
@@ -100,6 +99,12 @@ export const lines = (...entries) => html("div.lines", entries);
  * @param {T} target
  */
 export const unlessLocked = (target) => (state.about.locked ? null : target);
+
+/**
+ * @template T
+ * @param {T} control
+ */
+export const unlessReadOnly = (control) => (state.about.read_only ? null : control);
 
 /**
  * @param {string} label

@@ -4,19 +4,39 @@
 import { request } from "../core/api.js";
 import { html, svg } from "../core/dom.js";
 import { offline } from "../core/offline.js";
-import { preferences } from "../core/preferences.js";
 import { emit, state } from "../core/state.js";
 import { card, chip, heading, note, steps } from "../parts/cards.js";
-import { button } from "../parts/controls.js";
+import { button, field } from "../parts/controls.js";
 import { openSheet, sheetForm } from "../parts/sheet.js";
-import { copyable, loopbackNotice, pageUrl } from "./parts.js";
+import { makeKey } from "./keys.js";
+import { copyable, loopbackNotice, pageUrl, tick } from "./parts.js";
 
 const QUIET_ZONE = 4;
 const isApple = /iPhone|iPad|Macintosh/.test(navigator.userAgent);
 
 /** @param {import("./parts.js").Settings} settings */
-export async function pairAnother(settings) {
-  const link = `${pageUrl(settings)}/#key=${preferences.key}`;
+export function pairAnother(settings) {
+  /** @param {import("./parts.js").Inputs} inputs */
+  async function make({ called, read_only }) {
+    const key = await makeKey({ kind: "link", name: called.value, read_only: read_only.checked });
+    await showCode(settings, `${pageUrl(settings)}/#key=${key}`, read_only.checked);
+  }
+  openSheet("Pair another phone", () =>
+    sheetForm(
+      "Show the code",
+      make,
+      field("Whose is it? (optional)", { name: "called", maxlength: 60, autocomplete: "off" }),
+      tick("Read-only, for a clinician or a display", "read_only", false),
+    ),
+  );
+}
+
+/**
+ * @param {import("./parts.js").Settings} settings
+ * @param {string} link
+ * @param {boolean} isReadOnly
+ */
+async function showCode(settings, link, isReadOnly) {
   /** @type {number[][]} */
   const rows = await (await request("settings/qr", { method: "POST", body: link })).json();
   const side = rows.length + 2 * QUIET_ZONE;
@@ -29,14 +49,24 @@ export async function pairAnother(settings) {
   openSheet("Pair another phone", () => [
     loopbackNotice(settings),
     svg("svg.qr", frame, svg("path", { d: squares.join("") })),
-    html("p", "Scan this with its camera. Whoever has the code can see your data and change the settings."),
+    html(
+      "p",
+      `Scan this with its camera, within a day. It pairs one phone, which can see your data and change ${isReadOnly ? "nothing" : "everything"}.`,
+    ),
     html("details", html("summary", "Or use the link"), copyable("Link", link)),
   ]);
 }
 
 export function askToUnpair() {
-  const warning = "This phone forgets the secret, and needs the code again. Your data stays on the monitor.";
-  openSheet("Unpair this phone?", () => sheetForm("Unpair", () => emit("unpair", null), html("p", warning)));
+  const warning =
+    "This phone forgets its key and all that it has kept, and needs a new code. Your data stays on the monitor.";
+  function unpair() {
+    // Out of the monitor's reach the key stays listed, but nobody holds it.
+    request("pair", { method: "DELETE" }).catch(() => {});
+    emit("revoked");
+    emit("unpair", null);
+  }
+  openSheet("Unpair this phone?", () => sheetForm("Unpair", unpair, html("p", warning)));
 }
 
 export function awayPage() {

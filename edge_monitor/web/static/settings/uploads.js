@@ -3,9 +3,10 @@
 
 import { html } from "../core/dom.js";
 import { saveSettings } from "../core/settings.js";
-import { change, state } from "../core/state.js";
+import { change, on, state } from "../core/state.js";
 import { card, note, notice } from "../parts/cards.js";
 import { button } from "../parts/controls.js";
+import { makeKey } from "./keys.js";
 import { copyable, jobButton, loopbackNotice, pageUrl, problemWith } from "./parts.js";
 
 /**
@@ -50,10 +51,14 @@ const APPS = {
     also: "Allow uploading, glucose included.",
   },
 };
+const MAKE = "Make its address and secret";
 const ALLOW = "Allow unencrypted uploads";
 const FORBID = "Stop unencrypted uploads";
 
 const shown = { app: /iPhone|iPad/.test(navigator.userAgent) ? "xDrip4iOS" : "xDrip+" };
+/** @type {Map<string, string>} By app. The monitor keeps only their hashes, so a reload forgets them. */
+const secrets = new Map();
+on("unpair", () => secrets.clear());
 
 /** @param {import("./parts.js").Settings} settings */
 export function uploadCard(settings) {
@@ -63,10 +68,12 @@ export function uploadCard(settings) {
   // Android apps often cannot look up a name that ends in .local.
   const known = plain.find(({ hostname }) => hostname === page.hostname && !hostname.endsWith(".local"));
   const url = (app.isAndroid && (known ?? plain[0])) || page;
-  const fields = app.fields?.(url, settings.upload_secret) ?? [
+  const secret = secrets.get(shown.app);
+  const fields = app.fields?.(url, secret ?? "") ?? [
     ["URL", url.origin],
-    ["Secret", settings.upload_secret],
+    ["Secret", secret ?? ""],
   ];
+  const make = async (name = shown.app) => secrets.set(name, await makeKey({ kind: "app", name }));
   const mayBeRefused = url.protocol === "https:" && state.about.own_certificate;
   /** @param {string} name */
   const pick = (name) =>
@@ -77,7 +84,13 @@ export function uploadCard(settings) {
     loopbackNotice(settings),
     mayBeRefused && (app.isAndroid ? offerPlain() : trustFirst()),
     html("p", app.where),
-    fields.map(([label, text]) => copyable(label, text)),
+    secret
+      ? [
+          fields.map(([label, text]) => copyable(label, text)),
+          note("The secret is this app's own, and allows only uploads. It is not shown again."),
+        ]
+      : jobButton(MAKE, make, "primary"),
+    problemWith(MAKE),
     app.also && note(app.also),
     plain.length > 0 && !state.about.locked && jobButton(FORBID, () => allowPlain(false), "quiet"),
     problemWith(FORBID),

@@ -12,7 +12,8 @@ import { askToErase, downloadLine } from "./data.js";
 import { addDevice, chooseDevice, showDevice } from "./devices.js";
 import * as forms from "./forms.js";
 import { importPage } from "./importing.js";
-import { attempt, line, lines, problemWith, unlessLocked } from "./parts.js";
+import { keysPage } from "./keys.js";
+import { line, lines, unlessLocked, unlessReadOnly } from "./parts.js";
 import { askToUnpair, awayPage, pairAnother } from "./phones.js";
 import { profileOf, profiles, sourceTitle } from "./profiles.js";
 import { askForGlucose, askForVoice, askWhatToTrack, onToVoice } from "./welcome.js";
@@ -27,11 +28,13 @@ export const settingsView = {
   name: "settings",
   title: "Settings",
   icon: "status",
-  path: () => "settings",
+  get path() {
+    return state.about?.read_only ? undefined : () => "settings";
+  },
   draw: (settings) => [
     state.about.locked && html("div.wide", notice("plain", state.about.locked)),
-    html("div.stack", devicesCard(settings), wearerCard(settings)),
-    html("div.stack", dataCard(settings), phoneCard(settings), aboutNote()),
+    html("div.stack", state.about.read_only ? unitsCard() : [devicesCard(settings), wearerCard(settings)]),
+    html("div.stack", !state.about.read_only && dataCard(settings), phoneCard(settings), aboutNote()),
   ],
 };
 
@@ -45,7 +48,7 @@ export function setupPage(hash) {
   if (!isFirst && base !== "#settings") return undefined;
   const profile = profiles().get(name);
   const choosing = isFirst ? `#welcome/${profile?.topic ?? "glucose"}` : "#settings/add";
-  /** @type {Record<string, Pick<Page, "title" | "draw" | "back" | "follows"> | false>} */
+  /** @type {Record<string, Pick<Page, "title" | "draw" | "back" | "follows" | "path"> | false>} */
   const pages = {
     "": isFirst && { title: "What would you like to track?", draw: askWhatToTrack, back: undefined },
     glucose: isFirst && { title: "Where are your readings?", draw: askForGlucose },
@@ -65,10 +68,11 @@ export function setupPage(hash) {
       draw: () => importPage(isFirst && onToVoice()),
       back: isFirst ? choosing : base,
     },
+    keys: { title: "Phones and apps", path: () => "settings/keys", draw: keysPage },
     away: { title: "Away from home", draw: awayPage },
   };
   const page = Object.hasOwn(pages, step) && pages[step];
-  if (!page) return undefined;
+  if (!page || (state.about?.read_only && step !== "away")) return undefined;
   return {
     ...settingsView,
     name: `setup-${step}-${name}`,
@@ -149,6 +153,8 @@ function wearerCard(settings) {
   );
 }
 
+const unitsCard = () => card(null, lines(line("Units", forms.unitsChoice(), null)));
+
 /** @param {Settings} settings */
 function dataCard(settings) {
   const broker = settings.mqtt?.url.replace(/.*\/\//, "") ?? "Off";
@@ -170,8 +176,10 @@ const phoneCard = (settings) =>
     "This phone",
     lines(
       line("Away from home", offline.isReady ? "Ready" : "Set up", "#settings/away"),
-      line("Pair another phone", null, () => attempt("pair", () => pairAnother(settings))),
-      problemWith("pair"),
+      unlessReadOnly([
+        line("Pair another phone", null, () => pairAnother(settings)),
+        line("Phones and apps", null, "#settings/keys"),
+      ]),
       line("Unpair", null, askToUnpair),
     ),
   );

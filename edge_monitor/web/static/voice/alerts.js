@@ -11,7 +11,7 @@ import { card, heading, note, notice } from "../parts/cards.js";
 import { button, choice, numberField, typedNumber } from "../parts/controls.js";
 import { openSheet, sheetForm } from "../parts/sheet.js";
 import { say } from "../parts/toast.js";
-import { inFormWords, line, lines, menu, unlessLocked } from "../settings/parts.js";
+import { inFormWords, line, lines, menu, unlessLocked, unlessReadOnly } from "../settings/parts.js";
 import { alertList, tryCue } from "./biofeedback.js";
 import { calibrate } from "./calibration.js";
 import { isOnNeck, sourceOf } from "./enrolment.js";
@@ -66,7 +66,7 @@ export function alertsCard(day) {
   return card(
     heading("Alerts", button("Try one", tryCue, { class: "quiet" })),
     lines(line("Too loud", loud.words, edit), line("Rest", rest, edit)),
-    loud.lacks && wayOut(day, loud.lacks),
+    loud.lacks && unlessReadOnly(wayOut(day, loud.lacks)),
     alertList(day.alerts),
   );
 }

@@ -2,7 +2,7 @@
 // The guided voice check, a held vowel and a sentence, and its result.
 
 import { html } from "../core/dom.js";
-import { change } from "../core/state.js";
+import { change, state } from "../core/state.js";
 import { ageS, MINUTE_S, moment, seconds } from "../core/time.js";
 import { number } from "../core/words.js";
 import { card, chip, heading, large, note, notice, rows, steps } from "../parts/cards.js";
@@ -48,8 +48,10 @@ export const checkView = {
   path: () => "voice-checks",
   follows: ["voice.check"],
   draw(/** @type {import("./check-trend.js").History & {last_check: Check[]}} */ history) {
-    if (guide.progress) return listening(guide.progress);
     const checks = history.last_check;
+    if (state.about.read_only)
+      return checks.length ? [resultCard(checks), trendCard(history)] : note("No checks yet.");
+    if (guide.progress) return listening(guide.progress);
     if (!checks.length) return instructions();
     const cards = [instructions(), resultCard(checks)];
     if (ageS(seconds(checks[0].time)) < FRESH_S) cards.reverse();

@@ -67,6 +67,7 @@ export const enrolmentView = {
   path: () => "voice",
   follows: ["voice.enrolment"],
   draw(/** @type {VoiceDay} */ day) {
+    if (state.about.read_only) return notice("plain", state.about.locked);
     const [result] = guide.results;
     if (guide.progress && !result) return reading(guide.progress);
     if (result?.accepted) return learned();

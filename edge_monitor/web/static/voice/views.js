@@ -6,7 +6,7 @@ import { dayName, dayOf, seconds, today } from "../core/time.js";
 import { askForReport } from "../days/report.js";
 import { lungsView } from "../lungs/view.js";
 import { card, chip, heading, note } from "../parts/cards.js";
-import { line, lines } from "../settings/parts.js";
+import { line, lines, unlessReadOnly } from "../settings/parts.js";
 import { alertsCard } from "./alerts.js";
 import { alertList } from "./biofeedback.js";
 import { calibrate } from "./calibration.js";
@@ -35,8 +35,13 @@ const voiceView = {
     const { effort } = day.week[day.week.length - 1];
     // Each card has an id, so that it keeps what is unfolded in it while the others come and go.
     const columns = [
-      { offer: enrolmentOffer(day), now: liveCard(), use: dayCard(day) },
-      { feeling: feelingCard(effort), alerts: alertsCard(day), checks: checksCard(day), more: moreCard(day) },
+      { offer: unlessReadOnly(enrolmentOffer(day)), now: liveCard(), use: dayCard(day) },
+      {
+        feeling: unlessReadOnly(feelingCard(effort)),
+        alerts: alertsCard(day),
+        checks: checksCard(day),
+        more: moreCard(day),
+      },
     ];
     return columns.map((cards) =>
       html(
@@ -73,8 +78,10 @@ function moreCard(day) {
       line("Make a report", null, () => askForReport(today())),
       day.enrolment &&
         !isOnNeck(day) &&
-        line("Your voice sample", dateOf(day.enrolment.time_s), "#voice-sample"),
-      line("Calibrate with a meter", calibratedS ? dateOf(calibratedS) : "Optional", calibrate),
+        line("Your voice sample", dateOf(day.enrolment.time_s), unlessReadOnly("#voice-sample")),
+      unlessReadOnly(
+        line("Calibrate with a meter", calibratedS ? dateOf(calibratedS) : "Optional", calibrate),
+      ),
     ),
   );
 }

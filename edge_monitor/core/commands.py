@@ -58,6 +58,15 @@ class InsulinCommand(Command):
     takes: bool
 
 
+class SensorCommand(Command):
+    """Put `sensor` on the curve for the whole overlap of sensors at `time`. With none, take a choice back."""
+
+    NAME: ClassVar[str] = "sensor"
+
+    time: Timestamp
+    sensor: str | None = Field(default=None, max_length=64)
+
+
 class LungCheckCommand(Command):
     """Listen to the live audio for held vowels. The result is a `lung.check` event."""
 
@@ -127,6 +136,7 @@ class EraseCommand(Command):
 REMOTE_COMMANDS: tuple[type[Command], ...] = (
     MealCommand,
     WhatIfCommand,
+    SensorCommand,
     InsulinCommand,
     LungCheckCommand,
     SpirometryCommand,

@@ -2,10 +2,11 @@
 
 The rules:
 
-1. A reading is logged once. A repeat (the same route again) and a copy (the same measurement by another
+1. A reading is logged once. A repeat (the same sender again) and a copy (the same measurement by another
    route) are dropped. `sensors.py` decides which routes are one sensor.
 2. The curve is the readings marked `primary`. The sensor that began first stays primary until it has been
-   silent for NEXT_READING_S. The curve then passes to whichever sensor is heard next.
+   silent for NEXT_READING_S. The curve then passes to whichever sensor is heard next. A sensor that the
+   wearer has chosen takes it whenever it is heard.
 3. A stray, whose date cannot be believed, is logged but is never primary. `now.py` finds them.
 4. The curve follows from the readings, and not from the order in which they came. So a backfill may change
    a logged reading, which then keeps its id and gets a higher `revision`.
@@ -22,7 +23,7 @@ import math
 from bisect import bisect_left, bisect_right, insort
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import chain, groupby
+from itertools import chain, groupby, pairwise
 from operator import attrgetter
 from typing import Any
 
@@ -31,16 +32,23 @@ from edge_monitor.core.events.glucose import GlucoseReading
 from edge_monitor.core.samples import Reading
 from edge_monitor.core.timestamps import DAY_S, LATEST_TIME_S
 from edge_monitor.glucose.now import NEXT_READING_S, Ruling, StrayFinder, runs
-from edge_monitor.glucose.sensors import (
-    COMPARED_WITHIN_S,
+from edge_monitor.glucose.senders import (
+    MOST_CURVES,
     ROUTE_SKEW_S,
+    SAME_MOMENT_S,
+    Curves,
+    is_named,
+    route_of,
+    sender_of,
+)
+from edge_monitor.glucose.sensors import (
+    CHOICES,
+    COMPARED_WITHIN_S,
     Sensors,
     SensorStarts,
     is_equal,
-    route_of,
+    is_smoothed,
 )
-
-SAME_MOMENT_S = 30
 
 _time = attrgetter("time")
 # Of two sensors that begin at one moment, the same one comes first in every log.
@@ -61,6 +69,7 @@ class ReadingMerger:
         self._past = past
         self._sensors, self._strays = Sensors(past), StrayFinder(past)
         self.starts = SensorStarts(past)
+        self.choices: list[tuple[float, float, str]] = CHOICES.read(past.state).get("choices", [])
         self._new: dict[tuple[object, ...], GlucoseReading] = {}
         self._revised: dict[tuple[object, ...], GlucoseReading] = {}
         self._was_primary: dict[tuple[object, ...], bool] = {}
@@ -76,8 +85,18 @@ class ReadingMerger:
                 spans_s += self._enforce(ruling)
         return self._traced(spans_s)
 
+    def restore(self, readings: Sequence[GlucoseReading]) -> Merged:
+        """A backup's, in time order. They keep their routes, and all else where the log has no rival."""
+        routes, first_s = {reading.route for reading in readings}, readings[0].time
+        near = self._past.read(GlucoseReading, first_s - NEXT_READING_S, readings[-1].time + NEXT_READING_S)
+        if all(each.time <= first_s and each.route in routes and each not in readings for each in near):
+            return Merged(list(readings))
+        self._new, self._revised, self._was_primary = {}, {}, {}
+        spans_s = [self._add(stretch, is_routed=True) for stretch in _stretches(readings)]
+        return self._traced(filter(None, spans_s))
+
     def relabel(self, spans_s: Iterable[tuple[float, float]]) -> Merged:
-        """The logged readings that change now that `starts` has changed in those spans."""
+        """What follows from a change of `starts`, `choices` or the log in those spans."""
         self._new, self._revised, self._was_primary = {}, {}, {}
         return self._traced(spans_s)
 
@@ -93,16 +112,22 @@ class ReadingMerger:
     def changed_state(self) -> dict[str, Any]:
         return self._sensors.changed_state()
 
-    def _add(self, stretch: Sequence[GlucoseReading]) -> tuple[float, float] | None:
+    def _add(self, stretch: Sequence[GlucoseReading], is_routed: bool = False) -> tuple[float, float] | None:
         """Keep those that are no repeats. Return the span in which the curve may have changed."""
-        span_s = stretch[0].time - COMPARED_WITHIN_S, stretch[-1].time + COMPARED_WITHIN_S + 1
+        span_s = stretch[0].time - NEXT_READING_S, stretch[-1].time + COMPARED_WITHIN_S + 1
         known = list(self._past.read(GlucoseReading, *span_s))
-        heard, fresh = known[:], []
+        heard, fresh, curves, followed = known[:], [], Curves(), 0
         for reading in stretch:
-            close = _within(heard, reading.time, ROUTE_SKEW_S)
-            if not _is_repeat(reading, [other for other in close if other.route == reading.route]):
-                insort(heard, reading, key=_time)
-                fresh.append(reading)
+            if _is_repeat(reading, heard):
+                continue
+            at = bisect_right(heard, reading.time, key=_time)
+            for earlier in heard[followed:at]:
+                if not earlier.stray:
+                    curves.follow(earlier, earlier.route)
+            if not is_routed and (route := curves.route(reading, None)) != reading.route:
+                reading = reading.model_copy(update={"sensor": route})
+            heard.insert(followed := at, reading)
+            fresh.append(reading)
         if not fresh:
             return None
         changed_s = fresh[0].time
@@ -116,9 +141,11 @@ class ReadingMerger:
     def _compare(self, reading: GlucoseReading, heard: Sequence[GlucoseReading]) -> float:
         by_route: dict[str, list[GlucoseReading]] = {}
         for other in _within(heard, reading.time, COMPARED_WITHIN_S):
-            if other.route != reading.route and not other.stray:
+            if not other.stray:
                 by_route.setdefault(other.route, []).append(other)
-        return min((self._sensors.compare(reading, each) for each in by_route.values()), default=math.inf)
+        own, sender = by_route.pop(reading.route, []), sender_of(reading.route)
+        rivals = (others for route, others in by_route.items() if sender_of(route) != sender)
+        return min((self._sensors.compare(reading, own, others) for others in rivals), default=math.inf)
 
     def _without_copies(
         self, fresh: Iterable[GlucoseReading], known: list[GlucoseReading]
@@ -149,24 +176,38 @@ class ReadingMerger:
     def _trace_curve(self, start_s: float, end_s: float) -> None:
         """Decide the sensor and `primary` from `start_s` on, until the logged ones are right again."""
         last: GlucoseReading | None = None
+        curves = Curves()
         for reading in self._read(start_s - NEXT_READING_S, math.inf):
             if reading.time > end_s + NEXT_READING_S:
                 return
-            primary = reading.primary
+            route = reading.route
             if reading.time >= start_s:
-                label = self._sensors.label(reading.route, reading.time)
-                primary = not reading.stray and self._follows(reading, label, last)
+                route = curves.route(reading, route)
+                label = self._sensors.label(route, reading.time)
                 sensor, sensor_start = self.starts.session(label, reading)
-                if (sensor, primary) != (reading.sensor, reading.primary):
-                    via = None if sensor == reading.route else reading.route
-                    self._revise(reading, sensor=sensor, sensor_start=sensor_start, via=via, primary=primary)
+                primary = not reading.stray and self._follows(reading, route, label, last)
+                if last and not (primary or reading.stray) and self._takes_over(reading, sensor, last):
+                    primary = True
+                    if reading.time - last.time <= SAME_MOMENT_S:
+                        self._revise(last, primary=False)
+                if (route, sensor, primary) != (reading.route, reading.sensor, reading.primary):
+                    via = None if sensor == route else route
+                    reading = self._revise(
+                        reading, sensor=sensor, sensor_start=sensor_start, via=via, primary=primary
+                    )
                     end_s = max(end_s, reading.time)
-            last = reading if primary else last
+            if not reading.stray:
+                curves.follow(reading, route)
+            last = reading if reading.primary else last
 
-    def _follows(self, reading: GlucoseReading, sensor: str, last: GlucoseReading | None) -> bool:
-        if last is None or reading.time - last.time > NEXT_READING_S or last.route == reading.route:
+    def _takes_over(self, reading: GlucoseReading, sensor: str, last: GlucoseReading) -> bool:
+        chosen = (name for start_s, end_s, name in self.choices if start_s <= reading.time < end_s)
+        return sensor != last.sensor and sensor in chosen
+
+    def _follows(self, reading: GlucoseReading, route: str, label: str, last: GlucoseReading | None) -> bool:
+        if last is None or reading.time - last.time > NEXT_READING_S or last.route == route:
             return True
-        return self._sensors.label(last.route, reading.time) == sensor and not self._is_copy(reading, last)
+        return self._sensors.label(last.route, reading.time) == label and not self._is_copy(reading, last)
 
     def _read(self, start_s: float, end_s: float) -> Iterator[GlucoseReading]:
         """The log as it will be."""
@@ -176,14 +217,13 @@ class ReadingMerger:
         revised = (self._revised.get(each.identity(), each) for each in chain.from_iterable(same_times))
         return heapq.merge(revised, new, key=_order)
 
-    def _revise(self, reading: GlucoseReading, **changes: object) -> None:
+    def _revise(self, reading: GlucoseReading, **changes: object) -> GlucoseReading:
         key = reading.identity()
-        if key in self._new:
-            self._new[key] = reading.model_copy(update=changes)
-        else:
-            revision = reading.revision + (key not in self._revised)
+        if key not in self._new:
+            changes["revision"] = reading.revision + (key not in self._revised)
             self._was_primary.setdefault(key, reading.primary)
-            self._revised[key] = reading.model_copy(update={**changes, "revision": revision})
+        revised = (self._new if key in self._new else self._revised)[key] = reading.model_copy(update=changes)
+        return revised
 
 
 def _event(reading: Reading) -> GlucoseReading:
@@ -197,20 +237,31 @@ def _event(reading: Reading) -> GlucoseReading:
     )
 
 
-def _is_repeat(reading: GlucoseReading, close: Sequence[GlucoseReading]) -> bool:
-    """Whether its own route has brought it before."""
-    late = any(other.time > reading.time for other in close)
+def _is_repeat(reading: GlucoseReading, heard: Sequence[GlucoseReading]) -> bool:
+    """Whether its own sender has brought it before."""
+    if not (close := _within(heard, reading.time, ROUTE_SKEW_S)):
+        return False
+    sender, moments = sender_of(reading.route), 0
     for other in close:
+        if sender_of(other.route) != sender:
+            continue
         apart_s = abs(other.time - reading.time)
-        if other.stray:
-            repeats = apart_s < 1 and other.mg_dl == reading.mg_dl
-        elif other.source != reading.source:
-            repeats = _is_same_measurement(reading, other)
-        else:
-            # A cloud's history is smoothed, so it need not equal the live value that it repeats.
-            repeats = apart_s < 1 or (late and apart_s <= SAME_MOMENT_S)
-        if repeats:
+        if apart_s < 1 and other.mg_dl == reading.mg_dl:
             return True
+        if other.stray:
+            continue
+        if other.source != reading.source and _is_same_measurement(reading, other):
+            return True
+        if apart_s <= SAME_MOMENT_S:
+            moments += 1
+            if is_named(sender) or moments == MOST_CURVES:
+                return True
+            near = _within(heard, reading.time, COMPARED_WITHIN_S)
+            near = [each for each in near if sender_of(each.route) == sender]
+            # Two curves that cross are no smoothing of each other.
+            has_two = any(later.time - each.time <= SAME_MOMENT_S for each, later in pairwise(near))
+            if not has_two and is_smoothed(reading, other, near):
+                return True
     return False
 
 

@@ -1,33 +1,28 @@
-"""Which sensor a reading is from.
+"""Which sensor a reading is from. One measurement is one reading, and two sensors are two curves.
 
-A route is a serial number or, where none is given, one sender. One sensor often arrives by two routes, and
-a person may wear two sensors, so only the values can tell. The rules:
+A sender is a serial number, or else an app or a run of files. One sender may carry two sensors, and one
+sensor may come from two senders, so the readings decide, by whatever way they came:
 
-1. Two readings agree if they are within SAME_VALUE_MG_DL and ROUTE_SKEW_S. If both routes have serial
-   numbers, their times must agree to a few seconds.
-2. The first agreement opens a `Join`: the routes are one sensor over the span in which they have agreed.
-3. After PROOF_READINGS agreements the join is proved. It then holds beyond that span too, so each route
-   fills the other's gaps.
+1. A route is one curve of one sender. A reading lies on the curve whose timing and values it continues, and
+   begins another if it crowds them all (`senders.py`).
+2. Readings of two senders agree if they are within SAME_VALUE_MG_DL and ROUTE_SKEW_S, or if they are of one
+   moment and one may be the other smoothed. Those of two serial numbers must be equal, within seconds.
+3. The first agreement opens a `Join`: the routes are one sensor over the span in which they have agreed.
+   After PROOF_READINGS it is proved, and holds beyond that span, so each route fills the other's gaps.
 4. A disagreement removes a join that is not proved. A proved one ends at the second in a row, or at once
    if the values differ by more than glucose can move.
-5. Routes that have disagreed are disputed. A new join of theirs holds nowhere until it has had
-   PROOF_AFTER_DISPUTE_READINGS agreements.
-6. Joined routes share one label, and a serial number's is preferred.
-
-Where no route names the sensor, `SensorStarts` splits the readings at each start that an app reports, and
-`FileSenders` tells apart files that overlap.
+5. A join of routes that have disagreed, or that began with unequal values, is disputed. It holds nowhere
+   until it has had PROOF_AFTER_DISPUTE_READINGS agreements.
+6. Joined routes share one label, and a serial number's is preferred. Where there is none, `SensorStarts`
+   splits the readings at each start that an app reports.
 """
 
-import hashlib
 import math
-import re
 from bisect import bisect_right
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass
 from itertools import pairwise
 from typing import Any
-
-import numpy as np
 
 from edge_monitor.core.events.base import Past
 from edge_monitor.core.events.glucose import GlucoseReading
@@ -35,11 +30,10 @@ from edge_monitor.core.samples import Reading
 from edge_monitor.core.stored import Stored, Values
 from edge_monitor.core.timestamps import DAY_S, MINUTE_S
 from edge_monitor.glucose.now import NEXT_READING_S, current_reading
-from edge_monitor.glucose.ring import Floats
+from edge_monitor.glucose.senders import ROUTE_SKEW_S, SAME_MOMENT_S, SAME_VALUE_MG_DL, is_named, route_of
 
-# Apps date one reading differently: by the sensor's clock, or by when they received it.
-ROUTE_SKEW_S = 150
-SAME_VALUE_MG_DL = 1.0
+SMOOTHED_MG_DL = 15
+"""The most by which smoothing moves a value."""
 COMPARED_WITHIN_S = 450
 """Half of a Libre's spacing, so that two sensors are always compared."""
 PROOF_READINGS = 12
@@ -47,20 +41,9 @@ PROOF_AFTER_DISPUTE_READINGS = 36
 MAX_JOINS = 200
 LONGEST_WEAR_S = 16 * DAY_S
 
-_NAMED = "s-"
 _COUNTED_EVERY_S = 4 * MINUTE_S
 
 Pair = frozenset[str]
-
-
-def route_of(reading: Reading) -> str:
-    """Opaque, because a serial number can identify its wearer."""
-    if reading.sensor:
-        # Apps prefix the same serial differently.
-        prefix, name = _NAMED, re.sub(r"\W", "", reading.sensor).upper()[-10:]
-    else:
-        prefix, name = "r-", f"{reading.source}/{reading.device}"
-    return prefix + hashlib.blake2b(name.encode(errors="replace"), digest_size=4).hexdigest()
 
 
 @dataclass
@@ -121,16 +104,24 @@ class Sensors:
         holding = [join for join in self._joins if join.holds(time_s)]
         while reached := [join for join in holding if join.pair & routes and join.pair - routes]:
             routes.update(*(join.pair for join in reached))
-        return max((join.sensor for join in holding if join.sensor in routes), key=_is_named, default=route)
+        return max((join.sensor for join in holding if join.sensor in routes), key=is_named, default=route)
 
-    def compare(self, reading: GlucoseReading, others: Sequence[GlucoseReading]) -> float:
-        """Weigh it against one other route's readings. Return the time from which labels have changed."""
+    def compare(
+        self, reading: GlucoseReading, own: Sequence[GlucoseReading], others: Sequence[GlucoseReading]
+    ) -> float:
+        """Weigh it by its own and another route's nearby readings. Return from when labels have changed."""
         pair = frozenset((reading.route, others[0].route))
         # Two sensors that are both named are taken for one only when their times agree too.
-        skew_s = 5 if all(map(_is_named, pair)) else ROUTE_SKEW_S
+        skew_s = 5 if all(map(is_named, pair)) else ROUTE_SKEW_S
         equal = [each for each in others if is_equal(reading, each) and _apart_s(reading, each) <= skew_s]
         other = min(equal or others, key=lambda each: _apart_s(reading, each))
         apart_s = _apart_s(reading, other)
+        # A smoothed copy has a reading for each of the original's, which tells it from a slower sensor.
+        is_paired = skew_s == ROUTE_SKEW_S and min(len(own), len(others)) >= max(
+            2, len(own) - 1, len(others) - 1
+        )
+        if not equal and is_paired and any(is_smoothed(reading, other, each) for each in (own, others)):
+            equal = [other]
         if abs(other.mg_dl - reading.mg_dl) > 10 + 3 * (apart_s + ROUTE_SKEW_S) / MINUTE_S:
             return self._part(pair, reading.time)
         if apart_s > ROUTE_SKEW_S:
@@ -182,8 +173,8 @@ class Sensors:
         pair = frozenset((reading.route, other.route))
         join = self._join_at(pair, other.time)
         if join is None:
-            disputed = pair in self._disputed
-            route, sensor = sorted((reading.route, other.route), key=_is_named)
+            disputed = pair in self._disputed or not is_equal(reading, other)
+            route, sensor = sorted((reading.route, other.route), key=is_named)
             needed = PROOF_AFTER_DISPUTE_READINGS if disputed else PROOF_READINGS
             self._joins.append(Join(route, sensor, first_s, last_s, needed - 1, disputed))
             self._end_other_names(self._joins[-1])
@@ -200,9 +191,9 @@ class Sensors:
 
     def _end_other_names(self, new: Join) -> None:
         """An app that names no sensor has moved on to the next one, as a route that names them shows."""
-        if _is_named(new.sensor) and not (_is_named(new.route) or new.disputed):
+        if is_named(new.sensor) and not (is_named(new.route) or new.disputed):
             for join in self._joins[:-1]:
-                if join.route == new.route and _is_named(join.sensor) and join.holds(new.first_s):
+                if join.route == new.route and is_named(join.sensor) and join.holds(new.first_s):
                     join.last_s, join.ended = new.first_s - 0.001, True
 
     def _part(self, pair: Pair, time_s: float) -> float:
@@ -225,12 +216,16 @@ def is_equal(one: GlucoseReading, other: GlucoseReading) -> bool:
     return abs(one.mg_dl - other.mg_dl) <= SAME_VALUE_MG_DL
 
 
+def is_smoothed(one: GlucoseReading, other: GlucoseReading, near: Sequence[GlucoseReading]) -> bool:
+    """Whether they are of one moment, and differ by no more than rounding and the readings near them do."""
+    if _apart_s(one, other) > SAME_MOMENT_S:
+        return False
+    mg_dl = [each.mg_dl for each in near]
+    return abs(one.mg_dl - other.mg_dl) <= min(2 * SAME_VALUE_MG_DL + max(mg_dl) - min(mg_dl), SMOOTHED_MG_DL)
+
+
 def _apart_s(one: GlucoseReading, other: GlucoseReading) -> float:
     return abs(one.time - other.time)
-
-
-def _is_named(route: str) -> bool:
-    return route.startswith(_NAMED)
 
 
 def _starts_without(values: Values, start_s: float, end_s: float) -> Values:
@@ -258,7 +253,7 @@ class SensorStarts:
     def session(self, label: str, reading: GlucoseReading) -> tuple[str, float | None]:
         """The reading's `sensor` and `sensor_start`, given the label of its routes."""
         index = bisect_right(self._starts_s, reading.time)
-        if _is_named(label) or index == 0:
+        if is_named(label) or index == 0:
             return label, reading.sensor_start
         start_s = self._starts_s[index - 1]
         session = route_of(Reading(0, 0, label, device=str(start_s)))
@@ -266,45 +261,9 @@ class SensorStarts:
         return session, max(start_s, reading.sensor_start or 0) if is_known else reading.sensor_start
 
 
-class FileSenders:
-    """Gives a `Reading.device` to files that name no sensor.
-
-    Files that follow each other or repeat each other continue one curve. One that overlaps another with
-    other values is from a second sensor, whether that came in this command or an earlier one.
-    """
-
-    def __init__(self, past: Past) -> None:
-        self._past = past
-        self._curves: dict[str, list[Floats]] = {}
-
-    def device(self, source: str, times_s: Floats, mg_dl: Floats) -> str:
-        steps_s = np.diff(times_s)
-        spacing_min = max(1, round(np.quantile(steps_s, 0.25) / MINUTE_S)) if len(steps_s) > 1 else 5
-        logged = self._logged(source, times_s[0], times_s[-1] + 1)
-        number = 1
-        while True:
-            device = f"every {spacing_min} min, {number}"
-            route = route_of(Reading(0, 0, source, device=device))
-            curves = self._curves.setdefault(route, [])
-            rivals: Iterable[Floats] = [*curves, *([np.array(logged[route]).T] if route in logged else [])]
-            if not any(_differs(times_s, mg_dl, rival, spacing_min * MINUTE_S) for rival in rivals):
-                curves.append(np.array([times_s, mg_dl]))
-                return device
-            number += 1
-
-    def _logged(self, source: str, start_s: float, end_s: float) -> dict[str, list[tuple[float, float]]]:
-        by_route: dict[str, list[tuple[float, float]]] = {}
-        for reading in self._past.read(GlucoseReading, start_s, end_s):
-            if reading.source == source and not reading.stray:
-                by_route.setdefault(reading.route, []).append((reading.time, reading.mg_dl))
-        return by_route
+def _choices_without(values: Values, start_s: float, end_s: float) -> Values:
+    return {"choices": [each for each in values["choices"] if not start_s <= each[0] <= each[1] <= end_s]}
 
 
-def _differs(times_s: Floats, mg_dl: Floats, other: Floats, spacing_s: float) -> bool:
-    """Whether most of the other curve's readings that fall between this one's are not among them."""
-    other_s, other_mg_dl = other
-    near = np.interp(other_s, times_s, np.arange(len(times_s))).round().astype(int)
-    apart_s = np.abs(times_s[near] - other_s)
-    shared = (apart_s <= 0.6 * spacing_s) & (times_s[0] <= other_s) & (other_s <= times_s[-1])
-    equal = (apart_s <= ROUTE_SKEW_S) & (np.abs(mg_dl[near] - other_mg_dl) <= SAME_VALUE_MG_DL)
-    return bool(shared.sum() >= 3 and equal[shared].mean() < 0.8)
+CHOICES = Stored("merge.choices", 1, _choices_without)
+"""The start, end and `sensor` of each span for which the wearer has chosen one."""

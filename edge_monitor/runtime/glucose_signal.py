@@ -2,7 +2,7 @@
 
 import logging
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property, partial
 from itertools import groupby
@@ -12,13 +12,15 @@ from typing import TypeVar
 from edge_monitor.config import Config
 from edge_monitor.core.batch import Batch
 from edge_monitor.core.clock import Clock
-from edge_monitor.core.commands import Command, InsulinCommand, MealCommand, WhatIfCommand
+from edge_monitor.core.commands import Command, InsulinCommand, MealCommand, SensorCommand, WhatIfCommand
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.events.base import Event
+from edge_monitor.core.events.glucose import GlucoseReading
 from edge_monitor.core.events.status import SourceStatus
 from edge_monitor.core.samples import FoodEntry, Reading
 from edge_monitor.core.stored import Stored
 from edge_monitor.core.timestamps import HOUR_S, iso_utc
+from edge_monitor.findings.sensors import overlaps
 from edge_monitor.foods.reader import FoodReader
 from edge_monitor.glucose import now, sensors
 from edge_monitor.glucose.merge import Merged, ReadingMerger
@@ -40,12 +42,13 @@ logger = logging.getLogger(__name__)
 
 
 class GlucoseSignal:
-    commands: tuple[type[Command], ...] = (MealCommand, WhatIfCommand, InsulinCommand)
+    commands: tuple[type[Command], ...] = (MealCommand, SensorCommand, WhatIfCommand, InsulinCommand)
     dated_state: tuple[Stored, ...] = (
         personal.STORED,
         edits.STORED,
         sensors.STORED,
         sensors.STARTS,
+        sensors.CHOICES,
         juggluco.STORED,
     )
 
@@ -79,6 +82,8 @@ class GlucoseSignal:
         if isinstance(command, InsulinCommand):
             self._log.append([], personal.INSULIN.change({"takes": command.takes}))
             return []
+        if isinstance(command, SensorCommand):
+            return self.choose_sensor(command)
         assert isinstance(command, MealCommand)
         return self.apply(command)
 
@@ -99,18 +104,42 @@ class GlucoseSignal:
 
     def add_readings(self, readings: Iterable[Reading]) -> list[Event]:
         with self._in_step_with_log():
-            analyser = self._analyser
             merged = self._merger.merge(readings, self._clock.now_s())
-            if merged.revised:
-                # On its own, since the analyser reads its curve back from the log.
-                self._log.append([], replacing=merged.revised)
-                analyser.reload_readings()
-            meals = analyser.add_readings([each for each in merged.new if each.primary] + merged.promoted)
-            events: list[Event] = sorted([*merged.new, *meals], key=attrgetter("time"))
-            state = self._merger.changed_state() | analyser.changed_state()
-            self._log.append(events, state, replacing=merged.promoted)
+            events = self._analyse(merged)
         self._note_strays(merged)
         return events
+
+    def restore_readings(self, readings: Sequence[GlucoseReading]) -> list[Event]:
+        """A backup's, in time order. No meal is looked for, since the backup has its own."""
+        with self._in_step_with_log():
+            vars(self).pop("_merger", None)  # the backup may have brought joins, starts and choices
+            merged = self._merger.restore(readings) if readings else Merged()
+            self._store_unanalysed(merged)
+        return [*merged.new]
+
+    def retrace(self, start_s: float, end_s: float) -> None:
+        """Decide the curve anew where readings were removed."""
+        with self.paused():
+            self._store_unanalysed(self._merger.relabel([(start_s, end_s)]))
+
+    def choose_sensor(self, command: SensorCommand) -> list[Event]:
+        """The choice is stored first, so that after a crash a second try finishes the work."""
+        with self._in_step_with_log():
+            time_s, reach_s = command.time, sensors.LONGEST_WEAR_S
+            found = overlaps(self._log, time_s - 2 * reach_s, time_s + 2 * reach_s)
+            overlap = next((each for each in found if each.start_s - 1 <= time_s <= each.end_s), None)
+            if overlap is None:
+                raise InputError(f"no two sensors were worn at {iso_utc(time_s)}")
+            if command.sensor not in (None, *(each.sensor for each in overlap.sensors)):
+                raise InputError(f"the sensor {command.sensor!r} was not worn at {iso_utc(time_s)}")
+            start_s, end_s = overlap.start_s - now.NEXT_READING_S, overlap.end_s
+            choices = [each for each in self._merger.choices if each[1] <= start_s or end_s <= each[0]]
+            if command.sensor:
+                goes_on = self._log.extent(GlucoseReading, end_s + now.NEXT_READING_S) is None
+                choices.append((start_s, end_s + goes_on * reach_s, command.sensor))
+            self._log.append([], sensors.CHOICES.change({"choices": choices}))
+            self._merger.choices = choices
+            return self._analyse(self._merger.relabel([(start_s, end_s)]))
 
     def start_sensors(self, starts_s: Iterable[float]) -> list[Event]:
         """The starts are stored last, so that after a crash the sender's retry does all the rest again."""
@@ -151,6 +180,22 @@ class GlucoseSignal:
         """Resume from the log at the next call."""
         vars(self).pop("_analyser", None)
         vars(self).pop("_merger", None)
+
+    def _analyse(self, merged: Merged) -> list[Event]:
+        analyser = self._analyser
+        if merged.revised:
+            # On its own, since the analyser reads its curve back from the log.
+            self._log.append([], replacing=merged.revised)
+            analyser.reload_readings()
+        meals = analyser.add_readings([each for each in merged.new if each.primary] + merged.promoted)
+        events: list[Event] = sorted([*merged.new, *meals], key=attrgetter("time"))
+        state = self._merger.changed_state() | analyser.changed_state()
+        self._log.append(events, state, replacing=merged.promoted)
+        return events
+
+    def _store_unanalysed(self, merged: Merged) -> None:
+        self._log.append(merged.new, self._merger.changed_state(), [*merged.revised, *merged.promoted])
+        vars(self).pop("_analyser", None)
 
     def _now_s(self, given_s: float | None) -> float:
         return now.now_s(self._log, self._clock.now_s()) if given_s is None else given_s

@@ -25,7 +25,7 @@ from edge_monitor.files.glucose_series import GlucoseFile
 from edge_monitor.files.meal_log import read_meal_log
 from edge_monitor.files.revisions import Export, Revision, exports_in, revise
 from edge_monitor.findings.diary import sent_entries
-from edge_monitor.glucose.sensors import FileSenders
+from edge_monitor.glucose.senders import FileSenders
 from edge_monitor.runtime.glucose_signal import BATCH_ENTRIES
 from edge_monitor.sources.profiles import load_device, profile_path, read_profile
 from edge_monitor.sources.settings import AudioDevice

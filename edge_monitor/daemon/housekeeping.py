@@ -8,19 +8,22 @@ from contextlib import suppress
 from functools import partial
 
 from edge_monitor.core.errors import StorageError
+from edge_monitor.core.events.status import SourceState
 from edge_monitor.core.timestamps import DAY_S, HOUR_S, MINUTE_S
 from edge_monitor.daemon.process import release_freed_memory
 from edge_monitor.outputs.mqtt.publisher import Publisher
 from edge_monitor.runtime.monitor import Monitor
 from edge_monitor.sources.fault import in_thread
 from edge_monitor.store import backup
-from edge_monitor.store.retention import prune
+from edge_monitor.store.retention import Pruned, growth_bytes_a_day, prune
 
 WATCH_EVERY_S = 5
 TIDY_EVERY_S = 10 * MINUTE_S
 RETRAIN_EVERY_S = HOUR_S
 BACK_UP_EVERY_S = HOUR_S
 CHECK_EVERY_S = DAY_S
+MONTH_DAYS, WARNING_MONTHS = 30, 6
+_MAKE_ROOM = "raise `max_size_mb` under [log] in the configuration, or save a backup and erase old dates"
 
 logger = logging.getLogger(__name__)
 
@@ -29,7 +32,7 @@ class Housekeeping:
     def __init__(self, monitor: Monitor, publisher: Publisher | None) -> None:
         self._monitor, self._log, self._publisher = monitor, monitor.log, publisher
         self._limit_bytes = monitor.config.log.max_size_mb * 10**6
-        self._dropped_unsent = 0
+        self._dropped, self._bytes_a_day = 0, 0.0
         self._check_due_s = self._backup_due_s = -math.inf
 
     async def run(self) -> None:
@@ -106,16 +109,33 @@ class Housekeeping:
         if now_s >= self._backup_due_s:
             self._backup_due_s = now_s + BACK_UP_EVERY_S
             await self._back_up()
+            self._bytes_a_day = await in_thread(partial(growth_bytes_a_day, self._log), BACK_UP_EVERY_S)
         await self._prune()
         self._log.keep_reserve()
 
     async def _prune(self) -> None:
         monitor, cursor = self._monitor, self._publisher.cursor if self._publisher else None
         max_bytes = self._limit_bytes - backup.size_bytes(self._log, self._limit_bytes)
-        if unsent := await in_thread(partial(prune, self._log, max_bytes, cursor), TIDY_EVERY_S):
-            self._dropped_unsent += unsent
-            reason = "the log reached its size limit, and its oldest events were dropped unsent"
-            remedy = "bring the broker back, or raise that limit"
-            monitor.report("retention", "system", "failing", reason, remedy, self._dropped_unsent)
-        elif self._dropped_unsent:
-            monitor.report("retention", "system", "live", dropped=self._dropped_unsent)
+        pruned = await in_thread(partial(prune, self._log, max_bytes, cursor), TIDY_EVERY_S)
+        self._dropped += pruned.dropped
+        state, reason = self._outlook(pruned)
+        monitor.report("retention", "system", state, reason, reason and _MAKE_ROOM, self._dropped)
+
+    def _outlook(self, pruned: Pruned) -> tuple[SourceState, str | None]:
+        going = "the oldest voice minutes, encodings and statuses"
+        staying = "Readings, meals, days and checks stay"
+        if pruned.room_bytes < 0:
+            gone = f", and {going} were dropped" if self._dropped else ""
+            return "failing", f"the log is over its size limit{gone}. {staying}, so it goes on growing"
+        if pruned.unsent:
+            return "failing", f"the log is at its size limit, and {going} were dropped unsent. {staying}"
+        # By then the backup has taken all of its share.
+        held_bytes = self._limit_bytes - pruned.room_bytes - backup.size_bytes(self._log, self._limit_bytes)
+        room_bytes = (1 - backup.SHARE_OF_LIMIT) * self._limit_bytes - held_bytes
+        if room_bytes >= WARNING_MONTHS * MONTH_DAYS * self._bytes_a_day:
+            return "live", None
+        if self._dropped:
+            return "live", f"the log is at its size limit, and {going} are being dropped. {staying}"
+        months = math.ceil(room_bytes / (MONTH_DAYS * self._bytes_a_day or 1))
+        within = f"{months} months" if months > 1 else "a month"
+        return "live", f"the log will reach its size limit within {within}. Then {going} go. {staying}"

@@ -197,6 +197,15 @@ class LogReader:
     def counts(self) -> dict[str, int]:
         return dict(self._query("SELECT type, count(*) FROM events GROUP BY type"))
 
+    def newest_size(self, event_type: str, within_s: float) -> tuple[int, float, float]:
+        """The number, the bytes and the span of those that lie so near to the newest."""
+        sql = (
+            "SELECT count(*), total(length(json)), ifnull(max(time_s) - min(time_s), 0) FROM events "
+            "WHERE type = ?1 AND time_s > (SELECT max(time_s) FROM events WHERE type = ?1) - ?2"
+        )
+        rows, text_bytes, span_s = self._query(sql, event_type, within_s)[0]
+        return rows, text_bytes, span_s
+
     def meals_near(self, start_s: float, end_s: float) -> Iterator[list[Row]]:
         """All rows, oldest first, of each meal that any event has put in that range, to the minute."""
         minutes = (iso_utc(min(max(each, 0), _LAST_DATE_S))[:16] for each in (start_s, end_s))

@@ -13,7 +13,8 @@ from edge_monitor.outputs.mqtt.publisher import Publisher
 from edge_monitor.runtime.monitor import Monitor
 from edge_monitor.store.log import EventLog
 from tests.support.clock import FakeClock
-from tests.support.days import reading_events
+from tests.support.days import MIDNIGHT_S, reading_events
+from tests.support.files import minute
 
 
 @pytest.fixture
@@ -45,17 +46,32 @@ async def test_a_crashing_source_starts_again_ever_more_slowly_and_publishes_no_
     assert "KeyError" in status.reason and "a-password" not in status.reason
 
 
-async def test_dropping_unsent_events_is_announced(monitor):
-    monitor.log.append(reading_events(5000))
+async def retention_status(monitor, publisher=None):
     announced = asyncio.Event()
     monitor.listen(lambda _: announced.set())
-    publisher = Publisher(monitor.config.mqtt, monitor.log, monitor.clock)
     task = asyncio.create_task(Housekeeping(monitor, publisher).run())
     await announced.wait()
     task.cancel()
-    status = monitor.log.latest(SourceStatus)
-    assert (status.source, status.state) == ("retention", "failing")
-    assert status.dropped == 5000 - len(list(monitor.log.records(types=["glucose.reading"]))) > 0
+    return monitor.log.latest(SourceStatus, source="retention")
+
+
+@pytest.mark.parametrize("has_broker", [False, True])
+async def test_what_is_dropped_at_the_size_limit_is_announced(monitor, has_broker):
+    monitor.log.append(minute(MIDNIGHT_S + 600 * at) for at in range(3000))
+    publisher = Publisher(monitor.config.mqtt, monitor.log, monitor.clock) if has_broker else None
+    status = await retention_status(monitor, publisher)
+    assert (status.state, "dropped" in status.reason) == ("failing" if has_broker else "live", True)
+    assert status.dropped == 3000 - len(list(monitor.log.records(types=["voice.minute"]))) > 0
+
+
+@pytest.mark.parametrize(
+    ("count", "state", "words"), [(5000, "failing", "is over"), (300, "live", "will reach")]
+)
+async def test_the_size_limit_is_told_ahead_and_takes_no_reading(monitor, count, state, words):
+    monitor.log.append(reading_events(count))
+    status = await retention_status(monitor)
+    assert status.state == state and words in status.reason and "max_size_mb" in status.remedy
+    assert len(list(monitor.log.records(types=["glucose.reading"]))) == count
 
 
 @pytest.mark.parametrize("signal", ["glucose", "voice"])

@@ -6,6 +6,7 @@ import pytest
 
 from edge_monitor.core.events.glucose import GlucoseReading
 from edge_monitor.core.events.meals import MealNote
+from edge_monitor.core.events.status import SourceStatus
 from edge_monitor.core.events.voice import VoiceEncoding
 from edge_monitor.core.timestamps import DAY_S, iso_utc
 from edge_monitor.store import backup
@@ -66,12 +67,13 @@ def test_an_update_rewrites_few_pages_and_leaves_out_encodings(tmp_path):
     assert b"voice.encoding" not in after
 
 
-def test_it_keeps_the_newest_and_the_wearers_entries_within_its_share(tmp_path):
+def test_beyond_its_share_it_drops_old_statuses_and_no_reading(tmp_path):
     note = MealNote(time=5, meal_id="telltale", meal_time=5, action="log")
-    back_up(tmp_path, [note, *reading_events(3000)], limit_bytes=10**6)
+    statuses = [SourceStatus(time=at, source=f"of-{at}", kind="system", state="live") for at in (1, 10**6)]
+    back_up(tmp_path, [note, *statuses, *reading_events(3000)], limit_bytes=10**6)
     kept = (tmp_path / BACKUP_NAME).read_bytes()
-    assert len(kept) <= 1.1 * backup.SHARE_OF_LIMIT * 10**6 and b"telltale" in kept
-    assert after_losing_the_log(tmp_path)[0][-500:] == reading_events(3000)[-500:]
+    assert b"telltale" in kept and b'"of-1"' not in kept
+    assert after_losing_the_log(tmp_path)[0] == reading_events(3000)
 
 
 def test_an_erase_takes_just_its_range_from_every_file(tmp_path):

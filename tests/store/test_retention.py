@@ -1,13 +1,18 @@
+from datetime import date
+
 import pytest
 
+from edge_monitor.core.events.catalog import parse_event, types_kept
 from edge_monitor.core.events.glucose import GlucoseReading
-from edge_monitor.core.events.meals import MealNote
-from edge_monitor.core.events.voice import VoiceEncoding
+from edge_monitor.core.events.meals import MealNote, MealOnset
+from edge_monitor.core.events.voice import VoiceEncoding, VoiceMinute
 from edge_monitor.core.timestamps import DAY_S
 from edge_monitor.store.cursors import Cursor
 from edge_monitor.store.log import EventLog
-from edge_monitor.store.retention import prune
+from edge_monitor.store.retention import growth_bytes_a_day, prune
+from edge_monitor.voice.dose.day import add_up
 from tests.support.days import MIDNIGHT_S, reading_events
+from tests.support.files import minute
 
 ROOMY = 10**9
 
@@ -29,7 +34,7 @@ def encoded_days(log):
 def test_encodings_are_kept_for_the_last_days_of_wear_however_long_ago(log):
     add_encodings(log, [*range(20), 400])
     log.append(reading_events(5))
-    assert prune(log, ROOMY, None) == 0
+    assert prune(log, ROOMY, None).dropped == 0
     assert encoded_days(log) == [*range(6, 20), 400]
     assert len(list(log.read(GlucoseReading))) == 5
 
@@ -41,26 +46,40 @@ def test_an_unsent_encoding_does_not_expire(log):
 
 
 @pytest.mark.parametrize("sent", [0, 700, 5000])
-def test_past_the_size_limit_the_oldest_go_and_the_unsent_among_them_are_counted(log, sent):
-    log.append(reading_events(5000))
-    unsent = prune(log, 700_000, Cursor(sent))
-    kept = list(log.read(GlucoseReading))
-    assert 1000 < len(kept) < 3000
-    assert kept == reading_events(5000)[-len(kept) :]
-    assert unsent == max(0, 5000 - len(kept) - sent)
+def test_past_the_size_limit_the_oldest_minutes_go_and_the_unsent_among_them_are_counted(log, sent):
+    minutes = [minute(MIDNIGHT_S + 600 * at) for at in range(3000)]
+    log.append(minutes)
+    pruned = prune(log, 1_200_000, Cursor(sent))
+    kept = list(log.read(VoiceMinute))
+    assert 500 < len(kept) < 2000 and kept == minutes[-len(kept) :]
+    assert pruned[:2] == (3000 - len(kept), max(0, 3000 - len(kept) - sent))
 
 
-def test_an_import_of_old_history_does_not_push_out_the_newest(log):
-    live = reading_events(600)
-    log.append(live)
-    log.append(reading_events(3000, MIDNIGHT_S - 400 * DAY_S))
-    prune(log, 500_000, None)
-    kept = list(log.read(GlucoseReading))
-    assert 600 < len(kept) < 3000 and kept[-600:] == live
+def test_the_record_itself_is_never_dropped_nor_the_minutes_of_an_open_day(log):
+    minutes = [minute(MIDNIGHT_S + day * DAY_S + 60) for day in (0, 9, 10)]
+    record = [
+        MealNote(time=5, meal_id="a", meal_time=5, action="log"),
+        MealOnset(time=6, meal_id="a", meal_time=5, model="m"),
+        add_up(minutes[:1], date(2026, 3, 1)),
+        *reading_events(600),
+    ]
+    log.append([*record, *minutes])
+    add_encodings(log, [0, 10])
+    pruned = prune(log, 1, None)
+    assert {parse_event(each.json).model_dump_json() for each in log.records()} == {
+        each.model_dump_json() for each in (*record, *minutes[1:])
+    }
+    assert pruned.dropped == 3 and pruned.room_bytes < 0
 
 
-def test_what_the_wearer_entered_is_never_dropped(log):
-    note = MealNote(time=5, meal_id="a", meal_time=5, action="log")
-    log.append([note, *reading_events(600)])
-    prune(log, 1, None)
-    assert [record.type for record in log.records()] == [MealNote.TYPE]
+def test_only_bulk_may_go():
+    assert set(types_kept("until_full", "15_days")) == {
+        *("voice.encoding", "voice.minute", "voice.load", "voice.alert", "meal.what_if", "source.status")
+    }
+
+
+def test_the_rate_of_growth_is_that_of_the_file(tmp_path):
+    with EventLog.open(tmp_path) as log:
+        log.append(reading_events(30 * 288))
+        log.settle()
+        assert growth_bytes_a_day(log) == pytest.approx(log.path.stat().st_size / 30, rel=0.25)

@@ -30,7 +30,7 @@ class Policy(NamedTuple):
     retained: Literal["no", "sender_clock", "own_clock"]
     """Whether the broker holds the newest for later subscribers and, if so, whose clock dates it."""
     kept: Literal["until_erased", "until_full", "15_days"]
-    """What the wearer entered or performed is small, cannot be measured again, and stays until erased."""
+    """The record itself stays until erased. Only bulk that a lasting event sums up may go at the limit."""
     about: str
     """The field with the time that the event is about. It is erased with that time."""
 

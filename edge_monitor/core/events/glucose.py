@@ -11,7 +11,7 @@ class GlucoseReading(Event):
     """One value from a glucose sensor."""
 
     TYPE: ClassVar[str] = "glucose.reading"
-    POLICY: ClassVar[Policy] = Policy(retained="sender_clock", kept="until_full", about="time")
+    POLICY: ClassVar[Policy] = Policy(retained="sender_clock", kept="until_erased", about="time")
 
     mg_dl: float
     source: str

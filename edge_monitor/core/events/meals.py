@@ -25,7 +25,7 @@ class MealOnset(Event):
     """Glucose has begun to rise as it does after a meal."""
 
     TYPE: ClassVar[str] = "meal.onset"
-    POLICY: ClassVar[Policy] = Policy(retained="no", kept="until_full", about="meal_time")
+    POLICY: ClassVar[Policy] = Policy(retained="no", kept="until_erased", about="meal_time")
 
     meal_id: str
     meal_time: Timestamp
@@ -69,7 +69,7 @@ class MealEstimate(Event):
     """
 
     TYPE: ClassVar[str] = "meal.estimate"
-    POLICY: ClassVar[Policy] = Policy(retained="sender_clock", kept="until_full", about="meal_time")
+    POLICY: ClassVar[Policy] = Policy(retained="sender_clock", kept="until_erased", about="meal_time")
 
     meal_id: str
     meal_time: Timestamp
@@ -126,7 +126,7 @@ class MealForecast(_Forecast):
     """The rise to expect of a logged meal, with an 80% interval. It uses no reading after `meal_time`."""
 
     TYPE: ClassVar[str] = "meal.forecast"
-    POLICY: ClassVar[Policy] = Policy(retained="no", kept="until_full", about="meal_time")
+    POLICY: ClassVar[Policy] = Policy(retained="no", kept="until_erased", about="meal_time")
 
     meal_id: str
     note_time: Timestamp

@@ -152,7 +152,7 @@ class VoiceDay(VoiceDose):
     """The day so far in the wearer's time zone. A later one for the same date replaces an earlier one."""
 
     TYPE: ClassVar[str] = "voice.day"
-    POLICY: ClassVar[Policy] = Policy(retained="own_clock", kept="until_full", about="start")
+    POLICY: ClassVar[Policy] = Policy(retained="own_clock", kept="until_erased", about="start")
 
     date: str
     """YYYY-MM-DD."""

@@ -95,7 +95,7 @@ Start = Annotated[
 MealLog = Annotated[Path | None, typer.Option(help="The same with names or grams, to learn the wearer from.")]
 Profile = Annotated[str | None, typer.Option(help="The audio's sensor, such as neck-accelerometer.")]
 DateOrder = Annotated[str | None, typer.Option(help="dmy or mdy, if a file's dates can be either.")]
-Unit = Annotated[str | None, typer.Option(help="mg/dL or mmol/L, if a file does not say.")]
+Unit = Annotated[str | None, typer.Option(help="mg/dL, mmol/L or g/L, if a file does not say.")]
 Person = Annotated[
     str | None, typer.Option(metavar="NAME", help="Whose rows to take, if a file holds several people.")
 ]

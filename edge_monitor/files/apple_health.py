@@ -14,21 +14,23 @@ from edge_monitor.files.cells import keyword, one_line, quantity
 from edge_monitor.files.food import MAX_GRAMS, Food
 from edge_monitor.files.glucose_series import Sensor
 from edge_monitor.files.glucose_values import parse_value, unit_in
-from edge_monitor.files.rows import FINGER_STICK, Rows
-from edge_monitor.files.scanner import LOOKAHEAD_CHARS, Scanner
+from edge_monitor.files.parts import LOOKAHEAD_CHARS, Scanner
+from edge_monitor.files.rows import FINGER_STICK, MAX_FOODS, Rows, too_many
 
 FORMAT = "apple-health"
 
 _GLUCOSE, _MEAL = "HKQuantityTypeIdentifierBloodGlucose", "HKCorrelationTypeIdentifierFood"
+_INSULIN = "HKQuantityTypeIdentifierInsulinDelivery"
 _MACRO_OF_TYPE = {
     "HKQuantityTypeIdentifierDietaryCarbohydrates": "carbs_g",
     "HKQuantityTypeIdentifierDietaryProtein": "protein_g",
     "HKQuantityTypeIdentifierDietaryFatTotal": "fat_g",
 }
+_OTHER_TYPE = "record of another type"
 _GRAMS_PER = {"g": 1, "mg": 0.001, "kg": 1000, "oz": 28.3495}
 _START = re.compile(r"""<(?:Record|Correlation)\s[^<]*?\btype\s*=\s*["'](\w+)""")
 _ELEMENT = re.compile(
-    r"""<(\w+)(?:[^<>"']|"[^<"]*+"|'[^<']*+')*+(?:(?<=/)>|>(?:(?!<\1\s).)*?</\1\s*>)""", re.DOTALL
+    r"""<(\w++)(?:[^<>"']|"[^<"]*+"|'[^<']*+')*+(?:(?<=/)>|>(?:(?!<\1\s).)*?</\1\s*>)""", re.DOTALL
 )
 _CONTROL = re.compile("[\0-\x08\x0b-\x1f]")
 
@@ -39,6 +41,9 @@ def gather_apple_health(rows: Rows, text: Iterator[str]) -> None:
     for number, element in enumerate(_elements(rows, text), 1):
         if element.get("type") == _GLUCOSE:
             _add_reading(rows, number, element)
+        elif element.get("type") == _INSULIN:
+            rows.has_insulin = (quantity(element.get("value", "")) or (0, ""))[0] > 0
+            rows.skipped[_OTHER_TYPE] += 1
         elif element.get("type") == _MEAL:
             nutrients = [each for each in element.findall("Record") if each.get("type") in _MACRO_OF_TYPE]
             in_meals.update(map(_identity, nutrients))
@@ -46,6 +51,8 @@ def gather_apple_health(rows: Rows, text: Iterator[str]) -> None:
                 rows.add(element.get("startDate", ""), number, food=Food(*food))
         else:
             loose.append((_identity(element), _food(rows, element, [element])))
+        if len(loose) + len(in_meals) > 2 * MAX_FOODS:
+            raise too_many(rows.where, MAX_FOODS, "rows of food")
     # A meal's nutrients are listed again on their own.
     for number, (identity, nutrient) in enumerate(loose, 1):
         in_meals[identity] -= 1
@@ -56,8 +63,9 @@ def gather_apple_health(rows: Rows, text: Iterator[str]) -> None:
 def _elements(rows: Rows, text: Iterator[str]) -> Iterator[Element]:
     scanner = Scanner(text)
     while start := scanner.find(_START):
-        if start[1] not in (_GLUCOSE, _MEAL) and start[1] not in _MACRO_OF_TYPE:
-            rows.skipped["record of another type"] += 1
+        is_wanted = start[1] in (_GLUCOSE, _MEAL) or (start[1] == _INSULIN and not rows.has_insulin)
+        if not is_wanted and start[1] not in _MACRO_OF_TYPE:
+            rows.skipped[_OTHER_TYPE] += 1
             continue
         whole = _ELEMENT.match(scanner.window, start.start(), start.start() + LOOKAHEAD_CHARS)
         try:
@@ -93,7 +101,7 @@ def _food(rows: Rows, element: Element, nutrients: list[Element]) -> Food:
 
 
 def _identity(record: Element) -> tuple[str, ...]:
-    return tuple(record.get(key, "") for key in ("startDate", "sourceName", "type", "value"))
+    return tuple(record.get(key, "")[:100] for key in ("startDate", "sourceName", "type", "value"))
 
 
 def _metadata(element: Element, key: str) -> str:

@@ -3,13 +3,15 @@
 import math
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
 from edge_monitor.core.errors import InputError
 
+PREVIEW_LINES = 3
+
 _MAX_SHOWN_CHARS = 40
-_QUANTITY = re.compile(r"([-+]?[.,]?\d[\d.,]*(?:[eE][-+]?\d+)?)([^\d]*)", re.ASCII)
+_QUANTITY = re.compile(r"([-+]?[.,]?\d[\d.,]*+(?:[eE][-+]?\d+)?)([^\d]*)", re.ASCII)
 _GROUPED = re.compile(r"[-+]?\d{1,3}([.,])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 _THOUSANDS_SPACE = re.compile(r"(?<=\d)[ '](?=\d{3}(?!\d))")
 _COLOUR_CODE = re.compile(r"\x1b\[[\d;]*m")
@@ -17,14 +19,33 @@ _ODD_SPACE = re.compile(r"[\x00-\x1f\x7f-\xa0\ud800-\udfff]+")
 _NO_VALUE = frozenset({"", "na", "nan", "none", "null"})
 
 
+_QUESTIONS = {
+    "unit": "Which unit is the glucose in?",
+    "date_order": "Does the day or the month come first?",
+    "person": "Whose rows should be read?",
+    "time_column": "Which column holds the times?",
+    "glucose_column": "Which column, if any, holds glucose?",
+}
+
+
 class AmbiguousError(InputError):
     """The file reads in several ways. The fields let a page ask what the message leaves to an option."""
 
-    def __init__(self, doubt: str, advice: str, hint: str, choices: Sequence[str]) -> None:
+    def __init__(
+        self,
+        doubt: str,
+        advice: str,
+        hint: str,
+        choices: Sequence[str],
+        previews: Mapping[str, list[str]] | None = None,
+    ) -> None:
         super().__init__(f"{doubt}; {advice}")
         self.doubt, self.choices = doubt, list(choices)
         self.hint = hint
         """The field of `Hints` that takes one of the choices."""
+        self.question, self.flag = _QUESTIONS.get(hint, doubt), f"--{hint.replace('_', '-')}"
+        self.previews = dict(previews or {})
+        """For each choice, a few short lines of what it would read."""
 
 
 @lru_cache(maxsize=1024)

@@ -151,11 +151,7 @@ def _midnights_s(text: str) -> tuple[float, float]:
         midnight_s = _midnight_s(*numbers)
     else:
         first, second, year = numbers
-        day_first_s, month_first_s = _midnight_s(year, second, first), _midnight_s(year, first, second)
-        # Where dates are written with points, the day comes first.
-        if "." in text and not math.isnan(day_first_s):
-            return day_first_s, math.nan
-        return day_first_s, month_first_s
+        return _midnight_s(year, second, first), _midnight_s(year, first, second)
     return midnight_s, midnight_s
 
 

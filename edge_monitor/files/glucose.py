@@ -15,12 +15,12 @@ from edge_monitor.core.errors import InputError
 from edge_monitor.core.samples import FoodEntry
 from edge_monitor.core.text import MEGABYTE, NotTextError
 from edge_monitor.files import apple_health, people, rows
-from edge_monitor.files.cells import keyword, listed
+from edge_monitor.files.cells import AmbiguousError, keyword, listed
 from edge_monitor.files.glucose_csv import TableReader
-from edge_monitor.files.glucose_json import gather_json
+from edge_monitor.files.glucose_json import gather_json, json_objects, lists_treatments, rows_as_objects
 from edge_monitor.files.glucose_layouts import Hints, Trust, is_known, layout_of, starts_table
 from edge_monitor.files.glucose_series import GlucoseFile, in_order
-from edge_monitor.files.glucose_values import Scale, unit_named
+from edge_monitor.files.glucose_values import Scale, file_unit_named
 from edge_monitor.files.guess import SAMPLE_ROWS, headed, time_choices
 from edge_monitor.files.parts import Part, open_parts
 from edge_monitor.files.rows import Rows, is_a_sensors_curve
@@ -34,7 +34,7 @@ _EXPECTED = (
     "an export from a sensor's or a pump's app, or the columns time and glucose_mg_dl; "
     "or name them with --time-column and --glucose-column"
 )
-_JSON_START = re.compile(r'(?:\s*(?://|```).*\n)*\s*(?:\[\s*[{\]]|\{\s*")')
+_JSON_START = re.compile(r'(?:\s*+(?://|```).*+\n)*+\s*+(?:\[\s*[{\]]|\{\s*")')
 
 
 class _Found(NamedTuple):
@@ -43,6 +43,8 @@ class _Found(NamedTuple):
     part: Part
     trust: Trust
     result: GlucoseFile | InputError
+    doubt: AmbiguousError | None = None
+    """To be settled if its readings are used."""
 
 
 def read_glucose(
@@ -56,12 +58,14 @@ def read_glucose(
 
 
 def read_export(path: Path, zone: ZoneInfo, hints: Hints) -> GlucoseFile:
-    """Readings, food or both. `zone` applies to times without an offset."""
+    """Readings, food, insulin or all of them. `zone` applies to times without an offset."""
     reader = _Reader(zone, hints)
     with open_parts(path, MAX_GLUCOSE_BYTES) as parts:
         for part in _of_person(parts, hints.person):
             reader.gather(part, alone=len(parts) == 1)
     tables = reader.finish()
+    if reader.has_header and not reader.has_rows:
+        raise InputError(f"{path}: the file is empty; there are no rows below the header")
     if not tables:
         raise reader.unknown or InputError(
             f"{path}: {'holds no table' if reader.ignored else 'the file is empty'}"
@@ -71,7 +75,7 @@ def read_export(path: Path, zone: ZoneInfo, hints: Hints) -> GlucoseFile:
         _check_one_person(path, kept)
     found = _together([result for _, result in kept], reader.skipped)
     found.ignored += reader.ignored
-    if not len(found) and not found.meals:
+    if not len(found) and not found.meals and not found.has_insulin:
         raise _no_readings(path, found)
     return found
 
@@ -84,10 +88,11 @@ def _no_readings(path: Path, found: GlucoseFile) -> InputError:
 class _Reader:
     def __init__(self, zone: ZoneInfo, hints: Hints) -> None:
         self._zone, self._hints = zone, hints
-        self._date_order, self._unit = date_order_named(hints.date_order), unit_named(hints.unit, "--unit")
+        self._date_order, self._unit = date_order_named(hints.date_order), file_unit_named(hints.unit)
         self._found: list[_Found] = []
         self._tables: list[tuple[Part, TableReader]] = []
         self._tables_seen = 0
+        self.has_header = self.has_rows = False
         self.skipped: Counter[str] = Counter()
         self.ignored: list[str] = []
         self.unknown: InputError | None = None
@@ -102,22 +107,35 @@ class _Reader:
             self.ignored.append(f"{part.where}: ignored, since it is not text")
             return
         if part.is_apple_health() or _JSON_START.match(head):
-            try:
-                self._found.append(_Found(part, Trust.SENSOR, self._document(part)))
-            except InputError as error:
-                self._fail(part, Trust.GUESSED, error)
+            self._gather_document(part, None if part.is_apple_health() else json_objects(part.lines()))
         else:
             # Counting first takes a second or two, where parsing up to the limit would take a minute.
             if part.size > rows.MAX_ROWS and any(islice(part.lines(), rows.MAX_ROWS, None)):
-                raise rows.too_many_rows(part.where)
+                raise rows.too_many(part.where, rows.MAX_ROWS, "rows")
             self._gather_tables(part)
+        self._check_size(part)
 
-    def _document(self, part: Part) -> GlucoseFile:
+    def _check_size(self, part: Part) -> None:
+        """The limit on rows holds for all tables together."""
+        held = sum(len(table.rows) for _, table in self._tables)
+        held += sum(len(each.result) for each in self._found if isinstance(each.result, GlucoseFile))
+        if held > rows.MAX_ROWS:
+            raise rows.too_many(part.where, rows.MAX_ROWS, "rows")
+
+    def _gather_document(self, part: Part, objects: Iterator[object] | None) -> None:
+        """With no objects, it is Apple Health's."""
+        self.has_rows = True
+        try:
+            self._found.append(_Found(part, Trust.SENSOR, self._document(part, objects)))
+        except InputError as error:
+            self._fail(part, Trust.GUESSED, error)
+
+    def _document(self, part: Part, objects: Iterator[object] | None) -> GlucoseFile:
         gathered, source = Rows(part.where, self._hints.food_model), apple_health.FORMAT
-        if part.is_apple_health():
+        if objects is None:
             apple_health.gather_apple_health(gathered, part.lines())
         else:
-            source = gather_json(gathered, part.lines(), self._hints.person)
+            source = gather_json(gathered, objects, self._hints.person)
         gathered.settle_times(self._zone, self._date_order)
         if source == apple_health.FORMAT:
             gathered.leave_out_meters()
@@ -131,6 +149,12 @@ class _Reader:
             if self._tables_seen > MAX_TABLES:
                 raise InputError(f"{part.where}: holds more than {MAX_TABLES:,} tables, which is the limit")
             headings, sample, lines = headed(table)
+            only_headings = len(sample) == 1 and len(headings) > 1 and holds_only_words(sample[0].cells)
+            self.has_header = True
+            self.has_rows |= bool(sample) and not only_headings
+            if not self._hints.glucose_column and lists_treatments(headings, sample):
+                self._gather_document(part, rows_as_objects(headings, lines))
+                continue
             trust = Trust.GUESSED
             try:
                 if (layout := layout_of(part.where, headings, sample, self._hints)) is None:
@@ -139,7 +163,7 @@ class _Reader:
                     return
                 trust, reader = (
                     layout.trust,
-                    TableReader(Rows(part.where, self._hints.food_model), headings, layout),
+                    TableReader(Rows(part.where, self._hints.food_model), headings, layout, sample),
                 )
                 for line in lines:
                     reader.add(line)
@@ -173,7 +197,7 @@ class _Reader:
             trust = Trust.SENSOR if re.search("cgm|sensor", keyword(part.name)) else table.layout.trust
             try:
                 result = table.finish(self._zone, date_order, self._unit, self._hints.person)
-                self._found.append(_Found(part, trust, result))
+                self._found.append(_Found(part, trust, result, table.doubt))
             except InputError as error:
                 self._fail(part, trust, error)
             date_order = date_order or table.rows.times.order
@@ -185,7 +209,7 @@ def _sensors_tables(tables: Sequence[_Found], skipped: Counter[str]) -> list[tup
     usable = [each for each in tables if isinstance(each.result, InputError) or len(each.result)]
     best = max((each.trust for each in usable), default=Trust.GUESSED)
     kept = []
-    for part, trust, result in tables:
+    for part, trust, result, doubt in tables:
         if isinstance(result, InputError):
             if trust == best:
                 raise result
@@ -194,6 +218,8 @@ def _sensors_tables(tables: Sequence[_Found], skipped: Counter[str]) -> list[tup
         if trust < best and not (trust > Trust.GUESSED and is_a_sensors_curve(result.readings.times_s)):
             skipped["value in a table that is not the sensor's"] += len(result)
             result = result.without_readings()
+        if doubt and len(result):
+            raise doubt
         kept.append((part, result))
     return kept
 
@@ -212,13 +238,15 @@ def _check_one_person(path: Path, tables: Sequence[tuple[Part, GlucoseFile]]) ->
     names = list(dict.fromkeys(name for name, _ in curves))
     if len(names) < 2:
         return
-    codes = np.concatenate([np.full(len(curve), names.index(name), np.uint32) for name, curve in curves])
+    codes = np.concatenate([np.full(len(curve), names.index(name), np.uint16) for name, curve in curves])
     points = np.concatenate([np.c_[curve.times_s, curve.mg_dl] for _, curve in curves])
     # One wearer's exports may overlap, but there they agree.
     _, own = np.unique(points, axis=0, return_index=True)
     named = {word for name in names for word in re.split("[/.]", name) if people.names_a_person(word)}
     if len(named) > 1 or people.run_side_by_side(codes[own], points[own, 0]):
-        people.chosen(str(path), None, names, None)
+        people.chosen(
+            str(path), None, names, None, dict(zip(names, np.bincount(codes).tolist(), strict=True))
+        )
 
 
 def _together(tables: Sequence[GlucoseFile], skipped: Counter[str]) -> GlucoseFile:
@@ -241,4 +269,5 @@ def _together(tables: Sequence[GlucoseFile], skipped: Counter[str]) -> GlucoseFi
         [start_s for table in tables for start_s in table.sensor_starts_s],
         [sentence for table in tables if len(table) or table.meals for sentence in table.taken],
         [sentence for table in tables if len(table) or table.meals for sentence in table.ignored],
+        any(table.has_insulin for table in tables),
     )

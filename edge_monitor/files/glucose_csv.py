@@ -1,16 +1,20 @@
 """Reads the rows of a table of glucose or food, in any layout."""
 
 import re
+from collections.abc import Sequence
 from zoneinfo import ZoneInfo
+
+import numpy as np
 
 from edge_monitor.core.events.meals import MACROS
 from edge_monitor.files import guess, people
-from edge_monitor.files.cells import is_blank, keyword, listed, one_line, quantity, shown
+from edge_monitor.files.cells import AmbiguousError, is_blank, keyword, listed, one_line, quantity, shown
 from edge_monitor.files.food import MAX_GRAMS, MEAL_LOG, Food
+from edge_monitor.files.glucose_json import tidepool_food
 from edge_monitor.files.glucose_layouts import CLARITY, PLAIN, Layout, Trust
 from edge_monitor.files.glucose_series import NO_SENSOR, GlucoseFile, Sensor
 from edge_monitor.files.glucose_values import Unit, Value, parse_value, unit_in
-from edge_monitor.files.headings import IN_UTC, find
+from edge_monitor.files.headings import IN_UTC, find, is_struck_out, says_glucose
 from edge_monitor.files.people import Label, Labels
 from edge_monitor.files.row_types import (
     OTHER_TYPE,
@@ -20,9 +24,11 @@ from edge_monitor.files.row_types import (
     macro_named,
     row_type,
 )
-from edge_monitor.files.rows import Rows
+from edge_monitor.files.rows import STRUCK_OUT, Rows, too_many
 from edge_monitor.files.sheet import Line
 from edge_monitor.files.time_column import DateOrder
+
+MAX_LABEL_CELLS = 40_000_000
 
 _LIBRE_FOOD = "5"
 _MARKED_MEAL = re.compile(r"Meal: *(\d[\d.,]*)", re.IGNORECASE)
@@ -30,6 +36,11 @@ _MARKED_MEAL = re.compile(r"Meal: *(\d[\d.,]*)", re.IGNORECASE)
 
 def _is_filled(cell: str) -> bool:
     return not is_blank(cell) and bool(cell.strip("0.,"))
+
+
+def _is_dose(cell: str) -> bool:
+    amount = quantity(cell) if cell else None
+    return amount is not None and amount[0] > 0
 
 
 def _added_columns(headings: list[str], layout: Layout) -> list[int]:
@@ -44,13 +55,24 @@ def _added_columns(headings: list[str], layout: Layout) -> list[int]:
 
 
 class TableReader:
-    def __init__(self, rows: Rows, headings: list[str], layout: Layout) -> None:
+    def __init__(self, rows: Rows, headings: list[str], layout: Layout, sample: Sequence[Line]) -> None:
         self.layout, self.rows = layout, rows
+        self.doubt: AmbiguousError | None = None
+        """After `finish`: what to ask before its readings are used."""
+        if not layout.is_sure and layout.glucose is not None:
+            self.doubt = guess.which_column(rows.where, "glucose", headings, [layout.glucose], sample)
+        self._in_utc = (
+            layout.format == PLAIN and find([headings[at] for at in layout.time], IN_UTC) is not None
+        )
+        self._zone_column = None if self._in_utc else layout.zone
+        self._may_be_struck = any(column is not None for column in layout.struck)
         self._headings = headings
         self._unit = layout.unit
         if layout.format == PLAIN:
             measured = {*layout.time, layout.glucose, *layout.food[1:4]}
-            self._labels = Labels(column for column in range(len(headings)) if column not in measured)
+            self._labels = Labels(
+                column for column in range(min(len(headings), guess.MAX_COLUMNS)) if column not in measured
+            )
         else:
             kind = [layout.kind] if layout.format == CLARITY and layout.kind is not None else []
             self._labels = Labels([*kind, *_added_columns(headings, layout)])
@@ -66,14 +88,31 @@ class TableReader:
             rows.fault("cut short", line.number, when)
         elif layout.format == PLAIN and any(line.cells[len(self._headings) :]):
             rows.fault("more cells than the header", line.number, ",".join(line.cells))
+        elif self._may_be_struck and is_struck_out(*map(line.cell, layout.struck)):
+            rows.skipped[STRUCK_OUT] += 1
         elif when or layout.format != CLARITY:  # Clarity's alert settings have values but no time
             kind = self._type(line)
+            rows.has_insulin = rows.has_insulin or self._has_dose(line, kind)
             food = self._food(line, kind)
             value = self._value(line, kind, counted=food is None)
             # A scan is not replayed, but its date is evidence of the order of day and month.
             wanted = value or food or line.cell(layout.scan)
-            if wanted and rows.add(when, line.number, value, self._sensor(line), food):
+            if wanted and rows.add(
+                when, line.number, value, self._sensor(line), food, line.cell(self._zone_column)
+            ):
                 self._labels.add(line)
+                if not len(rows) % 10_000 and len(self._labels) > MAX_LABEL_CELLS:
+                    raise too_many(rows.where, MAX_LABEL_CELLS, "cells")
+
+    def _has_dose(self, line: Line, kind: RowType) -> bool:
+        layout = self.layout
+        if (
+            kind is RowType.OTHER
+            and re.search("insulin|bolus", keyword(line.cell(layout.kind)))
+            and _is_dose(line.cell(layout.glucose))
+        ):
+            return True
+        return any(map(_is_dose, filter(None, map(line.cell, layout.insulin))))
 
     def _type(self, line: Line) -> RowType:
         kind = row_type(line.cell(self.layout.kind)) if self.layout.format == PLAIN else RowType.UNSAID
@@ -95,15 +134,17 @@ class TableReader:
     def _value(self, line: Line, kind: RowType, *, counted: bool) -> Value | None:
         layout, skipped = self.layout, self.rows.skipped
         cell, units = line.cell(layout.glucose), line.cell(layout.units)
-        if kind in (RowType.OTHER, RowType.NUTRIENT) or (
-            kind is RowType.UNKNOWN and units and not unit_in(units)
-        ):
+        # Under a heading that says glucose, another unit may be that of the row's insulin or food.
+        goes_by_unit = kind is RowType.UNKNOWN or (kind is RowType.UNSAID and layout.trust == Trust.GUESSED)
+        if kind in (RowType.OTHER, RowType.NUTRIENT) or (goes_by_unit and units and not unit_in(units)):
             skipped[OTHER_TYPE] += counted
         elif cell and (value := parse_value(cell)):
             if value.unit and value.unit != (self._unit or value.unit):
                 self.rows.fault("value in another unit", line.number, cell)
                 return None
             self._unit = self._unit or value.unit
+            if self.doubt and self._row_says_glucose(line, value):
+                self.doubt = None
             flag = parse_value(line.cell(layout.bound))
             return Value(value.number, flag.bound if flag else value.bound, unit_in(units) or self._unit)
         elif line.cell(layout.scan):
@@ -114,12 +155,21 @@ class TableReader:
             skipped[self._blank_row] += counted
         return None
 
+    def _row_says_glucose(self, line: Line, value: Value) -> bool:
+        """By its type, or by its unit if it has no type that could be another substance."""
+        kind = line.cell(self.layout.kind)
+        has_unit = value.unit or unit_in(line.cell(self.layout.units))
+        return says_glucose(kind) or bool(has_unit and row_type(kind) is not RowType.UNKNOWN)
+
     def _sensor(self, line: Line) -> Sensor:
         serial, device = line.cell(self.layout.sensor), line.cell(self.layout.device)
         return Sensor(serial or None, None, keyword(device) or None) if serial or device else NO_SENSOR
 
     def _food(self, line: Line, kind: RowType) -> Food | None:
         layout = self.layout
+        if nutrition := line.cell(layout.nutrition):
+            name, key = line.cell(layout.food.name), line.cell(layout.food.id)
+            return tidepool_food({"nutrition": nutrition, "name": name, "id": key})
         is_libre = layout.format.startswith("libre")
         marked = is_libre and line.cell(layout.kind) == _LIBRE_FOOD
         marked |= kind is RowType.MEAL and not parse_value(line.cell(layout.glucose))
@@ -154,8 +204,7 @@ class TableReader:
         self, zone: ZoneInfo, date_order: DateOrder | None, unit: Unit | None, person: str | None
     ) -> GlucoseFile:
         layout, rows = self.layout, self.rows
-        in_utc = find([self._headings[column] for column in layout.time], IN_UTC) is not None
-        rows.settle_times(ZoneInfo("UTC") if in_utc and layout.format == PLAIN else zone, date_order)
+        rows.settle_times(ZoneInfo("UTC") if self._in_utc else zone, date_order)
         labels = list(self._labels.found(self._headings))
         for label in labels:
             of_types = label.column == layout.kind
@@ -180,7 +229,8 @@ class TableReader:
         rows = self.rows
         column = people.people_column(labels, rows.sure_times_s(), rows.numbers, person)
         if column and person != people.EVERYONE:
-            name = people.chosen(rows.where, column.heading, column.names, person)
+            counts = dict(zip(column.names, np.bincount(column.codes).tolist(), strict=False))
+            name = people.chosen(rows.where, column.heading, column.names, person, counts)
             rows.leave_out(~column.rows_of([name]), "row of another person", food_too=True)
         times_s = rows.sure_times_s()
         sensors = people.devices_column(labels, times_s) or column
@@ -191,9 +241,11 @@ class TableReader:
         layout, headings, where = self.layout, self._headings, self.rows.where
         roles = {"times": layout.time}
         if len(found) and layout.glucose is not None:
-            roles[f"glucose in {found.unit}"] = (layout.glucose,)
+            roles[f"glucose in {self.rows.written_in}"] = (layout.glucose,)
         if found.meals:
             roles["food"] = tuple(self._food_columns)
+        if found.has_insulin:
+            roles["the use of insulin"] = layout.insulin
         parts = [
             f"{role} from {' and '.join(shown(headings[column]) for column in dict.fromkeys(columns))}"
             for role, columns in roles.items()
@@ -201,10 +253,11 @@ class TableReader:
         ]
         found.taken.append(f"{where}: took {', '.join(parts)}")
         empty = {label.column for label in labels if not any(label.names)}
+        used = {*layout.columns(), *roles.get("the use of insulin", ())}
         unused = [
             heading or f"column {column + 1}"
             for column, heading in enumerate(headings)
-            if column not in layout.columns() and (heading or column not in empty)
+            if column not in used and (heading or column not in empty)
         ]
         if unused:
             found.ignored.append(f"{where}: ignored the columns {listed(unused, 12)}")

@@ -2,7 +2,8 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import lru_cache
 from typing import Any
@@ -14,15 +15,18 @@ from edge_monitor.files.cells import keyword, one_line
 from edge_monitor.files.food import MAX_GRAMS, Food
 from edge_monitor.files.glucose_series import Sensor
 from edge_monitor.files.glucose_values import Value, unit_in
-from edge_monitor.files.nightscout_entries import parse_entries
-from edge_monitor.files.nightscout_treatments import FOOD_FIELDS, SENSOR_TYPES, parse_listed
-from edge_monitor.files.rows import FINGER_STICK, Rows
-from edge_monitor.files.scanner import Scanner
+from edge_monitor.files.nightscout_entries import parse_entries, time_of
+from edge_monitor.files.nightscout_treatments import FOOD_FIELDS, SENSOR_TYPES, has_insulin, parse_listed
+from edge_monitor.files.parts import LOOKAHEAD_CHARS, Scanner
+from edge_monitor.files.rows import FINGER_STICK, MAX_SENSORS, STRUCK_OUT, Rows, too_many
+from edge_monitor.files.sheet import Line
 
 NIGHTSCOUT, TIDEPOOL = "nightscout", "tidepool"
 
 _DAMAGED = "damaged or cut short"
 _DAMAGE_ALLOWED = 1000
+_MAX_TREATMENT_BYTES, _FIELD_BYTES = 120_000_000, 100
+_TIDEPOOL_DOSES = {"bolus": ("normal", "extended"), "basal": ("rate",)}
 _NO_FOOD = "treatment with no food"
 _TIDEPOOL_TYPES = ("cbg", "smbg", "food", "wizard")
 _NEXT_OBJECT = re.compile(r'\{\s*"(?!\$)')
@@ -31,10 +35,26 @@ _WRAPPER = re.compile(r'\{[^\[\]{}]*"(?:result|entries|treatments|data)"\s*:\s*\
 Document = dict[str, Any]
 
 
-def gather_json(rows: Rows, text: Iterator[str], person: str | None) -> str:
+def lists_treatments(headings: list[str], sample: list[Line]) -> bool:
+    """Whether a table is Nightscout's treatments, with their fields as its columns."""
+    first = dict(zip(headings, sample[0].cells, strict=False)) if sample else {}
+    return "eventType" in headings and "sgv" not in headings and time_of(first, "created_at") is not None
+
+
+def rows_as_objects(headings: list[str], lines: Iterable[Line]) -> Iterator[Document]:
+    flags = {"true": True, "false": False}
+    for line in lines:
+        yield {
+            key: flags.get(cell.lower(), cell)
+            for key, cell in zip(headings, line.cells, strict=False)
+            if cell
+        }
+
+
+def gather_json(rows: Rows, documents: Iterator[object], person: str | None) -> str:
     """Return the format."""
-    name, treatments = NIGHTSCOUT, []
-    for number, document in enumerate(_of_person(rows, _objects(text), person), 1):
+    name, treatments, held_bytes = NIGHTSCOUT, [], 0
+    for number, document in enumerate(_of_person(rows, documents, person), 1):
         if not isinstance(document, dict):
             rows.skipped[_DAMAGED] += 1
             if rows.skipped[_DAMAGED] > len(rows) + _DAMAGE_ALLOWED:
@@ -42,39 +62,64 @@ def gather_json(rows: Rows, text: Iterator[str], person: str | None) -> str:
             continue
         if isinstance(document.get("type"), str):
             document["type"] = keyword(document["type"]) or None
+        if (
+            any(document.get(key) is True for key in ("deleted", "isDeleted"))
+            or document.get("_active") is False
+        ):
+            rows.skipped[STRUCK_OUT] += 1
+            continue
+        rows.has_insulin = rows.has_insulin or _has_dose(document)
         if document.get("type") in _TIDEPOOL_TYPES and "time" in document:
             name = TIDEPOOL
             _add_tidepool(rows, number, document)
         elif "sgv" not in document and ("carbs" in document or "eventType" in document):
             # Most are insulin, and years of those would fill the memory.
             if document.get("eventType") in SENSOR_TYPES or any(map(document.get, FOOD_FIELDS)):
-                treatments.append(document)
+                treatments.append(
+                    {key: each for key, each in document.items() if not isinstance(each, list | dict)}
+                )
+                held_bytes += sum(
+                    _FIELD_BYTES + len(key) + len(str(each)) for key, each in treatments[-1].items()
+                )
+                if held_bytes > _MAX_TREATMENT_BYTES:
+                    raise too_many(rows.where, len(treatments) - 1, "treatments of this size")
             else:
                 rows.skipped[_NO_FOOD] += 1
         else:
             _add_entry(rows, number, document)
     _add_treatments(rows, treatments)
-    if not len(rows):
+    if not len(rows) and not rows.has_insulin:
         expected = "expected Nightscout entries with date and sgv, or Tidepool's of type cbg"
         cause = f"the JSON is {_DAMAGED}" if rows.skipped[_DAMAGED] else expected
         raise InputError(f"{rows.where}: no usable glucose readings; {cause}")
     return name
 
 
+def _has_dose(document: Document) -> bool:
+    if "sgv" in document:
+        return False
+    fields = _TIDEPOOL_DOSES.get(as_text(document.get("type")) or "", ())
+    doses = [*map(document.get, fields), dig(document, "dose", "total")]
+    return has_insulin([document]) or any((as_number(dose) or 0) > 0 for dose in doses)
+
+
 def _of_person(rows: Rows, documents: Iterator[object], person: str | None) -> Iterator[object]:
     """A study's dump may mark each object with a field such as `userId`."""
-    names: dict[str, None] = {}
+    names: Counter[str] = Counter()
     for document in documents:
         fields = document if isinstance(document, dict) and person != people.EVERYONE else {}
         key = _person_key(tuple(fields))
-        if key and fields[key] is not None:
-            names[name := str(fields[key])] = None
+        # Tidepool's `client` is an object, which describes the uploader.
+        if key and isinstance(fields[key], str | int | float):
+            names[name := str(fields[key])[:100]] += 1
+            if len(names) > MAX_SENSORS:
+                raise too_many(rows.where, MAX_SENSORS, "people")
             if name != (person or next(iter(names))):
                 rows.skipped["row of another person"] += 1
                 continue
         yield document
     if len(names) > (0 if person else 1) and person not in names:
-        people.chosen(rows.where, None, list(names), person)
+        people.chosen(rows.where, None, list(names), person, names)
 
 
 @lru_cache(maxsize=64)
@@ -109,7 +154,7 @@ def _add_tidepool(rows: Rows, number: int, datum: Document) -> None:
     if datum["type"] == "smbg":
         rows.skipped[FINGER_STICK] += 1
     elif datum["type"] != "cbg":
-        food = _tidepool_food(datum)
+        food = tidepool_food(datum)
         rows.skipped["record with no food"] += not (food and rows.add(when, number, food=food))
     elif amount is None:
         rows.fault("unreadable value", number, str(datum.get("value")))
@@ -121,7 +166,7 @@ def _add_tidepool(rows: Rows, number: int, datum: Document) -> None:
         rows.add(when, number, value, Sensor(device=as_text(datum.get("deviceId"))))
 
 
-def _tidepool_food(datum: Document) -> Food | None:
+def tidepool_food(datum: Document) -> Food | None:
     def grams(value: object) -> float | None:
         amount = as_number(value)
         return amount if amount is not None and 0 <= amount <= MAX_GRAMS else None
@@ -146,7 +191,7 @@ def _nested(value: object) -> object:
     return None
 
 
-def _objects(text: Iterator[str]) -> Iterator[object]:
+def json_objects(text: Iterator[str]) -> Iterator[object]:
     """Each object of an array, of JSON Lines or of an API's reply. None stands for a damaged one."""
     decoder, scanner = json.JSONDecoder(object_hook=_plain, strict=False), Scanner(text)
     while start := scanner.find(_NEXT_OBJECT):
@@ -154,7 +199,10 @@ def _objects(text: Iterator[str]) -> Iterator[object]:
             scanner.position = wrapper.end()
             continue
         try:
-            document, scanner.position = decoder.raw_decode(scanner.window, start.start())
+            document, length = decoder.raw_decode(
+                scanner.window[start.start() : start.start() + LOOKAHEAD_CHARS]
+            )
+            scanner.position = start.start() + length
         except (ValueError, RecursionError):
             document = None
         yield document

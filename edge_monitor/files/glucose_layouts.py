@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from pathlib import Path
 
@@ -11,18 +11,24 @@ from edge_monitor.files.cells import keyword
 from edge_monitor.files.food import MEAL_LOG
 from edge_monitor.files.glucose_values import Scale, Unit, unit_in
 from edge_monitor.files.headings import (
+    DELETED,
     FOOD,
     NOTES,
     SENSOR,
     SERVINGS,
+    STATUS,
     SUGAR,
     TIME,
     TIMESTAMP,
     UNIT,
+    VALID,
+    ZONE,
     FoodColumns,
     find,
     food_columns,
     glucose_column,
+    insulin_columns,
+    says_glucose,
     time_columns,
 )
 from edge_monitor.files.sheet import Line
@@ -30,7 +36,12 @@ from edge_monitor.files.sheet import Line
 PLAIN, CLARITY = "csv", "clarity"
 
 _GRAMS = ".*(?:gram|грам|グラム|그램|克).*"
-_KIND = "(?:event|record|entry|data|measurement|reading)?(?:type?|class|kind|category)|metric"
+_KIND = (
+    "(?:event|record|entry|(?:tidepool)?data|measurement|reading)?(?:type?|class|kind|category)"
+    "|metric|entityid|parameter|variable|analyte"
+)
+_UNITS = "(?:glucose|bg|value)?units?|uom|unitofmeasure(?:ment)?|einheit|unite|unidad|unita|eenheid|enhet"
+_CARELINK_CARBS = "(?!.*(?:ratio|verhalt|verhoud|rapport|relac|fa[ck]tor)).*(?:gram[a-z]{0,3}|грамм?)"
 _GLOOKO = Scale(codes={1: "low", 0.1: "low", 2001: "high", 111.1: "high"})
 _LIBRE = Scale(ceiling_mg_dl=500)
 _NIGHTSCOUT_TRENDS = {"Flat", "FortyFiveUp", "FortyFiveDown", "SingleUp", "SingleDown"}
@@ -82,31 +93,66 @@ class Layout:
     """Carbohydrate in a unit whose size the file does not give."""
     marker: int | None = None
     """CareLink's events, of which some are meals."""
+    nutrition: int | None = None
+    """Tidepool's grams, as JSON."""
+    insulin: tuple[int, ...] = ()
+    zone: int | None = None
+    struck: tuple[int | None, int | None, int | None] = (None, None, None)
+    """Whether a row was deleted, whether it is valid, and its status."""
+    is_sure: bool = True
+    """False if neither the headings nor the user said that the column of glucose is that."""
     origin: str | None = None
     """Of its food entries, if not the format."""
 
     def columns(self) -> set[int]:
         """All that are read."""
         of_readings = self.glucose, self.kind, self.units, self.bound, self.sensor, self.device
-        return {*self.time, *self.food_columns(), *(column for column in of_readings if column is not None)}
+        others = (column for column in (*of_readings, self.zone, *self.struck) if column is not None)
+        return {*self.time, *self.food_columns(), *others}
 
     def food_columns(self) -> list[int]:
-        every = (*self.food[:4], self.food_mark, self.servings, self.marker)
+        every = (*self.food[:4], self.food_mark, self.servings, self.marker, self.nutrition)
         return list(dict.fromkeys(column for column in every if column is not None))
 
 
 def is_known(headings: list[str]) -> bool:
-    if _of_a_maker(headings):
+    if _of_a_maker(headings) or _carelinks_glucose(headings):
         return True
-    return bool(time_columns(headings)) and (glucose_column(headings) is not None or _lists_food(headings))
+    return bool(time_columns(headings)) and (
+        glucose_column(headings) is not None or _lists_food(headings) or bool(insulin_columns(headings))
+    )
 
 
 def starts_table(words: list[str]) -> bool:
-    return sum(map(bool, words)) > 1 and bool(time_columns(words) or _of_a_maker(words))
+    return sum(map(bool, words)) > 1 and bool(
+        time_columns(words) or _of_a_maker(words) or _carelinks_glucose(words)
+    )
 
 
 def layout_of(where: str, headings: list[str], sample: Sequence[Line], hints: Hints) -> Layout | None:
-    """None for a table of neither glucose nor food."""
+    """None for a table with no glucose, food or insulin."""
+    layout = _columns(where, headings, sample, hints)
+    return layout and replace(
+        layout,
+        insulin=insulin_columns(headings),
+        zone=_zone(headings, sample),
+        struck=(find(headings, DELETED), find(headings, VALID), find(headings, STATUS)),
+    )
+
+
+def _zone(headings: list[str], sample: Sequence[Line]) -> int | None:
+    """A bare `zone` may also be a range of glucose or of the pulse, and a bare `offset` a calibration's."""
+    column = find(headings, f"(?!(?:zone|offset)$)(?:{ZONE})", ZONE)
+    if column is None or keyword(headings[column]) not in ("zone", "offset"):
+        return column
+    cells = {line.cell(column) for line in sample}
+    is_zone = any(
+        re.fullmatch(r"[A-Z]\w+/[A-Z].*|[A-Z]{1,3}[TZ]|UTC.*|GMT.*|[-+]\d\d?:?\d\d", cell) for cell in cells
+    )
+    return column if is_zone else None
+
+
+def _columns(where: str, headings: list[str], sample: Sequence[Line], hints: Hints) -> Layout | None:
     if not (hints.time_column or hints.glucose_column) and (layout := _of_a_maker(headings)):
         return layout
     time = _time(where, headings, sample, hints.time_column)
@@ -115,12 +161,19 @@ def layout_of(where: str, headings: list[str], sample: Sequence[Line], hints: Hi
     if hints.glucose_column:
         glucose: int | None = guess.column_named(where, "--glucose-column", hints.glucose_column, headings)
     else:
-        glucose = glucose_column(headings)
+        glucose = _carelinks_glucose(headings) or glucose_column(headings)
     if glucose is None and not _is_all_food(headings, sample):
         glucose = guess.guess_glucose(where, headings, sample, time)
-        if glucose is None and not _lists_food(headings):
+        if glucose is None and not (_lists_food(headings) or insulin_columns(headings)):
             return None
-    return _plain(headings, sample, time, glucose)
+    layout = _plain(headings, sample, time, glucose)
+    return replace(layout, is_sure=True) if hints.glucose_column else layout
+
+
+def _carelinks_glucose(headings: list[str]) -> int | None:
+    """In every language, it stands before the sensor's raw signal."""
+    signal = find(headings, "(?:val[a-z]{2,4})?isig.*")
+    return signal - 1 if signal and unit_in(headings[signal - 1]) else None
 
 
 def _time(where: str, headings: list[str], sample: Sequence[Line], asked: str | None) -> guess.Columns | None:
@@ -134,7 +187,7 @@ def _time(where: str, headings: list[str], sample: Sequence[Line], asked: str | 
 
 def _lists_food(headings: list[str]) -> bool:
     food = food_columns(headings)
-    if food.carbs_g is not None or find(headings, FOOD) is not None:
+    if food.carbs_g is not None or find(headings, FOOD, "nutrition") is not None:
         return True
     # With more columns, names could be of exercise or medicine.
     times = {column for choice in time_columns(headings) for column in choice}
@@ -153,26 +206,36 @@ def _plain(headings: list[str], sample: Sequence[Line], time: guess.Columns, glu
     heading = "" if glucose is None else headings[glucose]
     food, kind = food_columns(headings), find(headings, _KIND)
     from_pump = find(headings, ".*(?:insulin|bolus).*") is not None
-    is_meal_log = glucose is None and not from_pump
+    nutrition = None if find(headings, "tidepooldatatype") is None else find(headings, "nutrition")
+    is_meal_log = glucose is None and not from_pump and nutrition is None
+    is_carelinks = glucose is not None and glucose == _carelinks_glucose(headings)
+    if is_carelinks:
+        in_grams = [at for at, each in enumerate(headings) if find([each], _CARELINK_CARBS) is not None]
+        # What was eaten follows the pump's ratio.
+        food = food._replace(carbs_g=in_grams[-1] if in_grams else food.carbs_g)
     mark, servings = (
         food.name if is_meal_log else find(headings, FOOD),
         find(headings, f"(?=.*carb){SERVINGS}"),
     )
-    if not is_meal_log:
+    if not is_meal_log and nutrition is None:
         # There, `name` may be the wearer's, and a pump's `description` is of the bolus.
         words = (FOOD, NOTES) if from_pump else (FOOD, "description", NOTES, "meal")
         food = food._replace(name=find(headings, *words))
     if all(column is None for column in (food.carbs_g, mark, servings, kind)):
         food = FoodColumns()
+    scale = _scale(headings, heading, sample)
+    # In `bg_ts,value`, the heading of the times says what the value is.
+    is_bare = keyword(heading) in ("value", "reading")
+    named = says_glucose(heading) or (is_bare and says_glucose(headings[time[0]]))
     return Layout(
         PLAIN,
         time,
         glucose,
         unit_in(heading),
-        _trust(keyword(heading)),
-        _scale(headings, heading, sample),
+        Trust.SENSOR if is_carelinks else _trust(keyword(heading)),
+        scale,
         kind=kind,
-        units=find(headings, "units?"),
+        units=find(headings, _UNITS),
         bound=find(headings, "bound"),
         sensor=find(headings, "sensor(?:id|serial(?:number)?)|transmitterid"),
         device=find(headings, "sourcename|deviceid"),
@@ -180,6 +243,8 @@ def _plain(headings: list[str], sample: Sequence[Line], time: guess.Columns, glu
         food_mark=mark,
         servings=servings,
         marker=find(headings, "eventmarker"),
+        nutrition=nutrition,
+        is_sure=named or is_carelinks or scale.as_nightscout,
         origin=MEAL_LOG if is_meal_log else "pump" if from_pump else None,
     )
 

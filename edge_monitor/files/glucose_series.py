@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge_monitor.core.samples import FoodEntry, Reading
-from edge_monitor.files.glucose_values import BOUNDS, Unit
+from edge_monitor.files.glucose_values import BOUNDS, ShownUnit
 
 _BATCH = 4096
 
@@ -76,14 +76,16 @@ class GlucoseFile:
     """Rows that gave nothing, by cause."""
     meals: list[FoodEntry]
     """Oldest first."""
-    unit: Unit
-    """As the file was written. The readings are in mg/dL either way."""
+    unit: ShownUnit
+    """As the file was written, or mg/dL for g/L. The readings are in mg/dL either way."""
     sensor_starts_s: list[float] = field(default_factory=list)
     """Those that are listed apart from the readings."""
     taken: list[str] = field(default_factory=list)
     """Which columns were read, in sentences, where the layout left a choice."""
     ignored: list[str] = field(default_factory=list)
     """Likewise the columns and files that were not."""
+    has_insulin: bool = False
+    """Whether any row records a dose above zero."""
 
     @property
     def format(self) -> str:

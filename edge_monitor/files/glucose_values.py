@@ -3,18 +3,19 @@
 import re
 from collections.abc import Mapping
 from functools import lru_cache
-from typing import Literal, NamedTuple, get_args
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.samples import MG_DL_PER_MMOL_L, Bound
-from edge_monitor.files.cells import AmbiguousError, keyword, quantity
+from edge_monitor.files.cells import PREVIEW_LINES, AmbiguousError, keyword, quantity
+from edge_monitor.files.local_time import Floats
 from edge_monitor.files.nightscout_entries import HIGH_MG_DL, LOW_MG_DL, LOWEST_MG_DL
-from edge_monitor.files.time_column import Floats
 
-Unit = Literal["mg/dL", "mmol/L"]
+ShownUnit = Literal["mg/dL", "mmol/L"]
+Unit = Literal[ShownUnit, "g/L"]
 
 BOUNDS: tuple[Bound | None, ...] = (None, "low", "high")
 """Arrays hold a bound as its index here."""
@@ -25,8 +26,10 @@ MG_DL, MMOL_L = "mgdl|mg100ml|мгдл", "mmol|ммоль"
 """Patterns for keywords."""
 
 _XDRIP_ERROR_MG_DL, _LOW_BELOW_MG_DL = 38, 55
-# No sensor reads above 33 mmol/L or, for long, below 40 mg/dL.
-_SURELY_MMOL_L_BELOW, _SURELY_MG_DL_FROM = 25, 40
+_G_L = re.compile(r"(?<![^\W\d_])g ?(?:/|_|_?per_?) ?l(?![^\W_])", re.IGNORECASE)
+_MG_DL_PER: dict[Unit, float] = {"mg/dL": 1, "mmol/L": MG_DL_PER_MMOL_L, "g/L": 100}
+# Where a file's median can lie. No sensor reads above 33 mmol/L or, for long, below 40 mg/dL.
+_MEDIANS: dict[Unit, tuple[float, float]] = {"mg/dL": (25, np.inf), "mmol/L": (2, 40), "g/L": (0.25, 4)}
 _WORDS: dict[Bound, str] = {
     "low": "low lo niedrig tief bas basse faible bajo baja basso baixo baixa laag lag lav matala niski nizka",
     "high": "high hi hoch eleve elevee haut haute alto alta hoog hog høj høy korkea wysoki vysoka",
@@ -57,13 +60,23 @@ class Scale(NamedTuple):
 @lru_cache(maxsize=256)
 def unit_in(text: str) -> Unit | None:
     word = keyword(text)
-    return "mg/dL" if re.search(MG_DL, word) else "mmol/L" if re.search(MMOL_L, word) else None
+    if re.search(MG_DL, word):
+        return "mg/dL"
+    return "mmol/L" if re.search(MMOL_L, word) else "g/L" if _G_L.search(text) else None
 
 
-def unit_named(name: str | None, option: str) -> Unit | None:
-    """The unit that a command-line option names, in any spelling."""
+def file_unit_named(name: str | None) -> Unit | None:
+    """The unit that `--unit` gives a file, in any spelling."""
     unit = None if name is None else unit_in(name)
     if name is not None and unit is None:
+        raise InputError(f"--unit is {name!r}; expected mg/dL, mmol/L or g/L")
+    return unit
+
+
+def unit_named(name: str | None, option: str) -> ShownUnit | None:
+    """The unit in which an option asks to show glucose, in any spelling."""
+    unit = None if name is None else unit_in(name)
+    if unit == "g/L" or (name is not None and unit is None):
         raise InputError(f"{option} is {name!r}; expected mg/dL or mmol/L")
     return unit
 
@@ -74,9 +87,9 @@ def parse_value(text: str) -> Value | None:
         return Value(np.nan, bound)
     bound = _BOUND_OF_SIGN.get(text[:1])
     found = quantity(text[1:].lstrip("=") if bound else text)
-    if found is None or (found[1] and not unit_in(found[1])):
+    if found is None or (found[1] and not unit_in(text)):
         return None
-    return Value(found[0], bound, unit_in(found[1]))
+    return Value(found[0], bound, unit_in(text) if found[1] else None)
 
 
 def settle_unit(where: str, numbers: Floats, stated: Unit | None, asked: Unit | None) -> Unit:
@@ -85,24 +98,28 @@ def settle_unit(where: str, numbers: Floats, stated: Unit | None, asked: Unit | 
     if not len(known):
         return stated or asked or "mg/dL"
     typical = float(np.median(known))
-    evident: Unit | None = None
-    if not _SURELY_MMOL_L_BELOW <= typical < _SURELY_MG_DL_FROM:
-        evident = "mmol/L" if typical < _SURELY_MMOL_L_BELOW else "mg/dL"
-    if stated and evident and stated != evident:
-        unit, doubt = asked, f"the file says {stated}, but values near {typical:g} look like {evident}"
+    fitting = [unit for unit, (least, most) in _MEDIANS.items() if least <= typical < most]
+    if stated and (stated in fitting or not fitting):
+        return stated
+    if asked or (not stated and len(fitting) < 2):
+        return asked or next(iter(fitting), "mg/dL")
+    if stated:
+        doubt = f"the file says {stated}, but values near {typical:g} look like {' or '.join(fitting)}"
     else:
-        unit, doubt = stated or asked or evident, f"values near {typical:g} could be in either unit"
-    if unit is None:
-        raise AmbiguousError(
-            f"{where}: {doubt}", "give --unit mg/dL or --unit mmol/L", "unit", get_args(Unit)
-        )
-    return unit
+        doubt = f"values near {typical:g} could be in either unit"
+    choices = [unit for unit in _MEDIANS if unit in (stated, *fitting)]
+    some = known[:PREVIEW_LINES]
+    previews: dict[str, list[str]] = {
+        unit: [f"{number:g} is {number * _MG_DL_PER[unit]:.0f} mg/dL" for number in some] for unit in choices
+    }
+    advice = f"give {' or '.join(f'--unit {unit}' for unit in choices)}"
+    raise AmbiguousError(f"{where}: {doubt}", advice, "unit", choices, previews)
 
 
 def to_mg_dl(numbers: Floats, unit: Unit) -> Floats:
     if unit == "mg/dL":
         return numbers
-    return np.round(np.clip(numbers, 0, MAX_MG_DL) * MG_DL_PER_MMOL_L, 1)
+    return np.round(np.clip(numbers, 0, MAX_MG_DL) * _MG_DL_PER[unit], 1)
 
 
 def apply_scale(mg_dl: Floats, bounds: NDArray[np.uint8], scale: Scale) -> None:

@@ -12,19 +12,20 @@ import numpy as np
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.samples import MG_DL_PER_MMOL_L
 from edge_monitor.core.timestamps import DAY_S, MINUTE_S
-from edge_monitor.files.cells import AmbiguousError, is_blank, keyword, listed, quantity, shown
+from edge_monitor.files.cells import PREVIEW_LINES, AmbiguousError, is_blank, keyword, listed, quantity, shown
 from edge_monitor.files.dates import Moment, joined, parse_moment
 from edge_monitor.files.glucose_values import MAX_MG_DL, MIN_MG_DL, parse_value, unit_in
-from edge_monitor.files.headings import NOT_GLUCOSE, SENSOR, SUGAR, UNIT
+from edge_monitor.files.headings import NOT_GLUCOSE, SENSOR, SUGAR, UNIT, ZONE, insulin_columns, says_glucose
+from edge_monitor.files.local_time import Floats
 from edge_monitor.files.people import heads_people
 from edge_monitor.files.sheet import MAX_TITLE_LINES, Line, Table
-from edge_monitor.files.time_column import Floats
 
 SAMPLE_ROWS = 200
 MAX_COLUMNS = 200
 
 _CLOCK_ALONE = re.compile(r"\d\d?:\d\d(?::\d\d)?\s*(?:[ap]\.?m\.?)?", re.IGNORECASE)
-_USUAL_MG_DL, _USUAL_MMOL_L = (30, 500), (2, 28)
+_USUAL_MG_DL, _USUAL_MMOL_L, _USUAL_G_L = (30, 500), (2, 28), (0.4, 2)
+_MAX_CHOICES = 12
 _MIN_EVIDENCE = 10
 
 Columns = tuple[int, ...]
@@ -80,7 +81,11 @@ def time_choices(sample: Sequence[Line], width: int) -> list[Columns]:
     columns = range(min(width, MAX_COLUMNS))
     choices: list[Columns] = [(column,) for column in columns if holds_times(sample, (column,))]
     clocks = [at for at in columns if any(_CLOCK_ALONE.fullmatch(line.cell(at)) for line in sample[-3:])]
-    days = [at for at in columns if clocks and holds_times([_at_noon(line, at) for line in sample], (0,))]
+    days = [
+        at
+        for at in columns
+        if clocks and at not in clocks and holds_times([_at_noon(line, at) for line in sample], (0,))
+    ]
     return choices + [pair for pair in product(days[:3], clocks[:3]) if holds_times(sample, pair)]
 
 
@@ -97,16 +102,18 @@ def guess_time(where: str, headings: Sequence[str], sample: Sequence[Line]) -> C
 
     choices = _narrowed(time_choices(sample, len(headings)), written_out, moves, has_offset)
     if any(not _agree(_moments(sample, choices[0]), _moments(sample, other)) for other in choices[1:]):
-        raise _ambiguous(where, "time", [headings[choice[-1]] for choice in choices])
+        raise which_column(where, "time", headings, [choice[-1] for choice in choices], sample)
     return choices[0] if choices else None
 
 
 def guess_glucose(where: str, headings: Sequence[str], sample: Sequence[Line], time: Columns) -> int | None:
+    taken = {*time, *insulin_columns(headings)}
     numbers = {
         column: found
         for column, heading in enumerate(headings[:MAX_COLUMNS])
-        if column not in time and not (re.fullmatch(NOT_GLUCOSE, keyword(heading)) or heads_people(heading))
-        if (found := _glucose_numbers([line.cell(column) for line in sample]))
+        if column not in taken
+        and not (re.fullmatch(f"{NOT_GLUCOSE}|{ZONE}|.*offset", keyword(heading)) or heads_people(heading))
+        if (found := _glucose_numbers([line.cell(column) for line in sample], says_glucose(heading)))
     }
 
     def headed(pattern: str) -> Callable[[int], bool]:
@@ -117,24 +124,26 @@ def guess_glucose(where: str, headings: Sequence[str], sample: Sequence[Line], t
 
     def is_not_in_mmol_l_too(column: int) -> bool:
         in_mg_dl = np.array(numbers[column]) * MG_DL_PER_MMOL_L
-        return not any(
+        return len(numbers) > _MAX_CHOICES or not any(
             len(other) == len(in_mg_dl) and np.allclose(other, in_mg_dl, atol=2) for other in numbers.values()
         )
 
     tests = headed(f"{SUGAR}|{SENSOR}|{UNIT}|gl$"), is_no_counter, is_not_in_mmol_l_too
     choices = _narrowed(list(numbers), *tests)
     if len(choices) > 1:
-        raise _ambiguous(where, "glucose", [headings[column] for column in choices])
+        raise which_column(where, "glucose", headings, choices, sample)
     return choices[0] if choices else None
 
 
-def _glucose_numbers(cells: Sequence[str]) -> list[float]:
+def _glucose_numbers(cells: Sequence[str], may_be_g_l: bool) -> list[float]:
     """Empty unless the cells could be glucose."""
     filled = [cell for cell in cells if not is_blank(cell)]
     values = [value for value in map(parse_value, filled) if value]
     numbers = [value.number for value in values if not math.isnan(value.number)]
     if not numbers or len(values) < 0.7 * len(filled):
         return []
+    if may_be_g_l and _USUAL_G_L[0] <= median(numbers) < _USUAL_G_L[1]:
+        return numbers
     in_mmol_l = _USUAL_MMOL_L[0] <= median(numbers) <= _USUAL_MMOL_L[1]
     if in_mmol_l and len(numbers) >= _MIN_EVIDENCE and all(number.is_integer() for number in numbers):
         return []  # a code, such as a trend's
@@ -168,8 +177,23 @@ def _agree(one: Sequence[Moment], other: Sequence[Moment]) -> bool:
     return len(one) == len(other) and bool((np.abs(instants_s(one) - instants_s(other)) <= MINUTE_S).all())
 
 
-def _ambiguous(where: str, what: str, headings: Sequence[str]) -> AmbiguousError:
-    doubt = f"{where}: the column of {what} could be any of {listed(headings)}"
+def which_column(
+    where: str, what: str, headings: Sequence[str], columns: Sequence[int], sample: Sequence[Line]
+) -> AmbiguousError:
+    previews = {}
+    for column in columns:
+        # A heading that is missing or repeated cannot name its column.
+        name = (
+            headings[column]
+            if headings[column] and headings.count(headings[column]) == 1
+            else str(column + 1)
+        )
+        previews[name] = [shown(line.cell(column)) for line in sample if line.cell(column)][:PREVIEW_LINES]
+    names = list(previews)
+    if len(names) > 1:
+        doubt, advice = f"the column of {what} could be any of {listed(names)}", "pick one, as in"
+    else:
+        doubt, advice = f"nothing says that the column {shown(names[0])} is {what}", "if it is, give"
     return AmbiguousError(
-        doubt, f"pick one, as in --{what}-column {shown(headings[0])}", f"{what}_column", headings
+        f"{where}: {doubt}", f"{advice} --{what}-column {shown(names[0])}", f"{what}_column", names, previews
     )

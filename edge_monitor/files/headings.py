@@ -7,7 +7,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from edge_monitor.files.cells import keyword
+from edge_monitor.files.cells import is_blank, keyword
 from edge_monitor.files.glucose_values import MG_DL, MMOL_L
 
 UNIT = f"(?:{MG_DL}|{MMOL_L})"
@@ -26,15 +26,25 @@ _START = "(?:meal)?start(?:date|time|datetime)?|(?:meal|completion)(?:date)?(?:t
 _WHEN_IT_HAPPENED = "zulutime|(?:occurred|eaten|consumed)at"
 IN_UTC = "utc.*|zulu.*|.*(?:utc|gmt)"
 
-SUGAR = "gl[uy]?[ck]ose|glucos[ai]o?|gl[iuy]cemi[ae]|blutzucker|bloodsugar|血糖"
+SUGAR = (
+    "gl[uy]?[ck]ose|glu[ck]o[sz][aiy]o?|glukoosi|glikoz|gl[iuy][ck][ae]mi[ae]|blutzucker|bloodsugar|bloedsuiker"
+    "|blods[ou][ck]ker|verensokeri|глюкоз[аы]|血糖|葡萄糖"
+)
 SENSOR = "cgm|egv|sgv|sensor|mcg"
 _NOT_MEASURED = "(?!.*(?:input|eingabe|[ck]alib|target|sensitivity|rateofchange))"
+_ANY_UNIT = f"(?:{UNIT}[lл]?|g(?:per)?l)"
+_VALUE = "value|level|readings?|measurement|result|(?:mess)?wert|valeur|valore?|waarde|varde|arvo"
 _GLUCOSE = (
-    f"(?:sensor|cgm)(?:{SUGAR})(?:value|level|reading|wert)?(?:{UNIT}[lл]?)?",
-    f"(?:blood)?(?:{SUGAR})(?:value|level|reading|wert)?(?:{UNIT}[lл]?)?",
-    f"(?:sgv|egv|cgm|sg|sensorreading)(?:value)?(?:{UNIT}[lл]?)?|readingscgmbgm",
-    f"(?:bg|gl|value|readings?)(?:value|{UNIT}[lл]?)?|(?:measurement)?{UNIT}[lл]?",
-    f"{_NOT_MEASURED}.*(?:{SUGAR}).*{UNIT}[lл]?",
+    f"(?:sensor|cgm)(?:{SUGAR})(?:{_VALUE})?{_ANY_UNIT}?",
+    f"(?:blood)?(?:{SUGAR})(?:{_VALUE})?{_ANY_UNIT}?",
+    f"(?:sgv|egv|cgm|sg|sensorreading)(?:value)?{_ANY_UNIT}?|readingscgmbgm",
+    f"(?:bg|gl|value|readings?)(?:value|{_ANY_UNIT})?|(?:{_VALUE})?{UNIT}[lл]?",
+    f"{_NOT_MEASURED}.*(?:{SUGAR}).*{_ANY_UNIT}",
+)
+_SAYS_GLUCOSE = (
+    f".*(?:{SUGAR}|gluc|cgm|egv|sgv).*|(?:dexcom|libre)(?:gl|{_ANY_UNIT})"
+    f"|(?:c|sm)?bgl?(?:{_VALUE}|ts|time)?{_ANY_UNIT}?"
+    f"|(?:gl|sg)(?:value)?{_ANY_UNIT}?|(?:sensor)?(?:{_VALUE})?{UNIT}[lл]?"
 )
 NOT_GLUCOSE = (
     ".*(?:cholest|triglyc|k?etone|lactat|insulin|bolus|basal|heart|pulse|bpm|step|weight|bodymass|pressure|systol"
@@ -42,6 +52,23 @@ NOT_GLUCOSE = (
     "|target|input|kcal).*|amount|quantity|fat|hr|iob|cob|age|index|rate|hba1c"
 )
 """Fits headings, and the cells of a column that says what each row is."""
+
+ZONE = (
+    "(?:time)?zone(?:name|id|offset)?|tz(?:name|id|offset)?|zeitzone|fuseauhoraire|zonahoraria|tijdzone"
+    "|(?:utc|gmt|time)offset(?:[hms]|hours|min(?:ute)?s?|seconds|ms)?|offset"
+)
+DELETED = (
+    "(?:is|was)?(?:deleted|removed|void(?:ed)?|invalid|excluded?|rejected|discarded|cancell?ed|artifact"
+    "|geloscht|supprimee?|eliminado|verwijderd)(?:at|on|flag)?"
+)
+VALID = "(?:is)?(?:valid[eo]?|validity|usable|gultig)(?:flag|reading)?"
+STATUS = "(?:reading|record|sensor|data|signal)?(?:status|state|quality|flag)"
+_NO = "false|f|no|n|0+|falsch|nein|faux|non|falso|nee|onwaar"
+_BAD = f"{DELETED}|notvalid|ungultig|(?:sensor)?error|bad|failed|unreliable|warm(?:ing)?up"
+_INSULIN = (
+    "(?!.*(?:type?|ratio|sensitiv|fa[ck]tor|board|iob|a[ck]tive|carb|kh|gram|bg|number|nummer|source|id$|time"
+    f"|dura|estimat|target|resist|ml$|pmol|{UNIT})).*(?:in[sz]ulii?n|bolus|basalrate|инсулин|インスリン|胰岛素).*"
+)
 
 _GRAMS = "(?:in)?(?:g|gr|grams?|gramm|gramos|grammes|grammi)?"
 _CARB = (
@@ -99,6 +126,7 @@ def time_columns(headings: Sequence[str]) -> list[tuple[int, ...]]:
         clock,
         find(headings, _START),
         day,
+        find(headings, "lastchanged"),  # Home Assistant
     )
     choices: list[tuple[int, ...]] = [(column,) for column in singles if column is not None]
     clock = find(headings, TIME, _START)
@@ -106,7 +134,28 @@ def time_columns(headings: Sequence[str]) -> list[tuple[int, ...]]:
 
 
 def glucose_column(headings: Sequence[str]) -> int | None:
-    return find(headings, *_GLUCOSE)
+    is_home_assistants = find(headings, "entityid") is not None
+    return find(headings, *_GLUCOSE, *["state"] * is_home_assistants)
+
+
+def says_glucose(text: str) -> bool:
+    """Whether a heading, or a row's type, leaves no doubt. `value` and `LDL (mg/dL)` do."""
+    return find([text], _SAYS_GLUCOSE) is not None
+
+
+def insulin_columns(headings: Sequence[str]) -> tuple[int, ...]:
+    """Those of doses. Tidepool's workbook has a bolus under `Normal`."""
+    pattern = _INSULIN if find(headings, "tidepooldatatype") is None else f"normal|rate|{_INSULIN}"
+    return tuple(column for column, heading in enumerate(headings) if find([heading], pattern) is not None)
+
+
+def is_struck_out(deleted: str, valid: str, status: str = "") -> bool:
+    """By a row's cells under DELETED, VALID and STATUS."""
+    return bool(
+        (not is_blank(deleted) and not re.fullmatch(_NO, keyword(deleted)))
+        or re.fullmatch(f"{_NO}|{_BAD}", keyword(valid))
+        or re.fullmatch(_BAD, keyword(status))
+    )
 
 
 def food_columns(headings: Sequence[str]) -> FoodColumns:

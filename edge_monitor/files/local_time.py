@@ -1,28 +1,64 @@
 """Turns a wall clock's times into UTC, through the hours that clock changes skip and repeat."""
 
+import re
 from collections.abc import Sequence
-from datetime import UTC, datetime
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from itertools import pairwise, starmap
 from typing import NamedTuple
-from zoneinfo import ZoneInfo
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_monitor.core.timestamps import DAY_S, HOUR_S
-from edge_monitor.files.time_column import Floats
+from edge_monitor.core.timestamps import DAY_S, HOUR_S, MINUTE_S
+
+Floats = NDArray[np.float64]
 
 _BEAM_WIDTH = 64
 _MAX_UNTANGLED = 500
 _GAP_COST = 1e4  # as much as a jump of 100 mg/dL: the sensor's rhythm says more than its values
 _SECOND_PASS_COST = 1e-3  # so that, with no evidence, a time means its first occurrence
 _LISTED_ORDER_TRUST = 2  # a real curve can be this much rougher than the smoothest mix of its two passes
+_OFFSET = re.compile(
+    r"(?:UTC|GMT)? ?([-+]?)(?:(\d\d?):(\d\d)(?::00)?|(0\d|1[0-4])([03]0|45)|(\d{1,8}(?:\.\d+)?))"
+)
+_LONGEST_OFFSET_S = 14 * HOUR_S
+# Only those that mean one offset everywhere, as CST and IST do not.
+_HOURS_AHEAD = {
+    **{"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "CEST": 2, "MEZ": 1, "MESZ": 2, "EEST": 3, "JST": 9},
+    **{"EST": -5, "EDT": -4, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "AEST": 10, "AEDT": 11},
+}
 
 Point = tuple[float, float]
 """Time in seconds, and glucose in mg/dL."""
 
 
-def both_passes(clock_s: Floats, offsets_s: NDArray[np.float32], zone: ZoneInfo) -> tuple[Floats, Floats]:
+def zone_named(cell: str, own: ZoneInfo) -> tzinfo | None:
+    """A zone's name, an abbreviation, or a lead on UTC. `own` settles an abbreviation that it uses itself."""
+    text = cell.upper().replace("\N{MINUS SIGN}", "-")
+    if text in _HOURS_AHEAD:
+        return timezone(timedelta(hours=_HOURS_AHEAD[text]))
+    if offset := _OFFSET.fullmatch(text):
+        if offset[6]:
+            # In hours, minutes, seconds or milliseconds. Only one of them gives an offset that clocks use.
+            sizes_s = [float(offset[6]) * unit_s for unit_s in (HOUR_S, MINUTE_S, 1, 0.001)]
+        else:
+            sizes_s = [int(offset[2] or offset[4]) * HOUR_S + int(offset[3] or offset[5]) * MINUTE_S]
+        for size_s in sizes_s:
+            if size_s <= _LONGEST_OFFSET_S and not size_s % (15 * MINUTE_S):
+                return timezone(timedelta(seconds=-size_s if offset[1] == "-" else size_s))
+        return None
+    for month in (1, 7):
+        moment = datetime(2025, month, 15, tzinfo=own)
+        if moment.tzname() == text:
+            return timezone(moment.utcoffset() or timedelta())
+    with suppress(ZoneInfoNotFoundError, ValueError, OSError):
+        return ZoneInfo(cell.replace(" ", "_"))
+    return None
+
+
+def both_passes(clock_s: Floats, offsets_s: NDArray[np.float32], zone: tzinfo) -> tuple[Floats, Floats]:
     """UTC by the zone's offset before a change, and after it.
 
     The two are equal at most times. The second is later in a repeated hour, and earlier in a skipped one.
@@ -42,7 +78,7 @@ def both_passes(clock_s: Floats, offsets_s: NDArray[np.float32], zone: ZoneInfo)
     return first, second
 
 
-def _offset_s(clock_s: float, zone: ZoneInfo, fold: int) -> float:
+def _offset_s(clock_s: float, zone: tzinfo, fold: int) -> float:
     offset = datetime.fromtimestamp(clock_s, UTC).replace(tzinfo=zone, fold=fold).utcoffset()
     return offset.total_seconds() if offset else 0
 

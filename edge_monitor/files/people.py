@@ -2,7 +2,7 @@
 
 import re
 from array import array
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.timestamps import HOUR_S, MINUTE_S
 from edge_monitor.files.cells import AmbiguousError, keyword, listed, shown
+from edge_monitor.files.local_time import Floats
 from edge_monitor.files.sheet import Line
-from edge_monitor.files.time_column import Floats
 
 EVERYONE = "all"
 """As `--person`: the table is one wearer's after all."""
@@ -30,11 +30,11 @@ _ONE_WEARERS = (
     "|year|phase|visit|period|type|trend|direction|status|note|comment|event|meal|time).*|tz|tag|jour"
     "|activity|condition|context|diet|intervention|location|mode|stage|state"
 )
-_MAX_LABELS = 2000
+_MAX_LABELS, _MAX_LABEL_CHARS = 2000, 100
 _LONGEST_STEP_S = 31 * MINUTE_S
 _JUMP_RATIO = 1.35
 
-Codes = NDArray[np.uint32]
+Codes = NDArray[np.uint16]
 
 
 class Label(NamedTuple):
@@ -54,18 +54,24 @@ class Labels:
     """Collects such columns, and forgets one as soon as it has too many distinct cells."""
 
     def __init__(self, columns: Iterable[int]) -> None:
-        self._columns: list[tuple[int, dict[str, int], array[int]]] = [(at, {}, array("I")) for at in columns]
+        self._columns: list[tuple[int, dict[str, int], array[int]]] = [(at, {}, array("H")) for at in columns]
+
+    def __len__(self) -> int:
+        """The cells that it holds."""
+        return sum(len(codes) for _, _, codes in self._columns)
 
     def add(self, line: Line) -> None:
         cells = line.cells
         for column, names, codes in self._columns:
-            codes.append(names.setdefault(cells[column] if column < len(cells) else "", len(names)))
+            codes.append(
+                names.setdefault(cells[column][:_MAX_LABEL_CHARS] if column < len(cells) else "", len(names))
+            )
             if len(names) > _MAX_LABELS:
                 self._columns = [each for each in self._columns if each[0] != column]
 
     def found(self, headings: Sequence[str]) -> Iterator[Label]:
         for column, names, codes in self._columns:
-            yield Label(column, headings[column], list(names), np.frombuffer(codes, np.uint32))
+            yield Label(column, headings[column], list(names), np.frombuffer(codes, np.uint16))
 
 
 def devices_column(labels: Sequence[Label], times_s: Floats) -> Label | None:
@@ -114,8 +120,14 @@ def people_column(
     return max(dividing, key=likelihood, default=None)
 
 
-def chosen(where: str, heading: str | None, names: Sequence[str], person: str | None) -> str:
-    """The one of `names` that `--person` gives."""
+def chosen(
+    where: str,
+    heading: str | None,
+    names: Sequence[str],
+    person: str | None,
+    counts: Mapping[str, int] | None = None,
+) -> str:
+    """The one of `names` that `--person` gives. `counts` has the number of rows of each."""
     names = [name for name in names if name]
     for spelling in (str, keyword):
         if person and (matches := [name for name in names if spelling(name) == spelling(person)]):
@@ -124,8 +136,10 @@ def chosen(where: str, heading: str | None, names: Sequence[str], person: str | 
     if person:
         raise InputError(f"{where}: --person is {shown(person)}, but {found}")
     advice = f"pick one with --person {shown(names[0])}, or give --person {EVERYONE} if they are one wearer"
+    counts = {**counts, EVERYONE: sum(counts.values())} if counts else {}
+    previews = {name: [f"{count:,} rows"] for name, count in counts.items()}
     raise AmbiguousError(
-        f"{where}: holds {len(names)} people, as {found}", advice, "person", [*names, EVERYONE]
+        f"{where}: holds {len(names)} people, as {found}", advice, "person", [*names, EVERYONE], previews
     )
 
 

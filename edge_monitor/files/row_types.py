@@ -32,7 +32,7 @@ _NUTRIENTS = {"carbs_g": "carbs?|carbohydrates?", "protein_g": "protein", "fat_g
 _TYPES = {
     RowType.UNSAID: "",
     RowType.NUTRIENT: f"(?:.*dietary)?(?:{'|'.join(_NUTRIENTS.values())})",
-    RowType.OTHER: NOT_GLUCOSE,
+    RowType.OTHER: f"{NOT_GLUCOSE}|.*(?:trend|delta|direction).*",
     RowType.METER: f".*(?:{_BY_METER}).*|bg|cal",
     RowType.SENSOR: f".*(?:{SUGAR}|{SENSOR}|histor).*|cbg|auto(?:matic)?",
     RowType.MEAL: "meal|food|snack|breakfast|lunch|dinner",
@@ -41,7 +41,8 @@ _TYPES = {
 
 @lru_cache(maxsize=256)
 def row_type(cell: str) -> RowType:
-    word = keyword(cell[:100])
+    # Home Assistant calls everything that it measures a sensor.
+    word = keyword(cell[:100].removeprefix("sensor."))
     return next((kind for kind, pattern in _TYPES.items() if re.fullmatch(pattern, word)), RowType.UNKNOWN)
 
 

@@ -17,19 +17,21 @@ from edge_monitor.files import glucose_values as values
 from edge_monitor.files.cells import shown
 from edge_monitor.files.food import Dated, Food, food_entries
 from edge_monitor.files.glucose_series import NO_SENSOR, GlucoseFile, Readings, Sensor
-from edge_monitor.files.glucose_values import BOUNDS, Scale, Unit, Value
-from edge_monitor.files.local_time import both_passes, choose_passes
-from edge_monitor.files.time_column import DateOrder, Floats, TimeColumn
+from edge_monitor.files.glucose_values import BOUNDS, Scale, ShownUnit, Unit, Value
+from edge_monitor.files.local_time import Floats, choose_passes
+from edge_monitor.files.time_column import DateOrder, TimeColumn
 
 MAX_ROWS = 3_000_000
-FINGER_STICK = "finger stick"
+MAX_FOODS = 100_000
+MAX_SENSORS = 20_000
+FINGER_STICK, STRUCK_OUT = "finger stick", "row marked as deleted or invalid"
 
 Mask = NDArray[np.bool_]
 
 _EARLY_FAULTS_ALLOWED = 10_000
 _LONGEST_SENSOR_STEP_S = 31 * MINUTE_S
 _MIN_CURVE_READINGS = 12
-_UNITS: tuple[Unit | None, ...] = (None, "mg/dL", "mmol/L")
+_UNITS: tuple[Unit | None, ...] = (None, "mg/dL", "mmol/L", "g/L")
 _NO_VALUE = Value(np.nan)
 
 
@@ -41,6 +43,7 @@ class Rows:
         self.times = TimeColumn(where)
         self.skipped: Counter[str] = Counter()
         self.sensor_starts_s: list[float] = []
+        self.has_insulin = False
         self._is_reading, self._bounds, self._units = array("B"), array("B"), array("B")
         self._numbers, self._sensor_indexes = array("d"), array("I")
         self._sensors = {NO_SENSOR: 0}
@@ -58,9 +61,10 @@ class Rows:
         value: Value | None = None,
         sensor: Sensor = NO_SENSOR,
         food: Food | None = None,
+        zone_cell: str = "",
     ) -> bool:
         """A row with neither a value nor food still shows the order of day and month."""
-        if not self.times.add(when, line):
+        if not self.times.add(when, line, zone_cell):
             self.fault("unreadable time", line, str(when))
             return False
         if food:
@@ -72,7 +76,11 @@ class Rows:
         self._units.append(_UNITS.index(unit))
         self._sensor_indexes.append(self._sensors.setdefault(sensor, len(self._sensors)))
         if len(self._numbers) > MAX_ROWS:
-            raise too_many_rows(self.where)
+            raise too_many(self.where, MAX_ROWS, "rows")
+        if food and len(self._foods) > MAX_FOODS:
+            raise too_many(self.where, MAX_FOODS, "rows of food")
+        if len(self._sensors) > MAX_SENSORS:
+            raise too_many(self.where, MAX_SENSORS, "sensors")
         return True
 
     def fault(self, cause: str, line: int, cell: str) -> None:
@@ -86,9 +94,7 @@ class Rows:
 
     def settle_times(self, zone: ZoneInfo, date_order: DateOrder | None) -> None:
         self._check_faults(len(self))
-        self._first, self._second = both_passes(
-            self.times.clock_times_s(date_order), self.times.offsets_s(), zone
-        )
+        self._first, self._second = self.times.passes_s(zone, date_order)
         self.readings: Mask = np.frombuffer(self._is_reading, np.bool_).copy()
         """The rows that still count as readings."""
         self.numbers: Floats = np.frombuffer(self._numbers)
@@ -110,20 +116,20 @@ class Rows:
     def leave_out_meters(self) -> None:
         """Beside a sensor, a device that gives a few readings a day is a meter."""
         indexes, times_s = np.frombuffer(self._sensor_indexes, np.uint32), self.sure_times_s()
-        steady = [
-            index for index in self._sensors.values() if _keeps_a_sensors_pace(times_s[indexes == index])
-        ]
+        order = np.argsort(indexes, kind="stable")
+        groups = np.split(order, np.flatnonzero(np.diff(indexes[order])) + 1)
+        steady = [indexes[rows[0]] for rows in groups if _keeps_a_sensors_pace(times_s[rows])]
         if steady:
             self.leave_out(~np.isin(indexes, steady), FINGER_STICK)
 
-    def tell_devices_apart(self, codes: NDArray[np.uint32], names: list[str]) -> None:
-        self._sensor_indexes = array("I", codes.tobytes())
+    def tell_devices_apart(self, codes: NDArray[np.uint16], names: list[str]) -> None:
+        self._sensor_indexes = array("I", codes.astype(np.uint32).tobytes())
         self._sensors = {Sensor(device=name): code for code, name in enumerate(names)}
 
     def finish(self, source: str, unit: Unit | None, scale: Scale, origin: str | None = None) -> GlucoseFile:
         """`unit` is the one asked for. `origin` is that of the food, if not `source`."""
         mg_dl, bounds = self.numbers, np.frombuffer(self._bounds, np.uint8)
-        written_in = self._convert(unit, scale)
+        self.written_in = self._convert(unit, scale)
         values.apply_scale(mg_dl, bounds, scale)
         self.leave_out(~((mg_dl >= values.MIN_MG_DL) & (mg_dl <= values.MAX_MG_DL)), "impossible value")
 
@@ -133,7 +139,10 @@ class Rows:
         readings = Readings(source, times_s, mg_dl[rows], bounds[rows], indexes, list(self._sensors))
         foods: list[Dated] = [(float(self._first[row]), food) for row, food in self._foods.items()]
         meals = food_entries(origin or source, foods, self.skipped, self.food_model)
-        return GlucoseFile(readings, self.skipped, meals, written_in, self.sensor_starts_s)
+        shown_in: ShownUnit = "mg/dL" if self.written_in == "g/L" else self.written_in
+        return GlucoseFile(
+            readings, self.skipped, meals, shown_in, self.sensor_starts_s, has_insulin=self.has_insulin
+        )
 
     def drop_repeated_food(self) -> None:
         """An export lists an entry again for each phone or reader that has it."""
@@ -177,5 +186,5 @@ def is_a_sensors_curve(times_s: Floats) -> bool:
     return int((~np.isnan(times_s)).sum()) >= _MIN_CURVE_READINGS and _keeps_a_sensors_pace(times_s)
 
 
-def too_many_rows(where: str) -> InputError:
-    return InputError(f"{where}: holds more than {MAX_ROWS:,} rows, which is the limit; split it")
+def too_many(where: str, most: int, what: str) -> InputError:
+    return InputError(f"{where}: holds more than {most:,} {what}, which is the limit; split it")

@@ -13,6 +13,7 @@ from edge_monitor.files.cells import keyword, listed
 SEPARATORS = "\t,;|"
 MAX_TITLE_LINES = 50
 _MAX_HEADER_CHARS = 10_000
+_MAX_ROW_CHARS, _MAX_ROW_CELLS, _MAX_CELL_CHARS = 100_000, 1000, 2500
 _TOTALS = frozenset({"total", "totals", "grandtotal", "sum", "summe", "gesamt", "average", "mean"})
 _NUMBER_OR_TIME = re.compile(r"[-+<>]?\d[\d.,]*$|.{0,40}?\d[:.]\d\d")
 # No words, since a space also parts a clock's time from its PM or its zone.
@@ -121,18 +122,29 @@ def _tidy(cells: list[str], separator: str) -> list[str]:
     # A spreadsheet that expected another separator saves each whole line as one quoted cell.
     if len(cells) == 1 and separator in cells[0] and len(cells[0]) < _MAX_HEADER_CHARS:
         cells = next(csv.reader([cells[0].replace("\n", " ")], delimiter=separator))
-    return [cell.strip().strip("\0\ufeff") for cell in cells]
+    cells = [cell.strip().strip("\0\ufeff") for cell in cells[:_MAX_ROW_CELLS]]
+    if max(map(len, cells), default=0) <= _MAX_CELL_CHARS:
+        return cells
+    # No number, time or name is as long, and cells are cached.
+    return [cell if len(cell) <= _MAX_CELL_CHARS else f"{cell[:_MAX_CELL_CHARS]}..." for cell in cells]
 
 
 def _lines(text: Iterable[str], separator: str, number: int) -> Iterator[Line]:
     taken: list[str] = []
 
-    def take() -> Iterator[str]:
-        for line in text:
-            taken.append(line)
-            yield line
+    source, taken_chars = iter(text), 0
 
-    reader = csv.reader(take(), delimiter=separator, skipinitialspace=True, strict=True)
+    def take() -> str:
+        nonlocal taken_chars
+        taken_chars = taken_chars + len(taken[-1]) if taken else 0
+        if taken_chars > _MAX_ROW_CHARS:
+            raise csv.Error
+        line = next(source, "")
+        if line:
+            taken.append(line if len(line) <= _MAX_ROW_CHARS else f"{line[:_MAX_ROW_CHARS]}...\n")
+        return line and taken[-1]
+
+    reader = csv.reader(iter(take, ""), delimiter=separator, skipinitialspace=True, strict=True)
     while True:
         try:
             yield Line(number, _tidy(next(reader), separator), taken[-1].endswith("\n"))

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from python_calamine import CalamineSheet
 
 MAX_WORKBOOK_BYTES = 50_000_000
-MAX_MEMORY_BYTES = 1_000_000_000
+MAX_MEMORY_BYTES = 300_000_000
 MAX_CPU_S = 120
 
 _END_OF_FIELD = "\0"

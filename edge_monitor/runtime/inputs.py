@@ -61,7 +61,7 @@ class History:
 
     def add_export(self, path: Path, zone: ZoneInfo, hints: Hints) -> None:
         found = read_export(path, zone, hints)
-        if not len(found) and len(found.taken) == 1 and found.meals[0].origin == MEAL_LOG:
+        if not len(found) and len(found.taken) == 1 and found.meals and found.meals[0].origin == MEAL_LOG:
             # So that a log gives the same entries however it is named.
             self.add_meal_log(path, zone, hints)
             return

@@ -2,10 +2,12 @@
 
 import json
 import random
+import re
 
 import pytest
 
 from edge_monitor.core.errors import InputError
+from edge_monitor.files.cells import AmbiguousError
 from tests.support.files import (
     BERLIN,
     clarity,
@@ -54,7 +56,12 @@ def table(header, row, points=POINTS):
     ],
 )
 def test_one_column_of_times_and_one_of_glucose_are_found(read, header, row, taken):
-    found = read(table(header, row))
+    try:
+        found = read(table(header, row))
+    except AmbiguousError as doubt:
+        assert not re.search("bg|Reading|血糖|,glucose|Flat", header + row)
+        (column,) = doubt.choices
+        found = read(table(header, row), glucose_column=column)
     assert (pairs(found), found.skipped) == (expected(POINTS), {})
     assert taken in found.taken[0]
 
@@ -98,7 +105,8 @@ def test_numbers_that_cannot_be_glucose_are_refused(read, row):
     ],
 )
 def test_rows_that_are_not_the_sensors_are_counted(read, heading, sensor, other, cause):
-    found = read(table(f"time,value,{heading}", f"{{t}},{{v}},{sensor}") + f"2025-03-14 21:12,340,{other}\n")
+    text = table(f"time,{'value' if sensor else 'glucose'},{heading}", f"{{t}},{{v}},{sensor}")
+    found = read(f"{text}2025-03-14 21:12,340,{other}\n")
     assert (pairs(found), found.skipped) == (expected(POINTS), {cause: 1})
 
 

@@ -316,7 +316,7 @@ def test_archives_and_workbooks_past_a_limit_are_refused(read, monkeypatch, cont
 
 def test_a_workbook_with_no_header_that_starts_at_midnight(read):
     points = curve("2025-03-14 00:00", zone=BERLIN)
-    assert pairs(read(workbook({"a": points}))) == expected(points)
+    assert pairs(read(workbook({"a": points}), glucose_column="2")) == expected(points)
 
 
 def test_an_archive_in_an_archive(read):

@@ -4,7 +4,6 @@ import json
 import os
 import random
 import re
-import zipfile
 
 import numpy as np
 import pytest
@@ -63,7 +62,10 @@ SEEDS = {
     "libreview": (libreview(POINTS) + "Reader,AB-1,26-10-2025 04:01,5,,,,,,45,,,,\n").encode(),
     "clarity": clarity(POINTS).encode(),
     "xdrip": zipped({"export.csv": xdrip(POINTS)}),
-    "xdrip, lzma": zipped({"export.csv": xdrip(POINTS)}, zipfile.ZIP_LZMA),
+    "zones": b"time,tz,glucose g/L,deleted,bolus\n"
+    b"26/10/2025 02:30,Europe/Berlin,1.1,no,2\n26/10/2025 02:35,-240,1,,\n",
+    "treatments": b"_id,eventType,created_at,carbs,insulin,notes\n"
+    b"a,Meal Bolus,2025-10-26T01:40:00Z,40,2,soup\n",
     "nightscout": json.dumps(nightscout_entries(POINTS)).encode(),
     "zip in a zip": zipped({"a.zip": zipped({"a.csv": plain(POINTS), "b.csv": PUMP}, 0)}, 0),
     "two tables": (plain(POINTS) + PUMP).encode(),
@@ -108,7 +110,7 @@ def check(path, meals, person):
         return
     events = [GlucoseReading(time=r.time_s, mg_dl=r.mg_dl, source=r.source) for r in found.readings]
     times_s = [event.time for event in events]
-    assert (events or entries) and times_s == sorted(times_s)
+    assert (events or entries or found.has_insulin) and times_s == sorted(times_s)
     assert all(13 <= event.mg_dl < 1000 for event in events)
 
 

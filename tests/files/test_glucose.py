@@ -150,7 +150,7 @@ def test_values_as_words_and_with_units(read, writer, cell, result):
         "Date;Time;BG\n45730;0,875;5,5\n",
         "date,time,sgv\n2025-03-14 00:00:00,21:00:00,5.5\n",
         "timestamp,value\n1741982400000,5.5 mmol/L\n",
-        "2025-03-14T20:00:00Z,5.5\n",
+        "2025-03-14T20:00:00Z,5.5 mmol/L\n",
         "Time (UTC),Interstitial glucose (mmol/L)\n2025-03-14 20:00,5.5\n",
         "Date (DD/MM/YYYY),Time (hh:mm),Blood sugar\n14/03/2025,21:00,5.5\n",
         "subject;Fecha y hora;Glucemia\np1;14/03/2025 21:00;5,5\n",
@@ -281,7 +281,7 @@ def test_a_quoted_file_cut_inside_a_value(read):
     [
         ("\n \n", "is empty"),
         ("when,steps\n1,2\n", "unknown columns 'when', 'steps'; expected .* time and glucose_mg_dl"),
-        ("time,glucose_mg_dl\n", "no usable glucose readings"),
+        ("time,glucose_mg_dl\n", "the file is empty"),
         ("time,glucose_mg_dl\n2025-03-14,100\n", "line 2: unreadable time: '2025-03-14'"),
         ("time;glucose\n14.03.2025 09:00;05. Jun\n", "line 2: unreadable value: '05. Jun'"),
         ("time,cholesterol_mg_dl\n2025-03-14 09:00,180\n", "unknown columns"),

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import math
+import re
 from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -42,6 +43,7 @@ logger = logging.getLogger(__name__)
 API_VERSION = "15.0.0"  # xDrip+ chooses how to upload by the Nightscout version
 MAX_ENTRIES = 150_000  # 104 days at one a minute
 MAX_TREATMENTS = 10_000
+MAX_FIELD_NAMES = 10_000
 LARGE_BODY_BYTES = 256 * 1024
 PARSE_TIMEOUT_S = 5 * MINUTE_S
 READINGS_PER_WRITE = 1000
@@ -300,4 +302,14 @@ async def _parse(request: web.Request, limit: int, interpret: Callable[[object],
         raise TooManyError(f"an upload may hold at most {limit:,} objects; send it in parts")
     if len(body) <= LARGE_BODY_BYTES:
         return interpret(parse_json(body))
-    return await in_thread(lambda: interpret(parse_json(body)), PARSE_TIMEOUT_S)
+    return await in_thread(lambda: interpret(_parse_large(body)), PARSE_TIMEOUT_S)
+
+
+def _parse_large(body: bytes) -> object:
+    """Objects share the memory of their fields' names, unless those all differ."""
+    names: set[bytes] = set()
+    for start in range(0, len(body), 1 << 20):
+        names.update(re.findall(rb'"[^"]*+"\s*+:', body[start : start + (1 << 20)]))
+        if len(names) > MAX_FIELD_NAMES:
+            raise TooManyError(f"an upload may hold at most {MAX_FIELD_NAMES:,} different fields")
+    return parse_json(body)

@@ -2,6 +2,8 @@
 
 import os
 import re
+from datetime import date
+from ipaddress import ip_address, ip_network
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
@@ -12,6 +14,7 @@ from pydantic import AfterValidator, Field, SecretStr, ValidationInfo, field_val
 
 from edge_monitor.config.web import WebSettings
 from edge_monitor.core.errors import InputError
+from edge_monitor.core.events.catalog import EVENT_TYPES
 from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.core.person import Person
 from edge_monitor.core.timestamps import time_zone
@@ -23,16 +26,48 @@ from edge_monitor.voice.settings import LungSettings, VoiceSettings
 
 CONFIG_FORMAT = 1
 SYSTEM_CONFIG = Path("/etc/edge-monitor/config.toml")
+LONGEST_TOPIC_LEVEL = 64
+TLS_PORT = 8883
+_OWN_NETWORKS = ("127.0.0.0/8", "10.0.0.0/8", "172.16.0.0/12", "192.168.0.0/16", "169.254.0.0/16")
+_OWN_NETWORKS_V6 = ("::1/128", "fc00::/7", "fe80::/10")
+_OWN_NAME = re.compile(r"[a-z][\w-]*|.+\.(local|localhost|localdomain|lan|home|home\.arpa|internal)\.?")
 
 
 def _topic_level(text: str) -> str:
-    if not 0 < len(text) <= 64 or not text.isprintable() or re.search(r"[/+#]", text):
+    if not 0 < len(text) <= LONGEST_TOPIC_LEVEL or not text.isprintable() or re.search(r"[/+#]", text):
         raise ValueError("it becomes one level of an MQTT topic: use 1 to 64 characters, and none of / + #")
     return text
 
 
 TopicLevel = Annotated[str, AfterValidator(_topic_level)]
 Tracked = Literal["glucose", "voice"]
+
+
+def family_of(event_type: str) -> str:
+    """Encodings are apart from the other voice events, since they may tell speakers apart."""
+    return "encoding" if event_type == "voice.encoding" else event_type.partition(".")[0]
+
+
+FAMILIES = tuple(sorted(set(map(family_of, EVENT_TYPES))))
+
+
+def broker_url(typed: str) -> str:
+    """A bare address means TLS, unless its text shows that it is on the wearer's own network."""
+    if "://" in (typed := typed.strip()):
+        return typed
+    try:
+        parts = urlsplit(f"//{typed}")
+        is_plain = parts.port != TLS_PORT and _is_own_network(parts.hostname or "")
+    except ValueError:  # which the settings then refuse
+        is_plain = False
+    return f"{'mqtt' if is_plain else 'mqtts'}://{typed}"
+
+
+def _is_own_network(host: str) -> bool:
+    try:
+        return any(ip_address(host) in ip_network(each) for each in (*_OWN_NETWORKS, *_OWN_NETWORKS_V6))
+    except ValueError:
+        return bool(_OWN_NAME.fullmatch(host))
 
 
 class MqttSettings(Checked):
@@ -46,6 +81,23 @@ class MqttSettings(Checked):
     max_events_per_s: float = Field(default=1000, gt=0)
     home_assistant: bool = True
     discovery_prefix: TopicLevel = "homeassistant"
+    families: tuple[str, ...] = FAMILIES
+    history_from: date | None = None
+
+    @field_validator("families")
+    @classmethod
+    def _are_known_families(cls, families: tuple[str, ...]) -> tuple[str, ...]:
+        if not families or not set(families) <= set(FAMILIES):
+            raise ValueError(f"choose one or more of {', '.join(FAMILIES)}")
+        return tuple(dict.fromkeys(families))
+
+    @field_validator("history_from", mode="before")
+    @classmethod
+    def _is_no_number(cls, day: object) -> object:
+        # A number would pass for seconds since 1970, and so for all of the history.
+        if isinstance(day, int | float) or (isinstance(day, str) and "-" not in day[1:]):
+            raise ValueError("expected a date, such as 2026-03-01")
+        return day
 
     @field_validator("url")
     @classmethod
@@ -64,6 +116,25 @@ class MqttSettings(Checked):
         if (self.ca_file or self.cert_file) and urlsplit(self.url).scheme != "mqtts":
             raise ValueError("ca_file and cert_file need a url that starts with mqtts://")
         return self
+
+    @property
+    def host(self) -> str:
+        return urlsplit(self.url).hostname or ""
+
+    @property
+    def port(self) -> int:
+        parts = urlsplit(self.url)
+        return parts.port or (TLS_PORT if parts.scheme == "mqtts" else 1883)
+
+    @property
+    def address(self) -> str:
+        return f"{self.host}:{self.port}"
+
+    @property
+    def public_url(self) -> str:
+        """Without its login."""
+        parts = urlsplit(self.url)
+        return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}"
 
 
 class LogSettings(Checked):
@@ -153,6 +224,11 @@ class Config(Checked):
         return self.wearer if "wearer" in self.model_fields_set else None
 
     @property
+    def decides_broker(self) -> bool:
+        """False for the defaults that a command takes when it is given only a data folder."""
+        return "mqtt" in self.model_fields_set
+
+    @property
     def web_or_default(self) -> WebSettings:
         return self.web or WebSettings()
 
@@ -181,4 +257,4 @@ def load_config(path: Path) -> Config:
 
 
 def parse_config(text: str, path: Path) -> Config:
-    return check(Config, parse_toml(text, path), str(path), path.absolute().parent)
+    return check(Config, {"mqtt": None} | parse_toml(text, path), str(path), path.absolute().parent)

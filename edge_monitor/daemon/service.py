@@ -2,23 +2,26 @@
 
 import asyncio
 import logging
-from collections.abc import AsyncIterator, Coroutine, Iterator, Sequence
+from collections.abc import AsyncIterator, Callable, Coroutine, Iterator, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager, contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from edge_monitor import __version__
-from edge_monitor.config import MqttSettings
 from edge_monitor.config.file import ConfigFile
 from edge_monitor.core.commands import Command
 from edge_monitor.core.errors import EdgeMonitorError, InputError
 from edge_monitor.daemon import process
 from edge_monitor.daemon.housekeeping import Housekeeping
 from edge_monitor.outputs.home_assistant.bridge import HomeAssistant
-from edge_monitor.outputs.mqtt.connection import Broker, BrokerError
+from edge_monitor.outputs.mqtt.claim import renaming
+from edge_monitor.outputs.mqtt.commands import CommandTopics
+from edge_monitor.outputs.mqtt.connection import BrokerError
+from edge_monitor.outputs.mqtt.feed import Feed
 from edge_monitor.outputs.mqtt.publisher import Publisher
 from edge_monitor.outputs.mqtt.session import Companion
-from edge_monitor.outputs.mqtt.topics import CommandTopics, Topics
+from edge_monitor.outputs.mqtt.withdrawal import Logins, withdrawing
 from edge_monitor.runtime.control import serve_control
 from edge_monitor.runtime.monitor import Monitor
 from edge_monitor.sources.fault import Backoff
@@ -38,11 +41,12 @@ logger = logging.getLogger(__name__)
 async def run_daemon(file: ConfigFile) -> None:
     """Run until cancelled, and start afresh whenever the page has changed the settings."""
     working = file.text()
-    await _run_until_changed(file, working)
+    logins: Logins = {}
+    await _run_until_changed(file, logins, working)
     while True:
         changed, file.undone = file.text(), None
         try:
-            await _run_until_changed(file, changed, is_restart=True)
+            await _run_until_changed(file, logins, changed, is_restart=True)
             working = changed
         except InputError as error:
             # Otherwise the page, which is the only way to mend it, would be gone.
@@ -50,10 +54,12 @@ async def run_daemon(file: ConfigFile) -> None:
             file.undone = str(error)
             if changed != working:
                 file.write(working)
-            await _run_until_changed(file, working, is_restart=True)
+            await _run_until_changed(file, logins, working, is_restart=True)
 
 
-async def _run_until_changed(file: ConfigFile, text: str, *, is_restart: bool = False) -> None:
+async def _run_until_changed(
+    file: ConfigFile, logins: Logins, text: str, *, is_restart: bool = False
+) -> None:
     file.restart_wanted.clear()
     config = file.parse(text)
     sources = [device.source() for device in config.devices]
@@ -61,7 +67,7 @@ async def _run_until_changed(file: ConfigFile, text: str, *, is_restart: bool = 
     opening = asyncio.to_thread(EventLog.open, config.data_dir, config.named_wearer, process.report_progress)
     with await opening as log:
         monitor = Monitor(config, log)
-        async with serving(monitor, sources, config_file=file) as service:
+        async with serving(monitor, sources, config_file=file, logins=logins) as service:
             if service.site and not is_restart:
                 from edge_monitor.web.pairing import announce
 
@@ -83,13 +89,14 @@ async def serving(
     *,
     simulated: bool = False,
     config_file: ConfigFile | None = None,
+    logins: Logins | None = None,
 ) -> AsyncIterator[Service]:
     """Run the monitor with its broker, socket, page, sources and housekeeping."""
     process.limit_allocator()
     config = monitor.config
     async with AsyncExitStack() as stack:
         # The broker link is outermost, so that it can still send the last voice minute.
-        publisher = stack.enter_context(_broker_link(config.mqtt, monitor)) if config.mqtt else None
+        publisher = stack.enter_context(_broker_link(monitor, {} if logins is None else logins))
         housekeeping = Housekeeping(monitor, publisher)
         stack.callback(housekeeping.finish)
         await stack.enter_async_context(monitor)
@@ -141,9 +148,9 @@ async def keep_running(source: Source, hub: Hub) -> None:
 
 
 @contextmanager
-def _broker_link(settings: MqttSettings, monitor: Monitor) -> Iterator[Publisher]:
+def _broker_link(monitor: Monitor, logins: Logins) -> Iterator[Publisher | None]:
     """Joins the publisher's thread to the monitor: commands one way, the broker's faults the other."""
-    loop, log = asyncio.get_running_loop(), monitor.log
+    loop, config, log = asyncio.get_running_loop(), monitor.config, monitor.log
 
     def execute(command: Command) -> None:
         try:
@@ -151,22 +158,31 @@ def _broker_link(settings: MqttSettings, monitor: Monitor) -> Iterator[Publisher
         except TimeoutError:
             raise EdgeMonitorError("the daemon is busy; the command may still be carried out") from None
 
-    def report(fault: BrokerError | None) -> None:
+    def soon(call: Callable[..., None], *arguments: object) -> None:
         with suppress(RuntimeError):  # the loop has closed
-            loop.call_soon_threadsafe(
-                monitor.report_fault, "mqtt", *((fault.cause, fault.remedy) if fault else ())
-            )
+            loop.call_soon_threadsafe(call, *arguments)
 
-    companions: list[Companion] = [CommandTopics(Topics(log.wearer), execute)]
-    if settings.home_assistant:
-        prefix = settings.discovery_prefix
-        companions.append(HomeAssistant(prefix, log, monitor.clock, lambda: monitor.statuses))
-    log.cursors.adopt_unnamed(Broker(settings).address)
-    with Publisher(settings, log, monitor.clock, companions, report) as publisher:
-        # A change of state must go out even when a full disk keeps it from the log.
-        monitor.on_status_change = publisher.nudge
-        monitor.unsent_events = lambda: 0 if publisher.fault else log.last_seq - publisher.cursor.sent_seq
-        yield publisher
+    def report(part: str, fault: BrokerError | None) -> None:
+        soon(monitor.report_fault, part, *((fault.cause, fault.remedy) if fault else ()))
+
+    def on_change(fault: BrokerError | None) -> None:
+        report("mqtt", fault)
+        if words := renaming(feed.cursor):
+            soon(monitor.report, "mqtt-name", "system", "live", *words)
+
+    with withdrawing(config, log, logins, partial(report, "mqtt-withdrawal")) as withdrawn:
+        if not config.mqtt:
+            yield None
+            return
+        feed = Feed.configured(config, log)
+        companions: list[Companion] = [CommandTopics(feed, execute)]
+        if config.mqtt.home_assistant:
+            companions.append(HomeAssistant(feed, monitor.clock, lambda: monitor.statuses))
+        with Publisher(feed, monitor.clock, companions, on_change, after=withdrawn) as publisher:
+            # A change of state must go out even when a full disk keeps it from the log.
+            monitor.on_status_change = publisher.nudge
+            monitor.unsent_events = lambda: 0 if publisher.fault else log.last_seq - feed.cursor.sent_seq
+            yield publisher
 
 
 @asynccontextmanager

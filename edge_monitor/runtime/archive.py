@@ -86,7 +86,9 @@ def add_unpacked(log: EventLog, dated_state: Iterable[Stored]) -> int:
             log.check()  # so that the backup can mend what is unreadable
             added, twins = 0, set(_noticed_again(backup, log))
             for rows in backup.batches_after():
-                added += len(log.append_records([each for _, seq, each in rows if each and seq not in twins]))
+                records = [each for _, seq, each in rows if each and seq not in twins]
+                with log.withheld():
+                    added += len(log.append_records(records))
             held = log.state_keys()
             state = backup.all_state().items()
             log.append(

@@ -58,6 +58,7 @@ class Signal(Protocol):
 class Writer:
     def __init__(self, config: Config, log: EventLog, clock: Clock | None = None) -> None:
         self.config, self.log, self.clock = config, log, clock or Clock()
+        log.note_broker(config)
         self.glucose = GlucoseSignal(config, log, self.clock)
         self.voice = VoiceSignal(config, log, self.clock)
         self.signals: tuple[Signal, ...] = (self.glucose, self.voice)

@@ -7,6 +7,7 @@ import socket
 import stat
 import tempfile
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from edge_monitor.config import SYSTEM_CONFIG, Config, ModelPaths, MqttSettings
@@ -15,6 +16,7 @@ from edge_monitor.core.clock import clock_is_synchronised
 from edge_monitor.core.errors import EdgeMonitorError
 from edge_monitor.core.events.status import SourceStatus
 from edge_monitor.core.events.voice import VoiceCalibration
+from edge_monitor.outputs.mqtt.claim import renaming
 from edge_monitor.outputs.mqtt.connection import BrokerError, check_broker
 from edge_monitor.runtime import control
 from edge_monitor.runtime.monitor import Monitor
@@ -23,6 +25,7 @@ from edge_monitor.setup.probe import Finding, probe
 from edge_monitor.sources.fault import in_thread
 from edge_monitor.sources.settings import CloudDevice, DeviceSettings
 from edge_monitor.store import log_file
+from edge_monitor.store.cursors import Cursors
 from edge_monitor.store.log import EventLog
 from edge_monitor.store.log_reader import LogReader
 from edge_monitor.web.pairing import LOOPBACK_REMEDY, find_secret, page_url, phone_can_upload, upload_url
@@ -100,6 +103,7 @@ def _check_daemon(config: Config, path: Path) -> Iterator[Finding]:
     yield from _check_web(config, daemon_runs=statuses is not None)
     if statuses is None:
         yield Finding("daemon", "warning", "not running", start)
+        yield from _check_topics(config)
         # An upload can only be tried by the phone, and the web check covers its listener.
         yield from (_try_device(config, each) for each in config.devices if not each.TAKES_UPLOADS)
         return
@@ -173,6 +177,16 @@ def _check_mqtt(settings: MqttSettings) -> Finding:
     except EdgeMonitorError as error:
         return Finding("broker", "FAILED", str(error), "Correct the file's path under [mqtt].")
     return Finding("broker", "ok", "it accepts the login")
+
+
+def _check_topics(config: Config) -> Iterator[Finding]:
+    """A running daemon says this among its statuses."""
+    cursors = Cursors()
+    with suppress(EdgeMonitorError), LogReader.open(config.data_dir) as log:
+        cursors.load(log.state, log.last_seq)
+    for cursor in cursors.all().values():
+        if cursor.families and not cursor.is_replay and (words := renaming(cursor)):
+            yield Finding("mqtt-name", "warning", *words)
 
 
 def _daemon_statuses(data_dir: Path) -> list[SourceStatus] | None:

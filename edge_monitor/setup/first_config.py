@@ -9,7 +9,7 @@ from typing import Any
 
 import tomlkit
 
-from edge_monitor.config import CONFIG_FORMAT, SYSTEM_CONFIG, Config
+from edge_monitor.config import CONFIG_FORMAT, SYSTEM_CONFIG, Config, broker_url
 from edge_monitor.core.atomic import write_private
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.validation import check
@@ -41,6 +41,15 @@ class Choices:
     data_dir: Path | None = None
     devices: list[dict[str, Any]] = field(default_factory=list)
     tracking: list[str] = field(default_factory=list)
+    families: list[str] | None = None
+    history_from: str | None = None
+
+    @property
+    def mqtt(self) -> dict[str, Any] | None:
+        table = _given({"families": self.families, "history_from": self.history_from})
+        if table and not self.broker:
+            raise InputError("--family and --history-from say what a broker gets; give --broker too")
+        return {"url": broker_url(self.broker), **table} if self.broker else None
 
 
 def check_destination(path: Path, may_replace: bool) -> None:
@@ -123,7 +132,7 @@ def _table(path: Path, choices: Choices) -> dict[str, Any]:
             "time_zone": choices.time_zone,
             "units": choices.units,
             "tracking": choices.tracking or None,
-            "mqtt": {"url": choices.broker} if choices.broker else None,
+            "mqtt": choices.mqtt,
             "web": _given(web),
             "device": [_given(device) for device in choices.devices] or None,
         }

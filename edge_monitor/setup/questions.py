@@ -8,7 +8,7 @@ from typing import Any
 
 import typer
 
-from edge_monitor.config import Config
+from edge_monitor.config import FAMILIES, Config, broker_url
 from edge_monitor.config.web import Address
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.validation import check
@@ -39,13 +39,32 @@ def ask(choices: Choices, flags: dict[str, str]) -> None:
     elif voice != NONE:
         choices.devices.append(_ask_device(voice, flags))
     broker = _ask_setting(
-        "MQTT broker, such as mqtt://127.0.0.1:1883",
+        "MQTT broker, such as homeassistant.local",
         choices.broker or NONE,
         "mqtt",
-        lambda url: None if url.lower() == NONE else {"url": url},
+        lambda url: None if url.lower() == NONE else {"url": broker_url(url)},
     )
     choices.broker = None if broker.lower() == NONE else broker
+    if choices.broker:
+        _ask_what_is_sent(choices, broker_url(broker))
     _ask_network(choices)
+
+
+def _ask_what_is_sent(choices: Choices, url: str) -> None:
+    families = _ask_setting(
+        "Which events it gets",
+        " ".join(choices.families or FAMILIES),
+        "mqtt",
+        lambda words: {"url": url, "families": words.replace(",", " ").split()},
+    )
+    choices.families = families.replace(",", " ").split()
+    day = _ask_setting(
+        "The first date of earlier data to send too, as YYYY-MM-DD",
+        choices.history_from or NONE,
+        "mqtt",
+        lambda day: None if day.lower() == NONE else {"url": url, "history_from": day},
+    )
+    choices.history_from = None if day.lower() == NONE else day
 
 
 def _ask_setting(question: str, default: str, key: str, as_value: Callable[[str], object] = str) -> str:

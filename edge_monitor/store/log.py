@@ -9,6 +9,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from edge_monitor.config import Config
 from edge_monitor.core.errors import StorageError
 from edge_monitor.core.events.base import Event, Record, to_record
 from edge_monitor.core.stored import NewerFormatError, Stored, format_of
@@ -129,6 +130,19 @@ class EventLog(LogReader):
             if new:
                 self._notify(new)
         return new
+
+    def note_broker(self, config: Config) -> str | None:
+        """What is logged from now on is for the configured broker alone. Return its cursor's key."""
+        with self._lock:
+            if config.decides_broker:
+                return self.cursors.follow(config, self.wearer, self.identity or "", self.last_seq)
+            return None
+
+    @contextmanager
+    def withheld(self) -> Iterator[None]:
+        """What this thread logs meanwhile is of the past, and goes only to a broker that asks for history."""
+        with self._lock, self.cursors.withholding(lambda: self.last_seq):
+            yield
 
     def save_cursors(self) -> None:
         if self.cursors.unsaved():

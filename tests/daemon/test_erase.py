@@ -8,13 +8,7 @@ from edge_monitor.store.log import EventLog
 from tests.support.cli import run_cli
 from tests.support.daemon import UploadDaemon
 from tests.support.mosquitto import wait_until
-
-
-def all_retained(broker):
-    late = broker.subscribe("#")
-    late.publish("end", "")
-    wait_until(lambda: late.payloads("end"))
-    return {message.topic: message.payload.decode() for message in late.messages if message.retain}
+from tests.support.publishing import all_retained
 
 
 @pytest.mark.parametrize("away", [None, "daemon", "daemon and broker"])

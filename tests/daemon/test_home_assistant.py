@@ -8,7 +8,8 @@ import pytest
 
 from edge_monitor.core.events.status import SourceStatus
 from edge_monitor.outputs.home_assistant.bridge import HomeAssistant
-from edge_monitor.outputs.home_assistant.discovery import device_id, discovery_config
+from edge_monitor.outputs.home_assistant.discovery import discovery_config
+from edge_monitor.outputs.mqtt.feed import Feed
 from edge_monitor.outputs.mqtt.topics import Topics
 from edge_monitor.store.log import EventLog
 from tests.support.clock import FakeClock
@@ -16,6 +17,7 @@ from tests.support.daemon import UploadDaemon
 from tests.support.days import glucose_days
 from tests.support.home_assistant import DEVICE_DISCOVERY
 from tests.support.mosquitto import wait_until
+from tests.support.publishing import configured
 
 CONFIG = "homeassistant/device/edge-monitor-me/config"
 
@@ -48,7 +50,7 @@ def test_the_discovery_payload_follows_the_documented_schema():
 
 
 def test_every_wearer_gets_a_valid_id_of_their_own():
-    ids = {device_id(name) for name in ("a b", "a_b", "a.b", "äb")}
+    ids = {Topics(name).device_id for name in ("a b", "a_b", "a.b", "äb")}
     assert len(ids) == 4
     assert all(re.fullmatch(r"[A-Za-z0-9_-]+", each) for each in ids)
 
@@ -56,7 +58,9 @@ def test_every_wearer_gets_a_valid_id_of_their_own():
 def test_entities_follow_the_state_of_their_own_source():
     statuses = {}
     with EventLog.open(None) as log:
-        bridge = HomeAssistant("homeassistant", log, FakeClock(), lambda: statuses)
+        bridge = HomeAssistant(
+            Feed.configured(configured("mqtt://127.0.0.1"), log), FakeClock(), lambda: statuses
+        )
         bridge.outgoing(reconnected=True)
         for state, expected in (("live", b"online"), ("stale", b"offline")):
             statuses = {

@@ -9,6 +9,7 @@ from edge_monitor.core.events.status import SourceStatus
 from edge_monitor.daemon import process
 from edge_monitor.daemon.housekeeping import Housekeeping
 from edge_monitor.daemon.service import keep_running
+from edge_monitor.outputs.mqtt.feed import Feed
 from edge_monitor.outputs.mqtt.publisher import Publisher
 from edge_monitor.runtime.monitor import Monitor
 from edge_monitor.store.log import EventLog
@@ -58,7 +59,7 @@ async def retention_status(monitor, publisher=None):
 @pytest.mark.parametrize("has_broker", [False, True])
 async def test_what_is_dropped_at_the_size_limit_is_announced(monitor, has_broker):
     monitor.log.append(minute(MIDNIGHT_S + 600 * at) for at in range(3000))
-    publisher = Publisher(monitor.config.mqtt, monitor.log, monitor.clock) if has_broker else None
+    publisher = Publisher(Feed.configured(monitor.config, monitor.log), monitor.clock) if has_broker else None
     status = await retention_status(monitor, publisher)
     assert (status.state, "dropped" in status.reason) == ("failing" if has_broker else "live", True)
     assert status.dropped == 3000 - len(list(monitor.log.records(types=["voice.minute"]))) > 0

@@ -14,6 +14,7 @@ from edge_monitor.core.samples import AUDIO_RATE_HZ, Reading
 from edge_monitor.core.timestamps import DAY_S, HOUR_S, iso_utc
 from edge_monitor.findings.diary import diary
 from edge_monitor.outputs.home_assistant.states import LOGGED_STATES
+from edge_monitor.outputs.mqtt.feed import Feed
 from edge_monitor.outputs.mqtt.retained import RetainedEvents
 from edge_monitor.runtime.glucose_signal import GlucoseSignal
 from edge_monitor.runtime.monitor import Monitor
@@ -26,6 +27,7 @@ from edge_monitor.voice.spirometry import attach_spirometry
 from tests.support import voices
 from tests.support.clock import START_S as NOW_S
 from tests.support.clock import FakeClock
+from tests.support.publishing import configured
 
 AHEAD_S = NOW_S + 30 * DAY_S
 CONFIG = Config(time_zone="UTC")
@@ -78,7 +80,8 @@ def test_calibrating_again_takes_effect(log):
 @pytest.mark.parametrize("order", [1, -1])
 def test_the_broker_retains_the_meal_of_today(log, order):
     clock, held = FakeClock(), None
-    pipeline, retained = GlucoseSignal(CONFIG, log, clock), RetainedEvents(log, clock)
+    feed = Feed.configured(configured("mqtt://127.0.0.1"), log)
+    pipeline, retained = GlucoseSignal(CONFIG, log, clock), RetainedEvents(feed, clock)
     for time_s in (NOW_S, AHEAD_S)[::order]:
         pipeline.apply(MealCommand(name="pizza", meal_time=time_s))
     for _, record in log.records_after(0, 99):

@@ -188,7 +188,7 @@ def test_in_a_terminal_it_asks_and_shows_what_to_type_into_the_phone(path):
     screen = answer(
         path,
         *[("[me]", "a/b"), ("[me]", "anna"), ("Number [4]", ""), ("[mg/dL]", "mmol/L"), ("Number [0]", "")],
-        *[("[none]", "broker"), ("[none]", ""), ("[Y/n]", ""), ("[y/N]", "y")],
+        *[("[none]", "http://broker"), ("[none]", ""), ("[Y/n]", ""), ("[y/N]", "y")],
     )
     config = load_config(path)
     assert (config.wearer, config.units, config.mqtt) == ("anna", "mmol/L", None)

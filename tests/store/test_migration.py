@@ -9,9 +9,11 @@ from pathlib import Path
 
 import pytest
 
+from edge_monitor.outputs.mqtt.feed import Feed
 from edge_monitor.store import log_file
 from edge_monitor.store.log import EventLog
 from edge_monitor.store.log_reader import LogReader
+from tests.support.publishing import configured
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "format-1"
 EVENTS = gzip.decompress((FIXTURE / "events.jsonl.gz").read_bytes()).decode().splitlines()
@@ -76,7 +78,7 @@ def test_a_damaged_log_of_format_1_opens(folder, old, new, lost):
 
 def test_the_one_cursor_goes_to_the_configured_broker_alone(folder):
     with EventLog.open(folder) as log:
-        log.cursors.update("replayed-to", sent_seq=150)
-        log.cursors.adopt_unnamed("configured")
-    with EventLog.open(folder) as log:
-        assert [log.cursors[name].sent_seq for name in ("configured", "replayed-to", "new")] == [100, 150, 0]
+        positions = [
+            Feed.configured(configured(f"mqtt://127.0.0.1:{n}"), log).cursor.sent_seq for n in (1, 2)
+        ]
+        assert positions == [100, log.last_seq]

@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager, suppress
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -26,12 +26,13 @@ from edge_monitor.cli.app import (
     app,
     progress_bar,
 )
-from edge_monitor.core.errors import InputError
+from edge_monitor.core.errors import EdgeMonitorError, InputError
 
 if TYPE_CHECKING:
     from edge_monitor.config import Config, MqttSettings
     from edge_monitor.core.events.base import Record
     from edge_monitor.runtime.importing import Imported
+    from edge_monitor.store.log import EventLog
 
 
 @app.command()
@@ -91,7 +92,6 @@ def replay(
     from edge_monitor.config import Config, load_config
     from edge_monitor.files.glucose_layouts import Hints
     from edge_monitor.findings.period import Period
-    from edge_monitor.outputs.mqtt.publisher import delivering
     from edge_monitor.outputs.report.render import check_report_path, render_report, save_report
     from edge_monitor.outputs.summary import summary
     from edge_monitor.runtime.inputs import Options, open_for_replay
@@ -112,7 +112,7 @@ def replay(
         if as_json:
             log.listeners.append(_print_records)
         if mqtt:
-            stack.enter_context(delivering(mqtt, log))
+            stack.enter_context(_delivering(mqtt, log, inputs.span_s, settings if config else None))
         logged_before = log.last_seq
         with progress_bar("Replaying", hidden=as_json and sys.stdout.isatty()) as progress:
             for share in play(inputs, settings, log, speed):
@@ -128,6 +128,26 @@ def replay(
             html = render_report(log, period, units, config=settings)
             save_report(report, html)
             print(f"Wrote {report}", file=sys.stderr)
+
+
+@contextmanager
+def _delivering(
+    mqtt: "MqttSettings", log: "EventLog", span_s: tuple[float, float], config: "Config | None"
+) -> Iterator[None]:
+    """With a wearer's configuration, it is that wearer's replay, and may use the topics of their log."""
+    from edge_monitor.cli.context import has_log
+    from edge_monitor.outputs.mqtt.claim import renaming
+    from edge_monitor.outputs.mqtt.publisher import delivering
+    from edge_monitor.store.log_reader import LogReader
+
+    identity = log.identity
+    if config and has_log(config):
+        with suppress(EdgeMonitorError), LogReader.open(config.data_dir) as own:
+            identity = own.identity or identity
+    with delivering(mqtt, log, span_s, identity or "") as feed:
+        yield
+    if words := renaming(feed.cursor):
+        print(f"Note that {words[0]}.", file=sys.stderr)
 
 
 def _broker_settings(settings: "Config", url: str) -> "MqttSettings":

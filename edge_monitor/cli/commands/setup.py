@@ -78,7 +78,14 @@ def init(
     ] = None,
     wearer: Annotated[str, typer.Option(help="The wearer's label in events and MQTT topics.")] = "me",
     broker: Annotated[
-        str | None, typer.Option(help="The MQTT broker, such as mqtt://127.0.0.1:1883.")
+        str | None, typer.Option(help="The MQTT broker. A bare address outside your network gets TLS.")
+    ] = None,
+    families: Annotated[
+        list[str] | None,
+        typer.Option("--family", help="Send the broker only this family, such as glucose; may be repeated."),
+    ] = None,
+    history_from: Annotated[
+        str | None, typer.Option(metavar="DATE", help="Also send it what the log has from that date on.")
     ] = None,
     listen: Annotated[
         str, typer.Option(help="The page's address; 0.0.0.0:8787 lets a phone in.")
@@ -97,6 +104,7 @@ def init(
     path = config or default_config_path()
     first_config.check_destination(path, may_replace=force)
     choices = first_config.Choices(wearer, listen, upload_listen, broker, tz, units, data_dir)
+    choices.families, choices.history_from = families, history_from
     flags = context.meta.get(DEVICE_FLAGS, {})
     if sys.stdin and sys.stdin.isatty() and not (yes or profiles):
         questions.ask(choices, flags)

@@ -24,7 +24,7 @@ from edge_monitor.cli.app import (
 from edge_monitor.core.errors import InputError
 
 if TYPE_CHECKING:
-    from edge_monitor.config import Config, MqttSettings
+    from edge_monitor.config import Config
 
 
 @app.command()
@@ -179,23 +179,29 @@ def erase(
         print("Every phone's and app's key is revoked. To let yours in again, run `edge-monitor pair`.")
     for path in damaged:
         print(f"Deleted the damaged log {path}.")
-    if chosen.mqtt and not daemon_is_running(chosen.data_dir):
-        _clear_broker(chosen, chosen.mqtt, everything=everything)
+    if not daemon_is_running(chosen.data_dir):
+        _clear_broker(chosen, everything=everything)
 
 
-def _clear_broker(config: "Config", mqtt: "MqttSettings", *, everything: bool) -> None:
-    from edge_monitor.outputs.home_assistant.discovery import config_topic
+def _clear_broker(config: "Config", *, everything: bool) -> None:
+    from edge_monitor.core.clock import Clock
+    from edge_monitor.outputs.home_assistant.bridge import HomeAssistant
     from edge_monitor.outputs.mqtt.connection import BrokerError
+    from edge_monitor.outputs.mqtt.feed import Feed
     from edge_monitor.outputs.mqtt.publisher import clear_erased
-    from edge_monitor.outputs.mqtt.topics import Topics
+    from edge_monitor.outputs.mqtt.withdrawal import withdraw_everything
     from edge_monitor.store.log import EventLog
 
     with EventLog.open(config.data_dir) as log:
-        presence = [Topics(log.wearer).status, config_topic(mqtt.discovery_prefix, log.wearer)]
-        try:
-            clear_erased(mqtt, log, presence if everything else ())
-        except BrokerError as error:
-            print(f"What the broker retains is cleared when the daemon next reaches it: {error.cause}.")
+        if everything:
+            for sentence in withdraw_everything(config, log):
+                print(sentence)
+        elif config.mqtt:
+            feed = Feed.configured(config, log)
+            try:
+                clear_erased(feed, [HomeAssistant(feed, Clock(), dict)] if config.mqtt.home_assistant else [])
+            except BrokerError as error:
+                print(f"What the broker retains is cleared when the daemon next reaches it: {error.cause}.")
 
 
 def _ask(what: str, counts: Counter[str], damaged: list[Path]) -> None:

@@ -3,40 +3,32 @@
 import json
 from collections.abc import Callable, Mapping
 
+from edge_monitor.config import family_of
 from edge_monitor.core.clock import Clock
 from edge_monitor.core.events.base import Record
 from edge_monitor.core.events.meals import MealOnset
 from edge_monitor.core.events.status import SourceStatus
 from edge_monitor.core.timestamps import HOUR_S, iso_utc
 from edge_monitor.glucose.now import now_s
-from edge_monitor.outputs.home_assistant.discovery import (
-    MEAL_EVENT,
-    availability_topic,
-    config_topic,
-    discovery_config,
-)
+from edge_monitor.outputs.home_assistant.discovery import MEAL_EVENT, availability_topic, discovery_config
 from edge_monitor.outputs.home_assistant.states import LOGGED_STATES, source_health
 from edge_monitor.outputs.mqtt.connection import Message
-from edge_monitor.outputs.mqtt.topics import OFFLINE, ONLINE, Topics
-from edge_monitor.store.log import EventLog
+from edge_monitor.outputs.mqtt.feed import Feed
+from edge_monitor.outputs.mqtt.topics import OFFLINE, ONLINE
 
 # A meal found in an older backfill should not set off an automation.
 MEAL_IS_NEWS_S = 3 * HOUR_S
 
 
 class HomeAssistant:
-    def __init__(
-        self, prefix: str, log: EventLog, clock: Clock, statuses: Callable[[], Mapping[str, SourceStatus]]
-    ) -> None:
-        self.subscriptions = [f"{prefix}/status"]
-        self._log, self._clock, self._statuses = log, clock, statuses
-        self._topics = Topics(log.wearer)
-        self._config_topic = config_topic(prefix, log.wearer)
+    def __init__(self, feed: Feed, clock: Clock, statuses: Callable[[], Mapping[str, SourceStatus]]) -> None:
+        self._feed, self._clock, self._statuses = feed, clock, statuses
+        self.subscriptions = [f"{feed.settings.discovery_prefix}/status"]
         self._sent: dict[str, str] = {}
         self._shown_statuses: Mapping[str, SourceStatus] | None = None
         self._changed_types: set[str] = set()
         self._new_onset: Record | None = None
-        log.listeners.append(self._note)
+        feed.log.listeners.append(self._note)
 
     def receive(self, message: Message) -> None:
         if message.payload == ONLINE.encode():
@@ -63,19 +55,23 @@ class HomeAssistant:
 
     def _current(self, *, everything: bool) -> dict[str, str]:
         """The payload of each retained topic that may have changed."""
-        topics, payloads = self._topics, {}
+        feed, payloads = self._feed, {}
+        topics, families = feed.topics, feed.settings.families
         if everything:
-            payloads[self._config_topic] = json.dumps(discovery_config(topics))
+            config = discovery_config(topics, families)
+            payloads[topics.discovery(feed.settings.discovery_prefix)] = json.dumps(config)
         changed = {self._changed_types.pop() for _ in range(len(self._changed_types))}
         for state in LOGGED_STATES:
-            if everything or any(kind.TYPE in changed for kind in state.changed_by):
+            is_chosen = family_of(state.changed_by[0].TYPE) in families
+            if is_chosen and (everything or any(kind.TYPE in changed for kind in state.changed_by)):
                 payloads[topics.state(state.name)] = json.dumps(
-                    state.read(self._log, now_s(self._log, self._clock.now_s()))
+                    state.read(feed, now_s(feed.log, self._clock.now_s()))
                 )
         statuses = self._statuses()
         if everything or statuses is not self._shown_statuses:
             self._shown_statuses = statuses
-            payloads[topics.state("sources")] = json.dumps(source_health(statuses))
+            if family_of(SourceStatus.TYPE) in families:
+                payloads[topics.state("sources")] = json.dumps(source_health(statuses))
             for kind in ("glucose", "audio"):
                 live = any(status.kind == kind and status.state == "live" for status in statuses.values())
                 payloads[availability_topic(topics, kind)] = ONLINE if live else OFFLINE
@@ -86,5 +82,7 @@ class HomeAssistant:
         if record is None or self._clock.now_s() - record.time_s > MEAL_IS_NEWS_S:
             return []
         onset = MealOnset.model_validate_json(record.json)
+        if onset not in self._feed.read(MealOnset, onset.time, onset.time + 1):
+            return []
         event = {"event_type": MEAL_EVENT, "meal_id": onset.meal_id, "meal_time": iso_utc(onset.meal_time)}
-        return [Message(self._topics.state("meal-event"), json.dumps(event).encode())]
+        return [Message(self._feed.topics.state("meal-event"), json.dumps(event).encode())]

@@ -1,34 +1,26 @@
 """The device and entities that Home Assistant is told of."""
 
-import hashlib
-import re
+from collections.abc import Collection
 from typing import Any, get_args
 
 from edge_monitor import __version__
+from edge_monitor.config import FAMILIES
 from edge_monitor.core.commands import LungCheckCommand
 from edge_monitor.core.events.status import SourceKind, SourceState
 from edge_monitor.outputs.mqtt.topics import Topics
 
 MEAL_EVENT = "meal"
-
-
-def device_id(wearer: str) -> str:
-    """Home Assistant allows few characters. The hash keeps apart names that differ only in others."""
-    plain = re.sub(r"[^A-Za-z0-9_-]", "_", wearer)
-    suffix = "" if plain == wearer else "-" + hashlib.blake2b(wearer.encode(), digest_size=4).hexdigest()
-    return f"edge-monitor-{plain}{suffix}"
-
-
-def config_topic(prefix: str, wearer: str) -> str:
-    return f"{prefix}/device/{device_id(wearer)}/config"
+# The family of the entities whose key starts with each word.
+_FAMILIES = {"glucose": "glucose", "last": "meal", "meal": "meal", "voice": "voice", "vocal": "voice"}
+_FAMILIES |= {"lung": "lung", "held": "lung", "source": "source"}
 
 
 def availability_topic(topics: Topics, kind: SourceKind) -> str:
     return topics.state(f"{kind}/status")
 
 
-def discovery_config(topics: Topics) -> dict[str, Any]:
-    identifier = device_id(topics.wearer)
+def discovery_config(topics: Topics, families: Collection[str] = FAMILIES) -> dict[str, Any]:
+    identifier = topics.device_id
 
     def entity(platform: str, name: str, needs: SourceKind | None, **options: object) -> dict[str, Any]:
         online = [topics.status, *([availability_topic(topics, needs)] if needs else [])]
@@ -114,6 +106,12 @@ def discovery_config(topics: Topics) -> dict[str, Any]:
             "sw_version": __version__,
         },
         "origin": {"name": "edge-monitor", "sw_version": __version__},
-        "components": {key: {**each, "unique_id": f"{identifier}-{key}"} for key, each in components.items()},
+        # A component with its platform alone is how Home Assistant is told to remove it.
+        "components": {
+            key: {**each, "unique_id": f"{identifier}-{key}"}
+            if _FAMILIES[key.partition("_")[0]] in families
+            else {"platform": each["platform"]}
+            for key, each in components.items()
+        },
         "qos": 1,
     }

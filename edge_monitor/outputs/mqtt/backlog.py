@@ -4,8 +4,8 @@ from collections import deque
 from collections.abc import Container, Iterator
 
 from edge_monitor.core.events.base import Record
+from edge_monitor.outputs.mqtt.feed import Feed
 from edge_monitor.store.cursors import Cursor
-from edge_monitor.store.log import EventLog
 
 # Mosquitto disconnects a client that has more than this many messages unacknowledged.
 WINDOW = 20
@@ -14,8 +14,8 @@ WINDOW = 20
 class Backlog:
     """For one connection."""
 
-    def __init__(self, log: EventLog, broker: str) -> None:
-        self._log, self._broker = log, broker
+    def __init__(self, feed: Feed) -> None:
+        self._feed = feed
         self._blocked: set[str] = set()
         """The types that were refused since they were last tried."""
         self._allowed_again: set[str] = set()
@@ -26,18 +26,18 @@ class Backlog:
 
     @property
     def cursor(self) -> Cursor:
-        return self._log.cursors[self._broker]
+        return self._feed.cursor
 
     def due(self) -> Iterator[tuple[int, Record]]:
         """As many as the window has room for. Tell `sent` of each before taking the next."""
         if not self._in_flight:
             self._read_seq = max(self._read_seq, self._first_owed_seq())
-        while batch := self._log.records_after(self._read_seq, WINDOW - len(self._in_flight)):
+        while batch := self._feed.log.records_after(self._read_seq, WINDOW - len(self._in_flight)):
             for seq, record in batch:
-                if record.type not in self._blocked and seq > self.cursor.position(record.type):
+                if record.type not in self._blocked and self._feed.owes(seq, record):
                     if self._awaits_verdict(record.type):
                         return
-                    yield seq, record
+                    yield seq, self._feed.named(record)
                 self._read_seq = seq
         if not self._in_flight:
             self._settle()
@@ -58,7 +58,7 @@ class Backlog:
             elif event_type in owed and event_type not in self._blocked:
                 owed[event_type] = seq
                 self._allowed_again.add(event_type)
-            self._log.cursors.update(self._broker, sent_seq=max(seq, self.cursor.sent_seq), refused=owed)
+            self._feed.update(sent_seq=max(seq, self.cursor.sent_seq), refused=owed)
 
     def retry_refused(self) -> bool:
         """Return False if it must wait for the answers to what was sent."""
@@ -77,7 +77,7 @@ class Backlog:
         """All that could be sent has been answered."""
         owed = {name: seq for name, seq in self.cursor.refused.items() if name in self._blocked}
         sent_seq = max(self._read_seq, self.cursor.sent_seq)
-        self._log.cursors.update(self._broker, sent_seq=sent_seq, refused=owed)
+        self._feed.update(sent_seq=sent_seq, refused=owed)
 
     def _first_owed_seq(self) -> int:
         owed = (seq for name, seq in self.cursor.refused.items() if name not in self._blocked)

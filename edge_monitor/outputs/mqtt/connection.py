@@ -1,9 +1,11 @@
 """One connection to a broker. paho's callbacks only queue notices, so none of them can fail."""
 
+import secrets
 import socket
 import ssl
 import threading
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from queue import Empty, SimpleQueue
 from typing import Any
@@ -87,21 +89,26 @@ class Broker:
     def __init__(self, settings: MqttSettings) -> None:
         url = urlsplit(settings.url)
         self._tls = _tls_context(settings) if url.scheme == "mqtts" else None
-        self._host = url.hostname or ""
-        self._port = url.port or (8883 if self._tls else 1883)
+        self._host, self._port = settings.host, settings.port
         self._username = settings.username or unquote(url.username or "")
         self._password = read_secret(settings.password, settings.password_file) or unquote(url.password or "")
 
-    @property
-    def address(self) -> str:
-        return f"{self._host}:{self._port}"
-
     def __str__(self) -> str:
-        return f"the broker at {self.address}"
+        return f"the broker at {self._host}:{self._port}"
 
     def connect(self, client_id: str, inbox: Inbox, will: Message | None = None) -> paho.Client:
         """Return a logged-in client, in a new session that ends with the connection."""
         return self._open(client_id, inbox, will, persistent=False)[0]
+
+    @contextmanager
+    def exchange(self, will: Message | None = None) -> Iterator["Exchange"]:
+        """A connection under a client id that no other has."""
+        inbox = Inbox()
+        client = self.connect(f"edge-monitor-{secrets.token_hex(5)}", inbox, will)
+        try:
+            yield Exchange(client, inbox)
+        finally:
+            close(client)
 
     def resume(self, client_id: str, inbox: Inbox) -> tuple[paho.Client, bool]:
         """Return a client in a persistent session, and whether the broker still had that session.
@@ -168,6 +175,44 @@ class Broker:
             return answers.get(timeout=ANSWER_TIMEOUT_S)
         except Empty:
             return None, False
+
+
+class Exchange:
+    """A connection on which each step waits for the broker's answer."""
+
+    def __init__(self, client: paho.Client, inbox: Inbox) -> None:
+        self.client, self.inbox = client, inbox
+        self._heard: list[Message] = []
+
+    def publish(self, messages: Sequence[Message]) -> list[str]:
+        """Return the topics that were refused."""
+        return [
+            each.topic
+            for each in messages
+            if self._refusal(self.client.publish(each.topic, each.payload, qos=1, retain=each.retain).mid)
+        ]
+
+    @contextmanager
+    def listening(self, topics: list[str]) -> Iterator[list[Message]]:
+        """The list starts with what is retained, and ends with all that came before the block was left."""
+        self._heard = []
+        self.client.subscribe([(topic, 0) for topic in topics])
+        # A broker answers in order, and ending a subscription that does not exist asks for nothing else.
+        self._refusal(self.client.unsubscribe(f"{topics[0]}/none")[1])
+        yield self._heard
+        self._refusal(self.client.unsubscribe(topics)[1])
+
+    def _refusal(self, mid: int | None) -> str | None:
+        with suppress(Empty):
+            while True:
+                notice = self.inbox.get(timeout=ANSWER_TIMEOUT_S)
+                if isinstance(notice, Ack) and notice.mid == mid:
+                    return notice.refusal
+                if isinstance(notice, Closed):
+                    raise UnreachableError("the connection to the broker was lost")
+                if isinstance(notice, Message):
+                    self._heard.append(notice)
+        raise UnreachableError("the broker stopped answering")
 
 
 def close(client: paho.Client) -> None:

@@ -1,19 +1,21 @@
 """Keeps a broker supplied from the log, on a thread of its own, through every outage."""
 
 import logging
-import secrets
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Self
 
-from edge_monitor.config import MqttSettings
+from edge_monitor.config import FAMILIES, MqttSettings
 from edge_monitor.core.clock import Clock
 from edge_monitor.core.errors import StorageError
-from edge_monitor.outputs.mqtt.connection import Broker, BrokerError, Inbox, Message, check_broker, close
+from edge_monitor.outputs.mqtt.claim import take_name
+from edge_monitor.outputs.mqtt.connection import Broker, BrokerError, Exchange, Inbox, Message, check_broker
+from edge_monitor.outputs.mqtt.feed import Feed
 from edge_monitor.outputs.mqtt.session import Companion, Session
-from edge_monitor.outputs.mqtt.topics import OFFLINE, Topics
+from edge_monitor.outputs.mqtt.topics import OFFLINE
 from edge_monitor.store.cursors import Cursor
 from edge_monitor.store.log import EventLog
 
@@ -29,17 +31,17 @@ logger = logging.getLogger(__name__)
 class Publisher:
     def __init__(
         self,
-        settings: MqttSettings,
-        log: EventLog,
+        feed: Feed,
         clock: Clock,
         companions: Sequence[Companion] = (),
         on_change: Callable[[BrokerError | None], None] = lambda _: None,
+        after: threading.Event | None = None,
     ) -> None:
-        """`on_change` is told each failure, and None each time the connection works."""
+        """`on_change` is told each failure, and None each time the connection works. It waits for `after`."""
         self.fault: BrokerError | None = None
-        self._settings, self._log, self._clock = settings, log, clock
+        self._feed, self._log, self._clock, self._after = feed, feed.log, clock, after
         self._companions, self._on_change = companions, on_change
-        self._broker = Broker(settings)
+        self._broker = Broker(feed.settings)
         self._inbox, self._dropped_before = Inbox(), 0
         self._connected = False
         self._stopping = threading.Event()
@@ -48,18 +50,22 @@ class Publisher:
 
     def __enter__(self) -> Self:
         self._log.listeners.append(lambda _: self.nudge())
+        self._log.cursors.stop_sending = partial(self._stop, PATIENCE_S)
         self._thread.start()
         return self
 
     def __exit__(self, *_: object) -> None:
         """What is not sent within a moment stays in the log for the next start."""
+        self._stop(2 * STOP_TIMEOUT_S + 0.4 if self._connected else 0.2)
+
+    def _stop(self, timeout_s: float) -> None:
         self._stopping.set()
         self.nudge()
-        self._thread.join(2 * STOP_TIMEOUT_S + 0.4 if self._connected else 0.2)
+        self._thread.join(timeout_s)
 
     @property
     def cursor(self) -> Cursor:
-        return self._log.cursors[self._broker.address]
+        return self._feed.cursor
 
     @property
     def caught_up(self) -> bool:
@@ -79,6 +85,8 @@ class Publisher:
             self._inbox.put(None)
 
     def _run(self) -> None:
+        if self._after:
+            self._after.wait()
         retry_s = FIRST_RETRY_S
         while not self._stopping.is_set():
             started_s = time.monotonic()
@@ -96,13 +104,19 @@ class Publisher:
             self._stopping.wait(retry_s)
 
     def _connect_and_publish(self) -> None:
+        # The will is given on connecting, so a name that was not known then takes a second connection.
+        while not self._stopping.is_set():
+            name = self.cursor.name
+            will = Message(self._feed.topics.status, OFFLINE.encode(), retain=True) if name else None
+            with self._broker.exchange(will) as exchange:
+                take_name(exchange, self._feed)
+                if self.cursor.name == name:
+                    self._publish(exchange)
+
+    def _publish(self, exchange: Exchange) -> None:
         self._dropped_before += self._inbox.dropped
-        self._inbox = Inbox()
-        will = Message(Topics(self._log.wearer).status, OFFLINE.encode(), retain=True)
-        client = self._broker.connect(_client_id(), self._inbox, will)
-        self._connected = True
-        address, rate = self._broker.address, self._settings.max_events_per_s
-        session = Session(client, self._inbox, self._log, address, self._clock, self._companions, rate)
+        self._inbox, self._connected = exchange.inbox, True
+        session = Session(exchange, self._feed, self._clock, self._companions)
         try:
             session.begin()
             first_seq, told = self.cursor.sent_seq, None
@@ -118,14 +132,13 @@ class Publisher:
                 session.step(0.05)
         finally:
             with suppress(BrokerError):
-                session.leave(STOP_TIMEOUT_S if client.is_connected() else 0)
+                session.leave(STOP_TIMEOUT_S if exchange.client.is_connected() else 0)
             self._connected = False
-            close(client)
 
     def _refusal(self, event_types: list[str]) -> BrokerError | None:
         if not event_types:
             return None
-        topics = ", ".join(map(Topics(self._log.wearer).event, event_types))
+        topics = ", ".join(map(self._feed.topics.event, event_types))
         remedy = "let this user write there in the broker's access list; those events wait in the log"
         return BrokerError(f"the broker refuses {topics}", remedy)
 
@@ -134,28 +147,30 @@ class Publisher:
         self._on_change(fault)
 
 
-def clear_erased(settings: MqttSettings, log: EventLog, also: Sequence[str] = ()) -> None:
-    """Do now what a publisher does when it next connects, and clear the topics in `also` too."""
-    broker, inbox = Broker(settings), Inbox()
-    client = broker.connect(_client_id(), inbox)
-    try:
-        Session(client, inbox, log, broker.address, Clock(), (), settings.max_events_per_s).clear_erased(also)
-    finally:
-        close(client)
-
-
-def _client_id() -> str:
-    return f"edge-monitor-{secrets.token_hex(5)}"
+def clear_erased(feed: Feed, companions: Sequence[Companion]) -> None:
+    """Do now what a publisher does when it next connects."""
+    if feed.cursor.holds:
+        with Broker(feed.settings).exchange() as exchange:
+            take_name(exchange, feed)
+            Session(exchange, feed, Clock(), companions).clear_erased()
 
 
 @contextmanager
-def delivering(settings: MqttSettings, log: EventLog) -> Iterator[None]:
-    """For a command that must end. On leaving, the broker has every event, or BrokerError is raised."""
+def delivering(
+    settings: MqttSettings, log: EventLog, span_s: Sequence[float], identity: str
+) -> Iterator[Feed]:
+    """For a replay of that time. On leaving, the broker has every event, or BrokerError is raised."""
     if log.path is None:
         check_broker(settings)  # nothing is kept, so the work would be wasted
-    with Publisher(settings, log, Clock()) as publisher:
-        yield
-        await_delivery(publisher, log)
+    settings = settings.model_copy(update={"families": FAMILIES})
+    key = log.cursors.begin_replay(settings, log.wearer, identity, span_s, log.last_seq)
+    feed = Feed(settings, log, key)
+    try:
+        with Publisher(feed, Clock()) as publisher:
+            yield feed
+            await_delivery(publisher, log)
+    finally:
+        log.cursors.end(key, log.last_seq)
 
 
 def await_delivery(publisher: Publisher, log: EventLog) -> None:

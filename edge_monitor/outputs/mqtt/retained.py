@@ -9,13 +9,13 @@ from edge_monitor.core.events.base import Record
 from edge_monitor.core.events.catalog import EVENT_TYPES, parse_event
 from edge_monitor.core.timestamps import AHEAD_S
 from edge_monitor.glucose.now import now_s
-from edge_monitor.store.log_reader import LogReader
+from edge_monitor.outputs.mqtt.feed import Feed
 
 STATE_TYPES = [name for name, kind in EVENT_TYPES.items() if kind.POLICY.retained != "no"]
 
 
 class RetainedEvents:
-    def __init__(self, log: LogReader, clock: Clock) -> None:
+    def __init__(self, log: Feed, clock: Clock) -> None:
         self._log, self._clock = log, clock
         self._held: dict[str, Record] = {}
 
@@ -53,7 +53,7 @@ class RetainedEvents:
         return self._held.get(event_type)
 
     def erased_types(self) -> list[str]:
-        """Those whose held event is not in the log, or has had an erased name taken out."""
+        """Those whose held event is not in the feed, or has had an erased name taken out."""
         return [
             name
             for name, held in self._held.items()

@@ -9,11 +9,13 @@ from typing import Protocol
 import paho.mqtt.client as paho
 
 from edge_monitor.core.clock import Clock
+from edge_monitor.core.errors import StorageError
 from edge_monitor.outputs.mqtt.backlog import WINDOW, Backlog
-from edge_monitor.outputs.mqtt.connection import ANSWER_TIMEOUT_S, Ack, BrokerError, Closed, Inbox, Message
+from edge_monitor.outputs.mqtt.connection import ANSWER_TIMEOUT_S, Ack, BrokerError, Closed, Exchange, Message
+from edge_monitor.outputs.mqtt.feed import Feed
 from edge_monitor.outputs.mqtt.retained import STATE_TYPES, RetainedEvents
-from edge_monitor.outputs.mqtt.topics import OFFLINE, ONLINE, Topics
-from edge_monitor.store.log import EventLog
+from edge_monitor.outputs.mqtt.topics import OFFLINE, ONLINE
+from edge_monitor.store.cursors import STALE
 
 ACK_TIMEOUT_S = 60
 RETRY_REFUSED_S = 60
@@ -24,7 +26,8 @@ NOTICES_PER_STEP = 100
 class Companion(Protocol):
     """Uses the connection beside the events. Called on the publisher's thread."""
 
-    subscriptions: list[str]
+    @property
+    def subscriptions(self) -> list[str]: ...
 
     def receive(self, message: Message) -> None: ...
 
@@ -33,28 +36,23 @@ class Companion(Protocol):
 
 
 class Session:
-    def __init__(
-        self,
-        client: paho.Client,
-        inbox: Inbox,
-        log: EventLog,
-        broker: str,
-        clock: Clock,
-        companions: Sequence[Companion],
-        max_events_per_s: float,
-    ) -> None:
-        self._client, self._inbox, self._log, self._broker = client, inbox, log, broker
+    def __init__(self, exchange: Exchange, feed: Feed, clock: Clock, companions: Sequence[Companion]) -> None:
+        self._client, self._inbox, self._feed = exchange.client, exchange.inbox, feed
         self._clock, self._companions = clock, companions
-        self._backlog, self._retained = Backlog(log, broker), RetainedEvents(log, clock)
+        self._backlog, self._retained = Backlog(feed), RetainedEvents(feed, clock)
         self._retained_topics: set[str] = set()
-        self._topics = Topics(log.wearer)
-        self._spacing_s = 1 / max_events_per_s
+        self._topics = feed.topics
+        self._spacing_s = 1 / feed.settings.max_events_per_s
         self._next_send_s = 0.0
         self._awaited: set[int] = set()
         self._last_ack_s = time.monotonic()
         self._retried_s = clock.monotonic_s()
         self._announced = False
         self._leaving = False
+        if feed.cursor.announced is None:
+            feed.update(announced=[self._topics.discovery(feed.settings.discovery_prefix)])
+            if not feed.settings.home_assistant:  # a release left the states when it was unticked
+                feed.update(erasures=STALE)
 
     def begin(self) -> None:
         self._learn_retained()
@@ -84,25 +82,26 @@ class Session:
         self._leaving = True
         self._await(self._send_status(OFFLINE), timeout_s)
 
-    def clear_erased(self, also: Sequence[str] = ()) -> None:
-        """If the log was erased from since the broker last heard, take what was erased off the broker."""
-        if (erasures := self._log.cursors.erasures) == self._backlog.cursor.erasures:
+    def clear_erased(self) -> None:
+        """Take off the broker what has been erased, or is no longer chosen, since it last heard."""
+        if (erasures := self._feed.log.cursors.erasures) == self._feed.cursor.erasures:
             return
         self._learn_retained()
         # An access list may let us only write, and then any type may be held.
-        unseen = self._backlog.cursor.sent_seq and not self._retained_topics
+        unseen = not self._retained_topics
         for event_type in STATE_TYPES if unseen else self._retained.erased_types():
             self._fall_back(event_type)
         # Subscribers get an empty message too, so only a state that nothing replaces is cleared.
         states = {topic for topic in self._retained_topics if topic.startswith(self._topics.state(""))}
-        for topic in [*sorted(states - self._send_companions(afresh=True)), *also]:
+        states -= {self._topics.claim, *(self._feed.cursor.announced or ())}
+        for topic in sorted(states - self._send_companions(afresh=True)):
             self._await(self._send(Message(topic, b"", retain=True)), ANSWER_TIMEOUT_S)
         self._learn_retained()  # its answer comes after the others
-        self._log.cursors.update(self._broker, erasures=erasures)
+        self._feed.update(erasures=erasures)
 
     def _learn_retained(self) -> None:
         # A broker answers in order, so every retained message has come when the unsubscribe is acknowledged.
-        self._retained, self._retained_topics = RetainedEvents(self._log, self._clock), set()
+        self._retained, self._retained_topics = RetainedEvents(self._feed, self._clock), set()
         topics = [*map(self._topics.event, STATE_TYPES), self._topics.state("#")]
         self._client.subscribe([(topic, 0) for topic in topics])
         if not self._await(self._client.unsubscribe(topics)[1] or 0, ANSWER_TIMEOUT_S):
@@ -124,6 +123,14 @@ class Session:
     def _send_companions(self, *, afresh: bool) -> set[str]:
         """Return the topics that they wrote to."""
         messages = [message for each in self._companions for message in each.outgoing(reconnected=afresh)]
+        if afresh:
+            announced = sorted({message.topic for message in messages if message.retain})
+            gone = set(self._feed.cursor.announced or ()).difference(announced)
+            for topic in sorted(gone):
+                self._await(self._send(Message(topic, b"", retain=True)), ANSWER_TIMEOUT_S)
+            self._feed.update(announced=announced)
+            with suppress(StorageError):  # a full disk must not keep the states from the broker
+                self._feed.log.save_cursors()
         for message in messages:
             self._send(message)
         self._announced = True

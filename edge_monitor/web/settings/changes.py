@@ -9,7 +9,7 @@ from itertools import count
 from typing import Any
 from urllib.parse import unquote, urlsplit
 
-from edge_monitor.config import Config, MqttSettings
+from edge_monitor.config import Config, MqttSettings, broker_url
 from edge_monitor.config.file import Tables
 from edge_monitor.config.web import Address
 from edge_monitor.core.errors import InputError
@@ -29,7 +29,7 @@ TABLE_KEYS = {
         "alert_gap_min",
     ),
 }
-BROKER_KEYS = ("url", "username", "password", "home_assistant")
+BROKER_KEYS = ("url", "username", "password", "home_assistant", "families", "history_from")
 
 
 def shown(config: Config) -> dict[str, object]:
@@ -75,15 +75,12 @@ def _form(profile: Profile) -> dict[str, object]:
 
 def _shown_broker(settings: MqttSettings) -> dict[str, object]:
     return {
-        "url": _without_login(settings.url),
+        "url": settings.public_url,
         "username": settings.username or unquote(urlsplit(settings.url).username or "") or None,
         "home_assistant": settings.home_assistant,
+        "families": settings.families,
+        "history_from": settings.history_from and settings.history_from.isoformat(),
     }
-
-
-def _without_login(url: str) -> str:
-    parts = urlsplit(url.strip())
-    return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}"
 
 
 def change_settings(tables: Tables, config: Config, changes: object) -> None:
@@ -100,7 +97,9 @@ def change_settings(tables: Tables, config: Config, changes: object) -> None:
 
 
 def _change_broker(table: Tables, changes: Tables) -> None:
-    if "url" in table and changes.get("url") == _without_login(table["url"]):
+    if isinstance(changes.get("url"), str):
+        changes["url"] = broker_url(changes["url"])
+    if "url" in table and changes.get("url") == MqttSettings(url=table["url"]).public_url:
         del changes["url"]
     elif "url" in changes:
         # The login and the client certificate were meant for the old broker.

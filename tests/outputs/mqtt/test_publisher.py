@@ -1,17 +1,14 @@
 import json
 import signal
 import subprocess
-from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
 
 from edge_monitor.config import MqttSettings
-from edge_monitor.core.clock import Clock
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.events.meals import MealOnset
 from edge_monitor.core.timestamps import DAY_S, iso_utc
-from edge_monitor.outputs.home_assistant.bridge import HomeAssistant
 from edge_monitor.outputs.mqtt.connection import (
     MAX_WAITING_MESSAGES,
     Ack,
@@ -20,29 +17,12 @@ from edge_monitor.outputs.mqtt.connection import (
     Message,
     check_broker,
 )
-from edge_monitor.outputs.mqtt.publisher import Publisher
-from edge_monitor.store.log import EventLog
 from tests.support.clock import FakeClock
 from tests.support.days import MIDNIGHT_S, reading_events
 from tests.support.mosquitto import Mosquitto, wait_until
+from tests.support.publishing import publishing, send
 
 READINGS = "edge-monitor/me/glucose/reading"
-
-
-@contextmanager
-def publishing(url, folder=None, wearer="me", clock=None, **settings):
-    with (
-        EventLog.open(folder, wearer) as log,
-        Publisher(MqttSettings(url=url, **settings), log, clock or Clock()) as publisher,
-    ):
-        yield log, publisher
-
-
-def send(url, events, **options):
-    with publishing(url, **options) as (log, publisher):
-        records = log.append(events)
-        wait_until(lambda: publisher.caught_up)
-    return records
 
 
 def retained(broker, topic):
@@ -162,14 +142,6 @@ def test_an_event_that_the_access_list_refuses_stays_unsent(study):
         assert publisher.cursor.position("glucose.reading") == 0
 
 
-def test_each_broker_has_its_own_cursor(broker, tmp_path):
-    with Mosquitto(tmp_path / "other") as other:
-        send(other.url, reading_events(5), folder=tmp_path / "data")
-    subscriber = broker.subscribe()
-    send(broker.url, [], folder=tmp_path / "data")
-    assert len(subscriber.wait_for("glucose.reading", 5)) == 5
-
-
 def test_a_refused_type_waits_by_itself_and_follows_once_it_is_allowed(tmp_path):
     access_list, clock = tmp_path / "acl", FakeClock()
     access_list.write_text("topic readwrite edge-monitor/#\ntopic deny edge-monitor/+/meal/onset\n")
@@ -190,15 +162,6 @@ def test_a_refused_type_waits_by_itself_and_follows_once_it_is_allowed(tmp_path)
             wait_until(lambda: not publisher.fault)
         assert [event["meal_id"] for event in subscriber.wait_for("meal.onset", 50)] == [*map(str, range(50))]
         assert len(subscriber.events("glucose.reading")) == 50
-
-
-def test_the_backlog_goes_out_under_the_new_name_only(broker, tmp_path):
-    with EventLog.open(tmp_path, "Ada Byron") as log:
-        (old,) = log.append(reading_events(1))
-    subscriber = broker.subscribe("#")
-    send(broker.url, [], folder=tmp_path, wearer="p07")
-    (event,) = subscriber.wait_for("glucose.reading")
-    assert event["wearer"] == "p07" and event["id"] != old.id
 
 
 def test_the_retained_event_goes_back_when_it_is_erased_or_judged_again(broker):
@@ -227,14 +190,11 @@ def test_an_erased_event_leaves_a_broker_that_may_only_be_written_to(tmp_path):
 
 def test_no_message_is_empty_unless_an_erase_leaves_nothing_in_its_place(broker):
     subscriber, readings = broker.subscribe(), reading_events(3)
-    with EventLog.open(None) as log:
+    with publishing(broker.url, home_assistant=True) as (log, publisher):
         log.append(readings)
-        log.erase(readings[2].time)  # before this broker has heard of the log
-        states = HomeAssistant("homeassistant", log, Clock(), dict)
-        with Publisher(MqttSettings(url=broker.url), log, Clock(), [states]) as publisher:
-            wait_until(lambda: subscriber.payloads("edge-monitor/me/state/glucose"))
-            log.erase(readings[1].time)
-            wait_until(lambda: publisher.cursor.erasures == 2)
+        wait_until(lambda: publisher.caught_up)
+        log.erase(readings[1].time)
+        wait_until(lambda: publisher.cursor.erasures)
     wait_until(lambda: "offline" in subscriber.payloads("edge-monitor/me/status"))
     assert json.loads(retained(broker, "edge-monitor/me/state/glucose"))["mg_dl"] == readings[0].mg_dl
     assert [message.topic for message in subscriber.messages if not message.payload] == []

@@ -156,12 +156,19 @@ async def test_the_small_forms_reach_the_file(page, broker, tmp_path):
         await save(page)
         await tap(page, "MQTT")
         await page.get_by_label("Address").fill(f"127.0.0.1:{broker.port}")
+        await page.get_by_label("Encodings").uncheck()
+        await page.get_by_label("Also send the past").fill("2026-03-01")
         await save(page)
         wanted = {
             "target_mg_dl": [70, 140],
             "person": {"height_cm": 171.5},
             "time_zone": "Asia/Tokyo",
-            "mqtt": {"url": broker.url, "home_assistant": True},
+            "mqtt": {
+                "url": broker.url,
+                "home_assistant": True,
+                "families": ["glucose", "meal", "voice", "lung", "source"],
+                "history_from": "2026-03-01",
+            },
         }
         assert {key: pi.tables[key] for key in wanted} == wanted
 

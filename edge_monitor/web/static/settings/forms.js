@@ -32,6 +32,14 @@ const SEXES = [
   ["F", "Female"],
   ["M", "Male"],
 ];
+const FAMILIES = {
+  glucose: "Glucose readings",
+  meal: "Meals, with their words and rises",
+  voice: "Voice figures and checks",
+  encoding: "Encodings of your own voice",
+  lung: "Lung checks",
+  source: "The state of your devices",
+};
 const DISCONNECT = "Disconnect";
 
 /**
@@ -162,14 +170,18 @@ export function editPerson({ person }) {
 
 export function editBroker() {
   /** @param {Inputs} inputs */
-  function changesIn({ url, username, password, home_assistant }) {
-    const address = url.value.trim();
+  function changesIn(inputs) {
+    const { url, username, password, home_assistant, history_from } = inputs;
+    const families = Object.keys(FAMILIES).filter((family) => inputs[family].checked);
+    if (!families.length) throw new Error("Choose something to send.");
     return {
       mqtt: {
-        url: address.includes("://") ? address : `mqtt://${address}`,
+        url: url.value,
         username: username.value.trim() || null,
         ...(password.value && { password: password.value }),
         home_assistant: home_assistant.checked,
+        families,
+        history_from: history_from.value || null,
       },
     };
   }
@@ -185,7 +197,7 @@ export function editBroker() {
   // A broker that is saved but does not answer leaves the form open, so it shows the settings as they now are.
   /** @param {Settings} settings */
   const content = ({ mqtt }) => [
-    note("Everything that is recorded, past and future, is sent to this MQTT broker."),
+    note("What you record or import from now on is sent to this MQTT broker."),
     field("Address", {
       ...VERBATIM,
       name: "url",
@@ -201,6 +213,12 @@ export function editBroker() {
       placeholder: mqtt && "Kept, unless the address changes",
     }),
     tick("Show in Home Assistant", "home_assistant", mqtt?.home_assistant ?? true),
+    note("What to send"),
+    Object.entries(FAMILIES).map(([family, label]) =>
+      tick(label, family, mqtt?.families.includes(family) ?? true),
+    ),
+    field("Also send the past, from", { name: "history_from", type: "date", value: mqtt?.history_from }),
+    note("With no date, nothing earlier is sent."),
     mqtt && jobButton(DISCONNECT, disconnect),
     problemWith(DISCONNECT),
   ];

@@ -15,7 +15,8 @@ import { say } from "../parts/toast.js";
  * @typedef {object} Settings The reply of /api/settings.
  * @property {string | null} time_zone Null where the machine's own is used.
  * @property {{age: number | null, sex: string | null, height_cm: number | null}} person
- * @property {{url: string, username: string | null, home_assistant: boolean} | null} mqtt
+ * @property {{url: string, username: string | null, home_assistant: boolean, families: string[],
+ *   history_from: string | null} | null} mqtt
  * @property {Device[]} devices
  * @property {{time: string, mg_dl: number, source: string} | null} reading
  * @property {string[]} page_urls The likeliest first.

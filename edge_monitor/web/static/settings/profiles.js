@@ -46,6 +46,8 @@ const OTHER_SOURCES = {
   "voice-log": "Storage",
   mqtt: "Broker",
   "mqtt-commands": "Broker",
+  "mqtt-name": "Broker",
+  "mqtt-withdrawal": "Former broker",
   log: "Storage",
   "log-backup": "Automatic backup",
   "log-damage": "Storage",

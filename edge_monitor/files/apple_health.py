@@ -15,7 +15,7 @@ from edge_monitor.files.food import MAX_GRAMS, Food
 from edge_monitor.files.glucose_series import Sensor
 from edge_monitor.files.glucose_values import parse_value, unit_in
 from edge_monitor.files.parts import LOOKAHEAD_CHARS, Scanner
-from edge_monitor.files.rows import FINGER_STICK, MAX_FOODS, Rows, too_many
+from edge_monitor.files.rows import FINGER_STICK, Rows
 
 FORMAT = "apple-health"
 
@@ -46,13 +46,13 @@ def gather_apple_health(rows: Rows, text: Iterator[str]) -> None:
             rows.skipped[_OTHER_TYPE] += 1
         elif element.get("type") == _MEAL:
             nutrients = [each for each in element.findall("Record") if each.get("type") in _MACRO_OF_TYPE]
+            rows.budget.spend(rows.where, "nutrients", len(nutrients))
             in_meals.update(map(_identity, nutrients))
             if any(food := _food(rows, element, nutrients)[:4]):
                 rows.add(element.get("startDate", ""), number, food=Food(*food))
         else:
             loose.append((_identity(element), _food(rows, element, [element])))
-        if len(loose) + len(in_meals) > 2 * MAX_FOODS:
-            raise too_many(rows.where, MAX_FOODS, "rows of food")
+            rows.budget.spend(rows.where, "nutrients", 1 + len(loose[-1][1].name or "") // 100)
     # A meal's nutrients are listed again on their own.
     for number, (identity, nutrient) in enumerate(loose, 1):
         in_meals[identity] -= 1

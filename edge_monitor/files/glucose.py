@@ -91,7 +91,7 @@ class _Reader:
         self._date_order, self._unit = date_order_named(hints.date_order), file_unit_named(hints.unit)
         self._found: list[_Found] = []
         self._tables: list[tuple[Part, TableReader]] = []
-        self._tables_seen = 0
+        self._tables_seen, self._budget = 0, rows.Budget()
         self.has_header = self.has_rows = False
         self.skipped: Counter[str] = Counter()
         self.ignored: list[str] = []
@@ -113,14 +113,6 @@ class _Reader:
             if part.size > rows.MAX_ROWS and any(islice(part.lines(), rows.MAX_ROWS, None)):
                 raise rows.too_many(part.where, rows.MAX_ROWS, "rows")
             self._gather_tables(part)
-        self._check_size(part)
-
-    def _check_size(self, part: Part) -> None:
-        """The limit on rows holds for all tables together."""
-        held = sum(len(table.rows) for _, table in self._tables)
-        held += sum(len(each.result) for each in self._found if isinstance(each.result, GlucoseFile))
-        if held > rows.MAX_ROWS:
-            raise rows.too_many(part.where, rows.MAX_ROWS, "rows")
 
     def _gather_document(self, part: Part, objects: Iterator[object] | None) -> None:
         """With no objects, it is Apple Health's."""
@@ -131,7 +123,7 @@ class _Reader:
             self._fail(part, Trust.GUESSED, error)
 
     def _document(self, part: Part, objects: Iterator[object] | None) -> GlucoseFile:
-        gathered, source = Rows(part.where, self._hints.food_model), apple_health.FORMAT
+        gathered, source = Rows(part.where, self._hints.food_model, self._budget), apple_health.FORMAT
         if objects is None:
             apple_health.gather_apple_health(gathered, part.lines())
         else:
@@ -163,7 +155,9 @@ class _Reader:
                     return
                 trust, reader = (
                     layout.trust,
-                    TableReader(Rows(part.where, self._hints.food_model), headings, layout, sample),
+                    TableReader(
+                        Rows(part.where, self._hints.food_model, self._budget), headings, layout, sample
+                    ),
                 )
                 for line in lines:
                     reader.add(line)
@@ -186,7 +180,7 @@ class _Reader:
 
     def _fail(self, part: Part, trust: Trust, error: InputError) -> None:
         """A table that may not be of glucose at all refuses the file only if there is no surer one."""
-        if trust > Trust.GUESSED:
+        if trust > Trust.GUESSED or isinstance(error, rows.TooLargeError):
             raise error
         self._found.append(_Found(part, trust, error))
 

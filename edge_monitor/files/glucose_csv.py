@@ -24,11 +24,9 @@ from edge_monitor.files.row_types import (
     macro_named,
     row_type,
 )
-from edge_monitor.files.rows import STRUCK_OUT, Rows, too_many
+from edge_monitor.files.rows import STRUCK_OUT, Rows
 from edge_monitor.files.sheet import Line
 from edge_monitor.files.time_column import DateOrder
-
-MAX_LABEL_CELLS = 40_000_000
 
 _LIBRE_FOOD = "5"
 _MARKED_MEAL = re.compile(r"Meal: *(\d[\d.,]*)", re.IGNORECASE)
@@ -101,8 +99,7 @@ class TableReader:
                 when, line.number, value, self._sensor(line), food, line.cell(self._zone_column)
             ):
                 self._labels.add(line)
-                if not len(rows) % 10_000 and len(self._labels) > MAX_LABEL_CELLS:
-                    raise too_many(rows.where, MAX_LABEL_CELLS, "cells")
+                rows.budget.spend(rows.where, "cells", self._labels.width)
 
     def _has_dose(self, line: Line, kind: RowType) -> bool:
         layout = self.layout
@@ -112,7 +109,7 @@ class TableReader:
             and _is_dose(line.cell(layout.glucose))
         ):
             return True
-        return any(map(_is_dose, filter(None, map(line.cell, layout.insulin))))
+        return bool(layout.insulin) and any(map(_is_dose, filter(None, map(line.cell, layout.insulin))))
 
     def _type(self, line: Line) -> RowType:
         kind = row_type(line.cell(self.layout.kind)) if self.layout.format == PLAIN else RowType.UNSAID

@@ -49,7 +49,7 @@ class Readings:
 
 
 def in_order(tables: Sequence[Readings]) -> Readings:
-    """Oldest first, and one at each time for each sensor: the lower of two, whatever their order."""
+    """Oldest first, without repeats. Two values at one time both stay, since they may be two sensors'."""
     sensors = list(dict.fromkeys(sensor for table in tables for sensor in table.sensors))
     index_of = {sensor: index for index, sensor in enumerate(sensors)}
     indexes = np.concatenate(
@@ -62,7 +62,8 @@ def in_order(tables: Sequence[Readings]) -> Readings:
     mg_dl = np.concatenate([table.mg_dl for table in tables])
     bounds = np.concatenate([table.bounds for table in tables])
     order = np.lexsort((bounds, mg_dl, indexes, times_s))
-    kept = order[(np.diff(times_s[order], prepend=-np.inf) > 0) | (np.diff(indexes[order], prepend=0) != 0)]
+    is_new = [np.diff(column[order], prepend=-1) != 0 for column in (times_s, mg_dl, indexes)]
+    kept = order[np.any(is_new, axis=0)]
     return Readings(
         max(tables, key=len).source, times_s[kept], mg_dl[kept], bounds[kept], indexes[kept], sensors
     )

@@ -56,9 +56,9 @@ class Labels:
     def __init__(self, columns: Iterable[int]) -> None:
         self._columns: list[tuple[int, dict[str, int], array[int]]] = [(at, {}, array("H")) for at in columns]
 
-    def __len__(self) -> int:
-        """The cells that it holds."""
-        return sum(len(codes) for _, _, codes in self._columns)
+    @property
+    def width(self) -> int:
+        return len(self._columns)
 
     def add(self, line: Line) -> None:
         cells = line.cells

@@ -21,9 +21,7 @@ from edge_monitor.files.glucose_values import BOUNDS, Scale, ShownUnit, Unit, Va
 from edge_monitor.files.local_time import Floats, choose_passes
 from edge_monitor.files.time_column import DateOrder, TimeColumn
 
-MAX_ROWS = 3_000_000
-MAX_FOODS = 100_000
-MAX_SENSORS = 20_000
+MAX_ROWS, MAX_FOODS, MAX_SENSORS = 1_600_000, 100_000, 20_000
 FINGER_STICK, STRUCK_OUT = "finger stick", "row marked as deleted or invalid"
 
 Mask = NDArray[np.bool_]
@@ -35,11 +33,31 @@ _UNITS: tuple[Unit | None, ...] = (None, "mg/dL", "mmol/L", "g/L")
 _NO_VALUE = Value(np.nan)
 
 
+class Budget:
+    """What all the tables and documents of one file may hold together, so that it fits in a Pi's memory."""
+
+    def __init__(self) -> None:
+        self._limits = {
+            "rows": MAX_ROWS,
+            "rows of food": MAX_FOODS,
+            "characters of food": 15_000_000,
+            "nutrients": 2 * MAX_FOODS,
+            "sensors": MAX_SENSORS,
+            "cells": 25_000_000,
+        }
+        self._left = dict(self._limits)
+
+    def spend(self, where: str, what: str, count: int = 1) -> None:
+        self._left[what] -= count
+        if self._left[what] < 0:
+            raise too_many(where, self._limits[what], what)
+
+
 class Rows:
     """Add every row, call `settle_times`, leave out what does not belong, and `finish`."""
 
-    def __init__(self, where: str, food_model: Path | None) -> None:
-        self.where, self.food_model = where, food_model
+    def __init__(self, where: str, food_model: Path | None, budget: Budget) -> None:
+        self.where, self.food_model, self.budget = where, food_model, budget
         self.times = TimeColumn(where)
         self.skipped: Counter[str] = Counter()
         self.sensor_starts_s: list[float] = []
@@ -67,7 +85,12 @@ class Rows:
         if not self.times.add(when, line, zone_cell):
             self.fault("unreadable time", line, str(when))
             return False
+        self.budget.spend(self.where, "rows")
+        if sensor not in self._sensors:
+            self.budget.spend(self.where, "sensors", 1 + len(str(sensor)) // 200)
         if food:
+            self.budget.spend(self.where, "rows of food")
+            self.budget.spend(self.where, "characters of food", len(food.name or "") + len(food.id))
             self._foods[len(self._numbers)] = food
         self._is_reading.append(value is not None)
         number, bound, unit = value or _NO_VALUE
@@ -75,12 +98,6 @@ class Rows:
         self._bounds.append(BOUNDS.index(bound))
         self._units.append(_UNITS.index(unit))
         self._sensor_indexes.append(self._sensors.setdefault(sensor, len(self._sensors)))
-        if len(self._numbers) > MAX_ROWS:
-            raise too_many(self.where, MAX_ROWS, "rows")
-        if food and len(self._foods) > MAX_FOODS:
-            raise too_many(self.where, MAX_FOODS, "rows of food")
-        if len(self._sensors) > MAX_SENSORS:
-            raise too_many(self.where, MAX_SENSORS, "sensors")
         return True
 
     def fault(self, cause: str, line: int, cell: str) -> None:
@@ -186,5 +203,9 @@ def is_a_sensors_curve(times_s: Floats) -> bool:
     return int((~np.isnan(times_s)).sum()) >= _MIN_CURVE_READINGS and _keeps_a_sensors_pace(times_s)
 
 
-def too_many(where: str, most: int, what: str) -> InputError:
-    return InputError(f"{where}: holds more than {most:,} {what}, which is the limit; split it")
+class TooLargeError(InputError):
+    """It refuses the whole file, whatever its other tables hold."""
+
+
+def too_many(where: str, most: int, what: str) -> TooLargeError:
+    return TooLargeError(f"{where}: holds more than {most:,} {what}, which is the limit; split it")

@@ -123,7 +123,7 @@ def _tidy(cells: list[str], separator: str) -> list[str]:
     if len(cells) == 1 and separator in cells[0] and len(cells[0]) < _MAX_HEADER_CHARS:
         cells = next(csv.reader([cells[0].replace("\n", " ")], delimiter=separator))
     cells = [cell.strip().strip("\0\ufeff") for cell in cells[:_MAX_ROW_CELLS]]
-    if max(map(len, cells), default=0) <= _MAX_CELL_CHARS:
+    if len("".join(cells)) <= _MAX_CELL_CHARS:
         return cells
     # No number, time or name is as long, and cells are cached.
     return [cell if len(cell) <= _MAX_CELL_CHARS else f"{cell[:_MAX_CELL_CHARS]}..." for cell in cells]

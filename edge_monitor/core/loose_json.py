@@ -3,6 +3,7 @@
 import json
 import math
 import re
+from collections.abc import Iterator
 from typing import Any
 
 from edge_monitor.core.errors import InputError
@@ -10,11 +11,28 @@ from edge_monitor.core.errors import InputError
 EARLIEST_TIME_S = 946684800  # the year 2000; anything earlier is an unset clock or a wrong unit
 LATEST_TIME_S = 4102444800  # the year 2100
 
+# Once parsed, a value of two bytes can take a hundred. These keep one text under 60 MB.
+MOST_OBJECTS = 150_001
+MOST_VALUES = 400_000
+PART_BYTES = 2**20
+
+_UP_TO_A_BRACKET = re.compile(rb'(?:[^"{}\[\]]++|"[^"\\]*+(?:\\.[^"\\]*+)*+")*+[{}\[\]]', re.DOTALL)
+_LIST_START = re.compile(rb"(?:\xef\xbb\xbf)?\s*+\[\s*+")
+_AFTER_AN_ITEM = re.compile(rb"\s*+(?:,\s*+|(\]\s*+\Z))")
+_LIST_END = re.compile(rb"\]\s*+\Z")
 # C's printf spells these in lower case, which Python's parser refuses. Strings are matched to pass over them.
 _STRING_OR_BARE_FLOAT = re.compile(r'("[^"\\]*+(?:\\.[^"\\]*+)*+"?)|-?\b(?:nan|inf)\b', re.DOTALL)
 
 
+class TooMuchError(InputError):
+    """The JSON holds more than is read at once."""
+
+
 def parse_json(body: bytes) -> Any:
+    if body.count(b"{") + body.count(b"[") > MOST_OBJECTS or body.count(b",") > MOST_VALUES:
+        raise TooMuchError(
+            f"the JSON may hold at most {MOST_OBJECTS - 1:,} objects and {MOST_VALUES:,} values"
+        )
     text = body.decode(json.detect_encoding(body), errors="replace")
     try:
         try:
@@ -27,6 +45,33 @@ def parse_json(body: bytes) -> Any:
         raise InputError(f"not JSON: {error.msg} at line {error.lineno}, column {error.colno}") from None
     except (ValueError, RecursionError):
         raise InputError("not usable JSON: it is nested too deeply, or a number is too long") from None
+
+
+def parse_json_in_parts(body: bytes) -> Iterator[Any]:
+    """A long list of objects as several short lists, so that it is never in memory whole."""
+    if len(body) <= PART_BYTES:
+        yield parse_json(body)
+        return
+    between = _LIST_START.match(body)
+    while between and not (between.lastindex or _LIST_END.match(body, between.end())):
+        start, end = between.end(), _end_of_whole_items(body, between.end())
+        yield parse_json(b"[" + body[start:end] + b"]")
+        between = _AFTER_AN_ITEM.match(body, end) if end > start else None
+    if not between:
+        raise TooMuchError(
+            f"JSON of over {PART_BYTES:,} bytes must be a whole list of objects, none that large"
+        )
+
+
+def _end_of_whole_items(body: bytes, start: int) -> int:
+    """Where the last of a list's objects ends that fits in the part from `start`."""
+    depth, at, end = 0, start, start
+    while depth >= 0 and (found := _UP_TO_A_BRACKET.match(body, at, start + PART_BYTES)):
+        at = found.end()
+        depth += 1 if body[at - 1] in b"[{" else -1
+        if depth == 0:
+            end = at
+    return end
 
 
 def dig(value: object, *keys: str) -> Any:

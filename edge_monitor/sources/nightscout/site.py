@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+import sys
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
@@ -30,6 +31,10 @@ from edge_monitor.sources.nightscout import SiteDevice
 PAGE_COUNT = 1000
 SURELY_UNCUT_COUNT = 100  # a host may give fewer than were asked for
 MAX_DOCUMENTS = 100_000
+MAX_LIST_BYTES = 96 * 2**20
+"""Of memory, for all pages of one list."""
+LONGEST_NAME = 30
+LONGEST_TEXT = 1000
 SLICE_S = 3 * DAY_S  # of history: one page, at a reading every five minutes
 RECENT_MEALS_S = 2 * DAY_S
 POLLS_PER_MEAL_SWEEP = 6 * POLLS_PER_SWEEP
@@ -136,13 +141,15 @@ class SiteSource(CloudSource):
 
     async def _list(self, route: str, order: str, query: dict[str, str]) -> list[Any]:
         """All that match. The site gives the newest first, by the field `order`."""
-        found: dict[str, Any] = {}
+        found: dict[int, Any] = {}
+        size_bytes = 0
         while True:
             page, before = await call(partial(self._get, route, query), FAULTS), len(found)
-            found |= {str(dig(each, "_id") or each): each for each in page}
+            found |= {hash(str(dig(each, "_id") or each)): each for each in page}
+            size_bytes += sum(map(_size_bytes, page))
             if len(page) < SURELY_UNCUT_COUNT or len(found) == before:
                 return list(found.values())
-            if len(found) > MAX_DOCUMENTS or dig(page[-1], order) is None:
+            if len(found) > MAX_DOCUMENTS or size_bytes > MAX_LIST_BYTES or dig(page[-1], order) is None:
                 raise FAULTS.not_understood("a list with no end")
             # Up to and including, since several may share a time.
             query = {**query, f"find[{order}][$lte]": str(page[-1][order])}
@@ -162,7 +169,22 @@ class SiteSource(CloudSource):
             raise FAULTS.not_understood(f"HTTP {status}")
         if not isinstance(reply, list):
             raise FAULTS.not_understood("something other than a list")
-        return reply
+        return list(map(_plain_fields, reply))
+
+
+def _plain_fields(document: object) -> dict[str, object] | None:
+    """Nothing that is nested is ever read, nor the end of a long text."""
+    if not isinstance(document, dict):
+        return None
+    return {
+        key: value[:LONGEST_TEXT] if isinstance(value, str) else value
+        for key, value in document.items()
+        if len(key) <= LONGEST_NAME and not isinstance(value, dict | list)
+    }
+
+
+def _size_bytes(document: dict[str, object] | None) -> int:
+    return sys.getsizeof(document) + sum(map(sys.getsizeof, (document or {}).values()))
 
 
 def _deleted(missing: Sequence[FoodEntry], oldest_listed_s: float, now_s: float) -> set[str]:

@@ -3,18 +3,18 @@
 import asyncio
 import logging
 import math
-import re
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import TypeVar
+from operator import attrgetter
+from typing import Any, TypeVar
 
 from aiohttp import web
 
 from edge_monitor.core.batch import Batch
 from edge_monitor.core.errors import InputError, StorageError
 from edge_monitor.core.events.status import SourceKind
-from edge_monitor.core.loose_json import parse_json
+from edge_monitor.core.loose_json import TooMuchError, parse_json_in_parts
 from edge_monitor.core.samples import FORMAT_1_ORIGIN, FoodEntry
 from edge_monitor.core.timestamps import MINUTE_S, iso_utc
 from edge_monitor.files.nightscout_entries import documents, iso_ms, parse_entries, time_of
@@ -44,6 +44,8 @@ API_VERSION = "15.0.0"  # xDrip+ chooses how to upload by the Nightscout version
 MAX_ENTRIES = 150_000  # 104 days at one a minute
 MAX_TREATMENTS = 10_000
 MAX_FIELD_NAMES = 10_000
+MAX_TREATMENTS_BYTES = 4 * 2**20
+"""Unlike entries they are held whole, and sent back."""
 LARGE_BODY_BYTES = 256 * 1024
 PARSE_TIMEOUT_S = 5 * MINUTE_S
 READINGS_PER_WRITE = 1000
@@ -57,10 +59,6 @@ STALE_REMEDY = (
 
 Handler = Callable[[web.Request], Awaitable[object]]
 ParsedT = TypeVar("ParsedT")
-
-
-class TooManyError(InputError):
-    """An upload holds more objects than are taken at once."""
 
 
 class UploadSource:
@@ -192,7 +190,7 @@ class _Api:
                 # Always 200: Juggluco takes 201 for a failure.
                 return web.json_response(await handler(request))
             except InputError as error:
-                return _refusal(413 if isinstance(error, TooManyError) else 400, error)
+                return _refusal(413 if isinstance(error, TooMuchError) else 400, error)
             except StorageError as error:
                 self.cannot_store = True
                 self.feed.report_failure(error)
@@ -202,20 +200,23 @@ class _Api:
 
     async def _add_entries(self, request: web.Request) -> object:
         name = self._device.name
-        count, (readings, unusable) = await _parse(
-            request, MAX_ENTRIES, lambda data: (len(documents(data)), parse_entries(data, name))
-        )
-        self.feed.dropped += unusable
+        parts = await _parse(request, MAX_ENTRIES, lambda part: (len(part), parse_entries(part, name)))
+        readings = sorted((each for _, found in parts for each in found.readings), key=attrgetter("time_s"))
+        self.feed.dropped += sum(found.unusable for _, found in parts)
         for start in range(0, len(readings), READINGS_PER_WRITE):
             await self.feed.store(readings[start : start + READINGS_PER_WRITE])
             self.has_heard, self.cannot_store = True, False
             await asyncio.sleep(0)  # a long history must not hold up the other sources
         if readings:
             self.feed.report_freshness()
-        return [RECEIPT] * count
+        return [RECEIPT] * sum(count for count, _ in parts)
 
     async def _put_treatments(self, request: web.Request) -> object:
-        treatments = await _parse(request, MAX_TREATMENTS, documents)
+        if len(await request.read()) > MAX_TREATMENTS_BYTES:
+            raise TooMuchError(
+                f"treatments may take at most {MAX_TREATMENTS_BYTES:,} bytes; send them in parts"
+            )
+        treatments = [each for part in await _parse(request, MAX_TREATMENTS, documents) for each in part]
         await self._hub.add(
             Batch(sensor_starts_s=sensor_starts_s(treatments), has_insulin=has_insulin(treatments))
         )
@@ -255,7 +256,7 @@ class _Api:
 
     async def _discard(self, request: web.Request) -> object:
         try:
-            return [RECEIPT] * len(await _parse(request, MAX_ENTRIES, documents))
+            return [RECEIPT] * sum(await _parse(request, MAX_ENTRIES, len))
         except InputError:
             return []
 
@@ -295,21 +296,23 @@ def _refusal(status: int, error: Exception) -> web.Response:
     return web.json_response({"status": status, "message": str(error)}, status=status)
 
 
-async def _parse(request: web.Request, limit: int, interpret: Callable[[object], ParsedT]) -> ParsedT:
+async def _parse(
+    request: web.Request, limit: int, interpret: Callable[[list[Any]], ParsedT]
+) -> list[ParsedT]:
+    """What `interpret` makes of each part of the body."""
     body = await request.read()
-    # Counted before parsing, because megabytes of tiny objects would take gigabytes once parsed.
+    too_many = f"an upload may hold at most {limit:,} objects; send it in parts"
+    # Counted first, so that most of what is too large is refused unread.
     if body.count(b"{") + body.count(b"[") > limit + 1 or body.count(b",") > 20 * limit:
-        raise TooManyError(f"an upload may hold at most {limit:,} objects; send it in parts")
+        raise TooMuchError(too_many)
+
+    def interpreted() -> Iterator[ParsedT]:
+        count = 0
+        for part in map(documents, parse_json_in_parts(body)):
+            if (count := count + len(part)) > limit:
+                raise TooMuchError(too_many)
+            yield interpret(part)
+
     if len(body) <= LARGE_BODY_BYTES:
-        return interpret(parse_json(body))
-    return await in_thread(lambda: interpret(_parse_large(body)), PARSE_TIMEOUT_S)
-
-
-def _parse_large(body: bytes) -> object:
-    """Objects share the memory of their fields' names, unless those all differ."""
-    names: set[bytes] = set()
-    for start in range(0, len(body), 1 << 20):
-        names.update(re.findall(rb'"[^"]*+"\s*+:', body[start : start + (1 << 20)]))
-        if len(names) > MAX_FIELD_NAMES:
-            raise TooManyError(f"an upload may hold at most {MAX_FIELD_NAMES:,} different fields")
-    return parse_json(body)
+        return list(interpreted())
+    return await in_thread(lambda: list(interpreted()), PARSE_TIMEOUT_S)

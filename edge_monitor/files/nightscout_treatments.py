@@ -3,7 +3,8 @@
 Apps write several records around one meal, and much that only looks like food:
 - Words with no grams are a meal only if they name a food, and are not just the name of grams nearby.
 - A site splits a pre-bolus in two, and leaves the note on both. The later record is the meal.
-- Trio and iAPS turn a meal's fat and protein into later doses of carbohydrate, which nobody eats.
+- Trio and iAPS turn a meal's fat and protein into later doses of carbohydrate, which nobody eats. In AAPS
+  the wearer does so, with carbohydrate that is spread over hours.
 
 Records come in any order and in any number of requests, so each is judged beside what the diary holds.
 """
@@ -42,6 +43,8 @@ _TRIOS_DELAYS_MIN = range(15, 121, 5)
 _TRIOS_LARGEST_EQUIVALENT_G = 33
 _IAPS_LARGEST_EQUIVALENT_G = 10
 _MOST_EQUIVALENT_G_PER_KCAL = 0.12
+_DEFAULT_EQUIVALENT_G_PER_KCAL = 0.05
+_ON_TIME_S = 5 * MINUTE_S
 
 Treatment = Mapping[str, Any]
 _Read = tuple[Treatment, FoodEntry]
@@ -207,6 +210,11 @@ def _is_only_the_bolus(treatment: Treatment) -> bool:
     return bool(as_number(treatment.get("preBolus"))) and not as_number(treatment.get("carbs"))
 
 
+def _is_extended(treatment: Treatment) -> bool:
+    """AAPS gives the spread in milliseconds, where a site's combined bolus has minutes."""
+    return (as_number(treatment.get("duration")) or 0) >= 1000 * MINUTE_S and not treatment.get("insulin")
+
+
 def _eaten_s(treatment: Treatment) -> float | None:
     time_s = treatment_time_s(treatment)
     return time_s and plausible_time(time_s + MINUTE_S * (as_number(treatment.get("preBolus")) or 0))
@@ -214,7 +222,7 @@ def _eaten_s(treatment: Treatment) -> float | None:
 
 def _meal(treatment: Treatment, origin: str, food_model: Path | None) -> FoodEntry | None:
     """None for insulin and the like."""
-    if treatment.get("isValid") is False or _is_only_the_bolus(treatment):
+    if treatment.get("isValid") is False or _is_only_the_bolus(treatment) or _is_extended(treatment):
         return None
     # Apps send 0 for what the wearer left empty.
     carbs_g, protein_g, fat_g = (as_number(treatment.get(key)) or None for key in ("carbs", "protein", "fat"))
@@ -275,8 +283,8 @@ def _trios_equivalents(
 ) -> dict[str, str]:
     """The id of each, and the one that it shares with the others of its meal.
 
-    Trio does not mark them. They have no name, share an `id`, and lie ahead when they are made. The first
-    follows its meal by a whole number of five minutes, to the millisecond.
+    Trio does not mark them. They have no name and share an `id`. The first follows its meal by a whole
+    number of five minutes, to the millisecond, and is sent with that meal. A snack is sent when it is eaten.
     """
     trios = [(each, meal) for each, meal in read if each.get("enteredBy") == "Trio"]
     if not trios:
@@ -287,10 +295,18 @@ def _trios_equivalents(
         if meal.protein_g or meal.fat_g
     }
 
+    held_s = {meal.time_s for meal in held}
+    sent_s = {meal.id: plausible_time(_stored_at_s(each)) or now_s for each, meal in trios}
+
     def follows_a_meal(meal: FoodEntry) -> bool:
         before_s = (round(meal.time_s - delay * MINUTE_S, 3) for delay in _TRIOS_DELAYS_MIN)
-        most_g = _MOST_EQUIVALENT_G_PER_KCAL * max(kcal_by_time.get(each, 0) for each in before_s)
-        return _is_bare(meal, min(most_g, _TRIOS_LARGEST_EQUIVALENT_G))
+        kcal, meal_s = max((kcal_by_time.get(each, 0), each) for each in before_s)
+        if meal.time_s in held_s and meal_s in held_s:  # it was judged when the later of the two came
+            return False
+        is_default = abs((meal.carbs_g or 0) - _DEFAULT_EQUIVALENT_G_PER_KCAL * kcal) < 1
+        if abs(sent_s.get(meal.id, math.inf) - meal.time_s) <= _ON_TIME_S and not is_default:
+            return False
+        return _is_bare(meal, min(_MOST_EQUIVALENT_G_PER_KCAL * kcal, _TRIOS_LARGEST_EQUIVALENT_G))
 
     shared_ids, members = set(known), defaultdict(list)
     for meal in filter(_is_bare, held):
@@ -298,9 +314,7 @@ def _trios_equivalents(
     for each, meal in trios:
         if _is_bare(meal) and (trio_id := as_text(each.get("id"))):
             members[shared_id := entry_id({"id": trio_id})].append(meal)
-            ahead_s = [meal.time_s - sent_s for sent_s in (now_s, _stored_at_s(each))]
-            is_ahead = any(_AHEAD_S <= each_s <= RELATED_WITHIN_S for each_s in ahead_s)
-            if each.get("isFPU") is True or (is_ahead and _is_bare(meal, _TRIOS_LARGEST_EQUIVALENT_G)):
+            if each.get("isFPU") is True:
                 shared_ids.add(shared_id)
     return {
         meal.id: shared_id

@@ -78,6 +78,11 @@ CASES = {
         [(0, None, 60), (61.3, None, 13), (90, None, 45), (180, None, 15)],
     ),
     "one of Trio's, sent twice": ([trio(0, "a", 20)] * 2, [(0, None, 20)]),
+    "AAPS's extended carbohydrate": (
+        [at(0, "Meal Bolus", carbs=60), at(90, "Meal Bolus", carbs=30, duration=4 * 3_600_000)],
+        [(0, None, 60)],
+    ),
+    "a combined bolus": ([at(0, "Combo Bolus", carbs=60, duration=120)], [(0, None, 60)]),
     "iAPS's equivalents": ([iaps(0, 50), iaps(60, 2.3), iaps(90, 2.3)], [(0, None, 50)]),
     "iAPS's, of fat alone": ([iaps(60, 2.3), iaps(90, 2.3)], []),
 }
@@ -108,6 +113,15 @@ async def test_uploads_in_any_order_and_any_parts_and_again(sent, meals):
 def test_a_sites_list(tmp_path, sent, meals):
     stored = [each | {"_id": f"{sent.index(each):024x}"} for each in sent]
     assert summary(exported(tmp_path, [*stored, {"sgv": 100, "date": NOON_S * 1000}])) == meals
+
+
+@pytest.mark.parametrize("snack_min", [60, 107], ids=["on the hour", "logged ahead"])
+async def test_a_nameless_snack_in_trio_is_a_meal(snack_min):
+    hub, sent = RecordingHub(), [trio(0, "a", 60, 30), trio(snack_min, "b", 20)]
+    for minutes, treatments in ((0, sent[:1]), (60, sent[1:]), (200, sent)):
+        hub.clock.step(NOON_S + 60 * minutes - hub.clock.now_s())
+        await PhoneMeals(hub, "phone").store(treatments)
+    assert summary(hub.food.values()) == [(0, None, 60), (snack_min, None, 20)]
 
 
 def test_a_site_leaves_the_fat_of_a_pre_bolus_with_the_insulin(tmp_path):

@@ -186,7 +186,7 @@ class Guard:
         if found and (found.revoked or found.has_lapsed(self._clock.now_s())):
             cause = CAUSES[found.revoked] if found.revoked else "this link is over a day old"
             self._warn(address, "a revoked", now_s)
-            remedy = "get a new one under Settings on a paired phone, or from `edge-monitor pair`"
+            remedy = "get a new one under Settings on a paired phone, or from edge-monitor pair"
             raise RefusalError(HTTPStatus.UNAUTHORIZED, f"{cause}; {remedy}", revoked=True)
         if found and (is_upload or found.access not in self._only_uploading):
             client.has_authenticated = True

@@ -44,7 +44,11 @@ export async function makeKey(wanted) {
 /** @param {Key[]} keys */
 export function keysPage(keys) {
   return [
-    card(null, lines(keys.filter(({ kind }) => kind !== "secret").map(keyLine))),
+    card(
+      null,
+      lines(keys.filter(({ kind }) => kind !== "secret").map(keyLine)),
+      note("Tap one to revoke it."),
+    ),
     keys.some(({ kind }) => kind === "secret") &&
       card(
         "From the monitor's secret",
@@ -60,13 +64,13 @@ function keyLine(key) {
   const used = key.used_s ? `last used ${ago(nowS() - key.used_s)}` : "never used";
   const title = [
     html("bdi", key.name || KINDS[key.kind]),
+    isOwn && [" ", chip("good", "This phone")],
     note(`${KINDS[key.kind]}: ${OPENS[key.access]}`),
     note(
       `Made ${dayName(dayOf(key.made_s)).replace(/^Today|^Yesterday/, (day) => day.toLowerCase())}, ${used}`,
     ),
   ];
-  const shown = isOwn ? line(title, chip("good", "This phone"), null) : line(title, "Revoke", () => ask(key));
-  return html("div", { "data-key": key.id }, shown);
+  return line(title, null, isOwn ? null : () => ask(key));
 }
 
 /** @param {Key} key */

@@ -34,14 +34,14 @@ MAX_REQUEST_BYTES = 8_000_000
 
 
 @contextmanager
-def open_writer(config: Config) -> Iterator["Writer | DaemonClient"]:
+def open_writer(config: Config, *, checked: bool = True) -> Iterator["Writer | DaemonClient"]:
     """Either has `add`, `execute` and `restore`."""
     if daemon_is_running(config.data_dir):
         yield DaemonClient(config.data_dir)
         return
     from edge_monitor.runtime.writer import Writer
 
-    with EventLog.open(config.data_dir, config.named_wearer) as log:
+    with EventLog.open(config.data_dir, config.named_wearer, checked=checked) as log:
         yield Writer(config, log)
 
 

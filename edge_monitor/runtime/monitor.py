@@ -108,7 +108,7 @@ class Monitor:
     async def execute(self, command: Command) -> list[Event]:
         if isinstance(command, EraseCommand):
             await asyncio.shield(self._erase(command))  # a page that closes must not leave it half done
-            return []
+            return self._writer.unfinished_erase()
         signal = self._writer.signal_for(command) or self._first
         events = await self.run(signal, self._writer.execute, command)
         if signal is self.voice:

@@ -4,7 +4,6 @@ The writer hands each batch to every signal, and each command to the signal that
 and starts no thread. Any thread may call it, since each signal holds a lock of its own while it works.
 """
 
-import logging
 import math
 import time
 from collections import Counter
@@ -25,14 +24,13 @@ from edge_monitor.core.timestamps import AHEAD_S
 from edge_monitor.glucose.now import current_reading
 from edge_monitor.runtime.archive import add_unpacked
 from edge_monitor.runtime.glucose_signal import GlucoseSignal
+from edge_monitor.runtime.status_board import part_status
 from edge_monitor.runtime.voice_signal import VoiceSignal
 from edge_monitor.store.erasure import also_erased, erased_ranges
 from edge_monitor.store.log import EventLog
 from edge_monitor.store.lung_audio import erase_audio
 
 READER_POLL_S, READER_POLLS = 0.05, 40
-
-logger = logging.getLogger(__name__)
 
 
 class Signal(Protocol):
@@ -88,7 +86,7 @@ class Writer:
         if isinstance(command, EraseCommand):
             for wait_s in self.erase_in_steps(command):
                 time.sleep(wait_s)
-            return []
+            return self.unfinished_erase()
         if signal := self.signal_for(command):
             return signal.execute(command)
         raise InputError(f"nothing carries out the command {command.NAME!r}")
@@ -126,14 +124,17 @@ class Writer:
             raise StorageError(f"cannot erase {error.filename}: {error.strerror}") from error
         for _ in range(READER_POLLS):
             if log.settled or log.settle():
-                logger.info("erased what was asked")
                 return
             yield READER_POLL_S
-        raise StorageError(
+
+    def unfinished_erase(self) -> list[Event]:
+        """What an erase answers: nothing, or a status that says why its bytes are not gone yet."""
+        fault = (
             "the erase has not finished: the data is out of the log, but stays in its file while a backup, "
-            "an export or another program reads it. A running daemon then finishes by itself; "
-            "without one, erase again"
+            "an export or another program reads it"
         )
+        remedy = "a running daemon finishes by itself once that ends; with none, erase again"
+        return [] if self.log.settled else [part_status(self.clock.now_s(), "erase", fault, remedy)]
 
     def _state_without(self, start_s: float, end_s: float) -> dict[str, Any]:
         # Release 0.1 listed a phone's meal times, and they stay until that source next starts.

@@ -138,10 +138,12 @@ def damaged_logs(data_dir: Path) -> list[Path]:
 
 
 def remove_spare_copies(data_dir: Path) -> None:
-    """Those that cannot be edited go whole."""
+    """Those that cannot be edited go whole. So does the daemon's backup, if its room is needed."""
     for copy in (*damaged_logs(data_dir), *data_dir.glob("log*.sqlite3.draft")):
         log_file.remove(copy)
     shutil.rmtree(data_dir / RESTORING_NAME, ignore_errors=True)
+    if log_file.lacks_room_to_erase(data_dir):
+        remove_backup(data_dir)
 
 
 @contextmanager

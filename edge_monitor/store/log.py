@@ -35,6 +35,22 @@ def new_identity(*, from_release: bool = False) -> dict[str, Any]:
     return {IDENTITY_KEY: {"id": secrets.token_hex(16), "from_release": from_release}}
 
 
+def make_room_to_erase(data_dir: Path, *, everything: bool) -> None:
+    """With no daemon. On a disk that is full to the last byte, the log cannot even be opened for writing."""
+    if not log_file.lacks_room_to_erase(data_dir):
+        return
+    with log_file.lock_folder(data_dir):
+        erasure.remove_spare_copies(data_dir)
+        if everything and log_file.lacks_room_to_erase(data_dir):
+            with LogReader.open(data_dir) as log:
+                last_seq, own = log.last_seq, _own_state(log)
+            log_file.empty_in_place(data_dir / log_file.LOG_NAME, last_seq, own)
+
+
+def _own_state(log: LogReader) -> dict[str, Any]:
+    return {key: log.state(key) for key in log.state_keys() if key.startswith(OWN_STATE)}
+
+
 class EventLog(LogReader):
     _connection: WritingConnection
 
@@ -194,8 +210,7 @@ class EventLog(LogReader):
                 erasure.remove_spare_copies(self.path.parent)
                 erasure.remove_backup(self.path.parent)
             self.cursors.note_erasure()
-            own = {key: self.state(key) for key in self.state_keys() if key.startswith(OWN_STATE)}
-            kept = own | self.cursors.unsaved() | _ERASING.change(None) | dict(state)
+            kept = _own_state(self) | self.cursors.unsaved() | _ERASING.change(None) | dict(state)
             last_seq = self.last_seq
             with suppress(StorageError):  # the file may be unable to grow, and is about to shrink
                 self.settle()

@@ -258,13 +258,37 @@ def settle(connection: WritingConnection) -> bool:
 
 def empty(connection: sqlite3.Connection, last_seq: int, state: Mapping[str, object]) -> None:
     """Copy a log with only that state over it: one transaction of a few pages, however large it was."""
-    with closing(sqlite3.connect(":memory:")) as fresh:
-        _choose_layout(fresh, pragma(connection, "page_size"))
-        fresh.executescript(f"{_SCHEMA} {_MEAL_INDEXES} PRAGMA user_version = {FORMAT};")
-        with fresh:
-            fresh.execute("INSERT INTO sqlite_sequence VALUES ('events', ?)", (last_seq,))
-            put_state(fresh, state)
+    with closing(_empty_log(pragma(connection, "page_size"), last_seq, state)) as fresh:
         fresh.backup(connection)
+
+
+def empty_in_place(path: Path, last_seq: int, state: Mapping[str, object]) -> None:
+    """The same with no transaction, which needs no room at all. Only for a log that nobody has open."""
+    with closing(_empty_log(SMALL_PAGE_BYTES, last_seq, state)) as fresh, path.open("r+b") as file:
+        for suffix in ("-wal", "-shm"):
+            Path(f"{path}{suffix}").unlink(missing_ok=True)
+        file.truncate(file.write(fresh.serialize()))
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def _empty_log(page_bytes: int, last_seq: int, state: Mapping[str, object]) -> sqlite3.Connection:
+    fresh = sqlite3.connect(":memory:")
+    _choose_layout(fresh, page_bytes)
+    fresh.executescript(f"{_SCHEMA} {_MEAL_INDEXES} PRAGMA user_version = {FORMAT};")
+    with fresh:
+        fresh.execute("INSERT INTO sqlite_sequence VALUES ('events', ?)", (last_seq,))
+        put_state(fresh, state)
+    return fresh
+
+
+def lacks_room_to_erase(data_dir: Path) -> bool:
+    """As when a release, which kept no reserve, has filled the disk."""
+    reserve = data_dir / RESERVE_NAME
+    return (
+        shutil.disk_usage(data_dir).free + (reserve.stat().st_size if reserve.exists() else 0)
+        < _SPARE_BYTES // 2
+    )
 
 
 def keep_reserve(path: Path) -> None:

@@ -21,7 +21,7 @@ from edge_monitor.cli.app import (
     progress_bar,
     range_s,
 )
-from edge_monitor.core.errors import InputError
+from edge_monitor.core.errors import InputError, StorageError
 
 if TYPE_CHECKING:
     from edge_monitor.config import Config
@@ -154,10 +154,12 @@ def erase(
     tz: ZoneOption = None,
 ) -> None:
     """Erase what is stored for a range of dates, or everything. It cannot be undone."""
-    from edge_monitor.cli.context import send, settings
+    from edge_monitor.cli.context import settings
     from edge_monitor.core.commands import EraseCommand
-    from edge_monitor.runtime.control import daemon_is_running
+    from edge_monitor.core.events.status import SourceStatus
+    from edge_monitor.runtime.control import daemon_is_running, open_writer
     from edge_monitor.store.erasure import damaged_logs, events_about
+    from edge_monitor.store.log import make_room_to_erase
     from edge_monitor.store.log_reader import LogReader
     from edge_monitor.web.keys import revoke_all
 
@@ -167,13 +169,26 @@ def erase(
     start_s, end_s = range_s(first, last, chosen.zone)
     dates = f"from {first or 'the start'} to {last or 'the end'} ({chosen.zone.key})"
     what = f"{'everything' if everything else f'all data {dates}'} in {chosen.data_dir}"
+    learned = (
+        "All that was learned goes too, with the voiceprint, the calibrations and the logins."
+        if everything
+        else "What was learned from those dates goes too. The voiceprint and the calibrations stay."
+    )
     damaged = damaged_logs(chosen.data_dir)
     # Opened even with --yes, so that a mistyped folder is reported rather than created.
     with LogReader.open(chosen.data_dir) as log:
         if not yes:
-            _ask(what, Counter(name for _, name in events_about(log, start_s, end_s)), damaged)
-    send(chosen, EraseCommand(start=start_s or None, end=None if math.isinf(end_s) else end_s))
-    print(f"Erased {what}. Reports, exports, backup files and the copies of subscribers remain.")
+            found = log.counts() if everything else (name for _, name in events_about(log, start_s, end_s))
+            _ask(what, Counter(found), damaged, learned)
+    if not daemon_is_running(chosen.data_dir):
+        make_room_to_erase(chosen.data_dir, everything=everything)
+    with open_writer(chosen, checked=False) as writer:  # a check would read the whole log
+        answer = writer.execute(EraseCommand(start=start_s or None, end=None if math.isinf(end_s) else end_s))
+    unfinished = next((each for each in answer if isinstance(each, SourceStatus)), None)
+    if not unfinished:
+        print(
+            f"Erased {what}. {learned}\nReports, exports, backup files and the copies of subscribers remain."
+        )
     if everything:
         revoke_all(chosen.data_dir, cause="erased")
         print("Every phone's and app's key is revoked. To let yours in again, run `edge-monitor pair`.")
@@ -181,6 +196,8 @@ def erase(
         print(f"Deleted the damaged log {path}.")
     if not daemon_is_running(chosen.data_dir):
         _clear_broker(chosen, everything=everything)
+    if unfinished:
+        raise StorageError(f"{unfinished.reason}; {unfinished.remedy}")
 
 
 def _clear_broker(config: "Config", *, everything: bool) -> None:
@@ -192,7 +209,7 @@ def _clear_broker(config: "Config", *, everything: bool) -> None:
     from edge_monitor.outputs.mqtt.withdrawal import withdraw_everything
     from edge_monitor.store.log import EventLog
 
-    with EventLog.open(config.data_dir) as log:
+    with EventLog.open(config.data_dir, checked=False) as log:
         if everything:
             for sentence in withdraw_everything(config, log):
                 print(sentence)
@@ -204,11 +221,12 @@ def _clear_broker(config: "Config", *, everything: bool) -> None:
                 print(f"What the broker retains is cleared when the daemon next reaches it: {error.cause}.")
 
 
-def _ask(what: str, counts: Counter[str], damaged: list[Path]) -> None:
+def _ask(what: str, counts: Counter[str], damaged: list[Path], learned: str) -> None:
     for path in damaged:
         typer.echo(f"{path} is too damaged to edit, and is deleted whole.", err=True)
     for event_type, count in sorted(counts.items()) or [("events", 0)]:
         typer.echo(f"{count:>10,}  {event_type}", err=True)
+    typer.echo(learned, err=True)
     try:
         typer.confirm(f"Erase {what}? This cannot be undone", abort=True, err=True)
     except typer.Abort:

@@ -82,10 +82,10 @@ class DataApi:
         start_s = midnight_s(days.first, zone) if days.first else None
         end_s = midnight_s(days.last + timedelta(1), zone) if days.last else None
         async with self._turn(alters=True):
-            await self._monitor.execute(EraseCommand(start=start_s, end=end_s))
+            unfinished = await self._monitor.execute(EraseCommand(start=start_s, end=end_s))
         if days.everything:
             revoke_all(self._monitor.config.data_dir, but=request[KEY].id, cause="erased")
-        return json_reply({})
+        return json_reply({"finished": not unfinished})
 
     async def restore(self, path: Path, request: web.Request) -> dict[str, object]:
         await asyncio.to_thread(unpack_backup, path, self._monitor.config.data_dir)

@@ -47,11 +47,13 @@ export function askToErase() {
     if (word.value.trim().toLowerCase() !== ERASE_WORD) throw new Error(`Type “${ERASE_WORD}” to go ahead.`);
     const what = everything.checked ? { everything: true } : { first: first.value, last: last.value };
     const options = { method: "POST", body: JSON.stringify(what), signal: AbortSignal.timeout(PATIENCE_MS) };
-    await inFormWords(inputs, request("settings/erase", options));
+    const asked = request("settings/erase", options);
+    await inFormWords(inputs, asked);
+    const { finished } = await (await asked).json();
     forgetSaved();
     await reload();
     close();
-    say("Erased");
+    say(finished ? "Erased" : "Not finished: a backup or export is reading it. It finishes by itself.");
   }
   openSheet("Erase data", () =>
     sheetForm(
@@ -66,7 +68,8 @@ export function askToErase() {
         ),
         tick("Everything, from every day", "everything", false),
       ),
-      note("Erasing everything also shuts out every other phone and app, until you give it a new key."),
+      note("The readings, meals, voice and checks of those days go. Your voiceprint and calibration stay."),
+      note("Everything takes those too, and shuts out every other phone and app until it gets a new key."),
       note("It cannot be undone. Files that you saved, and what a broker has received, remain."),
       field(`Type “${ERASE_WORD}” to confirm`, { ...VERBATIM, name: "word", required: true }),
     ),

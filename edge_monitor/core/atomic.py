@@ -1,8 +1,9 @@
-"""Writing a file so that a power cut leaves the old one or the new one, whole."""
+"""Writing a file for its owner alone, and so that a power cut leaves the old one or the new one, whole."""
 
 import os
+import stat
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from edge_monitor.core.errors import StorageError
@@ -35,6 +36,21 @@ def write_private(path: Path, content: bytes, mode: int = PRIVATE) -> None:
             draft.write_bytes(content)
     except OSError as error:
         raise StorageError(f"cannot write {path}: {error.strerror}") from error
+
+
+def private_opener(path: str, flags: int) -> int:
+    """For `open`. The file is private whatever the umask, also if it was there before."""
+    descriptor = os.open(path, flags, PRIVATE)
+    if stat.S_ISREG(os.fstat(descriptor).st_mode):
+        with suppress(PermissionError):  # a FAT stick has no modes
+            os.fchmod(descriptor, PRIVATE)
+    return descriptor
+
+
+def make_private_folder(path: Path) -> None:
+    path.mkdir(mode=0o700, parents=True, exist_ok=True)
+    with suppress(PermissionError):
+        path.chmod(0o700)
 
 
 def sync(path: Path) -> None:

@@ -7,6 +7,8 @@ from collections.abc import Iterable, Mapping
 from itertools import chain
 from pathlib import Path
 
+from edge_monitor.core.atomic import private_opener
+
 # A spreadsheet set to another separator starts a new cell after a semicolon, a tab or a line break.
 _FORMULA_START = re.compile(r"""(^|[;\t\r\n])(?=[\s"]*[-=+@\uff0d\uff1d\uff0b\uff20])""")
 
@@ -29,7 +31,7 @@ def write_csv(path: Path, rows: Iterable[Mapping[str, object]]) -> int:
         return 0
     count = 0
     # Excel takes a file for UTF-8 only if it has the byte-order mark.
-    with path.open("w", encoding="utf-8-sig", newline="") as file:
+    with open(path, "w", encoding="utf-8-sig", newline="", opener=private_opener) as file:
         writer = csv.writer(file)
         writer.writerow(first)
         for row in chain([first], remaining):

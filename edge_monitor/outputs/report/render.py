@@ -1,6 +1,5 @@
 """Gathers the report's figures from the log, and fills in its templates."""
 
-import os
 from collections.abc import Sequence
 from datetime import date
 from functools import cache, partial
@@ -11,6 +10,7 @@ import jinja2
 
 from edge_monitor import __version__
 from edge_monitor.config import Config
+from edge_monitor.core.atomic import private_opener
 from edge_monitor.core.errors import InputError
 from edge_monitor.findings.checks import lung_checks, voice_history
 from edge_monitor.findings.diary import diary
@@ -115,7 +115,7 @@ def check_report_path(path: Path) -> None:
 def save_report(path: Path, html: str) -> None:
     """Write it so that only its owner can read it."""
     check_report_path(path)
-    with open(path, "w", encoding="utf-8", opener=partial(os.open, mode=0o600)) as file:
+    with open(path, "w", encoding="utf-8", opener=private_opener) as file:
         file.write(html)
 
 

@@ -12,7 +12,7 @@ from edge_monitor import __version__
 from edge_monitor.config.file import ConfigFile
 from edge_monitor.core.commands import Command
 from edge_monitor.core.errors import EdgeMonitorError, InputError
-from edge_monitor.daemon import process
+from edge_monitor.daemon import hand_over, process
 from edge_monitor.daemon.housekeeping import Housekeeping
 from edge_monitor.outputs.home_assistant.bridge import HomeAssistant
 from edge_monitor.outputs.mqtt.claim import renaming
@@ -40,10 +40,13 @@ logger = logging.getLogger(__name__)
 
 async def run_daemon(file: ConfigFile) -> None:
     """Run until cancelled, and start afresh whenever the page has changed the settings."""
+    await _finish_hand_over(file)
     working = file.text()
     logins: Logins = {}
     await _run_until_changed(file, logins, working)
     while True:
+        if await _finish_hand_over(file):
+            working = file.text()
         changed, file.undone = file.text(), None
         try:
             await _run_until_changed(file, logins, changed, is_restart=True)
@@ -55,6 +58,17 @@ async def run_daemon(file: ConfigFile) -> None:
             if changed != working:
                 file.write(working)
             await _run_until_changed(file, logins, working, is_restart=True)
+
+
+async def _finish_hand_over(file: ConfigFile) -> bool:
+    try:
+        if not hand_over.is_begun(file.parse(file.text())):
+            return False
+    except InputError:
+        return False  # the run that follows deals with it
+    for sentence in await asyncio.to_thread(hand_over.finish, file, process.report_progress):
+        logger.warning("%s", sentence)
+    return True
 
 
 async def _run_until_changed(
@@ -94,6 +108,7 @@ async def serving(
     """Run the monitor with its broker, socket, page, sources and housekeeping."""
     process.limit_allocator()
     config = monitor.config
+    monitor.config_file, monitor.begin_hand_over = config_file, hand_over.begin
     async with AsyncExitStack() as stack:
         # The broker link is outermost, so that it can still send the last voice minute.
         publisher = stack.enter_context(_broker_link(monitor, {} if logins is None else logins))

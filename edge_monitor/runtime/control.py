@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from edge_monitor.runtime.writer import Writer
 
 SOCKET_NAME = "control.sock"
+HANDING_OVER_NAME = "handing-over"
 LONGEST_SOCKET_PATH = 100
 MAX_REQUEST_BYTES = 8_000_000
 
@@ -36,6 +37,8 @@ MAX_REQUEST_BYTES = 8_000_000
 @contextmanager
 def open_writer(config: Config, *, checked: bool = True) -> Iterator["Writer | DaemonClient"]:
     """Either has `add`, `execute` and `restore`."""
+    if (config.data_dir / HANDING_OVER_NAME).exists():  # which would go on to erase what is added now
+        raise InputError("a hand-over is not finished; run `edge-monitor hand-over` again")
     if daemon_is_running(config.data_dir):
         yield DaemonClient(config.data_dir)
         return
@@ -70,7 +73,7 @@ class _Execute(_Message):
     timeout_s: float = 0
 
 
-_Call = _Add | _Execute | Literal["restore", "statuses"]
+_Call = _Add | _Execute | Literal["restore", "restart", "hand-over", "statuses"]
 
 
 class _Request(_Message):
@@ -104,6 +107,12 @@ class DaemonClient:
 
     def restore(self) -> int:
         return self._ask("restore").restored
+
+    def restart(self) -> None:
+        self._ask("restart")
+
+    def hand_over(self) -> None:
+        self._ask("hand-over")
 
     def statuses(self) -> list[SourceStatus]:
         return [each for each in self._ask("statuses").events if isinstance(each, SourceStatus)]
@@ -158,6 +167,12 @@ async def _answer(monitor: "Monitor", call: _Call) -> _Reply:
             return _Reply(events=await _execute(monitor, call))
         case "restore":
             return _Reply(restored=await monitor.restore())
+        case "restart":
+            monitor.restart()
+            return _Reply()
+        case "hand-over":
+            await monitor.hand_over()
+            return _Reply()
         case "statuses":
             return _Reply(events=list(monitor.statuses.values()))
 

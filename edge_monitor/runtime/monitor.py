@@ -12,9 +12,11 @@ from contextlib import suppress
 from typing import Any, Self, TypeVar
 
 from edge_monitor.config import Config
+from edge_monitor.config.file import ConfigFile
 from edge_monitor.core.batch import Batch
 from edge_monitor.core.clock import Clock
 from edge_monitor.core.commands import Command, EraseCommand
+from edge_monitor.core.errors import InputError
 from edge_monitor.core.events.base import Event, Record
 from edge_monitor.core.events.status import SourceKind, SourceState, SourceStatus
 from edge_monitor.core.samples import AudioSensor, FoodEntry
@@ -51,6 +53,8 @@ class Monitor:
         self.on_status_change: Callable[[], None] = lambda: None
         self.unsent_events: Callable[[], int] = lambda: 0
         """How many wait for a broker that is working."""
+        self.config_file: ConfigFile | None = None
+        self.begin_hand_over: Callable[[ConfigFile], None] = lambda _: None
 
     async def __aenter__(self) -> Self:
         self._loop = asyncio.get_running_loop()
@@ -117,6 +121,18 @@ class Monitor:
 
     async def restore(self) -> int:
         return await asyncio.to_thread(self._writer.restore)
+
+    def restart(self) -> None:
+        """Have the daemon start afresh, with its configuration and its log's identity as they now are."""
+        if self.config_file:
+            self.config_file.restart_wanted.set()
+
+    async def hand_over(self) -> None:
+        """The daemon does it between this run and the next."""
+        if not self.config_file:
+            raise InputError("this monitor was started without a place to keep settings, as the demo is")
+        await asyncio.to_thread(self.begin_hand_over, self.config_file)
+        self.restart()
 
     async def entries(self, origin: str, start_s: float, end_s: float) -> list[FoodEntry]:
         return await self.run(self.glucose, sent_entries, self.log, origin, start_s, end_s)

@@ -22,8 +22,8 @@ from edge_monitor.core.events.status import SourceStatus
 from edge_monitor.core.stored import Stored
 from edge_monitor.core.timestamps import AHEAD_S
 from edge_monitor.glucose.now import current_reading
-from edge_monitor.runtime.archive import add_unpacked
 from edge_monitor.runtime.glucose_signal import GlucoseSignal
+from edge_monitor.runtime.restoring import add_unpacked
 from edge_monitor.runtime.status_board import part_status
 from edge_monitor.runtime.voice_signal import VoiceSignal
 from edge_monitor.store.erasure import also_erased, erased_ranges
@@ -92,9 +92,9 @@ class Writer:
         raise InputError(f"nothing carries out the command {command.NAME!r}")
 
     def restore(self) -> int:
-        """Add the backup that `unpack_backup` has laid out, and return the number of new events."""
+        """Add the backup that `archive.unpacked` has laid out, and return the number of new events."""
         try:
-            return add_unpacked(self.log, self.dated_state)
+            return add_unpacked(self.log, self.glucose, self.dated_state)
         finally:
             with self._paused():  # only afterwards, so that live data need not wait for a long restore
                 pass

@@ -12,6 +12,7 @@ from pydantic import SecretStr
 
 from edge_monitor.core.errors import EdgeMonitorError, InputError
 from edge_monitor.core.validation import read_secret
+from edge_monitor.sources.settings import AWAITED_SUFFIX
 
 ResultT = TypeVar("ResultT")
 
@@ -44,6 +45,10 @@ def source_secret(inline: SecretStr | None, file: Path | None) -> str | None:
     try:
         return read_secret(inline, file)
     except InputError as error:
+        if file and file.name.endswith(AWAITED_SUFFIX):
+            raise SourceError(
+                "a backup holds no password or token", "Enter it again in the settings."
+            ) from None
         raise SourceError(str(error), "Put the secret in that file, readable by the daemon.") from None
 
 

@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from edge_monitor.sources.hub import Source
 
 FILE_SUFFIX = "_file"
+AWAITED_SUFFIX = "-to-enter"
+"""Ends the name of the file that a restore puts in the place of a secret, and that does not exist."""
 HOME_DOMAINS = (".local", ".lan", ".home.arpa", ".internal")
 
 

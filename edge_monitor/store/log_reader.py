@@ -226,10 +226,6 @@ class LogReader:
     def parsed(self, row: Row) -> Event | None:
         return row.record and self._parsed(EVENT_TYPES[row.record.type], row)
 
-    def copy_to(self, path: Path) -> None:
-        """Write a new file with the log as it is at one moment."""
-        self._query("VACUUM INTO ?", str(path))
-
     def _parsed(self, kind: type[EventT], row: Row) -> EventT | None:
         try:
             return kind.model_validate_json(row.record.json) if row.record else None

@@ -311,7 +311,9 @@ async def test_a_file_is_imported_once_and_comes_back_from_a_backup(tmp_path):
         backup = await (await pi.client.get("/api/settings/files/backup")).read()
         await pi.client.post("/api/settings/erase", json={"everything": True})
         assert not pi.logged(GlucoseReading)
-        await send(backup, "backup.zip")
+        assert "erased records of 2025-03-04" in (await send(backup, "backup.zip"))["restore"]["returning"][0]
+        assert not pi.logged(GlucoseReading)
+        await send(backup, "backup.zip", yes="true")
         assert len(pi.logged(GlucoseReading)) == 20
 
 

@@ -1,10 +1,9 @@
-"""The commands on what the log holds: `report`, `export`, `schema`, `backup`, `restore` and `erase`."""
+"""The commands on what the log holds: `report`, `export`, `schema` and `erase`."""
 
 import json
 import math
 import time
 from collections import Counter
-from datetime import datetime
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -102,45 +101,6 @@ def schema() -> None:
     from edge_monitor.core.events.catalog import event_schema
 
     print(json.dumps(event_schema(), indent=1))
-
-
-@app.command()
-def backup(
-    file: Annotated[
-        Path, typer.Argument(help="The file to write, or a folder for one that is named by the time.")
-    ] = Path(),
-    config: ConfigOption = None,
-    data_dir: DataDirOption = None,
-) -> None:
-    """Write the log and the kept audio to one file. The daemon can go on running."""
-    from edge_monitor.cli.context import settings
-    from edge_monitor.runtime.archive import write_backup
-
-    chosen = settings(config, data_dir)
-    if file.is_dir():
-        file /= f"edge-monitor-{datetime.now(chosen.zone):%Y-%m-%d-%H%M%S}.zip"
-    events = write_backup(chosen.data_dir, file)
-    print(f"Wrote {events:,} events to {file}. It holds health data, so keep it private.")
-
-
-@app.command()
-def restore(
-    file: Annotated[Path, typer.Argument(help="A file that `backup` wrote.")],
-    config: ConfigOption = None,
-    data_dir: DataDirOption = None,
-) -> None:
-    """Add what a backup holds and the log lacks. Nothing is removed, and the daemon can go on running."""
-    from edge_monitor.cli.context import has_log, settings
-    from edge_monitor.runtime.archive import unpack_backup
-    from edge_monitor.runtime.control import open_writer
-
-    chosen = settings(config, data_dir)
-    wearer = unpack_backup(file, chosen.data_dir)
-    if not (has_log(chosen) or chosen.named_wearer):
-        chosen = chosen.model_copy(update={"wearer": wearer})
-    with open_writer(chosen) as writer:
-        added = writer.restore()
-    print(f"Added {added:,} events from {file} to the log in {chosen.data_dir}.")
 
 
 @app.command()

@@ -3,32 +3,37 @@
 import asyncio
 import math
 import shutil
-import zipfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from datetime import date, timedelta
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Self
+from typing import Literal, Self
 
 from aiohttp import web
 from pydantic import Field, model_validator
 
+from edge_monitor.config.portable import Taken, take
 from edge_monitor.core.commands import EraseCommand
 from edge_monitor.core.errors import InputError, StorageError
 from edge_monitor.core.timestamps import midnight_s
 from edge_monitor.core.validation import Checked, check
 from edge_monitor.glucose.now import current_reading
 from edge_monitor.outputs.export import Selection, event_types, export_log
-from edge_monitor.runtime.archive import MANIFEST_NAME, unpack_backup, write_backup
+from edge_monitor.runtime.archive import unpacked, write_backup
 from edge_monitor.runtime.monitor import Monitor
+from edge_monitor.runtime.restoring import preview
 from edge_monitor.store.log_reader import LogReader
 from edge_monitor.web.guard import FILES_PREFIX, KEY, SETTINGS_PREFIX
 from edge_monitor.web.keys import revoke_all
 from edge_monitor.web.settings.routes import SettingsApi, json_body, json_reply
 
 PIECE_BYTES = 2**20
+
+
+class _HandOver(Checked):
+    everything: Literal[True]
 
 
 class _Erasure(Checked):
@@ -55,23 +60,17 @@ def scratch_folder() -> Iterator[Path]:
         raise StorageError(f"the monitor cannot store the file: {error.strerror}") from error
 
 
-def is_backup(path: Path) -> bool:
-    try:
-        with zipfile.ZipFile(path) as archive:
-            return MANIFEST_NAME in archive.namelist()
-    except (zipfile.BadZipFile, ValueError, NotImplementedError):
-        return False
-
-
 class DataApi:
     def __init__(self, monitor: Monitor, settings: SettingsApi) -> None:
         self._monitor, self._turn = monitor, settings.turn
+        self._settings = settings
 
     def routes(self) -> list[web.RouteDef]:
         return [
             web.get(f"{FILES_PREFIX}backup", self._backup, allow_head=False),
             web.get(f"{FILES_PREFIX}export", self._export, allow_head=False),
             web.post(f"{SETTINGS_PREFIX}/erase", self._erase),
+            web.post(f"{SETTINGS_PREFIX}/hand-over", self._hand_over),
         ]
 
     async def _erase(self, request: web.Request) -> web.Response:
@@ -87,14 +86,44 @@ class DataApi:
             revoke_all(self._monitor.config.data_dir, but=request[KEY].id, cause="erased")
         return json_reply({"finished": not unfinished})
 
+    async def _hand_over(self, request: web.Request) -> web.Response:
+        check(_HandOver, await json_body(request), "nothing was erased")
+        async with self._turn(alters=True):
+            await self._monitor.hand_over()
+        return json_reply({})
+
     async def restore(self, path: Path, request: web.Request) -> dict[str, object]:
-        await asyncio.to_thread(unpack_backup, path, self._monitor.config.data_dir)
-        added = {"record": await self._monitor.restore()}
-        reading = current_reading(self._monitor.log)
-        return {"added": added, "last_s": reading and reading.time, "left_out": []}
+        """Until the query has `yes`, it only asks if erased data would return or settings differ."""
+        monitor, config = self._monitor, self._monitor.config
+        file = None if self._settings.locked else monitor.config_file
+        with ExitStack() as stack:
+            offered = await asyncio.to_thread(stack.enter_context, unpacked(path, config.data_dir))
+            found = await asyncio.to_thread(preview, config.data_dir, config.zone)
+            taken, overwrite = Taken(), request.query.get("settings") == "true"
+            if file:
+                taken = await asyncio.to_thread(
+                    take, file, offered, is_new=found.is_new_log, overwrite=overwrite
+                )
+            if (found.returning or taken.kept) and request.query.get("yes") != "true":
+                return {"restore": {"returning": found.returning, "differing": taken.kept}}
+            if file and taken.changed:
+                file.write(taken.text)
+            added = await monitor.restore()
+        reading = current_reading(monitor.log)
+        if restarts := bool(monitor.config_file and (taken.changed or found.is_new_log)):
+            monitor.restart()
+        done = {"added": added, "changed": taken.changed, "to_do": taken.to_do}
+        return {
+            "added": {"record": added},
+            "last_s": reading and reading.time,
+            "left_out": [],
+            "restore": done | {"run_id": self._settings.run_id if restarts else None},
+        }
 
     async def _backup(self, request: web.Request) -> web.StreamResponse:
-        return await self._download(request, partial(write_backup, self._monitor.config.data_dir))
+        file = self._monitor.config_file
+        write = partial(write_backup, self._monitor.config.data_dir, settings=file.tables() if file else None)
+        return await self._download(request, write)
 
     async def _export(self, request: web.Request) -> web.StreamResponse:
         config = self._monitor.config

@@ -9,10 +9,11 @@ from aiohttp import web
 
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.timestamps import HOUR_S
+from edge_monitor.runtime.archive import is_backup
 from edge_monitor.runtime.monitor import Monitor
 from edge_monitor.web.bodies import receive
 from edge_monitor.web.guard import FILES_PREFIX
-from edge_monitor.web.settings.data import DataApi, is_backup, scratch_folder
+from edge_monitor.web.settings.data import DataApi, scratch_folder
 from edge_monitor.web.settings.routes import SettingsApi, json_reply
 
 FILE_LIMIT_BYTES = 2 * 2**30

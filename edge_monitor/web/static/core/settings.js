@@ -36,17 +36,22 @@ export function reconfigure(method, path, content) {
 /** @type {typeof reconfigure} */
 async function sendAndWait(method, path, content) {
   const reply = await (await request(path, { method, body: JSON.stringify(content) })).json();
+  await awaitRestart(reply.run_id);
+  return reply;
+}
+
+/** @param {string} endingId */
+export async function awaitRestart(endingId) {
   change(state, { isRestarting: true });
   try {
     // The statuses are of the earlier run until the live stream is back.
-    change(state, { about: await nextRun(reply.run_id), sources: [] });
+    change(state, { about: await nextRun(endingId), sources: [] });
     emit("restarted");
     await reload();
   } finally {
     change(state, { isRestarting: false });
   }
   if (state.about.undone) throw new Error(`The change was taken back: ${state.about.undone}.`);
-  return reply;
 }
 
 /** @param {string} endingId */

@@ -8,7 +8,7 @@ import { units } from "../glucose/units.js";
 import { card, heading, note, notice } from "../parts/cards.js";
 import { icon } from "../parts/icons.js";
 import { explanation, needsAttention, statusChip } from "../status/sources.js";
-import { askToErase, downloadLine } from "./data.js";
+import { askToErase, askToHandOver, downloadLine } from "./data.js";
 import { addDevice, chooseDevice, showDevice } from "./devices.js";
 import * as forms from "./forms.js";
 import { importPage } from "./importing.js";
@@ -166,6 +166,7 @@ function dataCard(settings) {
       downloadLine("Back up", "To restore later", "backup"),
       line("Home Assistant, MQTT", broker, unlessLocked(forms.editBroker)),
       unlessLocked(line("Erase", null, askToErase)),
+      unlessLocked(line("Hand this Pi to someone else", null, askToHandOver)),
     ),
   );
 }

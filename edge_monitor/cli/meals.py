@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from datetime import datetime, timedelta
 from datetime import time as clock_time
@@ -61,7 +61,7 @@ def list_foods(config: Config, days: int, food: str | None) -> str:
         )
     rows = [
         (
-            f"{datetime.fromtimestamp(meal.row.meal_time, config.zone):%Y-%m-%d %H:%M}",
+            _when(meal.row.meal_time, meal.row.between_s, config),
             *_rise_cells(meal.row.rise, config.units),
             ", ".join(map(caveat_words, meal.disturbed)),
             _printable(meal.row.name),
@@ -167,23 +167,20 @@ def _table(meals: list[DiaryRow], config: Config) -> str:
 def _rows(meal: DiaryRow, config: Config) -> Iterator[tuple[str, ...]]:
     """The meal and then, if it has several, its entries."""
 
-    def row(
-        label: str, time_s: float, status: str, figures: Iterable[str], name: str | None
-    ) -> tuple[str, ...]:
-        return (
-            label,
-            f"{datetime.fromtimestamp(time_s, config.zone):%Y-%m-%d %H:%M}",
-            status,
-            *figures,
-            _printable(name),
-        )
-
     figures = (*map(_grams, (meal.carbs, meal.protein, meal.fat)), *_rise_cells(meal.rise, config.units))
-    yield row(meal.meal_id, meal.meal_time, meal.status, figures, meal.name)
+    start = _when(meal.meal_time, meal.between_s, config)
+    yield meal.meal_id, start, meal.status, *figures, _printable(meal.name)
     parts = zip(meal.entries, meal.entry_grams, strict=True) if len(meal.entries) > 1 else ()
     for number, (entry, grams) in enumerate(parts, 1):
         own = ("" if each is None else _grams(each) for each in (grams.carbs, grams.protein, grams.fat))
-        yield row(f"  entry {number}", entry.time, "", (*own, *_rise_cells(None, config.units)), entry.name)
+        when = _when(entry.time, entry.part_of_day, config)
+        yield f"  entry {number}", when, "", *own, *_rise_cells(None, config.units), _printable(entry.name)
+
+
+def _when(time_s: float, between_s: tuple[float, float] | None, config: Config) -> str:
+    return datetime.fromtimestamp(time_s, config.zone).strftime(
+        f"%Y-%m-%d {'no time' if between_s else '%H:%M'}"
+    )
 
 
 def _grams(amount: Amount | None) -> str:

@@ -1,5 +1,7 @@
 """Readings, food entries and audio, as devices and files give them."""
 
+import hashlib
+import re
 from dataclasses import dataclass
 from typing import Literal
 
@@ -10,6 +12,9 @@ AUDIO_RATE_HZ = 11025
 MG_DL_PER_MMOL_L = 18.016
 FORMAT_1_ORIGIN = "format-1"
 """Of the food entries that release 0.1 stored, which kept no origins."""
+MOST_MEAL_ENTRIES = 200
+"""A meal's note lists them all at each change, so its cost grows with the square of this."""
+_DIGEST = re.compile("deleted:[0-9a-f]{8}")
 
 Samples = NDArray[np.float32]
 """Mono audio, with full scale at 1."""
@@ -47,3 +52,17 @@ class FoodEntry:
     carbs_g: float | None = None
     protein_g: float | None = None
     fat_g: float | None = None
+    between_s: tuple[float, float] | None = None
+    """Set if only this part of the day is known. `time_s` then just gives it a place in the diary."""
+
+
+def digested(name: str | None) -> str | None:
+    """What is kept of a deleted entry's words, to know them if they come again. A digest stays as it is."""
+    if not name or is_digest(name):
+        return name
+    words = " ".join(name.casefold().split()).encode(errors="replace")
+    return f"deleted:{hashlib.blake2b(words, digest_size=4).hexdigest()}"
+
+
+def is_digest(name: str | None) -> bool:
+    return bool(_DIGEST.fullmatch(name or ""))

@@ -7,16 +7,18 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Literal, NamedTuple, Self
 
+from edge_monitor.core.errors import InputError
 from edge_monitor.core.events.meals import MACROS
-from edge_monitor.core.samples import FoodEntry
+from edge_monitor.core.samples import MOST_MEAL_ENTRIES, FoodEntry
 from edge_monitor.core.text import SAVE_AS_UTF8, UNREADABLE
-from edge_monitor.core.timestamps import MINUTE_S
+from edge_monitor.core.timestamps import MINUTE_S, iso_utc
 
 MEAL_LOG = "meal-log"
 MAX_GRAMS = 1000
 MAX_NAME_CHARS = 2000
 
 _WRITTEN_TO_BY_LOOP = ("apple-health", "tidepool", "pump", "csv")
+_ONE_MEAL_S = 30 * MINUTE_S
 _NOTE_WITHIN_S = 2 * MINUTE_S
 _MIN_ID_CHARS = 12  # a shorter one may be a row number, which the next file uses again
 
@@ -31,6 +33,7 @@ class Food(NamedTuple):
     id: str = ""
     role: Literal["entry", "note", "nutrient"] = "entry"
     """A note names the entry at its time, or is one if it names food. Nutrients of one time add up."""
+    between_s: tuple[float, float] | None = None
 
     @classmethod
     def of(cls, name: str | None, grams: Mapping[str, float | None]) -> Self:
@@ -60,6 +63,12 @@ def food_entries(
             insort(foods, (time_s, note), key=lambda row: row[0])
         else:
             skipped["note that names no food"] += 1
+    for (first_s, _), (last_s, _) in zip(foods, foods[MOST_MEAL_ENTRIES:], strict=False):
+        if last_s - first_s < _ONE_MEAL_S:
+            raise InputError(
+                f"over {MOST_MEAL_ENTRIES} food entries lie within half an hour of {iso_utc(first_s)}, "
+                "which is the limit for one meal; check the file's times"
+            )
     uses = Counter(food.id for _, food in foods)
     seen: Counter[str] = Counter()
     entries = []
@@ -74,7 +83,8 @@ def food_entries(
         if food.name and len(food.name) > MAX_NAME_CHARS:
             skipped[f"end of a name longer than {MAX_NAME_CHARS:,} characters"] += 1
         name = food.name and food.name[:MAX_NAME_CHARS]
-        entries.append(FoodEntry(origin, key, time_s, name, food.carbs_g, food.protein_g, food.fat_g))
+        grams = food.carbs_g, food.protein_g, food.fat_g
+        entries.append(FoodEntry(origin, key, time_s, name, *grams, food.between_s))
     return entries
 
 
@@ -111,7 +121,7 @@ def _attach(time_s: float, note: str | None, foods: list[Dated]) -> bool:
     if close:
         index = min(close, key=lambda index: (abs(foods[index][0] - time_s), bool(foods[index][1].name)))
         food_s, food = foods[index]
-        if note != food.name:
+        if note != food.name and len(food.name or "") <= MAX_NAME_CHARS:
             foods[index] = food_s, food._replace(name="; ".join(filter(None, [food.name, note])))
     return bool(close)
 

@@ -5,6 +5,7 @@ Most exports give their rows no id, and nothing says which diary a file is of. S
   entry's id, so that the wearer's own edits stand.
 - A file is of the same diary if it has most of that diary's entries for its time. Only then does it mend or
   remove any. Each id ends in marks of the diary and of the file's name, so two diaries stay apart.
+- A diary that comes again in another time zone moves as a whole.
 - It removes only what lies between its first and last row, unless it is the same file edited in place.
 """
 
@@ -20,19 +21,20 @@ from operator import attrgetter
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from edge_monitor.core.samples import FoodEntry
-from edge_monitor.core.timestamps import HOUR_S
+from edge_monitor.core.samples import FoodEntry, digested, is_digest
+from edge_monitor.core.timestamps import HOUR_S, MINUTE_S
 from edge_monitor.files.food import MEAL_LOG
 from edge_monitor.files.glucose_json import NIGHTSCOUT
 
 _SURE_MOVE_S, _LONGEST_MOVE_S = HOUR_S, 3 * HOUR_S
+_ZONE_STEP_S, _FURTHEST_ZONE_S = 15 * MINUTE_S, 21 * HOUR_S
 _ALIKE_SPELLING = 0.75
 _COMPARED_CHARS = 100
 _NEAREST_ROWS = 10  # on each side, so that a thousand rows of one time cost no more than others
 _FEW_ROWS, _FEW_SHARE = 2, 0.25
 _MARKED_ID = re.compile(r"(.*)@([0-9a-f]{6})([0-9a-f]{6})", re.DOTALL)
 _ID_FROM_TIME = re.compile(r"-?\d+(?:-[0-9a-f]{8})?(?:-\d+)\+*")
-_DAMAGE = re.compile("unreadable (?:time|grams)|damaged|no usable time|but no time|could not be read")
+_DAMAGE = re.compile("unreadable (?:time|grams)|damaged|no usable time|could not be read")
 _LISTED_ENTRIES = 3
 _time = attrgetter("time_s")
 _grams = attrgetter("carbs_g", "protein_g", "fat_g")
@@ -105,8 +107,10 @@ def exports_in(
 
 def revise(exports: Sequence[Export], held_from: Callable[[str], list[FoodEntry]]) -> Revision:
     """`held_from` gives all that an origin has given before, as it gave it. The later export wins."""
+    # Of a deleted entry there is only a digest, which a row with the same words explains.
+    names = {digested(row.name): row.name for export in exports for row in export.rows}
     before = {
-        (each.origin, each.id): each
+        (each.origin, each.id): replace(each, name=names.get(each.name, each.name))
         for origin in {e.rows[0].origin for e in exports}
         for each in held_from(origin)
     }
@@ -138,6 +142,8 @@ def _revise(
     named_so = {_Id.of(entry).diary for entry in held if _Id.of(entry).file == file}
 
     pairs.by_key(held, _own_id)
+    for shift_s in _zone_shifts_s(held, export.rows):
+        pairs.by_key(held, lambda entry: (entry.time_s, entry.name, _grams(entry)), shift_s)
     pairs.by_key(held, lambda entry: (entry.time_s, entry.name, _grams(entry)))
     pairs.by_key(held, lambda entry: (entry.time_s, entry.name))
     repeated = set(pairs.rows)
@@ -177,13 +183,16 @@ class _Pairs:
     def covers(self, entry: FoodEntry) -> bool:
         return self._export.start_s <= entry.time_s <= self._export.end_s
 
-    def by_key(self, held: Iterable[FoodEntry], key: Callable[[FoodEntry], Hashable]) -> None:
+    def by_key(
+        self, held: Iterable[FoodEntry], key: Callable[[FoodEntry], Hashable], shift_s: float = 0
+    ) -> None:
         free = defaultdict(list)
         for place in reversed(self._free()):
             free[key(self._export.rows[place])].append(place)
         free.pop(None, None)
         for entry in held:
-            if entry not in self.rows and (places := free.get(key(entry))):
+            moved = replace(entry, time_s=entry.time_s + shift_s) if shift_s else entry
+            if entry not in self.rows and (places := free.get(key(moved))):
                 self.rows[entry] = places.pop()
 
     def by_likeness(
@@ -218,6 +227,28 @@ class _Pairs:
 
     def _free(self) -> list[int]:
         return sorted(set(range(len(self._export.rows))).difference(self.rows.values()))
+
+
+def _zone_shifts_s(held: Sequence[FoodEntry], rows: Sequence[FoodEntry]) -> list[float]:
+    """At which the rows repeat most meals of their days. Summer time may make it an hour more or less."""
+    times_s = defaultdict(list)
+    for row in rows:
+        times_s[row.name, _grams(row)].append(row.time_s)
+    repeated = defaultdict[float, set[float]](set)
+    for entry in held:
+        alike_s = times_s.get((entry.name, _grams(entry)), [])
+        first = bisect_left(alike_s, entry.time_s - _FURTHEST_ZONE_S)
+        for time_s in alike_s[first : first + 2 * _NEAREST_ROWS]:
+            if (shift_s := time_s - entry.time_s) <= _FURTHEST_ZONE_S and shift_s % _ZONE_STEP_S == 0:
+                repeated[shift_s].add(time_s)
+    if not (best_s := max(repeated, key=lambda each_s: (len(repeated[each_s]), -abs(each_s)), default=0)):
+        return []
+    # Leftovers and habits repeat a meal or two, but not most of what two diaries have for the same days.
+    shifts_s, held_s = [best_s, best_s - HOUR_S, best_s + HOUR_S], set(map(_time, held))
+    first_s, last_s = min(held_s) + best_s - HOUR_S, max(held_s) + best_s + HOUR_S
+    shared = len({row.time_s for row in rows if first_s <= row.time_s <= last_s})
+    meals = len({time_s for each_s in shifts_s for time_s in repeated[each_s]})
+    return shifts_s if meals > max(shared / 2, _FEW_ROWS) or meals == len(held_s) > 1 else []
 
 
 def _removed(diary: Sequence[FoodEntry], pairs: _Pairs, export: Export, file: str) -> list[FoodEntry]:
@@ -274,7 +305,8 @@ def _is_same_food(one: FoodEntry, other: FoodEntry) -> bool:
 
 
 def _described(entry: FoodEntry, zone: ZoneInfo) -> str:
-    return f"{(entry.name or 'no name')[:40]} at {datetime.fromtimestamp(entry.time_s, zone):%Y-%m-%d %H:%M}"
+    name = "a deleted entry" if is_digest(entry.name) else entry.name or "no name"
+    return f"{name[:40]} at {datetime.fromtimestamp(entry.time_s, zone):%Y-%m-%d %H:%M}"
 
 
 def _day(time_s: float, zone: ZoneInfo) -> date:

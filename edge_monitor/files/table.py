@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
+from typing import Self
 
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.text import MEGABYTE, SAVE_AS_UTF8, UNREADABLE
@@ -29,6 +30,15 @@ class Row:
     separator: str
     others: dict[str, str]
     """The cells of the other columns, by heading."""
+    headings: dict[str, str]
+    """As the file spells those of `cells`."""
+    is_too_long: bool
+    """It has more cells than the header."""
+
+    def check_length(self) -> Self:
+        if self.is_too_long:
+            raise self.error(f"more cells than the header has; quote any that hold {self.separator!r}")
+        return self
 
     def error(self, cause: str) -> InputError:
         return InputError(f"{self.path}: line {self.line}: {cause}")
@@ -39,6 +49,11 @@ class Row:
         if UNREADABLE in cell:
             raise self.error(f"{column} {SAVE_AS_UTF8}")
         return one_line(cell)
+
+    def under(self, heading: str) -> str:
+        """The cell under a heading as the file spells it."""
+        own = (self.cells[name] for name, spelt in self.headings.items() if spelt == heading)
+        return self.others.get(heading) or next(own, "")
 
     def file(self, column: str) -> Path:
         """An existing file, named from the table's folder as Linux, Windows or macOS would."""
@@ -95,19 +110,24 @@ def read_table(
                     columns.setdefault(name, index)
         return columns if columns and all(name in columns for name in required) else None
 
-    return read_rows(path, find_columns, f"a header with {', '.join(required)}")
+    return map(Row.check_length, read_rows(path, find_columns, f"a header with {', '.join(required)}"))
 
 
 def read_rows(
-    path: Path, find_columns: Callable[[list[str]], dict[str, int] | None], expected: str
+    path: Path,
+    find_columns: Callable[[list[str]], dict[str, int] | None],
+    expected: str,
+    merit: Callable[[list[str]], int] = lambda _: 0,
 ) -> Iterator[Row]:
-    """The rows of the one table in whose header `find_columns` finds what it needs."""
+    """The rows of the one table in whose header `find_columns` finds what it needs, with the most merit."""
     with open_parts(path, MAX_TABLE_BYTES) as parts:
         tables = [table for part in parts for table in islice(split_tables(part.lines(), find_columns), 1)]
         known = [(table, table.header.cells) for table in tables if table.header]
         if not known:
             top = [line.cells for table in tables for line in islice(table.lines, MAX_TITLE_LINES)]
             raise unknown_columns(str(path), top, expected)
+        most = max(merit(headings) for _, headings in known)
+        known = [(table, headings) for table, headings in known if merit(headings) == most]
         if len(known) > 1:
             raise InputError(f"{path}: holds {len(known)} such tables; save the one that you mean on its own")
         table, headings = known[0]
@@ -116,17 +136,15 @@ def read_rows(
 
 def _rows(path: Path, table: Table, headings: list[str], columns: dict[str, int]) -> Iterator[Row]:
     others = {heading: index for index, heading in enumerate(headings) if index not in columns.values()}
-    row = None
+    row, spelt = None, {name: headings[index] for name, index in columns.items()}
     for line in table.lines:
         if row is None and _is_units_row(line, headings):
             continue
         cells, rest = ({name: line.cell(index) for name, index in each.items()} for each in (columns, others))
-        row = Row(path, line.number, cells, table.separator, rest)
-        if any(line.cells[len(headings) :]):
-            raise row.error(f"more cells than the header has; quote any that hold {table.separator!r}")
+        row = Row(path, line.number, cells, table.separator, rest, spelt, any(line.cells[len(headings) :]))
         yield row
     if row is None:
-        raise InputError(f"{path}: there are no rows below the header")
+        raise InputError(f"{path}: there are no rows below the header, so the file is empty")
 
 
 def _is_units_row(line: Line, headings: list[str]) -> bool:

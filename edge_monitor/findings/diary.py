@@ -64,6 +64,8 @@ class EntryGrams:
 class DiaryRow:
     meal_id: str
     meal_time: float
+    between_s: tuple[float, float] | None
+    """Set if only this part of the day is known. `meal_time` then just gives it a place in the diary."""
     status: Status
     name: str | None
     carbs: Amount | None
@@ -123,10 +125,11 @@ def diary_row(past: Past, meal: Meal) -> DiaryRow:
     estimated = list(map(grams_of, shares)) or [grams_of(None)] * len(entries)
     name = note.name if note else None
     has_food = total([given, *estimated]) != grams_of(None) or (name and not shares)
-    forecast = meal.forecast if has_food and not meal.rejected else None
+    forecast = meal.forecast if has_food and not (meal.rejected or meal.between_s) else None
     return DiaryRow(
         meal_id=meal.id,
         meal_time=meal.start_s,
+        between_s=meal.between_s,
         status=_STATUS_AFTER[note.action] if note and meal.spoken_of else "detected",
         name=name,
         carbs=carbs,

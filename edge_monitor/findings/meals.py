@@ -61,6 +61,7 @@ class Mealtime:
 
 
 def mealtimes(meals: Sequence[DiaryRow], period: Period) -> list[Mealtime]:
+    meals = [meal for meal in meals if not meal.between_s]
     clock_hours = period.clock_hours(np.array([meal.meal_time for meal in meals]))
     dawn = MEALTIMES[0][1]
     hours: list[float] = ((clock_hours - dawn) % 24 + dawn).tolist()

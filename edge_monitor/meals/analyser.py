@@ -25,6 +25,7 @@ from edge_monitor.meals.onset import SAME_RISE_S, OnsetDetector
 from edge_monitor.meals.personal import PersonalMeals
 from edge_monitor.meals.response import RESPONSE_REACH_S
 from edge_monitor.meals.settings import MealSettings
+from edge_monitor.meals.undo_keys import UndoKeys
 from edge_monitor.meals.window import Window
 from edge_monitor.meals.words import WordReader
 
@@ -32,14 +33,17 @@ from edge_monitor.meals.words import WordReader
 class GlucoseAnalyser:
     """It resumes from `past`, where the caller stores each call's readings, events and state."""
 
-    def __init__(self, settings: MealSettings, models: MealModels, past: Past) -> None:
+    def __init__(
+        self, settings: MealSettings, models: MealModels, past: Past, undo_keys: UndoKeys | None = None
+    ) -> None:
         self._detector = OnsetDetector(models.onset, settings.sensitivity)
         self._past = past
         self._window = Window(past)
         self._personal = PersonalMeals(past)
         self.words = WordReader(models.reader, past)
         self._index = EntryIndex(past)
-        self._editor = Editor(self.words, past)
+        self._editor = Editor(self.words, past, undo_keys or UndoKeys())
+        self._has_deleted = False
         self._forecaster = Forecaster(models.forecast, self.words)
         estimator = MacroEstimator(models.macros, settings.estimator)
         self._estimates = MealEstimates(estimator, self.words, self._personal, self._window, past)
@@ -64,7 +68,9 @@ class GlucoseAnalyser:
 
     def apply(self, command: MealCommand, now_s: float) -> list[Event]:
         """The meal's note first. Raises InputError if the command points to no meal or entry."""
-        notes, own = self._editor.obey(command, self._draft(now_s))
+        notes, own = self._editor.obey(command, draft := self._draft(now_s))
+        self._note_deletions(draft)
+        self._has_deleted |= command.action == "delete" and bool(notes)
         return [own, *(event for event in self._settle(notes, now_s) if event is not own)]
 
     def put_entries(self, entries: Iterable[FoodEntry], now_s: float) -> list[Event]:
@@ -83,6 +89,7 @@ class GlucoseAnalyser:
         draft.reach_back(routes)
         for route in routes:
             withdraw(draft, route)
+        self._note_deletions(draft)
         return self._settle(draft.notes(), now_s)
 
     def withdraw_warm_up(self, sensor_start_s: float, now_s: float) -> list[Event]:
@@ -103,6 +110,16 @@ class GlucoseAnalyser:
     def changed_state(self) -> dict[str, Any]:
         """What to store with the events, since the last call."""
         return self._personal.changed_state() | self._editor.changed_state()
+
+    def has_deleted(self) -> bool:
+        """Whether anything was, since the last call. The caller then takes its words out of the log."""
+        has_deleted, self._has_deleted = self._has_deleted, False
+        return has_deleted
+
+    def _note_deletions(self, draft: Draft) -> None:
+        if routes := draft.deleted_routes():
+            self._editor.seal(routes)
+            self._has_deleted = True
 
     def _draft(self, now_s: float) -> Draft:
         return Draft(self._window, self._index, now_s)

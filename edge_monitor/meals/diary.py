@@ -55,6 +55,11 @@ class Meal:
         return self.note is not None and self.note.start_known
 
     @property
+    def between_s(self) -> tuple[float, float] | None:
+        """Its part of the day, if `start_s` is only a place in the diary, and nothing to measure from."""
+        return self.note.between if self.note else None
+
+    @property
     def listed(self) -> list[Entry]:
         """The entries with the deleted ones."""
         return (self.note.entries or []) if self.note else []
@@ -84,7 +89,7 @@ class Meal:
 
     def reschedule(self) -> None:
         estimate = self.current_estimate
-        if self.rejected or (estimate and estimate.final):
+        if self.rejected or self.between_s or (estimate and estimate.final):
             self.due_s = math.inf
         else:
             seen_min = STEP_MIN * (len(estimate.response_mg_dl) - 1) if estimate else 0
@@ -165,7 +170,7 @@ class Diary:
         logged = [
             meal
             for meal in self.between(start_s - EARLIEST_START_S, time_s + LATEST_START_S)
-            if meal.onset is None and not meal.rejected
+            if meal.onset is None and not (meal.rejected or meal.between_s)
         ]
         meal = nearest(logged, start_s)
         meal_id = meal.id if meal else new_id(start_s, self)

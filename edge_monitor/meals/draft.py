@@ -12,11 +12,13 @@ from typing import NamedTuple
 
 from pydantic import BaseModel
 
+from edge_monitor.core.errors import InputError
 from edge_monitor.core.events.base import Past
 from edge_monitor.core.events.meals import Entry, MealNote, SentEntry, Verdict
-from edge_monitor.core.timestamps import DAY_S, HOUR_S, MINUTE_S
+from edge_monitor.core.samples import MOST_MEAL_ENTRIES
+from edge_monitor.core.timestamps import DAY_S, HOUR_S, MINUTE_S, iso_utc
 from edge_monitor.meals.diary import Diary, Meal, ids_for, time_in_id_s
-from edge_monitor.meals.grams import as_fields, name_of, own_grams
+from edge_monitor.meals.grams import as_fields, name_of, own_grams, wordless
 from edge_monitor.meals.grouping import REACH_S, Grouped, Rise, group
 from edge_monitor.meals.window import Window
 
@@ -144,7 +146,7 @@ class Draft:
                 self._by_minute[sent.time // MINUTE_S][sent.origin].pop(route_of(sent), None)
         if new:
             self._before.setdefault(key_of(new), None)
-            self._hold(new)
+            self._hold(wordless(new) if new.deleted else new)
 
     def judge(self, meal: Meal, verdict: Verdict | None) -> None:
         """Of its rise, if it has one."""
@@ -161,11 +163,18 @@ class Draft:
             Facts(entries=[now for _, now in entries if now], verdicts=verdicts),
         )
 
+    def deleted_routes(self) -> set[Route]:
+        """Of the entries that counted, and no longer do."""
+        was = (entry for entry in self._before.values() if entry and not entry.deleted)
+        routes = (route_of(sent) for entry in was for sent in entry.sent)
+        return {route for route in routes if not (now := self._by_route.get(route)) or now.deleted}
+
     def notes(self, around_s: Iterable[float] = ()) -> list[MealNote]:
         """One for each meal that has changed."""
         before, after = self.change()
         times_s = {*around_s, *(entry.time for entry in after.entries if not entry.deleted)}
         times_s |= {self._homes[key_of(entry)].start_s for entry in before.entries}
+        times_s |= {entry.time for entry in before.entries if entry.part_of_day}
         times_s |= {self._meals[meal_id].start_s for meal_id in after.verdicts}
         meals = self._around(times_s)
         held = (entry for meal in meals.values() for entry in meal.listed)
@@ -175,6 +184,12 @@ class Draft:
         entries |= {key_of(entry): entry for entry in after.entries}
         rises = (_rise(meal, self._verdicts.get(meal.id, meal.rise_verdict)) for meal in meals.values())
         grouped = self._with_ids(group(entries.values(), list(filter(None, rises))), meals)
+        for meal in grouped.values():
+            is_added_to = any(self._before.get(key_of(entry), entry) is None for entry in meal.entries)
+            if is_added_to and len(meal.entries) > MOST_MEAL_ENTRIES:
+                raise InputError(
+                    f"the meal at {iso_utc(meal.start_s)} would have over {MOST_MEAL_ENTRIES} entries"
+                )
         gone = defaultdict[str, list[Entry]](list)
         for key, entry in entries.items():
             if entry.deleted:
@@ -206,10 +221,13 @@ class Draft:
         found: dict[str, Meal] = {}
         waiting_s = sorted(times_s, reverse=True)
         while waiting_s:
-            for meal in self.meals_near(waiting_s.pop(), REACH_S):
-                if meal.id not in found:
+            time_s = waiting_s.pop()
+            for meal in (meal for meal in self.meals_near(time_s, 2 * REACH_S) if meal.id not in found):
+                # An entry with no time bears on its whole part of the day, whichever rise it has now.
+                times = {meal.start_s, *(entry.time for entry in meal.entries if entry.part_of_day)}
+                if any(abs(each_s - time_s) <= REACH_S for each_s in times):
                     found[meal.id] = meal
-                    waiting_s += [meal.start_s] * bool(meal.entries or meal.onset)
+                    waiting_s += sorted(times) * bool(meal.entries or meal.onset)
         return found
 
     def _with_ids(self, grouped: list[Grouped], meals: dict[str, Meal]) -> dict[str, Grouped]:
@@ -243,7 +261,9 @@ class Draft:
         verdict = now.rise.verdict if now and now.rise else None
         held = {key_of(entry): entry for entry in was.listed}
         same_entries = held == {key_of(entry): entry for entry in (*entries, *gone)}
-        if same_entries and (was.start_s, was.rise_verdict, was.deleted) == (start_s, verdict, not now):
+        between_s = now.between_s if now else None
+        stands = (was.start_s, was.between_s, was.rise_verdict) == (start_s, between_s, verdict)
+        if same_entries and stands and was.deleted == (not now):
             return None
         return MealNote(
             # The newest note wins, so it must be the newest even if the clock has stepped back. And notes
@@ -255,6 +275,7 @@ class Draft:
             name=name_of(entries),
             **as_fields(own_grams(entries)),
             start_known=bool(now and now.start_known),
+            between=between_s,
             entries=[*entries, *gone],
             rise_verdict=verdict,
             deleted=not now,

@@ -15,6 +15,7 @@ from edge_monitor.meals.diary import Meal, nearest
 from edge_monitor.meals.draft import Draft, Facts, Route, key_of, route_of
 from edge_monitor.meals.entries import as_last_sent, given, put
 from edge_monitor.meals.grams import deleted, grams_of, merged, name_of, own_grams, with_total
+from edge_monitor.meals.undo_keys import UndoKeys
 from edge_monitor.meals.words import WordReader
 
 POINTING_REACH_S = 60 * MINUTE_S
@@ -29,17 +30,23 @@ Subject = tuple[Route | None, Meal | None]
 
 
 class _Edit(BaseModel):
-    meal_id: str
     before: Facts
     after: Facts
-    undone: bool = False
+
+    @property
+    def routes(self) -> set[Route]:
+        entries = (*self.before.entries, *self.after.entries)
+        return {route_of(sent) for entry in entries for sent in entry.sent}
 
 
 class Editor:
-    """It remembers the last edits, by their ids."""
+    """It remembers the last edits, by their ids.
 
-    def __init__(self, words: WordReader, past: Past) -> None:
-        self._words = words
+    Each has its `meal_id`, and then the `change`, or that `sealed`, or nothing more once it is undone.
+    """
+
+    def __init__(self, words: WordReader, past: Past, keys: UndoKeys) -> None:
+        self._words, self._keys = words, keys
         self._edits: dict[str, Any] = STORED.read(past.state).get("edits", {})
         self._changed = False
 
@@ -51,13 +58,13 @@ class Editor:
         """The notes that follow, and that of the command's own meal, even if it has not changed."""
         edit_id = command.edit_id
         if command.action == "undo" and not edit_id:
-            edit_id = next((key for key, each in reversed(self._edits.items()) if "undone" not in each), None)
+            edit_id = next((key for key, each in reversed(self._edits.items()) if _stands(each)), None)
         known = self._edits.get(edit_id or "")
-        edit = _Edit.model_validate(known) if known else None
-        if command.action == "undo":
-            route, meal = _undo(draft, edit)
-        elif edit:
-            route, meal = None, draft.meal(edit.meal_id)
+        undoes = command.action == "undo" and (not known or _stands(known))
+        if undoes:
+            route, meal = _undo(draft, *self._opened(known))
+        elif known:
+            route, meal = None, draft.meal(known["meal_id"])
         elif command.action == "log" and (command.entry_id or not command.meal_id):
             route, meal = _log(draft, command), None
         elif command.entry_id:
@@ -72,13 +79,36 @@ class Editor:
             own = next((note for note in notes if note.meal_id == meal.id), meal.note)
         if own is None:
             raise InputError(f"cannot {command.action}: the meal is no longer in the diary")
-        if (edit_id or notes) and (edit is None or command.action == "undo"):
-            before, after = (edit.before, edit.after) if edit else draft.change()
-            edit = _Edit(meal_id=own.meal_id, before=before, after=after, undone=edit is not None)
-            edit_id = edit_id or f"{own.meal_id} {notes[0].time}"
-            edits = self._edits | {edit_id: edit.model_dump(mode="json", exclude_defaults=True)}
+        if (edit_id or notes) and (undoes or not known):
+            kept: dict[str, Any] = {"meal_id": own.meal_id}
+            if not undoes:
+                before, after = draft.change()
+                kept["change"] = _Edit(before=before, after=after).model_dump(
+                    mode="json", exclude_defaults=True
+                )
+            edits = self._edits | {edit_id or f"{own.meal_id} {notes[0].time}": kept}
             self._edits, self._changed = dict(list(edits.items())[-MOST_UNDOABLE:]), True
         return notes, own
+
+    def seal(self, routes: set[Route]) -> None:
+        """These entries are deleted, so no edit may show their words."""
+        telling = {
+            key: each
+            for key, each in self._edits.items()
+            if "change" in each and routes & _Edit.model_validate(each["change"]).routes
+        }
+        if telling:
+            seals = self._keys.seal([each["change"] for each in telling.values()])
+            for (key, each), sealed in zip(telling.items(), seals, strict=True):
+                self._edits[key] = {"meal_id": each["meal_id"], "sealed": sealed}
+            self._changed = True
+
+    def _opened(self, known: dict[str, Any] | None) -> tuple[str, _Edit]:
+        if not known:
+            raise InputError(f"cannot undo: there is no such edit among the last {MOST_UNDOABLE}")
+        if not (change := known.get("change") or self._keys.open(known["sealed"])):
+            raise InputError("cannot undo: a deleted entry is kept for only a day, and in no backup")
+        return known["meal_id"], _Edit.model_validate(change)
 
     def _edit_entry(self, draft: Draft, command: MealCommand, route: Route) -> Route:
         if command.action not in ("correct", "delete"):
@@ -159,16 +189,18 @@ class Editor:
             grams = self._words.carried(name_of(changed) or "", own_grams(changed), rest)
             return [*kept, *merged(changed, rest, grams)]
         last, nameless = kept[-1], next((entry for entry in kept if not entry.name), None)
-        nameless = nameless or _blank(draft, last.time, time_known=last.time_known, place=last.place + 1)
+        if not nameless:
+            beside = {"place": last.place + 1, "between": last.between}
+            nameless = _blank(draft, last.time, time_known=last.time_known).model_copy(update=beside)
         others = [entry for entry in kept if entry is not nameless]
         return [*others, nameless.model_copy(update={"name": rest})]
 
 
-def _undo(draft: Draft, edit: _Edit | None) -> Subject:
-    if edit is None:
-        raise InputError(f"cannot undo: there is no such edit among the last {MOST_UNDOABLE}")
-    if edit.undone:
-        return None, draft.meal(edit.meal_id)
+def _stands(known: dict[str, Any]) -> bool:
+    return "change" in known or "sealed" in known
+
+
+def _undo(draft: Draft, meal_id: str, edit: _Edit) -> Subject:
     before = {key_of(entry): entry for entry in edit.before.entries}
     after = {key_of(entry): entry for entry in edit.after.entries}
     meals = [meal for meal in map(draft.meal, edit.after.verdicts) if meal]
@@ -180,7 +212,7 @@ def _undo(draft: Draft, edit: _Edit | None) -> Subject:
     for meal in meals:
         draft.judge(meal, edit.before.verdicts[meal.id])
     homes = filter(None, map(draft.home, after))
-    return next(iter(before), None), next(homes, draft.meal(edit.meal_id))
+    return next(iter(before), None), next(homes, draft.meal(meal_id))
 
 
 def _log(draft: Draft, command: MealCommand) -> Route:
@@ -191,7 +223,7 @@ def _log(draft: Draft, command: MealCommand) -> Route:
         time_s = as_last_sent(held, (command.origin, command.entry_id or "")).time
     elif time_s is None and meal:
         time_s, last = meal.start_s, max((entry.place for entry in meal.entries), default=-1)
-        if_new = {"time_known": meal.start_known, "place": last + 1}
+        if_new = {"time_known": meal.start_known, "between": meal.between_s, "place": last + 1}
     time_s = draft.now_s if time_s is None else time_s
     sent = SentEntry(origin=command.origin, id=command.entry_id or "", time=time_s, **given(command))
     if not command.entry_id:
@@ -234,9 +266,9 @@ def _with_new_id(draft: Draft, sent: SentEntry) -> SentEntry:
     return sent.model_copy(update={"id": entry_id})
 
 
-def _blank(draft: Draft, time_s: float, *, time_known: bool, place: int = 0) -> Entry:
+def _blank(draft: Draft, time_s: float, *, time_known: bool) -> Entry:
     sent = _with_new_id(draft, SentEntry(origin=WEARER_ORIGIN, id="", time=time_s))
-    return Entry(**dict(sent), time_known=time_known, place=place, sent=[sent])
+    return Entry(**dict(sent), time_known=time_known, sent=[sent])
 
 
 def _unless_empty(entry: Entry) -> Entry:

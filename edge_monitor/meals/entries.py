@@ -4,7 +4,7 @@ from typing import Any
 
 from edge_monitor.core.commands import WEARER_ORIGIN, MealCommand
 from edge_monitor.core.events.meals import MACROS, Entry, SentEntry
-from edge_monitor.core.samples import FORMAT_1_ORIGIN, FoodEntry
+from edge_monitor.core.samples import FORMAT_1_ORIGIN, FoodEntry, digested, is_digest
 from edge_monitor.meals.draft import Draft, Route, route_of
 from edge_monitor.meals.grams import as_fields, grams_of
 
@@ -15,12 +15,13 @@ _FOOD = ("name", *MACROS)
 
 
 def as_sent(entry: FoodEntry) -> SentEntry:
-    grams = as_fields(grams_of(entry))
-    return SentEntry(origin=entry.origin, id=entry.id, time=entry.time_s, name=entry.name or None, **grams)
+    fields = {"name": entry.name or None, "between": entry.between_s, **as_fields(grams_of(entry))}
+    return SentEntry(origin=entry.origin, id=entry.id, time=entry.time_s, **fields)
 
 
 def as_food_entry(sent: SentEntry) -> FoodEntry:
-    return FoodEntry(sent.origin, sent.id, sent.time, sent.name, sent.carbs_g, sent.protein_g, sent.fat_g)
+    food = sent.name, sent.carbs_g, sent.protein_g, sent.fat_g
+    return FoodEntry(sent.origin, sent.id, sent.time, *food, sent.between)
 
 
 def given(holder: MealCommand | SentEntry) -> dict[str, Any]:
@@ -36,11 +37,12 @@ def put(draft: Draft, sent: SentEntry, **if_new: Any) -> None:
     """Take an entry as its origin has it now."""
     if entry := draft.entry(route_of(sent)):
         before = as_last_sent(entry, route_of(sent))
-        if sent == before:
+        if before in (sent, sent.model_copy(update={"name": digested(sent.name)})):
             return
         # Only what the origin changed, so that the wearer's edits of the rest stay.
         changes = {key: value for key, value in sent if value != getattr(before, key)}
-        changes["time_known"] = entry.time_known or "time" in changes
+        if "time" in changes or "between" in changes:
+            changes |= {"time": sent.time, "time_known": sent.between is None}
         # An app does not know that the wearer deleted it.
         if sent.origin == WEARER_ORIGIN or not entry.deleted:
             changes |= {"deleted": False, "action": "log"}
@@ -57,7 +59,8 @@ def put(draft: Draft, sent: SentEntry, **if_new: Any) -> None:
         changes = given(sent)
     else:
         place = 0 if sent.origin == WEARER_ORIGIN else max(places, default=0)
-        draft.replace(None, Entry.model_validate(dict(sent, place=place, sent=[sent]) | if_new))
+        fields = dict(sent, place=place, sent=[sent], time_known=sent.between is None)
+        draft.replace(None, Entry.model_validate(fields | if_new))
         return
     draft.replace(entry, entry.model_copy(update=changes | {"sent": [*entry.sent, sent]}))
 
@@ -74,7 +77,12 @@ def withdraw(draft: Draft, route: Route) -> None:
 
 def _by_another_route(sent: SentEntry, near: list[Entry]) -> Entry | None:
     twins = [
-        (entry.deleted, entry.name != sent.name, abs(other.time - sent.time), entry)
+        (
+            entry.deleted,
+            digested(entry.name or other.name) != digested(sent.name),
+            abs(other.time - sent.time),
+            entry,
+        )
         for entry in near
         if all(other.origin != sent.origin for other in entry.sent)
         for other in entry.sent
@@ -98,10 +106,13 @@ def _from_format_1(sent: SentEntry, near: list[Entry]) -> Entry | None:
 
 
 def _is_same_food(one: SentEntry, other: SentEntry) -> bool:
-    if abs(one.time - other.time) >= SAME_MINUTE_S:
+    if abs(one.time - other.time) >= SAME_MINUTE_S or one.between != other.between:
         return False
     pairs = zip(grams_of(one), grams_of(other), strict=True)
     grams_agree = [abs(a - b) <= SAME_GRAMS_G for a, b in pairs if a is not None and b is not None]
+    if is_digest(other.name):
+        # Its words are gone, so equal grams must do where they are spelt otherwise.
+        return all(grams_agree) and bool(grams_agree or digested(one.name) == other.name)
     shorter, longer = sorted(
         (" ".join((each.name or "").casefold().split()) for each in (one, other)), key=len
     )

@@ -60,7 +60,8 @@ def describe_meal(trace: Trace, diary: Diary, meal: Meal, length_min: int) -> De
     others = [
         other
         for other in diary.between(start_s - HISTORY_S, end_s)
-        if not other.rejected and (other.spoken_of or (other.onset and other.onset.time <= end_s))
+        if not (other.rejected or other.between_s)
+        and (other.spoken_of or (other.onset and other.onset.time <= end_s))
     ]
     earlier_s = np.array([other.start_s for other in others if other.start_s < start_s])
     later = [other for other in others if other.start_s > start_s]

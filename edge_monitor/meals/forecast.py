@@ -121,7 +121,7 @@ class Forecaster:
 
     def forecast(self, window: Window, meal: Meal) -> list[MealForecast]:
         """A new one, entered in the diary, if the meal has grams or a food and the last is outdated."""
-        if meal.note is None or meal.rejected:
+        if meal.note is None or meal.rejected or meal.between_s:
             return []
         if not (fields := self._fields(window, meal.start_s, meal.own_grams, self._words.of_meal(meal))):
             return []
@@ -180,7 +180,7 @@ class Forecaster:
             meal
             for meal in diary.between(start_s - HISTORY_S, start_s)
             if meal.start_s < start_s
-            and not meal.rejected
+            and not (meal.rejected or meal.between_s)
             and (meal.spoken_of or (meal.onset and meal.onset.time <= start_s))
         ]
         logged = [meal for meal in known if meal.start_known]

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from edge_monitor.core.events.meals import MACROS, Entry
+from edge_monitor.core.samples import digested
 from edge_monitor.foods.corrections import share_out
 
 Grams = tuple[float | None, ...]
@@ -70,3 +71,8 @@ def merged(entries: Sequence[Entry], name: str | None, grams: Grams) -> list[Ent
 def deleted(entry: Entry) -> Entry:
     """By the wearer."""
     return entry.model_copy(update={"deleted": True, "action": "correct"})
+
+
+def wordless(entry: Entry) -> Entry:
+    sent = [each.model_copy(update={"name": digested(each.name)}) for each in entry.sent]
+    return entry.model_copy(update={"name": None, "sent": sent})

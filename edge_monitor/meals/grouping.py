@@ -5,8 +5,10 @@
    at most a quarter of an hour earlier. Where several could pair, the nearest do. Any other rise is a meal
    of its own.
 3. An entry that only says what a rise was goes with that rise, and sets no start.
-4. What the wearer rejected follows the same rules, apart from all else. Deleted entries count for nothing.
-5. A meal's name is its entries' names. Its grams are their own, plus an estimate for each that has none.
+4. Entries of which only the part of the day is known are one meal. If just one rise of that part is left by
+   rule 2, it is theirs. Otherwise the meal has no start, and nothing is measured or forecast for it.
+5. What the wearer rejected follows the same rules, apart from all else. Deleted entries count for nothing.
+6. A meal's name is its entries' names. Its grams are their own, plus an estimate for each that has none.
 
 Nothing else enters: not the meals that there were, nor the order of the edits.
 """
@@ -22,6 +24,8 @@ from edge_monitor.meals.diary import EARLIEST_START_S, LATEST_START_S
 ONE_MEAL_S = 30 * MINUTE_S
 REACH_S = 4 * HOUR_S
 """Meals whose starts lie further apart than this, with none between, have no bearing on each other."""
+_LONGEST_PART_S = 2 * REACH_S
+"""Snacks, which have the whole day, are no one rise."""
 _BY_WEIGHT: tuple[MealAction, ...] = ("reject", "correct", "confirm", "log")
 
 
@@ -47,6 +51,10 @@ class Grouped(NamedTuple):
         if self.start_known:
             return min(entry.time for entry in self.entries if entry.time_known)
         return self.rise.start_s if self.rise else self.entries[0].time
+
+    @property
+    def between_s(self) -> tuple[float, float] | None:
+        return None if self.rise else self.entries[0].part_of_day
 
     @property
     def action(self) -> MealAction:
@@ -77,8 +85,11 @@ def _order(entry: Entry) -> tuple[float, int, str, str, str]:
 def _meals(entries: list[Entry], rises: list[Rise]) -> list[Grouped]:
     of_rise: dict[float, list[Entry]] = {rise.start_s: [] for rise in rises}
     groups: list[list[Entry]] = []
+    of_part: dict[tuple[float, float], list[Entry]] = {}
     for entry in entries:
-        if not entry.time_known and entry.time in of_rise:
+        if part := entry.part_of_day:
+            of_part.setdefault(part, []).append(entry)
+        elif not entry.time_known and entry.time in of_rise:
             of_rise[entry.time].append(entry)
         elif groups and entry.time - groups[-1][0].time < ONE_MEAL_S:
             groups[-1].append(entry)
@@ -98,7 +109,12 @@ def _meals(entries: list[Entry], rises: list[Rise]) -> list[Grouped]:
     for _, at, _, meal_id in pairs:
         if at in unpaired and meal_id not in paired:
             paired[meal_id] = unpaired.pop(at)
-    return [Grouped(each, None) for each in unpaired.values()] + [
+    left = sorted((rise.start_s, rise.meal_id) for rise in rises if rise.meal_id not in paired)
+    for start_s, end_s in sorted(of_part):
+        within = left[bisect_left(left, (start_s, "")) : bisect_left(left, (end_s, ""))]
+        if len(within) == 1 and end_s - start_s <= _LONGEST_PART_S:
+            paired.setdefault(within[0][1], []).extend(of_part.pop((start_s, end_s)))
+    return [Grouped(each, None) for each in (*unpaired.values(), *of_part.values())] + [
         Grouped(sorted([*of_rise.pop(rise.start_s, []), *paired.get(rise.meal_id, [])], key=_order), rise)
         for rise in rises
     ]

@@ -111,12 +111,15 @@ def _rows(log: LogReader, selection: Selection, event_type: str) -> Iterator[Row
 def _diary_rows(log: LogReader, selection: Selection) -> Iterator[Row]:
     for meal in diary(log, selection.start_s, selection.end_s):
         row: Row = {"time": iso_utc(meal.meal_time), "local_time": selection.local_time(meal.meal_time)}
+        if meal.between_s:
+            row = {"time": None, "local_time": selection.local_time(meal.meal_time)[:10]}
         row |= {"name": meal.name, "status": meal.status}
         for name, amount in (("carbs", meal.carbs), ("protein", meal.protein), ("fat", meal.fat)):
             row[f"{name}_g"] = amount and amount.grams
             row |= _interval_cells(f"{name}_g", amount.interval if amount else None)
             row[f"{name}_from"] = amount and amount.source
         row["meal_id"] = meal.meal_id
+        row["not_before"], row["not_after"] = map(iso_utc, meal.between_s) if meal.between_s else (None, None)
         yield row | {name: getattr(meal.rise, name, None) for name in Excursion._fields}
 
 

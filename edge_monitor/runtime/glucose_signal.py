@@ -27,9 +27,11 @@ from edge_monitor.glucose.merge import Merged, ReadingMerger
 from edge_monitor.meals import edits, personal
 from edge_monitor.meals.analyser import GlucoseAnalyser
 from edge_monitor.meals.models import MealModels
+from edge_monitor.meals.undo_keys import UndoKeys
 from edge_monitor.meals.words import WordReader
 from edge_monitor.runtime.status_board import part_status
 from edge_monitor.sources.nightscout import juggluco
+from edge_monitor.store.deleted_words import purge_deleted_words, purge_once
 from edge_monitor.store.log import EventLog
 
 BATCH_READINGS, BATCH_ENTRIES = 500, 50
@@ -55,6 +57,7 @@ class GlucoseSignal:
     def __init__(self, config: Config, log: EventLog, clock: Clock | None = None) -> None:
         self._config, self._log, self._clock = config, log, clock or Clock()
         self._lock = threading.RLock()
+        self._undo_keys = UndoKeys(log.path.parent if log.path else None, self._clock)
         self._stray: tuple[str, float] | None = None
 
     def prepare(self) -> None:
@@ -70,11 +73,17 @@ class GlucoseSignal:
         for origin, keys in groupby(sorted(batch.withdrawn), itemgetter(0)):
             yield self.delete_entries(origin, [entry_id for _, entry_id in keys])
         entries, readings = sorted(batch.entries, key=_time), sorted(batch.readings, key=_time)
+        refusal = None
         for first in range(0, len(entries), BATCH_ENTRIES):
             some = entries[first : first + BATCH_ENTRIES]
-            yield self.put_entries(some, some[-1].time_s if batch.is_history else None)
+            try:
+                yield self.put_entries(some, some[-1].time_s if batch.is_history else None)
+            except InputError as error:  # an overfull meal must not keep the readings out
+                refusal = error
         for first in range(0, len(readings), BATCH_READINGS):
             yield self.add_readings(readings[first : first + BATCH_READINGS])
+        if refusal:
+            raise refusal
 
     def execute(self, command: Command) -> list[Event]:
         if isinstance(command, WhatIfCommand):
@@ -94,6 +103,7 @@ class GlucoseSignal:
             yield
 
     def statuses(self, now_s: float) -> Iterator[SourceStatus]:
+        self._undo_keys.expire()  # a daemon asks for these even while no readings come
         yield part_status(now_s, "reading-time", self.stray, "check the date on the phone or reader")
 
     @property
@@ -176,6 +186,11 @@ class GlucoseSignal:
         with self._in_step_with_log():
             return self._store(self._analyser.delete_entries(origin, ids, self._now_s(None)))
 
+    def purge_deleted_words(self) -> None:
+        """After a restore, which may have brought some."""
+        with self.paused():
+            purge_deleted_words(self._log, [], {})
+
     def forget(self) -> None:
         """Resume from the log at the next call."""
         vars(self).pop("_analyser", None)
@@ -201,7 +216,11 @@ class GlucoseSignal:
         return now.now_s(self._log, self._clock.now_s()) if given_s is None else given_s
 
     def _store(self, events: list[Event]) -> list[Event]:
-        self._log.append(events, self._analyser.changed_state())
+        if self._analyser.has_deleted():
+            purge_deleted_words(self._log, events, self._analyser.changed_state())
+            self._analyser.reload_readings()
+        else:
+            self._log.append(events, self._analyser.changed_state())
         return events
 
     def _note_strays(self, merged: Merged) -> None:
@@ -231,7 +250,8 @@ class GlucoseSignal:
 
     @cached_property
     def _analyser(self) -> GlucoseAnalyser:
-        return GlucoseAnalyser(self._config.meals, self._models, self._log)
+        purge_once(self._log)
+        return GlucoseAnalyser(self._config.meals, self._models, self._log, self._undo_keys)
 
     @cached_property
     def _merger(self) -> ReadingMerger:
@@ -242,6 +262,7 @@ class GlucoseSignal:
         # After a failed write the analyser has seen readings that the log has not, and would
         # take the sender's retry for a repeat.
         with self._lock:
+            self._undo_keys.expire()
             try:
                 yield
             except InputError:

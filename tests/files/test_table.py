@@ -112,7 +112,7 @@ def test_a_name_in_a_doubtful_code_page_is_never_garbled(write, name, encoding):
         (
             "Day,Time,Group,Food Name,Amount,Net Carbs (g),Carbs (g),Fat (g),Protein (g)\n"
             "2025-03-14,8:40 AM,Breakfast,Oats,80 g,42,50,5,10\n",
-            "'Group', 'Net Carbs (g)'",
+            "'Net Carbs (g)'",
         ),
         (
             "date,time,logged_food,calorie,total_carb,protein,total_fat\n2025-03-14,08:40:00,Oats,300,50,10,5\n",
@@ -120,11 +120,11 @@ def test_a_name_in_a_doubtful_code_page_is_never_garbled(write, name, encoding):
         ),
         (
             "meal_ts,meal_type,meal_tag,carbs_g,prot_g,fat_g\n14/03/2025 08:40,Breakfast,Oats,50,10,5\n",
-            "'meal_type'",
+            None,
         ),
         (
             "Datum;Uhrzeit;Mahlzeit;Lebensmittel;KH;Eiweiß (g);Fett\n14.03.2025;08:40;früh;Oats;50;10;5\n",
-            "'Mahlzeit'",
+            None,
         ),
     ],
 )
@@ -133,17 +133,7 @@ def test_other_apps_headings_are_read_and_the_rest_named(write, text, ignored):
     assert [(m.time_s, m.name, m.carbs_g, m.protein_g, m.fat_g) for m in log.meals] == [
         (at("2025-03-14 08:40", BERLIN), "Oats", 50, 10, 5)
     ]
-    assert log.ignored[0].endswith(f"ignored the columns {ignored}")
-
-
-def test_without_grams_the_amount_joins_the_words_and_a_row_with_no_time_is_counted(write):
-    log = read_meal_log(
-        write("Day,Time,Food,Amount\n2025-03-14,08:40,Oats,80 g\n2025-03-14,,Zinc,1\n"), BERLIN
-    )
-    assert ([meal.name for meal in log.meals], log.skipped) == (
-        ["80 g Oats"],
-        {"row with a date but no time": 1},
-    )
+    assert [each.partition("ignored the columns ")[2] for each in log.ignored] == [ignored] * bool(ignored)
 
 
 def test_any_number_of_rows_at_one_time_are_entries_even_if_equal(write):

@@ -23,6 +23,8 @@ FOODS = {
     "phone": (["rice", "cola"], [30.0, 60.0]),
     "export": (["toast", "milk"], [20.0, 70.0]),
 }
+PARTS_H = [(0, 2, 4), (4, 7, 11), (0, 6, 24)]
+"""When each begins, is listed, and ends. They hold one rise, two in the end, and all."""
 SLICES = {"2 slices of pizza": 2, "4 slices of pizza": 4}
 names = st.sampled_from([name for foods, _ in FOODS.values() for name in foods])
 picks = st.integers(0, 10**6)
@@ -36,6 +38,7 @@ class Food:
     timed: bool = True
     said: str = "log"
     deleted: bool = False
+    between_s: tuple | None = None
 
     def renamed(self, name):
         if self.name in (None, name) or self.carbs_g is None:
@@ -55,7 +58,7 @@ def only_worn(worn_h):
 def shown(wearer):
     return [
         (
-            row.meal_time,
+            (row.meal_time, row.between_s),
             sorted((row.name or "").split(", ")),
             sorted(zip((entry.name or "" for entry in row.entries), map(str, row.entry_grams), strict=True)),
             (row.carbs, row.protein, row.fat, row.rise),
@@ -67,6 +70,10 @@ def shown(wearer):
 
 def key_of(entry):
     return entry.origin, entry.id
+
+
+def as_entry(food, number):
+    return FoodEntry("diary", str(number), food.time_s, food.name, food.carbs_g, between_s=food.between_s)
 
 
 class Edits(RuleBasedStateMachine):
@@ -149,7 +156,7 @@ class Edits(RuleBasedStateMachine):
     def add_to_a_meal(self, data, pick):
         row, key = self.some_row(pick), ("wearer", str(next(self.numbers)))
         timed = any(food.timed for food in self.of(row).values())
-        food = Food(row.meal_time, *self.some_food(data, "wearer"), timed=timed)
+        food = Food(row.meal_time, *self.some_food(data, "wearer"), timed=timed, between_s=row.between_s)
         fields = {"meal_id": row.meal_id, "entry_id": key[1], "name": food.name, "carbs_g": food.carbs_g}
         self.edit("log", lambda _: {key: food}, **fields)
 
@@ -265,6 +272,14 @@ class Edits(RuleBasedStateMachine):
                 self.facts[key] = replace(self.facts[key], **changes, said="log")
             self.sent[key] = entry
 
+    @rule(data=st.data(), part_h=st.sampled_from(PARTS_H))
+    def a_diary_gives_only_the_part_of_the_day(self, data, part_h):
+        first_s, time_s, end_s = map(at, part_h)
+        food = Food(time_s, *self.some_food(data, "export"), timed=False, between_s=(first_s, end_s))
+        entry = as_entry(food, next(self.numbers))
+        self.wearer.send(entry, now_h=self.worn_h)
+        self.facts[key_of(entry)], self.sent[key_of(entry)] = food, entry
+
     @precondition(lambda self: self.sent)
     @rule()
     def apps_send_everything_again(self):
@@ -302,8 +317,11 @@ class Edits(RuleBasedStateMachine):
             key: (each.time_s, each.name, each.carbs_g, each.timed) for key, each in foods.items()
         }
         assert len(held) == sum(len(row.entries) for row in self.rows)
+        assert not any(row.rise or row.forecast for row in self.rows if row.between_s)
         # No command logs an entry without a time for a rejected rise, though an undo can leave one.
-        if all(food.timed or self.facts.get(food.time_s) != "reject" for food in foods.values()):
+        if all(
+            food.timed or food.between_s or self.facts.get(food.time_s) != "reject" for food in foods.values()
+        ):
             if self.compared != (self.facts, self.worn_h):
                 self.compared = dict(self.facts), self.worn_h
                 self.fresh = shown(self.afresh(list(foods.values())))
@@ -320,6 +338,9 @@ class Edits(RuleBasedStateMachine):
                 fresh.say(now_h, verdict, meal_id=meal_id)
         self.random.shuffle(foods)
         for number, food in sorted(enumerate(foods), key=lambda each: each[1].timed):
+            if food.between_s and not food.timed:
+                fresh.send(as_entry(food, number), now_h=now_h)
+                continue
             when = {"meal_time": food.time_s} if food.timed else {"meal_id": rises[food.time_s]}
             fresh.say(now_h, entry_id=str(number), name=food.name, carbs_g=food.carbs_g, **when)
         for row in diary(fresh.log, 0, at(24)):

@@ -211,3 +211,30 @@ def test_an_entry_of_the_first_release_sent_with_other_grams_is_edited(wearer, n
     for _ in range(2):
         wearer.restart().say(5, meal_time=at(3), name=name, carbs_g=12)
     assert told(wearer) == [expected]
+
+
+@pytest.mark.parametrize("diary_first", [False, True])
+def test_a_part_of_the_day_takes_its_only_rise_and_otherwise_has_no_start(diary_first):
+    parts_h = {"oats": (0, 2, 4), "soup": (4, 7, 11), "rice": (11, 13, 16)}
+    entries = [
+        FoodEntry("diary", name, at(listed), name, between_s=(at(first), at(end)))
+        for name, (first, listed, end) in parts_h.items()
+    ]
+    wearer = Wearer()
+    steps = [lambda: wearer.feed(readings(*curve(17, (3, 5.5, 9)))), lambda: wearer.send(*entries)]
+    for step in steps[:: -1 if diary_first else 1]:
+        step()
+    rows = [row for row in diary(wearer.log, 0, at(24)) if row.name]
+    assert [(row.name, bool(row.between_s), bool(row.rise), bool(row.forecast)) for row in rows] == [
+        ("oats", False, True, True),
+        ("soup", True, False, False),
+        ("rice", True, False, False),
+    ]
+    assert all(row.carbs for row in rows)
+    wearer.say(17, "correct", meal_id=rows[1].meal_id, meal_time=at(9))
+    assert [bool(row.rise) for row in diary(wearer.log, 0, at(24)) if row.name == "soup"] == [True]
+
+
+def test_a_meal_takes_no_entry_past_its_limit(wearer):
+    with pytest.raises(InputError, match="over 200 entries"):
+        wearer.send(*(food(str(number), 3, None, 1) for number in range(201)))

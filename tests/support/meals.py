@@ -13,7 +13,9 @@ from edge_monitor.core.timestamps import HOUR_S, iso_utc
 from edge_monitor.meals.analyser import GlucoseAnalyser
 from edge_monitor.meals.models import MealModels
 from edge_monitor.meals.settings import MealSettings
+from edge_monitor.meals.undo_keys import UndoKeys
 from edge_monitor.runtime.glucose_signal import GlucoseSignal
+from edge_monitor.store.deleted_words import purge_deleted_words
 from edge_monitor.store.log import EventLog
 from tests.support.days import MIDNIGHT_S, write_glucose
 
@@ -92,12 +94,12 @@ def pipeline(log, clock=None):
 class Wearer:
     def __init__(self, models=None, **settings):
         self._settings, self._models = MealSettings(**settings), models or shipped_models()
-        self.log = EventLog.open(None)
+        self.log, self._undo_keys = EventLog.open(None), UndoKeys()
         self.events = []
         self.restart()
 
     def restart(self):
-        self.analyser = GlucoseAnalyser(self._settings, self._models, self.log)
+        self.analyser = GlucoseAnalyser(self._settings, self._models, self.log, self._undo_keys)
         return self
 
     def feed(self, given):
@@ -114,7 +116,11 @@ class Wearer:
         return self._store(self.analyser.delete_entries(origin, ids, at(now_h)))
 
     def _store(self, events, given=()):
-        self.log.append([*given, *events], self.analyser.changed_state())
+        if self.analyser.has_deleted():
+            purge_deleted_words(self.log, events, self.analyser.changed_state())
+            self.analyser.reload_readings()
+        else:
+            self.log.append([*given, *events], self.analyser.changed_state())
         self.events += events
         return events
 

@@ -104,6 +104,12 @@ class MealEstimate(Event):
     """Above that mean, over the 120 minutes."""
     back_min: float | None = None
     """When glucose was back within 5 mg/dL of that mean. Null if that took over 180 minutes."""
+    withdrawn: bool = False
+    """Set in the log once the meal is deleted. The broker then no longer retains it."""
+
+    @property
+    def is_retained(self) -> bool:
+        return not self.withdrawn
 
     def identity(self) -> tuple[object, ...]:
         return (self.meal_id, self.time)
@@ -162,21 +168,28 @@ class SentEntry(Macros):
     id: str
     """Its id there."""
     name: str | None = None
+    between: tuple[Timestamp, Timestamp] | None = None
+    """The part of the day, if its origin gave no time. `time` then only gives it a place in the diary."""
 
 
 class Entry(SentEntry):
     """A food entry as it stands, after the wearer's edits."""
 
     time_known: bool = True
-    """False if it only says what a noticed meal was, and so has the detector's time."""
+    """False if it has the detector's time, since it only says what a noticed meal was, or just `between`."""
     place: int = 0
     """Orders entries that have the same time."""
     action: MealAction = "log"
     """What the wearer last did to it."""
     deleted: bool = False
-    """It counts for nothing, and is listed so that sending it again does not bring it back."""
+    """It counts for nothing. It is listed, with a digest for its words, so that a resend adds nothing."""
     sent: list[SentEntry]
     """One for each route by which it came."""
+
+    @property
+    def part_of_day(self) -> tuple[float, float] | None:
+        """None once the wearer has given it a time."""
+        return None if self.time_known else self.between
 
 
 class MealNote(Event):
@@ -200,6 +213,8 @@ class MealNote(Event):
     fat_g: float | None = None
     start_known: bool = False
     """Whether meal_time is the wearer's word, rather than the detector's."""
+    between: tuple[Timestamp, Timestamp] | None = None
+    """Set if only this part of the day is known. meal_time then just gives it a place in the diary."""
     entries: list[Entry] | None = None
     """Entries less than half an hour after the first are one meal. Null in notes of release 0.1."""
     rise_verdict: Verdict | None = None

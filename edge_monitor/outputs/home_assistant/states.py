@@ -31,7 +31,7 @@ def _last_meal(past: Past, now_s: float) -> State:
     meal = last_meal(past, now_s)
     if meal is None:
         return {"meal_time": None, "carbs_g": None, "rise_mg_dl": None}
-    state: State = {"meal_time": iso_utc(meal.meal_time), "status": meal.status}
+    state: State = {"meal_time": None if meal.between_s else iso_utc(meal.meal_time), "status": meal.status}
     for name, amount in (("carbs_g", meal.carbs), ("protein_g", meal.protein), ("fat_g", meal.fat)):
         state |= {name: amount and amount.grams, f"{name}_interval": amount and amount.interval}
         state[f"{name.removesuffix('_g')}_from"] = amount and amount.source

@@ -107,7 +107,7 @@ class DayChart:
 def day_charts(
     trace: CgmTrace, meals: Sequence[DiaryRow], period: Period, days: Iterable[date], axes: Axes
 ) -> list[DayChart]:
-    meal_times_s = np.array([meal.meal_time for meal in meals])
+    meal_times_s = np.array([meal.meal_time for meal in meals if not meal.between_s])
     charts = []
     for day in days:
         one_day = period.part(day, day)

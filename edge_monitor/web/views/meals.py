@@ -20,7 +20,7 @@ def meal_view(row: DiaryRow, trace: CgmTrace) -> View:
     return {field.name: getattr(row, field.name) for field in fields(row)} | {
         "meal_time": iso_utc(row.meal_time),
         "rise": row.rise and row.rise._asdict(),
-        "runs": [run.round(1).tolist() for run in response_runs(trace, row.meal_time)],
+        "runs": [run.round(1).tolist() for run in response_runs(trace, row.meal_time) if not row.between_s],
     }
 
 

@@ -26,7 +26,7 @@ export function glucoseChart(day, [startS, endS], isLive) {
   const target = state.about.target_mg_dl;
   const range = [Math.min(target[0] - 20, lowest - 8), Math.max(target[1] + 20, highest + 10)];
   const plot = new Plot([startS, endS], range, isWide() ? 250 : 176, MEAL_LANE_PX);
-  const meals = day.meals.filter((meal) => meal.status !== "rejected");
+  const meals = day.meals.filter((meal) => meal.status !== "rejected" && !meal.between_s);
   const marked = meals.filter((meal) => seconds(meal.meal_time) >= startS && seconds(meal.meal_time) <= endS);
   const levels = [...target, 250, 350].filter((mgDl) => mgDl < range[1]);
   const pointed = pointedAt(points, plot);

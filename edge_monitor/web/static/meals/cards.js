@@ -52,7 +52,7 @@ export function mealList(meals, day, isLoaded = true) {
  */
 function mealCard(meal, day, scale) {
   const timeS = seconds(meal.meal_time);
-  const when = dayOf(timeS) === day ? clock(timeS) : moment(timeS);
+  const when = meal.between_s ? "No time" : dayOf(timeS) === day ? clock(timeS) : moment(timeS);
   const id = `meal-${meal.meal_id}`;
   if (meal.status === "rejected") {
     const restore = button("It was a meal", () => confirmMeal(meal), { class: "quiet" });
@@ -86,6 +86,7 @@ function headline(meal) {
     words && html("p.course", words),
   ];
   if (meal.isWaiting) return chip("plain", "Waiting to be sent");
+  if (meal.between_s) return note("Give it a time to see its rise");
   if (meal.rise) return figure(meal.rise.rise_mg_dl, course(meal));
   if (ageS(seconds(meal.meal_time)) > WATCHED_MIN * MINUTE_S) return note("Too few readings to measure it");
   const expected = meal.forecast && `about ${signed(meal.forecast.rise_mg_dl)}`;

@@ -32,7 +32,7 @@ export const CAVEATS = {
 /** @param {Meal} opened */
 export function showMeal(opened) {
   const ids = opened.entries.map((entry) => entry.id);
-  openSheet(moment(seconds(opened.meal_time)), () => {
+  openSheet(opened.between_s ? "No known start" : moment(seconds(opened.meal_time)), () => {
     const meals = withWaiting(loaded.data?.meals ?? [], route().day);
     // A meal that waited to be sent gets its id from the monitor.
     const meal =
@@ -84,7 +84,7 @@ function details(meal) {
 function entryLine(entry, index, meal) {
   const estimated = meal.entry_grams?.[index]?.carbs;
   return line(
-    [html("time", clock(seconds(entry.time))), " ", html("bdi", entry.name ?? "No name")],
+    [entry.time_known !== false && html("time", clock(seconds(entry.time))), " ", html("bdi", entry.name ?? "No name")],
     typeof entry.carbs_g === "number"
       ? `${number(entry.carbs_g)} g`
       : estimated && `~${number(estimated.grams)} g`,

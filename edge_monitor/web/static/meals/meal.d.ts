@@ -35,6 +35,8 @@ export interface Forecast {
 export interface Meal extends Record<Macro, Amount | null> {
   meal_id: string;
   meal_time: string;
+  /** Set if only this part of the day is known. `meal_time` is then just its place in the diary. */
+  between_s?: [number, number] | null;
   status: "detected" | "logged" | "confirmed" | "corrected" | "rejected";
   name: string | null;
   entries: Entry[];

@@ -8,6 +8,13 @@ from edge_monitor.core.events.base import Event
 from edge_monitor.core.samples import FoodEntry, Reading
 
 
+@dataclass(frozen=True, slots=True)
+class Import:
+    id: str
+    """The same for the same files and options, so that running an interrupted import again continues it."""
+    name: str
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Batch:
     """Any kinds of sample at once. Repeats and any order are fine, and adding it twice changes nothing."""
@@ -27,3 +34,5 @@ class Batch:
     """Stored together with `events`. See `Stored.change`."""
     is_history: bool = False
     """From a file. Its entries count as told at their own time, and it gives way to live data."""
+    part_of: Import | None = None
+    """What it changes is noted, so that the import can be taken back."""

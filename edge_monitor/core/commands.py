@@ -133,6 +133,12 @@ class EraseCommand(Command):
     end: Timestamp | None = None
 
 
+class UndoImportCommand(Command):
+    """Take back the last import, if there is one. It cannot be sent over MQTT."""
+
+    NAME: ClassVar[str] = "undo_import"
+
+
 REMOTE_COMMANDS: tuple[type[Command], ...] = (
     MealCommand,
     WhatIfCommand,

@@ -38,6 +38,8 @@ class Reading:
     sensor_start_s: float | None = None
     device: str | None = None
     """Tells apart the senders behind one source, such as two phone apps, when no sensor is named."""
+    route: str | None = None
+    """The label that a log has already given its sender, if it comes from an export of ours."""
 
 
 @dataclass(frozen=True, slots=True)

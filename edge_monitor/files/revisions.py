@@ -7,9 +7,12 @@ Most exports give their rows no id, and nothing says which diary a file is of. S
   remove any. Each id ends in marks of the diary and of the file's name, so two diaries stay apart.
 - A diary that comes again in another time zone moves as a whole.
 - It removes only what lies between its first and last row, unless it is the same file edited in place.
+- An older export changes nothing in the diary's span. It is known by having a row that has since been
+  replaced or removed, or by beginning as early as the diary and ending on an earlier day.
 """
 
 import hashlib
+import math
 import re
 from bisect import bisect_left
 from collections import Counter, defaultdict
@@ -62,20 +65,23 @@ class Revision(NamedTuple):
     removed: list[FoodEntry]
     kept: list[FoodEntry]
     """Of the same diary and days. The export lacks them, but may just not reach them."""
+    outdated: list[FoodEntry]
+    """Where an older export differs from the diary, which stays as it is."""
 
     def sentences(self, zone: ZoneInfo) -> Iterator[str]:
         """What became of entries that were imported before."""
         for entries, what in (
-            (self.replaced, "replaced by this export's rows"),
-            (self.removed, "removed, since this export lacks them"),
-            (self.kept, "kept, though this export lacks them"),
+            (self.replaced, "Earlier food entries replaced by this export's rows"),
+            (self.removed, "Earlier food entries removed, since this export lacks them"),
+            (self.kept, "Earlier food entries kept, though this export lacks them"),
+            (self.outdated, "Differences left out, since this export is older than one imported before"),
         ):
             listed = [_described(each, zone) for each in sorted(entries, key=_time)[:_LISTED_ENTRIES]]
             listed += ["and more"] if len(entries) > _LISTED_ENTRIES else []
             if entries:
-                yield f"Earlier food entries {what}: {len(entries):,} ({'; '.join(listed)})"
+                yield f"{what}: {len(entries):,} ({'; '.join(listed)})"
         if self.replaced or self.removed:
-            yield "If this export is the older one, import the newer one again."
+            yield "If this export is the older one, take this import back."
 
 
 class _Id(NamedTuple):
@@ -105,8 +111,15 @@ def exports_in(
         yield Export(file_name, zone, rows, min(times_s), max(times_s), is_whole)
 
 
-def revise(exports: Sequence[Export], held_from: Callable[[str], list[FoodEntry]]) -> Revision:
-    """`held_from` gives all that an origin has given before, as it gave it. The later export wins."""
+def revise(
+    exports: Sequence[Export],
+    held_from: Callable[[str], list[FoodEntry]],
+    ever_from: Callable[[str], list[FoodEntry] | None] = lambda _: None,
+) -> Revision:
+    """`held_from` gives all that an origin has given before, as it last gave it. The later export wins.
+
+    `ever_from` gives the earlier versions too, or None if no export is to be taken for an older one.
+    """
     # Of a deleted entry there is only a digest, which a row with the same words explains.
     names = {digested(row.name): row.name for export in exports for row in export.rows}
     before = {
@@ -115,9 +128,18 @@ def revise(exports: Sequence[Export], held_from: Callable[[str], list[FoodEntry]
         for each in held_from(origin)
     }
     held, given, kept = dict(before), set(), set()
+    outdated: list[FoodEntry] = []
     for export in sorted(exports, key=attrgetter("end_s")):
         origin = export.rows[0].origin
         entries, removed, lacking = _revise([each for each in held.values() if each.origin == origin], export)
+        marks = {_Id.of(each).diary for each in entries if (origin, each.id) in before}
+        diary = [each for each in before.values() if each.origin == origin and _Id.of(each).diary in marks]
+        start_s = min(map(_time, diary), default=math.inf)
+        earlier = [each for each in entries if each.time_s < start_s and (origin, each.id) not in held]
+        differing = [each for each in entries[len(earlier) :] if held.get((origin, each.id)) != each]
+        if diary and (differing or removed) and _is_older(export, diary, differing, ever_from(origin)):
+            outdated += [*differing, *removed]
+            entries, removed, lacking = earlier, [], []
         for entry in removed:
             del held[origin, entry.id]
         held |= {(origin, entry.id): entry for entry in entries}
@@ -128,7 +150,27 @@ def revise(exports: Sequence[Export], held_from: Callable[[str], list[FoodEntry]
         [entry for key, entry in before.items() if held.get(key, entry) != entry],
         [entry for key, entry in before.items() if key not in held],
         [entry for key, entry in held.items() if key in kept and key not in given],
+        outdated,
     )
+
+
+def _is_older(
+    export: Export, diary: Sequence[FoodEntry], differing: Sequence[FoodEntry], ever: list[FoodEntry] | None
+) -> bool:
+    first_day, last_day = (_day(end(map(_time, diary)), export.zone) for end in (min, max))
+    start_day, end_day = _day(export.start_s, export.zone), _day(export.end_s, export.zone)
+    if ever is None or end_day > last_day:
+        return False
+    rows = set(map(_content, export.rows))
+    repeated = {each.id for each in diary if _content(each) in rows}
+    given_up = {_content(each) for each in ever if each.id not in repeated} - set(map(_content, diary))
+    return (start_day <= first_day and end_day < last_day) or not given_up.isdisjoint(
+        map(_content, differing)
+    )
+
+
+def _content(entry: FoodEntry) -> Hashable:
+    return entry.time_s, digested(entry.name), _grams(entry)
 
 
 def _revise(

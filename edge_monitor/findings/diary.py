@@ -106,6 +106,12 @@ def sent_entries(past: Past, origin: str, start_s: float, end_s: float) -> list[
     return [as_food_entry(each) for each in sent if each.origin == origin and start_s <= each.time < end_s]
 
 
+def ever_sent(past: Past, origin: str) -> list[FoodEntry]:
+    """Every version that the origin has sent of any entry, also of those that it has since removed."""
+    sent = (each for note in past.read(MealNote) for entry in note.entries or () for each in entry.sent)
+    return list(map(as_food_entry, {each for each in sent if each.origin == origin}))
+
+
 def diary_row(past: Past, meal: Meal) -> DiaryRow:
     note, estimate, entries = meal.note, meal.current_estimate, meal.entries
     shares = estimate.shares if estimate and len(estimate.shares) == len(entries) else []

@@ -25,6 +25,8 @@ _USUAL_STEP_S, _CROWDED_S, _JITTER_S = 5 * MINUTE_S, 4 * MINUTE_S, 15
 
 def route_of(reading: Reading) -> str:
     """Its sender's first curve. Opaque, because a serial number can identify its wearer."""
+    if reading.route:
+        return sender_of(reading.route)
     if reading.sensor:
         # Apps prefix the same serial differently.
         prefix, name = _NAMED, re.sub(r"\W", "", reading.sensor).upper()[-10:]

@@ -1,7 +1,7 @@
 """Glucose readings and the wearer's word in, meal events out."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from operator import attrgetter
 from typing import Any
 
@@ -22,7 +22,7 @@ from edge_monitor.meals.forecast import Forecaster
 from edge_monitor.meals.models import MealModels
 from edge_monitor.meals.norms import HISTORY_S
 from edge_monitor.meals.onset import SAME_RISE_S, OnsetDetector
-from edge_monitor.meals.personal import PersonalMeals
+from edge_monitor.meals.personal import MAX_MEALS, PersonalMeals
 from edge_monitor.meals.response import RESPONSE_REACH_S
 from edge_monitor.meals.settings import MealSettings
 from edge_monitor.meals.undo_keys import UndoKeys
@@ -103,6 +103,40 @@ class GlucoseAnalyser:
     def what_if(self, command: WhatIfCommand, now_s: float) -> MealWhatIf:
         return self._forecaster.what_if(self._window, command, now_s)
 
+    def relearn(self) -> None:
+        """Fill the personal dictionary from the diary. Not every meal has the readings for that."""
+        meals = self._window.diary_from(0).between(0, math.inf)
+        told = [m for m in meals if m.note and (m.note.action == "confirm" or any(m.own_grams))]
+        for meal in told[-3 * MAX_MEALS :]:
+            self._window.move_to(meal.start_s)
+            self._estimates.learn_from(meal)
+
+    def reconsider(self, starts_s: Mapping[str, float], readings_s: Sequence[float]) -> Iterator[list[Event]]:
+        """Analyse logged meals and readings again, whose results were removed or may be outdated.
+
+        The meals are given by id, with their starts. The caller stores each list before it takes the next.
+        """
+        window = self._window
+        if not (starts_s or readings_s):
+            return
+        diary = window.diary_from(min([*starts_s.values(), *readings_s]) - RESPONSE_REACH_S)
+
+        def meals() -> Iterator[Meal]:
+            for meal in sorted(filter(None, map(diary.get, starts_s)), key=attrgetter("start_s")):
+                window.move_to(min(meal.start_s, window.newest_s))
+                yield meal
+
+        for meal in meals():
+            if not meal.estimate:
+                yield [*self._estimates.revise(meal, edited=True)]
+        for time_s in readings_s:
+            window.move_to(time_s)
+            if known := len(window.ring.trace.between(0, time_s)):
+                yield list(self._examine(known - 1, is_news=False))
+        for meal in meals():
+            due = self._estimates.advance(meal, window.newest_s) or self._estimates.revise(meal, edited=False)
+            yield [*self._forecaster.forecast(window, meal), *due]
+
     def reload_readings(self) -> None:
         """The caller has revised some in the log."""
         self._window.reload()
@@ -167,11 +201,11 @@ class GlucoseAnalyser:
             yield from self._forecaster.forecast(self._window, meal)
             yield from self._estimates.revise(meal, edited=True)
 
-    def _examine(self, index: int) -> Iterator[Event]:
+    def _examine(self, index: int, *, is_news: bool = True) -> Iterator[Event]:
         window, trace = self._window, self._window.ring.trace
         time_s = until_s = float(trace.time_s[index])
         last = index
-        if _closes_gap(trace, index):
+        if is_news and _closes_gap(trace, index):
             # The readings after the gap were judged without what came before them.
             last = len(trace.between(0, time_s + SAME_RISE_S)) - 1
             until_s = window.newest_s

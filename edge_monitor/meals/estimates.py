@@ -55,7 +55,7 @@ class MealEstimates:
                 return []  # its readings have expired
             if last is None or _shown(estimate) != _shown(last):
                 return self._enter(meal, estimate)
-        self._learn_from(meal)
+        self.learn_from(meal)
         return []
 
     def mend(self, meal: Meal) -> list[MealEstimate]:
@@ -66,7 +66,7 @@ class MealEstimates:
         estimate = self._estimate(meal, _FINAL_MIN)
         return self._enter(meal, estimate) if _completeness(estimate) > _completeness(last) else []
 
-    def _learn_from(self, meal: Meal) -> None:
+    def learn_from(self, meal: Meal) -> None:
         """Keep the personal dictionary in step with what is now known of the meal."""
         self._personal.forget(meal.id)
         note, estimate = meal.note, meal.current_estimate
@@ -93,7 +93,7 @@ class MealEstimates:
 
     def _enter(self, meal: Meal, estimate: MealEstimate) -> list[MealEstimate]:
         self._window.diary.record(estimate)
-        self._learn_from(meal)
+        self.learn_from(meal)
         return [estimate]
 
     def _estimate(self, meal: Meal, length_min: int) -> MealEstimate:

@@ -17,7 +17,13 @@ from pydantic import BaseModel, ConfigDict, Field, PlainSerializer, PlainValidat
 
 from edge_monitor.config import Config
 from edge_monitor.core.batch import Batch
-from edge_monitor.core.commands import REMOTE_COMMANDS, Command, EraseCommand, parse_command
+from edge_monitor.core.commands import (
+    REMOTE_COMMANDS,
+    Command,
+    EraseCommand,
+    UndoImportCommand,
+    parse_command,
+)
 from edge_monitor.core.errors import EdgeMonitorError, InputError, StorageError
 from edge_monitor.core.events.base import Event, Record, to_record
 from edge_monitor.core.events.catalog import parse_event
@@ -178,7 +184,7 @@ async def _answer(monitor: "Monitor", call: _Call) -> _Reply:
 
 
 async def _execute(monitor: "Monitor", call: _Execute) -> list[Event]:
-    command = parse_command(call.name, call.data, (*REMOTE_COMMANDS, EraseCommand))
+    command = parse_command(call.name, call.data, (*REMOTE_COMMANDS, UndoImportCommand, EraseCommand))
     awaited: asyncio.Future[Event] = asyncio.Future()
 
     def watch(records: list[Record]) -> None:

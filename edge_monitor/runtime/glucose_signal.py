@@ -2,7 +2,7 @@
 
 import logging
 import threading
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property, partial
 from itertools import groupby
@@ -131,6 +131,18 @@ class GlucoseSignal:
         """Decide the curve anew where readings were removed."""
         with self.paused():
             self._store_unanalysed(self._merger.relabel([(start_s, end_s)]))
+
+    def relearn(self) -> None:
+        with self._in_step_with_log():
+            self._analyser.relearn()
+            self._store([])
+
+    def reconsider(self, starts_s: Mapping[str, float], readings_s: Sequence[float]) -> None:
+        """See `GlucoseAnalyser.reconsider`."""
+        with self._in_step_with_log():
+            self.forget()
+            for events in self._analyser.reconsider(starts_s, readings_s):
+                self._store(events)
 
     def choose_sensor(self, command: SensorCommand) -> list[Event]:
         """The choice is stored first, so that after a crash a second try finishes the work."""

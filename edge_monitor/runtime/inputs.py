@@ -5,7 +5,6 @@ import logging
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import datetime
 from functools import partial
 from itertools import groupby, islice
 from operator import attrgetter
@@ -16,19 +15,20 @@ from zoneinfo import ZoneInfo
 from edge_monitor.core.batch import Batch
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.events.base import Past
-from edge_monitor.core.samples import AudioSensor, FoodEntry, Reading
-from edge_monitor.files.audio import AudioFile, is_audio
+from edge_monitor.core.samples import FoodEntry, Reading
+from edge_monitor.files.audio import is_audio
 from edge_monitor.files.food import MEAL_LOG
 from edge_monitor.files.glucose import read_export
 from edge_monitor.files.glucose_layouts import Hints
 from edge_monitor.files.glucose_series import GlucoseFile
 from edge_monitor.files.meal_log import read_meal_log
+from edge_monitor.files.own_export import OwnExport
 from edge_monitor.files.revisions import Export, Revision, exports_in, revise
-from edge_monitor.findings.diary import sent_entries
+from edge_monitor.findings.diary import ever_sent, sent_entries
 from edge_monitor.glucose.senders import FileSenders
 from edge_monitor.runtime.glucose_signal import BATCH_ENTRIES
-from edge_monitor.sources.profiles import load_device, profile_path, read_profile
-from edge_monitor.sources.settings import AudioDevice
+from edge_monitor.runtime.own_history import entries_lacking, entries_of, readings_lacking
+from edge_monitor.runtime.recordings import Recording, open_recordings
 
 _time = attrgetter("time_s")
 logger = logging.getLogger(__name__)
@@ -41,6 +41,12 @@ class Options:
     meal_times: Path | None = None
     meal_log: Path | None = None
     hints: Hints = field(default_factory=Hints)
+    mine: bool = False
+    """An export of ours is this wearer's, though the log has nothing in common with it."""
+    replace: bool = False
+    """A diary's export replaces the imported rows, though it looks older than they are."""
+    takes_audio: bool = True
+    """An upload has no time of its own by which to date a recording."""
 
 
 @dataclass
@@ -51,16 +57,23 @@ class History:
     """Those that have readings."""
     exports: list[Export] = field(default_factory=list)
     """Their food."""
+    own: OwnExport = field(default_factory=OwnExport)
+    """Our own exports, which are in neither."""
     sensor_starts_s: list[float] = field(default_factory=list)
+    has_insulin: bool = False
+    replaces_newer: bool = False
     taken: list[str] = field(default_factory=list)
     """Which columns were read, in sentences."""
     left_out: list[str] = field(default_factory=list)
     """Which rows and columns were not."""
-    revision: Revision = field(default_factory=lambda: Revision([], [], [], []))
+    revision: Revision = field(default_factory=lambda: Revision([], [], [], [], []))
     """What the food changes in the log, once `batches` has begun."""
 
     def add_export(self, path: Path, zone: ZoneInfo, hints: Hints) -> None:
+        if self.own.add(path):
+            return
         found = read_export(path, zone, hints)
+        self.has_insulin |= found.has_insulin
         if not len(found) and len(found.taken) == 1 and found.meals and found.meals[0].origin == MEAL_LOG:
             # So that a log gives the same entries however it is named.
             self.add_meal_log(path, zone, hints)
@@ -73,6 +86,8 @@ class History:
         self._leave_out(path, found.skipped, found.ignored)
 
     def add_meal_log(self, path: Path, zone: ZoneInfo, hints: Hints, *, times_only: bool = False) -> None:
+        if not times_only and self.own.add(path):
+            return
         meals, skipped, ignored = read_meal_log(path, zone, hints.date_order, hints.person)
         if times_only:
             times_s = dict.fromkeys(map(_time, meals))
@@ -88,29 +103,35 @@ class History:
 
     @property
     def entries(self) -> list[FoodEntry]:
-        return [row for export in self.exports for row in export.rows]
+        return [row for export in self.exports for row in export.rows] + entries_of(self.own)
 
     @property
     def readings(self) -> int:
-        return sum(map(len, self.files))
+        return sum(map(len, self.files)) + len(self.own.readings)
 
     @property
     def ends_s(self) -> list[float]:
         """Of each file's readings or, if there are none, of the food."""
         ends_s = [float(time_s) for file in self.files for time_s in file.readings.times_s[[0, -1]]]
+        ends_s += [end(self.own.readings)[0] for end in (min, max) if self.own.readings]
         return ends_s or list(map(_time, self.entries))
 
     def batches(self, past: Past, most_readings: int) -> Iterator[tuple[float, Batch]]:
         """In time order, each with its time. An entry comes at its own, as a wearer would tell it."""
         batch = partial(Batch, is_history=True)
-        self.revision = revise(self.exports, lambda origin: sent_entries(past, origin, 0, math.inf))
+        self.revision = revise(
+            self.exports,
+            lambda origin: sent_entries(past, origin, 0, math.inf),
+            lambda origin: None if self.replaces_newer else ever_sent(past, origin),
+        )
+        entries = sorted([*self.revision.entries, *entries_lacking(self.own, past)], key=_time)
+        if self.has_insulin:
+            yield 0, batch(has_insulin=True)
         for entry in self.revision.removed:
             yield entry.time_s, batch(withdrawn=[(entry.origin, entry.id)])
         if self.sensor_starts_s:
             yield min(self.sensor_starts_s), batch(sensor_starts_s=self.sensor_starts_s)
-        samples: Iterable[Any] = heapq.merge(
-            sorted(self.revision.entries, key=_time), self.readings_for(past), key=_time
-        )
+        samples: Iterable[Any] = heapq.merge(entries, self.readings_for(past), key=_time)
         for food_s, run in groupby(
             samples, lambda each: each.time_s if isinstance(each, FoodEntry) else None
         ):
@@ -119,7 +140,8 @@ class History:
 
     def readings_for(self, past: Past) -> Iterator[Reading]:
         """Each with a sender that tells its file's sensor from others in the log."""
-        senders, streams = FileSenders(past), []
+        senders = FileSenders(past)
+        streams: list[Iterable[Reading]] = [readings_lacking(self.own, past)]
         for readings in (file.readings for file in self.files):
             device = senders.device(readings.source, readings.times_s, readings.mg_dl)
             streams.append(map(partial(_sent_by, device), readings))
@@ -130,17 +152,12 @@ def _sent_by(device: str, reading: Reading) -> Reading:
     return reading if reading.sensor or reading.device else replace(reading, device=device)
 
 
-class Recording(NamedTuple):
-    path: Path
-    start_s: float
-    length_s: float
-    source: str
-    sensor: AudioSensor
-
-
 class Inputs(NamedTuple):
     history: History
     recordings: list[Recording]
+    paths: Sequence[Path]
+    zone: ZoneInfo
+    options: Options
 
     @property
     def audio_s(self) -> float:
@@ -155,8 +172,9 @@ class Inputs(NamedTuple):
 
 
 def open_inputs(paths: Sequence[Path], zone: ZoneInfo, options: Options) -> Inputs:
-    audio = [path for path in paths if is_audio(path)]
-    recordings, history = _recordings(audio, zone, options), History()
+    audio = [path for path in paths if options.takes_audio and not path.is_dir() and is_audio(path)]
+    recordings = open_recordings(audio, zone, options.start, options.profile)
+    history = History(replaces_newer=options.replace)
     for path in (path for path in paths if path not in audio):
         history.add_export(path, zone, options.hints)
     if options.meal_times:
@@ -166,52 +184,14 @@ def open_inputs(paths: Sequence[Path], zone: ZoneInfo, options: Options) -> Inpu
     for sentence in history.left_out:
         # An export holds scans and other records as a matter of course.
         logger.info("%s", sentence)
-    return Inputs(history, recordings)
+    return Inputs(history, recordings, [*paths, *filter(None, [options.meal_log])], zone, options)
 
 
 def open_for_replay(paths: Sequence[Path], zone: ZoneInfo, options: Options) -> Inputs:
     """Food alone is worth importing, but gives a replay nothing to analyse."""
     inputs = open_inputs(paths, zone, options)
-    if paths and not inputs.history.files and not inputs.recordings:
+    if paths and not inputs.history.readings and not inputs.recordings:
         raise InputError(f"{paths[0]}: holds food but no glucose readings; give a glucose export with it")
     # So that its events do not depend on what a file is called.
     inputs.history.exports = [export._replace(file_name="") for export in inputs.history.exports]
     return inputs
-
-
-def _recordings(paths: Sequence[Path], zone: ZoneInfo, options: Options) -> list[Recording]:
-    """They follow each other from `--start`, or else each ends when its file was last written."""
-    source, sensor = _audio_source(options.profile)
-    free_from_s = 0 if options.start is None else _start_s(options.start, zone)
-    if options.start is None:
-        paths = sorted(paths, key=lambda path: int(path.stat().st_mtime))
-    recordings = []
-    for path in paths:
-        with AudioFile(path) as audio:
-            length_s = audio.frames / audio.rate_hz
-        own_start_s = int(path.stat().st_mtime - length_s) if options.start is None else 0
-        start_s = max(own_start_s, free_from_s)
-        recordings.append(Recording(path, start_s, length_s, source, sensor))
-        free_from_s = start_s + length_s
-    return recordings
-
-
-def _audio_source(profile: str | None) -> tuple[str, AudioSensor]:
-    # A glucose profile only says how to reach a device, so it has no bearing on a file.
-    if profile and read_profile(profile_path(profile, Path())).get("kind") == "audio":
-        device = load_device({"profile": profile}, Path())
-        assert isinstance(device, AudioDevice)
-        return device.name, device.sensor
-    return "file", "microphone"
-
-
-def _start_s(text: str, zone: ZoneInfo) -> float:
-    try:
-        moment = datetime.fromisoformat(text.strip())
-    except ValueError:
-        moment = None
-    if moment is None or not 1970 < moment.year < 2999:
-        raise InputError(
-            f"--start is {text!r}; expected a time such as 2026-03-01T09:30 or 2026-03-01T09:30Z"
-        )
-    return moment.replace(tzinfo=moment.tzinfo or zone).timestamp()

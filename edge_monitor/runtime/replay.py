@@ -21,7 +21,9 @@ from edge_monitor.core.samples import Samples
 from edge_monitor.core.timestamps import HOUR_S, MINUTE_S
 from edge_monitor.files.audio import AudioFile
 from edge_monitor.runtime.glucose_signal import BATCH_READINGS
-from edge_monitor.runtime.inputs import Inputs, Recording
+from edge_monitor.runtime.inputs import Inputs
+from edge_monitor.runtime.recordings import Recording
+from edge_monitor.runtime.voice_signal import HEARD
 from edge_monitor.runtime.writer import Writer
 from edge_monitor.store.log import EventLog
 from edge_monitor.store.log_reader import LogReader
@@ -91,14 +93,19 @@ def _voice_steps(recordings: Sequence[Recording], config: Config, log: LogReader
         pipeline.flush()
         pipeline.adopt_load(pipeline.train_load(now_s))
 
+    def remember(heard: object) -> None:
+        add(Batch(state=HEARD.change({"heard": [*HEARD.read(log.state).get("heard", []), heard]})))
+
     def raise_write_fault() -> None:
         """The pipeline holds on to what it cannot write, which suits only live audio."""
         if pipeline.write_fault:
             raise pipeline.write_fault
 
     retrain_at_s = 0.0
-    for (path, start_s, _, source, sensor), held_s in due:
+    for (path, start_s, _, source, sensor, heard), held_s in due:
         time_s = start_s + held_s
+        if heard:
+            yield Step(time_s, partial(remember, heard))
         with AudioFile(path) as audio:
             yield Step(time_s, partial(pipeline.start, source, sensor, audio.rate_hz, time_s))
             for block in _after(audio.blocks(), round(held_s * audio.rate_hz)):

@@ -30,7 +30,7 @@ from edge_monitor.core.events.status import SourceStatus
 from edge_monitor.core.events.voice import VoiceCalibration, VoiceDay, VoiceEnrolment
 from edge_monitor.core.events.voice_check import VoiceRating
 from edge_monitor.core.samples import AUDIO_RATE_HZ, AudioSensor, Samples
-from edge_monitor.core.stored import Stored
+from edge_monitor.core.stored import Stored, Values
 from edge_monitor.core.timestamps import DAY_S
 from edge_monitor.runtime.audio_feed import Health, Piece, RingFeed
 from edge_monitor.runtime.status_board import loss_status, part_status
@@ -53,6 +53,15 @@ DRAIN_EVERY_S, FOLLOWED_DRAIN_EVERY_S = 1.0, 0.25
 METER_LINGERS_S = 1.0
 
 logger = logging.getLogger(__name__)
+
+
+def _heard_without(values: Values, start_s: float, end_s: float) -> Values:
+    heard = values["heard"]
+    return {"heard": [each for each in heard if not start_s <= each[0] <= each[0] + each[1] <= end_s]}
+
+
+HEARD = Stored("voice.recordings", 1, _heard_without)
+"""The start, length and outline of each imported recording. See `recordings.py`."""
 
 
 class VoiceState(NamedTuple):
@@ -82,7 +91,7 @@ class VoiceSignal:
         SpirometryCommand,
         VoiceRatingCommand,
     )
-    dated_state: tuple[Stored, ...] = (load.STORED, voiceprint.STORED)
+    dated_state: tuple[Stored, ...] = (load.STORED, voiceprint.STORED, HEARD)
 
     def __init__(self, config: Config, log: EventLog, clock: Clock) -> None:
         self.live: VoiceState | None = None
@@ -110,7 +119,7 @@ class VoiceSignal:
         since_s = self._clock.now_s() - DAY_S
         today = any(isinstance(event, VoiceDay) and event.time > since_s for event in batch.events)
         if today or any(isinstance(event, VoiceCalibration | VoiceEnrolment) for event in batch.events):
-            with self.paused():
+            with self._log.imports.of(None), self.paused():  # the live audio that this stores is not imported
                 pass
             yield []
 

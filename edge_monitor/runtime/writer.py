@@ -8,14 +8,14 @@ import math
 import time
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from dataclasses import replace
 from typing import Any, Protocol
 
 from edge_monitor.config import Config
 from edge_monitor.core.batch import Batch
 from edge_monitor.core.clock import Clock
-from edge_monitor.core.commands import Command, EraseCommand
+from edge_monitor.core.commands import Command, EraseCommand, UndoImportCommand
 from edge_monitor.core.errors import InputError, StorageError
 from edge_monitor.core.events.base import Event
 from edge_monitor.core.events.status import SourceStatus
@@ -25,7 +25,9 @@ from edge_monitor.glucose.now import current_reading
 from edge_monitor.runtime.glucose_signal import GlucoseSignal
 from edge_monitor.runtime.restoring import add_unpacked
 from edge_monitor.runtime.status_board import part_status
+from edge_monitor.runtime.undo import finish_undo, remove_last_import
 from edge_monitor.runtime.voice_signal import VoiceSignal
+from edge_monitor.store import last_import
 from edge_monitor.store.erasure import also_erased, erased_ranges
 from edge_monitor.store.log import EventLog
 from edge_monitor.store.lung_audio import erase_audio
@@ -60,6 +62,8 @@ class Writer:
         self.glucose = GlucoseSignal(config, log, self.clock)
         self.voice = VoiceSignal(config, log, self.clock)
         self.signals: tuple[Signal, ...] = (self.glucose, self.voice)
+        with suppress(StorageError):  # on a full disk, it must still be possible to erase
+            finish_undo(log, self.glucose)
 
     @property
     def dated_state(self) -> list[Stored]:
@@ -72,6 +76,17 @@ class Writer:
     def add_in_steps(self, batch: Batch) -> Iterator[Counter[str]]:
         """The same, for a caller that has other work to do between the steps."""
         batch = batch if batch.is_history else self._without_erased(batch)
+        if not batch.part_of:
+            self.log.append([], last_import.repeated(self.log, batch))
+        steps = self._steps(batch)
+        while True:
+            with self.log.imports.of(batch.part_of):  # for one step, since the thread has other work between
+                added = next(steps, None)
+            if added is None:
+                return
+            yield added
+
+    def _steps(self, batch: Batch) -> Iterator[Counter[str]]:
         if batch.events or batch.state:
             yield Counter(record.type for record in self.log.append(batch.events, batch.state))
         for signal in self.signals:
@@ -87,6 +102,11 @@ class Writer:
             for wait_s in self.erase_in_steps(command):
                 time.sleep(wait_s)
             return self.unfinished_erase()
+        if isinstance(command, UndoImportCommand):
+            with self._paused():
+                remove_last_import(self.log)
+            finish_undo(self.log, self.glucose)
+            return []
         if signal := self.signal_for(command):
             return signal.execute(command)
         raise InputError(f"nothing carries out the command {command.NAME!r}")
@@ -111,7 +131,7 @@ class Writer:
                 erase_audio(log.path.parent, start_s, end_s)
             if command.start is None and command.end is None:
                 with self._paused():
-                    log.erase_all(also_erased(log, 0, until_s))
+                    log.erase_all(also_erased(log, 0, until_s) | dict.fromkeys(last_import.keys(log)))
             else:
                 with self._paused():
                     state = self._state_without(start_s, end_s) | also_erased(log, start_s, until_s)
@@ -142,7 +162,7 @@ class Writer:
         for stored in self.dated_state:
             if stored.without and (values := stored.read(self.log.state)):
                 state |= stored.change(stored.without(values, start_s, end_s))
-        return state
+        return state | last_import.without(self.log, self.dated_state, start_s, end_s)
 
     def _without_erased(self, batch: Batch) -> Batch:
         """Phones, sites and sensors still hold what the wearer erased here, and send it again."""

@@ -4,7 +4,7 @@ import logging
 import math
 import secrets
 import sqlite3
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,7 @@ from edge_monitor.core.stored import NewerFormatError, Stored, format_of
 from edge_monitor.store import erasure, log_file, rescue
 from edge_monitor.store.cursors import Cursors
 from edge_monitor.store.erasure import Step
+from edge_monitor.store.last_import import ImportNotes
 from edge_monitor.store.log_file import Pulse
 from edge_monitor.store.log_reader import IDENTITY_KEY, WEARER_KEY, LogReader
 from edge_monitor.store.rows import delete_events, insert_event, put_state
@@ -63,6 +64,7 @@ class EventLog(LogReader):
         self.settled = True
         """False while a reader, or a fault, keeps deleted bytes in the files. `settle` tries again."""
         self.pulse = pulse
+        self.imports = ImportNotes(self)
         self.cursors = Cursors()
         self.cursors.load(self.state, self.last_seq)
         self._rescue_report = rescue.REPORT.read(self.state)
@@ -131,7 +133,7 @@ class EventLog(LogReader):
         return self.append_records([to_record(event, self.wearer) for event in events], state, revised)
 
     def append_records(
-        self, records: list[Record], state: Mapping[str, Any] | None = None, revised: Iterable[Record] = ()
+        self, records: list[Record], state: Mapping[str, Any] | None = None, revised: Sequence[Record] = ()
     ) -> list[Record]:
         if not (records or state or revised):
             return []
@@ -139,8 +141,9 @@ class EventLog(LogReader):
             for key, value in (state or {}).items():
                 if value is not None and format_of(self.state(key)) > format_of(value):
                     raise NewerFormatError(key)
-            with self.transaction() as connection:
-                new = [record for record in revised if self._replace(connection, record)]
+            new: list[Record] = []
+            with self.transaction() as connection, self.imports.noting(connection, revised, new, state or {}):
+                new += [record for record in revised if self._replace(connection, record)]
                 new += [record for record in records if self._add(connection, record)]
                 put_state(connection, state or {})
             if new:

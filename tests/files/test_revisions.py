@@ -67,7 +67,7 @@ class Wearer:
     async def imports(self, name, rows, layout=meal_log):
         """How many entries were replaced, removed and kept."""
         done = await import_files(self.monitor, [self.write(name, layout(rows))])
-        return tuple(map(len, done.history.revision[1:]))
+        return tuple(map(len, done.history.revision[1:4]))
 
     def entries(self):
         return [entry for row in diary(self.monitor.log, 0, 4e9) for entry in row.entries]
@@ -186,4 +186,20 @@ def test_the_command_says_what_an_older_export_changed(tmp_path):
         said = run_cli("import", tmp_path / name, "--data-dir", tmp_path / "data", "--tz", "UTC").stdout
     assert "replaced by this export's rows: 1 (spaghetti at 2026-03-01 19:00)" in said
     assert "removed, since this export lacks them: 1 (apple at 2026-03-01 16:00)" in said
-    assert "import the newer one again" in said
+    assert "take this import back" in said
+
+
+@pytest.mark.parametrize("known_by", ["its days", "a row that was given up"])
+async def test_an_older_export_reverts_nothing_unless_told_to(wearer, known_by):
+    newer = [OATS, (19, "spaghetti", 80)]
+    if known_by == "its days":
+        newer.append((32, "oats", 40))
+    else:
+        await wearer.imports("diary.csv", DAY)
+    await wearer.imports("diary.csv", newer)
+    older = wearer.write("diary.csv", meal_log(DAY))
+    done = await import_files(wearer.monitor, [older])
+    assert wearer.rows() == newer
+    assert "this export is older" in " ".join(done.history.revision.sentences(Config().zone))
+    await import_files(wearer.monitor, [older], replace=True)
+    assert wearer.rows()[:3] == DAY

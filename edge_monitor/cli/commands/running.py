@@ -1,12 +1,10 @@
-"""The commands that analyse data: `run`, `demo`, `replay` and `import`."""
+"""The commands that analyse data: `run`, `demo` and `replay`."""
 
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
-from zoneinfo import ZoneInfo
 
 import typer
 
@@ -31,7 +29,6 @@ from edge_monitor.core.errors import EdgeMonitorError, InputError
 if TYPE_CHECKING:
     from edge_monitor.config import Config, MqttSettings
     from edge_monitor.core.events.base import Record
-    from edge_monitor.runtime.importing import Imported
     from edge_monitor.store.log import EventLog
 
 
@@ -162,62 +159,3 @@ def _broker_settings(settings: "Config", url: str) -> "MqttSettings":
 
 def _print_records(records: "list[Record]") -> None:
     print("\n".join(record.json for record in records), flush=True)
-
-
-@app.command("import")
-def import_files(
-    files: Files,
-    tz: ZoneOption = None,
-    meal_log: MealLog = None,
-    start: Start = None,
-    profile: Profile = None,
-    date_order: DateOrder = None,
-    unit: Unit = None,
-    person: Person = None,
-    time_column: TimeColumn = None,
-    glucose_column: GlucoseColumn = None,
-    config: ConfigOption = None,
-    data_dir: DataDirOption = None,
-) -> None:
-    """Add history from files to the wearer's log. The daemon may be running. Twice is the same as once."""
-    from edge_monitor.cli.context import settings
-    from edge_monitor.core.timestamps import time_zone
-    from edge_monitor.files.glucose_layouts import Hints
-    from edge_monitor.runtime.control import open_writer
-    from edge_monitor.runtime.importing import import_inputs
-    from edge_monitor.runtime.inputs import Options, open_inputs
-    from edge_monitor.store.log_reader import LogReader
-
-    chosen = settings(config, data_dir)
-    # The files may be from another zone, but the log's days stay in the wearer's.
-    zone = time_zone(tz) if tz else chosen.zone
-    hints = Hints(date_order, unit, person, time_column, glucose_column, chosen.models.foods)
-    inputs = open_inputs(files, zone, Options(start, profile, None, meal_log, hints))
-    with (
-        open_writer(chosen) as writer,
-        LogReader.open(chosen.data_dir) as log,
-        progress_bar("Importing", in_lines=True) as progress,
-    ):
-        added = import_inputs(inputs, chosen, log, writer.add, progress)
-    print("\n".join([*_what_was_new(added, inputs.audio_s, zone), *inputs.history.taken]))
-
-
-def _what_was_new(added: "Imported", audio_s: float, zone: ZoneInfo) -> Iterator[str]:
-    from edge_monitor.outputs import wording
-
-    history = added.history
-    if history.readings:
-        first, last = (
-            f"{datetime.fromtimestamp(end(history.ends_s), zone):%Y-%m-%d %H:%M}" for end in (min, max)
-        )
-        held = wording.counted(history.readings, "reading")
-        yield f"Glucose: {added.new_readings:,} new of {held}, from {first} to {last} ({zone.key})"
-    if history.entries:
-        yield f"Food entries: {added.new_entries:,} new of {len(history.entries):,}"
-        yield from history.revision.sentences(zone)
-    if added.new_meals:
-        yield f"Diary: {wording.counted(added.new_meals, 'more meal')}, logged or noticed"
-    if audio_s:
-        yield f"Voice: {wording.duration(added.new_audio_s)} new of {wording.duration(audio_s)}"
-    if not (added.new_readings or added.diary_changed or added.new_audio_s):
-        yield "Nothing is new: the log already holds all of it."

@@ -35,7 +35,8 @@ const SETTING_NAMES = new Map([
 /** @param {string[]} keys */
 const settingNames = (keys) => keys.map((key) => SETTING_NAMES.get(key) ?? key).join(", ");
 
-const wordField = () => field(`Type “${ERASE_WORD}” to confirm`, { ...VERBATIM, name: "word", required: true });
+const wordField = () =>
+  field(`Type “${ERASE_WORD}” to confirm`, { ...VERBATIM, name: "word", required: true });
 
 /** @param {HTMLInputElement} word */
 function checkWord(word) {
@@ -111,7 +112,10 @@ export function askToHandOver() {
     sheetForm(
       "Erase and hand over",
       handOver,
-      html("p", "This erases all your data, settings, devices and logins, and clears what your broker retains."),
+      html(
+        "p",
+        "This erases all your data, settings, devices and logins, and clears what your broker retains.",
+      ),
       html("p", "Every phone and app loses its access, this one too."),
       note("It cannot be undone. To keep your data, back it up first."),
       wordField(),

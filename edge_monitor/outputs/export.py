@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
 
+from edge_monitor.core.atomic import make_private_folder, private_opener
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.events.base import Past
 from edge_monitor.core.events.catalog import EVENT_TYPES
@@ -63,7 +64,7 @@ def export_log(
     # Files left by an earlier export would pass for part of this one.
     if out_dir.exists() and (not out_dir.is_dir() or any(out_dir.iterdir())):
         raise InputError(f"{out_dir} already exists; give --out a new or empty folder")
-    out_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
+    make_private_folder(out_dir)
 
     writers: dict[str, Callable[[Path], int]] = {}
     if "jsonl" in formats:
@@ -87,7 +88,7 @@ def export_log(
 
 def _write_json_lines(log: LogReader, selection: Selection, path: Path) -> int:
     count = 0
-    with path.open("w", encoding="utf-8") as file:
+    with open(path, "w", encoding="utf-8", opener=private_opener) as file:
         for record in log.records(selection.start_s, selection.end_s, selection.types):
             file.write(record.json + "\n")
             count += 1
@@ -136,7 +137,7 @@ def write_training_layout(
     for check, fvc_l in lung_checks(past, start_s, end_s):
         kept = kept_path(data_dir, check.time)
         if fvc_l is not None and kept.is_file():
-            out_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
+            make_private_folder(out_dir)
             shutil.copy(kept, out_dir)
             rows.append(
                 {

@@ -226,7 +226,7 @@ class Cursors:
         """The configured broker goes on where a release left it. Any other is new if it comes back."""
         released = {key: self._by_key.pop(key) for key, cursor in self.all().items() if not cursor.url}
         unnamed_seq, self._unnamed_seq = self._unnamed_seq, 0
-        if mqtt and (mqtt.address in released or unnamed_seq):
+        if mqtt and (mqtt.address in released or (unnamed_seq and not released)):
             cursor = released.pop(mqtt.address, Cursor(unnamed_seq))
             name, was_fed = cursor.wearer or wearer, cursor.sent_seq > 0
             self._by_key[_key(mqtt, name, identity)] = cursor.choosing(FAMILIES, 0)._replace(

@@ -216,3 +216,12 @@ def test_a_password_is_not_echoed_and_the_sound_inputs_are_offered(path):
     libre, microphone = load_config(path).devices
     assert (libre.password.get_secret_value(), microphone.card) == ("hunter2", CARD_NAME)
     assert "hunter2" not in screen
+
+
+def test_flags_choose_what_a_broker_gets_and_a_bare_address_gets_tls(tmp_path):
+    path = tmp_path / "config.toml"
+    chosen = ("--family", "glucose", "--family", "meal", "--history-from", "2026-03-01")
+    run_cli("init", "--yes", "--config", path, "--broker", "broker.example.org", *chosen)
+    mqtt = load_config(path).mqtt
+    assert (mqtt.url, mqtt.families) == ("mqtts://broker.example.org", ("glucose", "meal"))
+    assert mqtt.history_from.isoformat() == "2026-03-01"

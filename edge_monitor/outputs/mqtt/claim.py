@@ -7,13 +7,12 @@ from contextlib import suppress
 
 from edge_monitor.config import LONGEST_TOPIC_LEVEL
 from edge_monitor.core.errors import StorageError
+from edge_monitor.core.events.status import SourceStatus
 from edge_monitor.outputs.mqtt.connection import BrokerError, Exchange, Message
 from edge_monitor.outputs.mqtt.feed import Feed
-from edge_monitor.outputs.mqtt.topics import Topics
+from edge_monitor.outputs.mqtt.topics import ONLINE, Topics
 from edge_monitor.store.cursors import STALE, Cursor
 
-# What a replay leaves. It tells its retained status from that of a release, which claimed nothing.
-_NOBODYS = b'{"log": null}'
 RACE_OVER_S = 1
 
 
@@ -59,19 +58,24 @@ def how_to_free(name: str) -> str:
 def is_anothers(held: dict[str, bytes], topics: Topics, cursor: Cursor) -> bool:
     """`held` has the retained messages of that name."""
     if topics.claim in held:
-        return _claimant(held[topics.claim]) not in (None, _digest(cursor.identity))
-    return topics.status in held and cursor.name != topics.wearer
+        return _claimant(held[topics.claim]) != _digest(cursor.identity)
+    # A release claims nothing. Unlike a replay that has ended, it is online or has told of its devices.
+    is_used = held.get(topics.status) == ONLINE.encode() or any(map(held.get, _device_topics(topics)))
+    return is_used and cursor.name != topics.wearer
+
+
+def _device_topics(topics: Topics) -> list[str]:
+    return [topics.event(SourceStatus.TYPE), topics.state("sources")]
 
 
 def _claim(exchange: Exchange, feed: Feed, topics: Topics) -> bool:
     """The broker orders two claims that come at once, and both senders see that order."""
-    cursor, is_kept = feed.cursor, feed.log.path is not None
-    mine = claim_of(feed) if is_kept else _NOBODYS
-    with exchange.listening([topics.claim, topics.status]) as heard:
+    cursor, mine = feed.cursor, claim_of(feed)
+    with exchange.listening([topics.claim, topics.status, *_device_topics(topics)]) as heard:
         held = {message.topic: message.payload for message in heard if message.payload}
         if is_anothers(held, topics, cursor):
             return False
-        if held.get(topics.claim) == mine or (not is_kept and _claimant(held.get(topics.claim))):
+        if held.get(topics.claim) == mine or feed.log.path is None:  # a log that is not kept claims nothing
             return True
         heard.clear()
         refused = exchange.publish([Message(topics.claim, mine, retain=True)])
@@ -79,7 +83,7 @@ def _claim(exchange: Exchange, feed: Feed, topics: Topics) -> bool:
     if _claimant(first := next(claims, None)) not in (None, _digest(cursor.identity)):
         exchange.publish([Message(topics.claim, first or b"", retain=True)])
         return False
-    if is_kept and held.get(topics.claim) == _NOBODYS:
+    if held.keys() == {topics.status} and cursor.name is None and not cursor.is_replay:
         feed.update(erasures=STALE)  # a replay's readings are not this wearer's
     # An access list may allow the wearer's events and no more.
     return not refused or topics.wearer == cursor.wearer

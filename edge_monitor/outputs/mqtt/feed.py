@@ -7,7 +7,7 @@ from typing import Any, Self
 from edge_monitor.config import Config, MqttSettings, family_of
 from edge_monitor.core.events.base import Event, EventT, Extent, Record
 from edge_monitor.core.events.catalog import EVENT_TYPES, parse_event
-from edge_monitor.core.events.voice import VoiceEncoding
+from edge_monitor.core.events.voice import VoiceDay, VoiceEncoding, VoiceMinute
 from edge_monitor.outputs.mqtt.topics import Topics
 from edge_monitor.store.cursors import Cursor
 from edge_monitor.store.log import EventLog
@@ -42,6 +42,8 @@ class Feed:
             return True
         if family not in cursor.families or not is_wearers_own(record):
             return False
+        if record.type == VoiceDay.TYPE and self._sums_withheld_minutes(record):
+            return False
         if was_chosen or not cursor.history_s or seq <= cursor.history_after_seq:
             return was_chosen
         start_s, end_s = cursor.history_s
@@ -74,6 +76,11 @@ class Feed:
 
     def state(self, key: str) -> Any:
         return self.log.state(key)
+
+    def _sums_withheld_minutes(self, day: Record) -> bool:
+        """A day is closed at the next start, which may be under another wearer or broker."""
+        last = self.log.latest(VoiceMinute, day.time_s + 0.0005)
+        return last is not None and not any(self._allowed(last.TYPE, last.time, last.time + 0.0005))
 
     def _allowed(self, event_type: str, start_s: float, end_s: float) -> Iterator[Record]:
         rows = self.log.rows(event_type, start_s, end_s)

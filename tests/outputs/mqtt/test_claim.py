@@ -42,7 +42,9 @@ def test_of_logs_that_start_at_once_one_gets_the_name(broker, tmp_path):
 
 
 def test_a_release_that_claims_nothing_keeps_its_topics(broker, tmp_path):
-    broker.subscribe().publish("edge-monitor/me/status", "offline", retain=True)
+    release = broker.subscribe()
+    release.publish("edge-monitor/me/status", "offline", retain=True)
+    release.publish("edge-monitor/me/source/status", '{"source": "phone"}', retain=True)
     assert name_taken(broker.url, tmp_path / "a") != "me"
 
 

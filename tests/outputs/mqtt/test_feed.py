@@ -8,7 +8,7 @@ import pytest
 
 from edge_monitor.config import Config, broker_url
 from edge_monitor.core.clock import Clock
-from edge_monitor.core.events.voice import VoiceEncoding
+from edge_monitor.core.events.voice import VoiceDay, VoiceEncoding
 from edge_monitor.core.events.voice_check import VoiceRating
 from edge_monitor.core.timestamps import DAY_S, iso_utc
 from edge_monitor.outputs.mqtt.commands import CommandTopics
@@ -99,6 +99,14 @@ def test_what_is_restored_is_history():
         assert owed(feed) == before + after
         feed = Feed.configured(configured(UNREACHED, history_from=date_of(1)), log)
         assert owed(feed) == before + restored[1:] + after
+
+
+def test_an_earlier_day_that_is_closed_later_stays_here(tmp_path):
+    with EventLog.open(shutil.copytree(FIXTURE, tmp_path / "data")) as log:
+        feed = Feed.configured(configured("mqtt://127.0.0.1:1"), log)
+        last = log.latest(VoiceDay)
+        assert log.append([last.model_copy(update={"time": last.time + 1, "final": True})])
+        assert owed(feed) == []
 
 
 def test_only_a_replay_sends_encodings_that_may_be_a_strangers(broker):

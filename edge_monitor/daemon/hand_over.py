@@ -11,6 +11,7 @@ from edge_monitor.config.file import ConfigFile, Tables
 from edge_monitor.core.atomic import sync, write_private
 from edge_monitor.core.commands import EraseCommand
 from edge_monitor.core.errors import InputError
+from edge_monitor.meals import undo_keys
 from edge_monitor.outputs.mqtt.connection import BrokerError, check_broker
 from edge_monitor.outputs.mqtt.withdrawal import withdraw_everything
 from edge_monitor.runtime.control import HANDING_OVER_NAME
@@ -72,6 +73,7 @@ def finish(file: ConfigFile, pulse: log_file.Pulse = log_file.no_pulse) -> list[
     with log_file.lock_folder(folder):
         for name in (log_file.BACKUP_NAME, log_file.LOG_NAME):
             log_file.remove(folder / name)
+        (folder / undo_keys.FILE_NAME).unlink(missing_ok=True)
         sync(folder)
         _mark(config).unlink()
     sync(folder)

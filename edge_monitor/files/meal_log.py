@@ -174,17 +174,17 @@ def _merit(headings: list[str]) -> int:
 
 
 def _columns(name_column: str | None, headings: list[str]) -> dict[str, int] | None:
-    times, logged_at = time_columns(headings), find(headings, _LOGGED_AT)
-    if not times and logged_at is None:
+    logged_at = find(headings, _LOGGED_AT)
+    if not (when := next(iter(time_columns(headings)), () if logged_at is None else (logged_at,))):
         return None
     columns = food_columns(headings)._asdict() | portion_columns(headings)
-    columns |= dict(zip(("time", "date"), reversed(times[0] if times else (logged_at,)), strict=False))
+    columns |= dict(zip(("time", "date"), reversed(when), strict=False))
     if name_column and (named := find(headings, keyword(name_column))) is not None:
         columns["name"] = named
     flags = {"zone": ZONE, "deleted": DELETED, "valid": VALID, "planned": _PLANNED, "eaten": _EATEN}
     plain = ["" if "%" in heading else heading for heading in headings]
     columns |= {name: find(plain, pattern) for name, pattern in flags.items()}
-    if re.fullmatch(IN_UTC, keyword(headings[columns["time"]])):
+    if re.fullmatch(IN_UTC, keyword(headings[when[-1]])):
         columns |= {"in_utc": columns["time"], "zone": None}
     return {name: column for name, column in columns.items() if column is not None}
 

@@ -151,7 +151,8 @@ def _disturbances(meal: Meal, meals: Diary) -> list[str]:
     """From the diary as it is now, since a neighbour may have been logged after the estimate."""
     estimate = meal.current_estimate
     found: list[str] = [each for each in (estimate.caveats if estimate else ()) if each in _SENSOR_CAVEATS]
-    others = [m for m in meals.between(meal.start_s - TAIL_S, meal.start_s + RISE_S) if not m.rejected]
+    near = meals.between(meal.start_s - TAIL_S, meal.start_s + RISE_S)
+    others = [other for other in near if not (other.rejected or other.between_s)]
     if any(meal.start_s - TAIL_S < other.start_s < meal.start_s for other in others):
         found.append("previous_meal")
     # A second rise that a logging wearer did not log is usually the same meal's.

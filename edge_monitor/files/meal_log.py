@@ -64,6 +64,7 @@ _NOT_EATEN = f"{DELETED}|plan(?:ned)?|scheduled|skipped|noteaten|uneaten|draft|g
 _PLANNED = "(?:is)?(?:planned|scheduled|skipped|draft|geplant)"
 _EATEN = "(?:is|was)?(?:eaten|consumed|gegessen)"
 _LOGGED_AT = "(?:date|time)?logged(?:at|on|time|date)?|log(?:date)?time|logdate|when"
+_DAY_NUMBER = re.compile(r"\d{5}")  # as a spreadsheet counts days
 _MIDNIGHT = re.compile(r"[T ]0?0:00(?::00)?$")
 
 
@@ -138,7 +139,7 @@ def _dated_foods(
     for row in rows:
         try:
             food, when, part = food_of(row.check_length()), _when(row), None
-            if has_only_dates or (not parse_moment(when) and _is_a_date(row, food)):
+            if has_only_dates or _is_a_date(row, food):
                 part = _part_of_day([*_labels(row, kinds), keyword(row.text("name"))])
                 when = f"{_MIDNIGHT.sub('', when)} {part.listed_at}:00"
             if not times.add(when, row.line, row.text("zone")):
@@ -205,7 +206,9 @@ def _why_no_meal(row: Row, labels: list[str]) -> str | None:
 def _is_a_date(row: Row, food: Food) -> bool:
     """And no time that could not be read. A day's totals have no name, and are no meal."""
     has_no_clock = "date" not in row.cells or is_blank(row.text("time"))
-    return has_no_clock and bool(food.name or "date" in row.cells)
+    when = _when(row)
+    is_bare = bool(_DAY_NUMBER.fullmatch(when)) or not parse_moment(when)
+    return has_no_clock and is_bare and bool(food.name or "date" in row.cells)
 
 
 def _part_of_day(labels: list[str]) -> _Part:

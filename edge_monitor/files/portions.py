@@ -111,11 +111,16 @@ def _in_grams(row: Row, column: str) -> float | None:
 
 def _unit(row: Row, column: str) -> str:
     """Of a bare number: from its heading, or the column of units."""
-    heading = keyword(row.headings.get(column, ""))
-    if named := re.fullmatch(f"(?:{_AMOUNT}|{_WEIGHT}|{_SIZE})?(?:in)?({_UNIT})", heading):
-        return named[1]
+    if named := _in_heading(row, column):
+        return named
     is_its = column == ("size" if "size" in row.cells and "amount" not in row.cells else "amount")
     return keyword(row.text("amount_unit")) if is_its else ""
+
+
+def _in_heading(row: Row, column: str) -> str | None:
+    heading = keyword(row.headings.get(column, ""))
+    named = re.fullmatch(f"(?:{_AMOUNT}|{_WEIGHT}|{_SIZE})?(?:in)?({_UNIT})", heading)
+    return named[1] if named else None
 
 
 def _amount_in_words(row: Row, share: float) -> str:
@@ -123,6 +128,8 @@ def _amount_in_words(row: Row, share: float) -> str:
         return f"{round(weight_g * share, 1):g} g"
     column = "size" if is_blank(row.text("amount")) else "amount"
     text = "" if is_blank(row.text(column)) else row.text(column)
+    if text and not text[0].isdigit() and _in_heading(row, column):
+        raise row.error(f"{shown(row.headings[column])} is {shown(text)}, which is not an amount")
     if _BARE_NUMBER.fullmatch(text):
         if re.fullmatch(_WEIGHT, keyword(row.headings[column])):
             raise row.error(f"the weight {shown(text)} has no unit; head its column as in 'Weight (g)'")

@@ -31,7 +31,7 @@ from edge_monitor.meals.undo_keys import UndoKeys
 from edge_monitor.meals.words import WordReader
 from edge_monitor.runtime.status_board import part_status
 from edge_monitor.sources.nightscout import juggluco
-from edge_monitor.store.deleted_words import purge_deleted_words, purge_once
+from edge_monitor.store.deleted_words import purge_deleted_words, purge_if_due, store_deletion
 from edge_monitor.store.log import EventLog
 
 BATCH_READINGS, BATCH_ENTRIES = 500, 50
@@ -82,6 +82,10 @@ class GlucoseSignal:
                 refusal = error
         for first in range(0, len(readings), BATCH_READINGS):
             yield self.add_readings(readings[first : first + BATCH_READINGS])
+        if batch.is_history:
+            with self._lock:
+                if purge_if_due(self._log):
+                    self.forget()
         if refusal:
             raise refusal
 
@@ -201,7 +205,7 @@ class GlucoseSignal:
     def purge_deleted_words(self) -> None:
         """After a restore, which may have brought some."""
         with self.paused():
-            purge_deleted_words(self._log, [], {})
+            purge_deleted_words(self._log)
 
     def forget(self) -> None:
         """Resume from the log at the next call."""
@@ -229,7 +233,7 @@ class GlucoseSignal:
 
     def _store(self, events: list[Event]) -> list[Event]:
         if self._analyser.has_deleted():
-            purge_deleted_words(self._log, events, self._analyser.changed_state())
+            store_deletion(self._log, events, self._analyser.changed_state())
             self._analyser.reload_readings()
         else:
             self._log.append(events, self._analyser.changed_state())
@@ -262,7 +266,7 @@ class GlucoseSignal:
 
     @cached_property
     def _analyser(self) -> GlucoseAnalyser:
-        purge_once(self._log)
+        purge_if_due(self._log)
         return GlucoseAnalyser(self._config.meals, self._models, self._log, self._undo_keys)
 
     @cached_property

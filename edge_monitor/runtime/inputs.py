@@ -21,7 +21,7 @@ from edge_monitor.files.food import MEAL_LOG
 from edge_monitor.files.glucose import read_export
 from edge_monitor.files.glucose_layouts import Hints
 from edge_monitor.files.glucose_series import GlucoseFile
-from edge_monitor.files.meal_log import read_meal_log
+from edge_monitor.files.meal_log import is_meal_log, read_meal_log
 from edge_monitor.files.own_export import OwnExport
 from edge_monitor.files.revisions import Export, Revision, exports_in, revise
 from edge_monitor.findings.diary import ever_sent, sent_entries
@@ -72,9 +72,14 @@ class History:
     def add_export(self, path: Path, zone: ZoneInfo, hints: Hints) -> None:
         if self.own.add(path):
             return
-        found = read_export(path, zone, hints)
-        self.has_insulin |= found.has_insulin
-        if not len(found) and len(found.taken) == 1 and found.meals and found.meals[0].origin == MEAL_LOG:
+        try:
+            found: GlucoseFile | None = read_export(path, zone, hints)
+        except InputError:
+            if hints.glucose_column or not is_meal_log(path):
+                raise
+            found = None
+        self.has_insulin |= found is not None and found.has_insulin
+        if found is None or _is_a_meal_log(found, path):
             # So that a log gives the same entries however it is named.
             self.add_meal_log(path, zone, hints)
             return
@@ -90,7 +95,7 @@ class History:
             return
         meals, skipped, ignored = read_meal_log(path, zone, hints.date_order, hints.person)
         if times_only:
-            times_s = dict.fromkeys(map(_time, meals))
+            times_s = dict.fromkeys(meal.time_s for meal in meals if not meal.between_s)
             meals, ignored = [FoodEntry("meal-times", f"{time_s:.0f}", time_s) for time_s in times_s], []
         self.exports += exports_in(path.name, zone, meals, [], skipped)
         self._leave_out(path, skipped, ignored)
@@ -146,6 +151,11 @@ class History:
             device = senders.device(readings.source, readings.times_s, readings.mg_dl)
             streams.append(map(partial(_sent_by, device), readings))
         return heapq.merge(*streams, key=_time)
+
+
+def _is_a_meal_log(found: GlucoseFile, path: Path) -> bool:
+    is_only_food = not len(found) and {meal.origin for meal in found.meals} == {MEAL_LOG}
+    return is_only_food and (len(found.taken) == 1 or is_meal_log(path))
 
 
 def _sent_by(device: str, reading: Reading) -> Reading:

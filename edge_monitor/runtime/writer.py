@@ -114,7 +114,9 @@ class Writer:
     def restore(self) -> int:
         """Add the backup that `archive.unpacked` has laid out, and return the number of new events."""
         try:
-            return add_unpacked(self.log, self.glucose, self.dated_state)
+            added = add_unpacked(self.log, self.glucose, self.dated_state)
+            self.glucose.purge_deleted_words()
+            return added
         finally:
             with self._paused():  # only afterwards, so that live data need not wait for a long restore
                 pass

@@ -2,12 +2,15 @@
 
 Earlier notes keep a digest in their place. Estimates lose the words from their steps and atoms, and are
 withdrawn if nothing is left of their meal. What-ifs of the same words go.
+
+What an import removed keeps its words while that import can be taken back.
 """
 
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from operator import itemgetter
 from typing import Any
 
 from pydantic import ValidationError
@@ -16,28 +19,46 @@ from edge_monitor.core.events.base import Event, EventT, Record, to_record
 from edge_monitor.core.events.meals import Entry, MealEstimate, MealNote, MealWhatIf
 from edge_monitor.core.samples import is_digest
 from edge_monitor.core.timestamps import DAY_S
-from edge_monitor.meals.draft import key_of, route_of
+from edge_monitor.meals.draft import Route, key_of, route_of
 from edge_monitor.meals.grams import name_of, wordless
 from edge_monitor.meals.old_notes import upgraded
 from edge_monitor.meals.personal import UNNAMED
+from edge_monitor.store import last_import
+from edge_monitor.store.last_import import Noted
 from edge_monitor.store.log import OWN_STATE, EventLog
 
 PURGED_KEY = f"{OWN_STATE}deleted_words_purged"
 """Set once the entries that were deleted under a release have lost their words too."""
+WAITING_KEY = f"{OWN_STATE}deleted_words_waiting"
+"""The ids of the imports whose removed entries still have theirs."""
 DELETED_STEP = "A deleted entry"
 _OWN_STEP = re.compile("A typical meal|Your (?:glucose|earlier meals|own grams)|The rest$|No food$")
 
 
-def purge_once(log: EventLog) -> None:
-    if not log.state(PURGED_KEY) and log.extent(MealNote):
-        purge_deleted_words(log, [], {})
+def purge_if_due(log: EventLog) -> bool:
+    """What a release left, and what was removed by an import that can no longer be taken back."""
+    waiting = set(log.state(WAITING_KEY) or ())
+    is_due = bool(waiting and waiting - {each.id for each in last_import.noted(log).values()})
+    if is_due := is_due or bool(log.from_release and not log.state(PURGED_KEY) and log.extent(MealNote)):
+        purge_deleted_words(log)
+    return is_due
 
 
-def purge_deleted_words(log: EventLog, events: Sequence[Event], state: Mapping[str, Any]) -> None:
-    """Store the events of a deletion, together with its purge or not at all."""
+def store_deletion(log: EventLog, events: Sequence[Event], state: Mapping[str, Any]) -> None:
+    if current := log.imports.current:
+        log.append(events, {**state, WAITING_KEY: sorted({*(log.state(WAITING_KEY) or ()), current.id})})
+    else:
+        purge_deleted_words(log, events, state)
+
+
+def purge_deleted_words(
+    log: EventLog, events: Sequence[Event] = (), state: Mapping[str, Any] | None = None
+) -> None:
+    """The events and the state are stored together with the purge, or not at all."""
     stored = list(_stored(log, MealNote))
     new = [event for event in events if isinstance(event, MealNote)]
-    gone = _Gone(notes := [*(note for _, _, note in stored), *new])
+    imports = [each for each in last_import.noted(log).values() if each.id in (log.state(WAITING_KEY) or ())]
+    gone = _Gone(notes := [*(note for _, _, note in stored), *new], _removed_by(imports, stored, new))
     overwritten = {
         seq: _in_place(record, clean)
         for seq, record, note in stored
@@ -60,20 +81,39 @@ def purge_deleted_words(log: EventLog, events: Sequence[Event], state: Mapping[s
             if revised != estimate:
                 overwritten[seq] = _in_place(record, revised)
         removed = [seq for seq, _, tried in _stored(log, MealWhatIf) if gone.is_like(tried.name)]
-    state = {**state, PURGED_KEY: True}
-    if removed or overwritten:
-        log.purge(removed, overwritten, state, [to_record(event, log.wearer) for event in events])
-    else:
-        log.append(events, state)
+    own = {PURGED_KEY: log.from_release or None, WAITING_KEY: [each.id for each in imports] or None}
+    log.purge(
+        removed, overwritten, {**(state or {}), **own}, [to_record(each, log.wearer) for each in events]
+    )
+
+
+def _removed_by(
+    imports: Sequence[Noted], stored: Sequence[tuple[int, Record, MealNote]], new: Sequence[MealNote]
+) -> set[Route]:
+    """An undo would bring these back. Not those that only moved to another meal, and were deleted there."""
+    removed: set[Route] = set()
+    held: dict[str, set[Route]] = {}
+    written = [
+        (any(each.has(seq) for each in imports), note) for seq, _, note in sorted(stored, key=itemgetter(0))
+    ]
+    for is_imported, note in [*written, *((False, note) for note in new)] if imports else ():
+        before = held.get(note.meal_id, set())
+        now = held[note.meal_id] = {key_of(entry) for entry in _counted(note)}
+        if is_imported:
+            removed |= before - now
+        else:
+            removed -= before
+    return removed
 
 
 class _Gone:
     """An entry is gone if the newest notes count it nowhere. `out_of_note` gathers the words."""
 
-    def __init__(self, notes: Sequence[MealNote]) -> None:
+    def __init__(self, notes: Sequence[MealNote], spared: set[Route]) -> None:
         self.newest = {note.meal_id: note for note in notes}
         counted = (entry for note in self.newest.values() for entry in _counted(note))
         self._routes = {route_of(sent) for entry in counted for sent in entry.sent}
+        self._routes |= spared
         self._standing = {note.name for note in self.newest.values() if not note.deleted}
         self.names = defaultdict[str, set[str]](set)
         """The deleted words that each meal has had."""

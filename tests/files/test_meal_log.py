@@ -88,6 +88,7 @@ def test_each_row_has_its_zone(write):
         "Date,Meal,Carbohydrates (g)\n2026-03-14,Breakfast,55\n2026-03-14,Snacks,20\n",
         "Date,Name,Type,Deleted\n03/14/2026,Oats,Breakfast,0\n03/14/2026,Pear,Snacks,0\n03/14/2026,Run,Exercise,0\n",
         "Day,Time,Group,Food Name\n2026-03-14,,Breakfast,Oats\n2026-03-14,,Uncategorized,Pear\n",
+        "Date,Time,Meal,Food\n46095,,Breakfast,Oats\n46095,,Snack,Pear\n",
         "Date,Meal,Food\n2026-03-14 00:00:00,Breakfast,Oats\n2026-03-14 00:00:00,Snack,Pear\n",
     ],
 )

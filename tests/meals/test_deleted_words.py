@@ -94,7 +94,7 @@ def test_a_deleted_meals_estimate_is_not_retained(log, signal):
     assert log.latest(MealEstimate, is_retained=True).meal_time == at(3)
 
 
-def test_what_was_deleted_under_a_release_goes_at_the_first_start(log):
+def test_what_was_deleted_under_a_release_goes_too(log):
     sent = {"origin": "phone", "id": "1", "time": at(3), "name": "vodka"}
     meal = {"meal_id": "20260301-0300", "meal_time": at(3), "portions": []}
     verdict = {"name": "tequila", "overruled_names": ["vodka"]}
@@ -102,7 +102,8 @@ def test_what_was_deleted_under_a_release_goes_at_the_first_start(log):
     told = MealNote(time=at(3), action="correct", name="tequila", entries=[entry], verdict=verdict, **meal)
     gone = {"action": "reject", "deleted": True, "entries": [entry | {"deleted": True}], "verdict": None}
     log.append([told, MealNote(time=at(4), **gone, **meal)])
+    assert holds(log, "tequila")
     signal = pipeline(log, SetClock())
-    signal.prepare()
+    signal.purge_deleted_words()
     assert not holds(log, "vodka", "tequila")
     assert signal.put_entries([FoodEntry("phone", "1", at(3), "vodka")]) == []

@@ -242,3 +242,21 @@ def test_the_command_takes_back_through_a_daemon(tmp_path):
         daemon.stop()
     assert "nothing to take back" in run_cli(*undo, expect=2).stderr
     assert [event["mg_dl"] for event in stored(daemon.data_dir)] == [123]
+
+
+def test_a_removed_rows_words_stay_only_while_its_import_can_be_taken_back(wearer):
+    def log_of(*names):
+        hours = {"oats": 8, "vodka": 10, "soup": 13, "rice": 19}
+        return "time,name\n" + "".join(f"2025-03-14 {hours[name]}:00,{name}\n" for name in names)
+
+    wearer.imports(log_of("oats", "vodka", "soup", "rice"))
+    wearer.says(0, name="tea")
+    before = wearer.meals()
+    wearer.imports(log_of("oats", "soup", "rice"))
+    wearer.says(5, name="gin")
+    wearer.says(5, action="delete")
+    wearer.undo()
+    assert wearer.meals() == before
+    wearer.imports(log_of("oats", "soup", "rice"))
+    wearer.imports("Date,Meal,Carbohydrates (g)\n2025-03-20,Breakfast,55\n", "b.csv")
+    assert "vodka" not in str(wearer.events())

@@ -352,3 +352,12 @@ async def test_what_another_phone_did_is_said_and_can_be_mended(page, visit):
     await route.continue_()
     await tap(page, "Show")
     await expect(page.get_by_role("dialog")).to_have_text(re.compile("4 cookies.*has been deleted"))
+
+
+async def test_a_meal_with_no_time_says_so_and_has_no_mark(page, visit):
+    now_s = time.time()
+    web = await visit(events=readings(now_s - 4 * HOUR_S, 48))
+    oats = FoodEntry("diary", "1", now_s - 60, "Oats", 55, between_s=(now_s - HOUR_S, now_s + HOUR_S))
+    await web.monitor.add(Batch(entries=[oats]))
+    await expect(page.get_by_role("article")).to_have_text(re.compile("No time Oats.*Give it a time.*55 g"))
+    await expect(page.locator(".meal-mark")).to_have_count(0)

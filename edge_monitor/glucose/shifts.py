@@ -40,8 +40,8 @@ class Shift:
     def sentence(self) -> str:
         ways = (f"{abs(s) / HOUR_S:g} h {'later' if s > 0 else 'earlier'}" for s in self.by_s if s)
         return (
-            f"the log already has these readings {' or '.join(dict.fromkeys(ways))}, as from another time "
-            "zone, so the file's times were moved to match"
+            f"The log already has these readings {' or '.join(dict.fromkeys(ways))}, as from another time "
+            "zone, so the file's times were moved to match."
         )
 
 

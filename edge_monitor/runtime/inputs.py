@@ -26,6 +26,7 @@ from edge_monitor.files.own_export import OwnExport
 from edge_monitor.files.revisions import Export, Revision, exports_in, revise
 from edge_monitor.findings.diary import ever_sent, sent_entries
 from edge_monitor.glucose.senders import FileSenders
+from edge_monitor.glucose.shifts import Shift, find_shift
 from edge_monitor.runtime.glucose_signal import BATCH_ENTRIES
 from edge_monitor.runtime.own_history import entries_lacking, entries_of, readings_lacking
 from edge_monitor.runtime.recordings import Recording, open_recordings
@@ -68,6 +69,8 @@ class History:
     """Which rows and columns were not."""
     revision: Revision = field(default_factory=lambda: Revision([], [], [], [], []))
     """What the food changes in the log, once `batches` has begun."""
+    _exports_of: list[range] = field(default_factory=list)
+    """For each of `files`, the places of its food in `exports`."""
 
     def add_export(self, path: Path, zone: ZoneInfo, hints: Hints) -> None:
         if self.own.add(path):
@@ -87,7 +90,9 @@ class History:
         self.sensor_starts_s += found.sensor_starts_s
         self.taken += found.taken
         ends_s = found.readings.times_s[[0, -1]].tolist() if len(found) else []
+        first = len(self.exports)
         self.exports += exports_in(path.name, zone, found.meals, ends_s, found.skipped)
+        self._exports_of += [range(first, len(self.exports))] if len(found) else []
         self._leave_out(path, found.skipped, found.ignored)
 
     def add_meal_log(self, path: Path, zone: ZoneInfo, hints: Hints, *, times_only: bool = False) -> None:
@@ -124,6 +129,7 @@ class History:
     def batches(self, past: Past, most_readings: int) -> Iterator[tuple[float, Batch]]:
         """In time order, each with its time. An entry comes at its own, as a wearer would tell it."""
         batch = partial(Batch, is_history=True)
+        self._match_zones(past)
         self.revision = revise(
             self.exports,
             lambda origin: sent_entries(past, origin, 0, math.inf),
@@ -143,6 +149,27 @@ class History:
             while some := list(islice(run, most_readings if food_s is None else BATCH_ENTRIES)):
                 yield some[-1].time_s, batch(readings=some) if food_s is None else batch(entries=some)
 
+    def _match_zones(self, past: Past) -> None:
+        """Move each file that the log holds at other times, with its food and its sensors' starts."""
+        for file, places in zip(self.files, self._exports_of, strict=True):
+            old = file.readings
+            if not (shift := find_shift(past, old.times_s, old.mg_dl)):
+                continue
+            self.taken.append(shift.sentence)
+            times_s = shift.moved(old.times_s)
+            order = times_s.argsort(kind="stable")
+            columns = {name: getattr(old, name)[order] for name in ("mg_dl", "bounds", "sensor_indexes")}
+            file.readings = replace(old, times_s=times_s[order], **columns)
+            self.sensor_starts_s = [
+                shift.moved(time_s) if time_s in file.sensor_starts_s else time_s
+                for time_s in self.sensor_starts_s
+            ]
+            for place in places:
+                export = self.exports[place]
+                rows = sorted((_moved(row, shift) for row in export.rows), key=_time)
+                start_s, end_s = shift.moved(export.start_s), shift.moved(export.end_s)
+                self.exports[place] = export._replace(rows=rows, start_s=start_s, end_s=end_s)
+
     def readings_for(self, past: Past) -> Iterator[Reading]:
         """Each with a sender that tells its file's sensor from others in the log."""
         senders = FileSenders(past)
@@ -156,6 +183,11 @@ class History:
 def _is_a_meal_log(found: GlucoseFile, path: Path) -> bool:
     is_only_food = not len(found) and {meal.origin for meal in found.meals} == {MEAL_LOG}
     return is_only_food and (len(found.taken) == 1 or is_meal_log(path))
+
+
+def _moved(entry: FoodEntry, shift: Shift) -> FoodEntry:
+    between_s = entry.between_s and (shift.moved(entry.between_s[0]), shift.moved(entry.between_s[1]))
+    return replace(entry, time_s=shift.moved(entry.time_s), between_s=between_s)
 
 
 def _sent_by(device: str, reading: Reading) -> Reading:

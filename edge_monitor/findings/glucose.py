@@ -1,7 +1,7 @@
 """Glucose figures as the international consensus on time in range defines them (Battelino et al. 2019)."""
 
 from array import array
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from itertools import compress, groupby
 
@@ -43,6 +43,8 @@ class CgmTrace:
     """The sensor's usual spacing around each reading. As weights, they keep a faster sensor from ruling."""
     off_scale: int = 0
     sources: tuple[str, ...] = ()
+    unused: int = 0
+    """How many other readings its time has."""
 
     @classmethod
     def of(
@@ -73,13 +75,16 @@ class CgmTrace:
 
 def read_trace(past: Past, period: Period) -> CgmTrace:
     times_s, mg_dl, off_scale, sources = array("d"), array("d"), 0, set()
+    unused = 0
     for reading in past.read(GlucoseReading, period.start_s, period.end_s):
+        unused += not reading.primary
         if reading.primary and (not times_s or reading.time > times_s[-1]):
             times_s.append(reading.time)
             mg_dl.append(reading.mg_dl)
             off_scale += reading.bound is not None
             sources.add(reading.source)
-    return CgmTrace.of(np.array(times_s), np.array(mg_dl), off_scale, tuple(sorted(sources)))
+    trace = CgmTrace.of(np.array(times_s), np.array(mg_dl), off_scale, tuple(sorted(sources)))
+    return replace(trace, unused=unused)
 
 
 def _steps_s(times_s: Floats) -> Floats:

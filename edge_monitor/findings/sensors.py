@@ -40,11 +40,11 @@ def overlaps(past: Past, start_s: float, end_s: float) -> list[Overlap]:
     beside_s = [
         time_s
         for one, other in pairwise(readings)
-        if not (one.primary and other.primary) and other.time - one.time <= NEXT_READING_S
+        if one.sensor != other.sensor and other.time - one.time <= NEXT_READING_S
         for time_s in (one.time, other.time)
     ]
     found = (_overlap(past, run_s[0], run_s[-1] + 1) for run_s in runs(beside_s, beside_s, _PAUSE_S))
-    return [overlap for overlap in found if len(overlap.sensors) > 1]
+    return [overlap for overlap in found if overlap.unused]
 
 
 def _overlap(past: Past, start_s: float, end_s: float) -> Overlap:

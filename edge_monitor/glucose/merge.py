@@ -188,7 +188,7 @@ class ReadingMerger:
                 primary = not reading.stray and self._follows(reading, route, label, last)
                 if last and not (primary or reading.stray) and self._takes_over(reading, sensor, last):
                     primary = True
-                    if reading.time - last.time <= SAME_MOMENT_S:
+                    if reading.time - last.time <= ROUTE_SKEW_S:
                         self._revise(last, primary=False)
                 if (route, sensor, primary) != (reading.route, reading.sensor, reading.primary):
                     via = None if sensor == route else route

@@ -20,7 +20,8 @@ SAME_VALUE_MG_DL = 1.0
 MOST_CURVES = 3
 
 _NAMED = "s-"
-_USUAL_STEP_S, _CROWDED_S, _JITTER_S = 5 * MINUTE_S, 4 * MINUTE_S, 15
+_USUAL_STEP_S, _JITTER_S = 5 * MINUTE_S, 15
+_CROWDED_S = _USUAL_STEP_S - _JITTER_S
 
 
 def route_of(reading: Reading) -> str:

@@ -116,12 +116,11 @@ class Sensors:
         equal = [each for each in others if is_equal(reading, each) and _apart_s(reading, each) <= skew_s]
         other = min(equal or others, key=lambda each: _apart_s(reading, each))
         apart_s = _apart_s(reading, other)
-        # A smoothed copy has a reading for each of the original's, which tells it from a slower sensor.
-        is_paired = skew_s == ROUTE_SKEW_S and min(len(own), len(others)) >= max(
-            2, len(own) - 1, len(others) - 1
-        )
-        if not equal and is_paired and any(is_smoothed(reading, other, each) for each in (own, others)):
-            equal = [other]
+        if not equal and skew_s == ROUTE_SKEW_S and apart_s <= SAME_MOMENT_S:
+            # A smoothed copy has a reading for each of the original's, until a join drops them.
+            is_paired = min(len(own), len(others)) >= max(2, len(own) - 1, len(others) - 1)
+            if is_paired or self.label(reading.route, reading.time) == self.label(other.route, reading.time):
+                equal = [other] * any(is_smoothed(reading, other, each) for each in (own, others))
         if abs(other.mg_dl - reading.mg_dl) > 10 + 3 * (apart_s + ROUTE_SKEW_S) / MINUTE_S:
             return self._part(pair, reading.time)
         if apart_s > ROUTE_SKEW_S:

@@ -141,6 +141,15 @@ class GlucoseAnalyser:
         """The caller has revised some in the log."""
         self._window.reload()
 
+    def estimate_again(self, start_s: float, end_s: float) -> list[MealEstimate]:
+        """The log's curve is another sensor's in that span."""
+        window, estimates = self._window, []
+        first_s = start_s - RESPONSE_REACH_S
+        for meal in list(window.diary_from(first_s).between(first_s, end_s)):
+            window.move_to(min(meal.start_s, window.newest_s))
+            estimates += self._estimates.revise(meal, edited=True)
+        return estimates
+
     def changed_state(self) -> dict[str, Any]:
         """What to store with the events, since the last call."""
         return self._personal.changed_state() | self._editor.changed_state()

@@ -1,5 +1,6 @@
 """The signal of glucose and meals: readings, food entries and meal commands in, logged events out."""
 
+import json
 import logging
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -16,10 +17,11 @@ from edge_monitor.core.commands import Command, InsulinCommand, MealCommand, Sen
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.events.base import Event
 from edge_monitor.core.events.glucose import GlucoseReading
+from edge_monitor.core.events.meals import MealEstimate, MealNote, MealOnset
 from edge_monitor.core.events.status import SourceStatus
 from edge_monitor.core.samples import FoodEntry, Reading
 from edge_monitor.core.stored import Stored
-from edge_monitor.core.timestamps import HOUR_S, iso_utc
+from edge_monitor.core.timestamps import DAY_S, HOUR_S, iso_utc
 from edge_monitor.findings.sensors import overlaps
 from edge_monitor.foods.reader import FoodReader
 from edge_monitor.glucose import now, sensors
@@ -27,6 +29,7 @@ from edge_monitor.glucose.merge import Merged, ReadingMerger
 from edge_monitor.meals import edits, personal
 from edge_monitor.meals.analyser import GlucoseAnalyser
 from edge_monitor.meals.models import MealModels
+from edge_monitor.meals.onset import MIN_RISE_MG_DL
 from edge_monitor.meals.undo_keys import UndoKeys
 from edge_monitor.meals.words import WordReader
 from edge_monitor.runtime.status_board import part_status
@@ -165,7 +168,31 @@ class GlucoseSignal:
                 choices.append((start_s, end_s + goes_on * reach_s, command.sensor))
             self._log.append([], sensors.CHOICES.change({"choices": choices}))
             self._merger.choices = choices
-            return self._analyse(self._merger.relabel([(start_s, end_s)]))
+            merged = self._merger.relabel([(start_s, end_s)])
+            events = self._analyse(merged)
+            changed_s = [each.time for each in (*merged.revised, *merged.promoted)]
+            start_s, end_s = min([start_s, *changed_s]), max([end_s, *changed_s])
+            events += self._store([*self._analyser.estimate_again(start_s, end_s)])
+            self._remove_unseen_rises(start_s, end_s)
+            return events
+
+    def _remove_unseen_rises(self, start_s: float, end_s: float) -> None:
+        """Meals known only by a rise that the chosen sensor lacks. Choosing back finds them again."""
+        log, span_s = self._log, (start_s - DAY_S, end_s + DAY_S)
+        last = {each.meal_id: each for each in log.read(MealEstimate, *span_s)}
+        told = {each.meal_id for each in log.read(MealNote, start_s - DAY_S)}
+        unseen = {
+            onset.meal_id
+            for onset in log.read(MealOnset, start_s, end_s)
+            if onset.meal_id not in told
+            and (estimate := last.get(onset.meal_id))
+            and estimate.rise_mg_dl is not None
+            and estimate.rise_mg_dl < MIN_RISE_MG_DL
+        }
+        if unseen:
+            rows = (row for kind in (MealOnset, MealEstimate) for row in log.rows(kind.TYPE, *span_s))
+            log.purge([seq for _, seq, each in rows if each and json.loads(each.json)["meal_id"] in unseen])
+            self.forget()
 
     def start_sensors(self, starts_s: Iterable[float]) -> list[Event]:
         """The starts are stored last, so that after a crash the sender's retry does all the rest again."""

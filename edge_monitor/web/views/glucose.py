@@ -20,6 +20,7 @@ from edge_monitor.findings.glucose import (
 )
 from edge_monitor.findings.meals import meal_days, mean_rise_mg_dl
 from edge_monitor.findings.period import WEEK_DAYS, Period, last_day_before
+from edge_monitor.findings.sensors import overlaps
 from edge_monitor.findings.voice import voice_days
 from edge_monitor.glucose.now import current_reading
 from edge_monitor.meals.response import BASELINE_S, FINAL_S
@@ -52,6 +53,7 @@ def glucose_view(config: Config, past: Past, day: Period, now_s: float) -> View:
         "joined": trace.joined().tolist(),
         "metrics": glucose_metrics(trace, day),
         "range": time_in_target(trace, day, config.target_mg_dl),
+        "overlaps": overlaps(past, day.start_s, day.end_s) if around.unused else [],
         "latest": current_glucose(past),
         "meals": [meal_view(row, around) for row in rows],
     }

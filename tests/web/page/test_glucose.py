@@ -4,7 +4,9 @@ import time
 import pytest
 from playwright.async_api import expect
 
+from edge_monitor.core.batch import Batch
 from edge_monitor.core.events.glucose import GlucoseReading
+from edge_monitor.core.samples import Reading
 from edge_monitor.core.timestamps import DAY_S, HOUR_S
 from tests.web.site import noticed_meal, readings
 
@@ -95,3 +97,16 @@ async def test_earlier_days_open_and_a_report_is_saved(page, visit):
     await expect(page.get_by_role("img", name="from 200 to 200")).to_be_visible()
     await page.get_by_role("link", name="Day before").tap()
     await expect(page.get_by_text("Nothing was recorded on this day.")).to_be_visible()
+
+
+async def test_the_wearer_chooses_between_two_sensors_and_back(page, visit):
+    web, now_s = await visit(), time.time()
+    both = [
+        Reading(now_s - 300 * back - late_s, mg_dl + back % 7, source)
+        for source, late_s, mg_dl in (("dexcom", 100, 100), ("libreview", 0, 150))
+        for back in range(48)
+    ]
+    await web.monitor.add(Batch(readings=both))
+    for number, mg_dl in ((2, 150), (1, 100)):
+        await tap(page, f"Use sensor {number}")
+        await expect(page.locator(".latest")).to_contain_text(f"{mg_dl} mg/dL")

@@ -15,6 +15,7 @@ import { troubles } from "../status/sources.js";
 import { glucoseChart } from "./chart.js";
 import { isStale, latestReading } from "./latest.js";
 import { rangeBar } from "./ranges.js";
+import { sensorChoice } from "./sensors.js";
 import { glucose } from "./units.js";
 
 const SPANS = [6, 12, 24].map((hours) => [hours, `${hours} h`]);
@@ -30,7 +31,11 @@ export const glucoseView = {
   draw(stored, day) {
     const data = { ...stored, meals: withWaiting(stored.meals, day) };
     keepHints(day, stored.meals);
-    return [html("section.card.wide", day === today() ? current(data) : earlier(data)), mealList(data.meals, day)];
+    return [
+      html("section.card.wide", day === today() ? current(data) : earlier(data)),
+      mealList(data.meals, day),
+      ...(data.overlaps ?? []).map(sensorChoice),
+    ];
   },
   drawUnloaded: (day) => mealList(withWaiting([], day), day, false),
 };

@@ -18,7 +18,7 @@ from typing import IO, Any
 
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.events.glucose import GlucoseReading
-from edge_monitor.core.events.meals import MACROS, MealEstimate, MealNote
+from edge_monitor.core.events.meals import MACROS, MealEstimate, MealNote, SentEntry
 from edge_monitor.core.samples import FoodEntry, Reading
 from edge_monitor.core.text import MEGABYTE, check_size, decoded_lines
 
@@ -33,7 +33,7 @@ _HEADER = re.compile(
     r'|"?file"?([,;\t])"?subject"?\2"?vowel"?\2"?fvc_l'
 )
 _GUARD = re.compile(r"""(^|[;\t\r\n])'(?=[\s"]*[-=+@\uff0d\uff1d\uff0b\uff20])""")
-_JSON_COLUMNS = ("entries", "portions", "verdict")
+_JSON_COLUMNS = ("entries", "between", "portions", "verdict")
 
 
 @dataclass
@@ -106,14 +106,13 @@ class OwnExport:
 
     def _take_meal(self, row: dict[str, Any]) -> None:
         own = {name: row.get(name) for name in MACROS if row.get(f"{name[:-2]}_from") == "wearer"}
-        meal = MealNote.model_validate(
-            own | {"time": row["time"], "meal_time": row["time"], "meal_id": row["meal_id"], "action": "log"}
-        )
-        if row["status"] != "rejected" and (row.get("name") or own or row["status"] == "logged"):
-            grams = meal.carbs_g, meal.protein_g, meal.fat_g
-            self.diary[meal.meal_id] = FoodEntry(
-                DIARY_ORIGIN, meal.meal_id, meal.time, row.get("name"), *grams
-            )
+        between = None if "time" in row else (row["not_before"], row["not_after"])
+        given = {"time": row.get("time") or row["not_before"], "between": between, "name": row.get("name")}
+        sent = SentEntry.model_validate(own | given | {"origin": DIARY_ORIGIN, "id": row["meal_id"]})
+        if row["status"] != "rejected" and (sent.name or own or row["status"] == "logged"):
+            time_s = sum(sent.between) / 2 if sent.between else sent.time
+            food = sent.name, sent.carbs_g, sent.protein_g, sent.fat_g
+            self.diary[sent.id] = FoodEntry(DIARY_ORIGIN, sent.id, time_s, *food, sent.between)
 
 
 def _value(column: str, cell: str) -> Any:

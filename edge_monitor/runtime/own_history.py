@@ -13,7 +13,7 @@ from edge_monitor.core.events.base import Past
 from edge_monitor.core.events.glucose import GlucoseReading
 from edge_monitor.core.events.meals import Entry, MealNote
 from edge_monitor.core.events.voice import VoiceMinute
-from edge_monitor.core.samples import FoodEntry, Reading
+from edge_monitor.core.samples import FoodEntry, Reading, digested
 from edge_monitor.core.timestamps import MINUTE_S
 from edge_monitor.files.cells import AmbiguousError
 from edge_monitor.files.own_export import DIARY_ORIGIN, OwnExport
@@ -39,9 +39,11 @@ def entries_lacking(own: OwnExport, past: Past) -> list[FoodEntry]:
     notes = list(past.read(MealNote))
     meals = [meal for meal in Diary(notes).between(0, math.inf) if meal.listed or meal.deleted]
     if not own.notes:
+        parts = {note.between for note in notes}
         # A row has no entry's id, so any meal that is or was at its time counts as that row.
         told_s = sorted([*(meal.start_s for meal in meals), *(n.meal_time for n in notes if n.entries)])
-        return [row for row in own.diary.values() if not _has_near(told_s, row.time_s, ONE_MEAL_S)]
+        rows = (row for row in own.diary.values() if row.between_s is None or row.between_s not in parts)
+        return [row for row in rows if not _has_near(told_s, row.time_s, ONE_MEAL_S)]
     listed = [entry for note in notes for entry in note.entries or ()]
     listed += [entry for meal in meals for entry in meal.listed]
     routes = {route_of(sent) for entry in listed for sent in entry.sent}
@@ -72,11 +74,15 @@ def check_owner(own: OwnExport, log: LogReader, zone: ZoneInfo) -> None:
         was_erased = any(
             0 < start_s <= times_s[0] and times_s[-1] < end_s for start_s, end_s in erased_ranges(log)
         )
-        known = {(entry.name, entry.time) for note in log.read(MealNote) for entry in note.entries or ()}
-        meal_ids = {note.meal_id for note in log.read(MealNote)}
-        shares_meals = any((entry.name, entry.time_s) in known for entry in entries) or (
-            bool(own.diary) and own.diary.keys() <= meal_ids
-        )
+        notes = list(log.read(MealNote))
+        known = {
+            (digested(each.name), each.time)
+            for note in notes
+            for e in note.entries or ()
+            for each in (e, *e.sent)
+        }
+        known |= {(digested(note.name), note.meal_time) for note in notes}
+        shares_meals = any((digested(entry.name), entry.time_s) in known for entry in entries)
         is_ours = same > 0 or was_erased or shares_meals
     if not is_ours:
         first, last = (f"{datetime.fromtimestamp(times_s[at], zone):%Y-%m-%d}" for at in (0, -1))

@@ -65,7 +65,8 @@ export function setupPage(hash) {
     },
     import: {
       title: "Import a file",
-      draw: () => importPage(isFirst && onToVoice()),
+      path: () => "settings/files/import/last",
+      draw: ({ last }) => importPage(last, isFirst && onToVoice()),
       back: isFirst ? choosing : base,
     },
     keys: { title: "Phones and apps", path: () => "settings/keys", draw: keysPage },

@@ -62,7 +62,7 @@ def check_owner(own: OwnExport, log: LogReader, zone: ZoneInfo) -> None:
     """An export names no log. It is this one's if the two have data in common, or the log has erased it."""
     entries = entries_of(own)
     times_s = sorted([*(time_s for time_s, _, _ in own.readings), *(entry.time_s for entry in entries)])
-    if not (times_s and any(map(log.extent, (GlucoseReading, MealNote, VoiceMinute)))):
+    if not (times_s and (log.extent(GlucoseReading) or log.extent(MealNote) or log.extent(VoiceMinute))):
         return
     logged = _logged(own, log)
     logged_s = sorted(time_s for time_s, _, _ in logged)

@@ -65,7 +65,8 @@ def recognised(recordings: Sequence[Recording], past: Past) -> Iterator[Recordin
     """Each at the time that its sound was first imported for."""
     heard, starts_s = list(HEARD.read(past.state).get("heard", [])), set()
     for recording in recordings:
-        row = [recording.start_s, recording.length_s, list(islice(_outline(recording.path), _FRAMES))]
+        outline = list(islice(_outline(recording.path), _FRAMES))
+        row: list[Any] = [recording.start_s, recording.length_s, outline]
         known = next((each for each in heard if _is_same_sound(each, row)), None)
         if known is None:
             heard.append(row)

@@ -1,5 +1,7 @@
 """What a broker retains once it is no longer to have it."""
 
+import asyncio
+
 import pytest
 
 from edge_monitor.outputs.mqtt.withdrawal import withdraw_everything, withdrawing
@@ -7,6 +9,7 @@ from edge_monitor.store.log import EventLog, new_identity
 from tests.support.days import reading_events
 from tests.support.mosquitto import Mosquitto, wait_until
 from tests.support.publishing import all_retained, configured, publishing, send
+from tests.web.site import installed
 
 
 def start(config, folder, logins):
@@ -66,3 +69,14 @@ def test_everything_is_withdrawn_beside_a_running_publisher(broker, tmp_path):
         wait_until(lambda: publisher.caught_up)
         assert withdraw_everything(configured(broker.url), log) == []
     assert all_retained(broker) == {}
+
+
+async def test_disconnecting_on_the_page_withdraws_with_the_login_that_it_removes(tmp_path):
+    with Mosquitto(tmp_path / "broker", "allow_anonymous false", {"pi": "pi"}) as broker:
+        heard = broker.subscribe("#", user=("pi", "pi")).payloads
+        async with installed(tmp_path) as pi:
+            await pi.change("PATCH", body={"mqtt": {"url": broker.url, "username": "pi", "password": "pi"}})
+            await asyncio.to_thread(wait_until, lambda: heard("edge-monitor/me/state/glucose"))
+            await pi.change("PATCH", body={"mqtt": None})
+            await asyncio.to_thread(wait_until, lambda: "" in heard("edge-monitor/me/state/claim"))
+        assert all_retained(broker, user=("pi", "pi")) == {}

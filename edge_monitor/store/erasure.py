@@ -13,7 +13,7 @@ from edge_monitor.core.atomic import sync
 from edge_monitor.core.errors import StorageError
 from edge_monitor.core.events.base import Event, Past, Record
 from edge_monitor.core.events.catalog import EVENT_TYPES
-from edge_monitor.core.events.meals import MealNote
+from edge_monitor.core.events.meals import MealEstimate, MealNote
 from edge_monitor.core.events.voice import VoiceCalibration, VoiceDay, VoiceDose, VoiceEnrolment
 from edge_monitor.core.stored import Stored, Values
 from edge_monitor.core.timestamps import DAY_S
@@ -123,12 +123,12 @@ def _without_names(log: LogReader, rows: list[Row], doomed: set[int]) -> Iterato
     notes = [note for row in rows if row.seq in doomed and isinstance(note := log.parsed(row), MealNote)]
     # Release 0.1 named a meal by its id, failing any other name.
     gone = {note.name or f"your meal {note.meal_id}" for note in notes}
-    gone -= {name for name in gone if any(seq not in doomed for seq in log.notes_named(name))}
+    gone -= {name for name in gone if any(row.seq not in doomed for row in log.rows_naming(MealNote, name))}
 
     def unnamed(name: re.Match[str]) -> str:
         return json.dumps(UNNAMED) if json.loads(name[0]) in gone else name[0]
 
-    for _, seq, record in log.estimates_naming(gone):
+    for _, seq, record in {row for name in gone for row in log.rows_naming(MealEstimate, name)}:
         if record and seq not in doomed:
             yield seq, record._replace(json=_PERSONAL_ATOM_NAME.sub(unnamed, record.json))
 

@@ -11,6 +11,7 @@ from typing import BinaryIO
 
 from edge_monitor.core.atomic import replacing
 from edge_monitor.core.errors import StorageError
+from edge_monitor.store.meal_indexes import add_meal_indexes
 from edge_monitor.store.pages import SMALL_PAGE_BYTES
 from edge_monitor.store.rows import all_state, checksum, checksum_column, intact_record, put_state
 from edge_monitor.store.scrub import CHECKPOINT_BYTES, WritingConnection, pragma
@@ -44,23 +45,6 @@ CREATE TABLE IF NOT EXISTS events (
 CREATE UNIQUE INDEX IF NOT EXISTS events_by_time ON events (type, time_s, id);
 CREATE TABLE IF NOT EXISTS state (key TEXT PRIMARY KEY, json TEXT NOT NULL, checksum INTEGER);
 COMMIT;
-"""
-
-
-def _text_after(opening: str) -> str:
-    return f"substr(json, instr(json, '{opening}') + {len(opening)})"
-
-
-# Cut from the text, since SQLite's JSON functions would fail on a damaged row.
-_FROM_ID = _text_after('"meal_id":"')
-MEAL_ID = f"substr({_FROM_ID}, 1, instr({_FROM_ID}, '\"'))"
-MEAL_MINUTE = "substr({}, 1, 16)".format(_text_after('"meal_time":"'))
-OF_A_MEAL = "substr(type, 1, 5) = 'meal.' AND instr(json, '\"meal_id\":\"')"
-NAMES_OWN_MEAL = "type || '' = 'meal.estimate' AND instr(json, '\"personal\":true')"
-_MEAL_INDEXES = f"""
-CREATE INDEX IF NOT EXISTS meals_by_id ON events ({MEAL_ID}) WHERE {OF_A_MEAL};
-CREATE INDEX IF NOT EXISTS meals_by_time ON events ({MEAL_MINUTE}) WHERE {OF_A_MEAL};
-CREATE INDEX IF NOT EXISTS estimates_of_own_meals ON events (time_s) WHERE {NAMES_OWN_MEAL};
 """
 _NOT_DAMAGE = (
     *(sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED, sqlite3.SQLITE_NOMEM, sqlite3.SQLITE_PERM),
@@ -160,9 +144,8 @@ def open_for_writing(path: Path | None, pulse: Pulse = no_pulse, *, wal: bool = 
         if found < 2:
             connection.executescript(_SCHEMA)
             _add_checksums(connection, pulse)
-        # With no room for them the log works as well, and an erase reads more of it.
-        with suppress(sqlite3.OperationalError), _pulsing(connection, pulse):
-            connection.executescript(_MEAL_INDEXES)
+        with _pulsing(connection, pulse):
+            add_meal_indexes(connection)
         if found < FORMAT:
             connection.execute(f"PRAGMA user_version = {FORMAT}")
     except BaseException:
@@ -275,7 +258,8 @@ def empty_in_place(path: Path, last_seq: int, state: Mapping[str, object]) -> No
 def _empty_log(page_bytes: int, last_seq: int, state: Mapping[str, object]) -> sqlite3.Connection:
     fresh = sqlite3.connect(":memory:")
     _choose_layout(fresh, page_bytes)
-    fresh.executescript(f"{_SCHEMA} {_MEAL_INDEXES} PRAGMA user_version = {FORMAT};")
+    fresh.executescript(f"{_SCHEMA} PRAGMA user_version = {FORMAT};")
+    add_meal_indexes(fresh)
     with fresh:
         fresh.execute("INSERT INTO sqlite_sequence VALUES ('events', ?)", (last_seq,))
         put_state(fresh, state)

@@ -6,7 +6,7 @@ import logging
 import math
 import sqlite3
 import threading
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple, Self, TypeVar
@@ -14,10 +14,10 @@ from typing import Any, NamedTuple, Self, TypeVar
 from edge_monitor.core.errors import InputError, StorageError
 from edge_monitor.core.events.base import Event, EventT, Extent, Record
 from edge_monitor.core.events.catalog import EVENT_TYPES
-from edge_monitor.core.events.meals import MealNote
 from edge_monitor.core.timestamps import iso_utc
 from edge_monitor.store import log_file, rescue
-from edge_monitor.store.log_file import MEAL_ID, MEAL_MINUTE, NAMES_OWN_MEAL, OF_A_MEAL, DamageError
+from edge_monitor.store.log_file import DamageError
+from edge_monitor.store.meal_indexes import MEAL_ID, MEAL_MINUTE, OF_A_MEAL
 from edge_monitor.store.rows import all_state, as_wearer, checksum_column, intact_record, intact_state
 
 WEARER_KEY = "log.wearer"
@@ -38,10 +38,6 @@ class Row(NamedTuple):
     seq: int
     record: Record | None
     """As it was stored, or None if it is unreadable."""
-
-
-def _quoted(text: str) -> str:
-    return json.dumps(text, ensure_ascii=False)
 
 
 class LogReader:
@@ -213,15 +209,14 @@ class LogReader:
         for (meal_id,) in dict.fromkeys(self._query(sql, *minutes)):
             yield sorted(self._select(f"WHERE {OF_A_MEAL} AND {MEAL_ID} = ?", meal_id))
 
-    def notes_named(self, name: str) -> list[int]:
-        sql = "SELECT seq FROM events WHERE type = ? AND instr(json, ?)"
-        return [seq for (seq,) in self._query(sql, MealNote.TYPE, f'"name":{_quoted(name)},')]
-
-    def estimates_naming(self, names: Collection[str]) -> list[Row]:
-        """Those that list one of the wearer's own meals, and an atom by one of these names."""
-        openings = json.dumps([f'{{"name":{_quoted(name)},"weight":' for name in names])
-        naming = "EXISTS (SELECT 1 FROM json_each(?) WHERE instr(events.json, value))"
-        return self._select(f"WHERE {NAMES_OWN_MEAL} AND {naming}", openings) if names else []
+    def rows_naming(self, kind: type[Event], name: str) -> Iterator[Row]:
+        """The notes by that name, or the estimates that list it as one of the wearer's own meals."""
+        sql = (
+            "SELECT seq FROM meal_names CROSS JOIN events USING (seq) WHERE name = ? AND seq > ? AND type = ?"
+        )
+        seq = BEFORE_ALL
+        while found := self._query(f"{sql} ORDER BY seq LIMIT 1", name, seq, kind.TYPE):
+            yield from self._select("WHERE seq = ?", seq := found[0][0])
 
     def parsed(self, row: Row) -> Event | None:
         return row.record and self._parsed(EVENT_TYPES[row.record.type], row)

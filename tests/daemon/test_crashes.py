@@ -1,8 +1,10 @@
-"""kill -9 at random moments during uploads and audio. scripts/crash-test does it 100 times."""
+"""kill -9 at random moments in uploads, audio, imports, undos and erases. See scripts/crash-test."""
 
 import json
 import random
 import threading
+import time
+import urllib.request
 from contextlib import suppress
 from http.client import HTTPException
 
@@ -11,9 +13,12 @@ from websockets.exceptions import WebSocketException
 
 from edge_monitor import read_events, replay
 from edge_monitor.core.events.catalog import parse_event
+from edge_monitor.core.timestamps import iso_utc
 from edge_monitor.store.log_reader import LogReader
+from edge_monitor.web.guard import FILES_PREFIX, SETTINGS_PREFIX
+from edge_monitor.web.keys import page_key
 from tests.support import voices
-from tests.support.daemon import UploadDaemon, pcm
+from tests.support.daemon import SECRET, UploadDaemon, pcm
 from tests.support.days import glucose_days, write_glucose
 from tests.support.mosquitto import Mosquitto, wait_until
 
@@ -110,3 +115,74 @@ def test_nothing_acknowledged_is_lost(tmp_path, broker, request):
         f"{len(undisturbed)} meal events as without kills; "
         f"at most {worst_audio_s:.0f} s of analysed audio lost"
     )
+
+
+def post(daemon, route, body=b"{}"):
+    """Return how long it took."""
+    kind = "application/octet-stream" if "?name=" in route else "application/json"
+    request = urllib.request.Request(
+        daemon.url + route, body, {"api-secret": page_key(SECRET), "Content-Type": kind}
+    )
+    began_s = time.monotonic()
+    with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request, timeout=120) as reply:
+        assert "question" not in json.load(reply)
+    return time.monotonic() - began_s
+
+
+def post_and_die(daemon, after_s, *request):
+    """Return whether it was acknowledged, once the daemon runs again."""
+    killer, acknowledged = threading.Timer(after_s, daemon.process.kill), False
+    killer.start()
+    with suppress(OSError, HTTPException):
+        acknowledged = bool(post(daemon, *request))
+    killer.join()
+    daemon.process.wait()
+    daemon.start()
+    return acknowledged
+
+
+def test_an_import_an_undo_or_an_erase_is_never_left_half_done(tmp_path, request):
+    kills, chance = request.config.getoption("--kills"), random.Random(9)
+    days = glucose_days(3 * (kills + 1))
+    blocks = [days[first : first + 3 * 288] for first in range(0, len(days), 3 * 288)]
+
+    def stored_s():
+        with LogReader.open(daemon.data_dir, checked=True) as log:
+            return {record.time_s for record in log.records(types=["glucose.reading"])}
+
+    def requests(number):
+        # Each file has values of its own, or it would pass for an earlier one in another time zone.
+        block = [(time_s, mg_dl + chance.randint(-3, 3)) for time_s, mg_dl in blocks[number]]
+        file = write_glucose(tmp_path / "block.csv", block).read_bytes()
+        dates = {"first": iso_utc(block[0][0])[:10], "last": iso_utc(block[-1][0])[:10]}
+        return {
+            "import": (f"{FILES_PREFIX}import?name={number}.csv", file),
+            "undo": (f"{FILES_PREFIX}import/undo",),
+            "erase": (f"{SETTINGS_PREFIX}/erase", json.dumps(dates).encode()),
+        }
+
+    with UploadDaemon(tmp_path) as daemon:
+        takes_s = {name: post(daemon, *each) for name, each in requests(0).items()}
+        expected_s, cut_short = set(), 0
+        for number in range(1, kills + 1):
+            name, asked = ("erase", "undo", "import")[(number - 1) % 3], requests(number)
+            block_s, live_s = (
+                {time_s for time_s, _ in blocks[number]},
+                round(time.time()) - 60 * (kills - number),
+            )
+            if name != "import":
+                post(daemon, *asked["import"])
+            daemon.upload([(live_s, 100 + number % 50)])
+            expected_s.add(live_s)
+            acknowledged = post_and_die(daemon, chance.uniform(0, 1.2 * takes_s[name]), *asked[name])
+            cut_short += not acknowledged
+            if name == "import" and not acknowledged:
+                post(daemon, *asked["import"])
+            stays = name == "import" or (not acknowledged and bool(block_s & stored_s()))
+            expected_s |= block_s if stays else set()
+            assert stored_s() == expected_s, (number, name, acknowledged)
+            if name == "erase" and not stays:
+                stamp = f'"time":"{iso_utc(blocks[number][400][0])}","mg_dl"'.encode()
+                assert not any(stamp in path.read_bytes() for path in daemon.data_dir.glob("log*"))
+        daemon.stop()
+    print(f"\n{kills} kills: {cut_short} imports, undos and erases cut short, none half done, nothing lost")

@@ -71,7 +71,7 @@ class EventLog(LogReader):
         self._held = ExitStack()
 
     @staticmethod
-    def open(  # type: ignore[override]
+    def open(
         data_dir: Path | None,
         wearer: str | None = None,
         pulse: Pulse = log_file.no_pulse,

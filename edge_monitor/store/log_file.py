@@ -295,12 +295,6 @@ def _private(name: str, flags: int) -> int:
     return os.open(name, flags, 0o600)
 
 
-def compact(connection: sqlite3.Connection, pulse: Pulse) -> None:
-    """Write a copy of the log anew, so that it keeps no remnant of what was taken out of it."""
-    with _pulsing(connection, pulse):
-        connection.execute("VACUUM")
-
-
 def is_damaged(path: Path, check_to_bytes: float = CHECK_AT_START_BYTES, pulse: Pulse = no_pulse) -> bool:
     """Look without writing, so that a damaged file is set aside exactly as it was found.
 

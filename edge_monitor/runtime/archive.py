@@ -72,7 +72,7 @@ def _snapshot(log: LogReader, folder: Path) -> Iterator[tuple[IO[bytes], int]]:
     with NamedTemporaryFile(dir=folder, delete=False) as file:
         try:
             try:
-                copy = log_file.open_for_writing(Path(file.name), wal=False)
+                copy = log_file.open_for_writing(Path(file.name), wal=False, indexed=False)
                 copy.executescript("PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF")
             finally:
                 log_file.remove(Path(file.name))

@@ -119,7 +119,9 @@ def open_for_reading(path: Path) -> sqlite3.Connection:
     return connection
 
 
-def open_for_writing(path: Path | None, pulse: Pulse = no_pulse, *, wal: bool = True) -> WritingConnection:
+def open_for_writing(
+    path: Path | None, pulse: Pulse = no_pulse, *, wal: bool = True, indexed: bool = True
+) -> WritingConnection:
     """Open, create or migrate a log. With no path it is a nameless file that vanishes when closed."""
     if path and not path.exists():
         path.touch(mode=0o600)
@@ -144,8 +146,9 @@ def open_for_writing(path: Path | None, pulse: Pulse = no_pulse, *, wal: bool = 
         if found < 2:
             connection.executescript(_SCHEMA)
             _add_checksums(connection, pulse)
-        with _pulsing(connection, pulse):
-            add_meal_indexes(connection)
+        if indexed:
+            with _pulsing(connection, pulse):
+                add_meal_indexes(connection)
         if found < FORMAT:
             connection.execute(f"PRAGMA user_version = {FORMAT}")
     except BaseException:

@@ -65,7 +65,7 @@ def test_erasing_a_day_leaves_no_trace_of_it_and_spares_the_others(run, data_dir
     others = [record for record in stored(data_dir) if not is_about_the_tenth(record)]
     assert "24  glucose.reading" in run("erase", *ON_THE_TENTH, input="y\n").stderr
     assert stored(data_dir) == others
-    assert not any(NAME.encode() in path.read_bytes() for path in data_dir.iterdir())
+    assert not any(NAME.encode() in path.read_bytes() for path in data_dir.rglob("*") if path.is_file())
 
 
 @pytest.mark.parametrize(
@@ -82,7 +82,7 @@ def test_erasing_everything_takes_the_damaged_logs_too(run, data_dir):
     (data_dir / "log.damaged-1.sqlite3").write_text(NAME)
     assert "log.damaged-1.sqlite3" in run("erase", "--all", "--yes").stdout
     assert stored(data_dir) == []
-    assert not any(NAME.encode() in path.read_bytes() for path in data_dir.iterdir())
+    assert not any(NAME.encode() in path.read_bytes() for path in data_dir.rglob("*") if path.is_file())
 
 
 @pytest.mark.parametrize("command", [["report"], ["export"], ["erase", "--all", "--yes"]], ids=lambda c: c[0])

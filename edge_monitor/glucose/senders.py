@@ -3,6 +3,7 @@
 import hashlib
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -28,11 +29,16 @@ def route_of(reading: Reading) -> str:
     """Its sender's first curve. Opaque, because a serial number can identify its wearer."""
     if reading.route:
         return sender_of(reading.route)
-    if reading.sensor:
+    return _route(reading.sensor, reading.source, reading.device)
+
+
+@lru_cache
+def _route(serial: str | None, source: str, device: str | None) -> str:
+    if serial:
         # Apps prefix the same serial differently.
-        prefix, name = _NAMED, re.sub(r"\W", "", reading.sensor).upper()[-10:]
+        prefix, name = _NAMED, re.sub(r"\W", "", serial).upper()[-10:]
     else:
-        prefix, name = "r-", f"{reading.source}/{reading.device}"
+        prefix, name = "r-", f"{source}/{device}"
     return prefix + hashlib.blake2b(name.encode(errors="replace"), digest_size=4).hexdigest()
 
 

@@ -100,8 +100,9 @@ class Sensors:
 
     def label(self, route: str, time_s: float) -> str:
         """The `sensor` of that route's readings at that time."""
+        if not (holding := [join for join in self._joins if join.holds(time_s)]):
+            return route
         routes = {route}
-        holding = [join for join in self._joins if join.holds(time_s)]
         while reached := [join for join in holding if join.pair & routes and join.pair - routes]:
             routes.update(*(join.pair for join in reached))
         return max((join.sensor for join in holding if join.sensor in routes), key=is_named, default=route)

@@ -151,7 +151,9 @@ class History:
 
     def _match_zones(self, past: Past) -> None:
         """Move each file that the log holds at other times, with its food and its sensors' starts."""
-        for file, places in zip(self.files, self._exports_of, strict=True):
+        # Meal logs that come with one file stay beside its curve.
+        food = [range(len(self.exports))] if len(self.files) == 1 else self._exports_of
+        for file, places in zip(self.files, food, strict=True):
             old = file.readings
             if not (shift := find_shift(past, old.times_s, old.mg_dl)):
                 continue

@@ -3,13 +3,11 @@
 import json
 import os
 import shutil
-import sqlite3
 import subprocess
 import sys
 import time
 import tomllib
 import zipfile
-from contextlib import closing
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -266,9 +264,8 @@ def test_a_backup_past_the_limits_is_refused(log, tmp_path, huge):
         members |= {f"{index}{'x' * 60000}": "" for index in range(80)}
     if huge == "row":
         log.append([], {"large": os.urandom(5 * 2**20).hex()})
-        with closing(sqlite3.connect(log.path)) as connection:
-            connection.execute("VACUUM INTO ?", (str(tmp_path / "copy"),))
-        members[LOG_NAME] = (tmp_path / "copy").read_bytes()
+        with zipfile.ZipFile(backed_up(log)) as written:
+            members[LOG_NAME] = written.read(LOG_NAME)
     with zipfile.ZipFile(tmp_path / "a.zip", "w", zipfile.ZIP_DEFLATED) as archive:
         for name, content in members.items():
             archive.writestr(name, content, compresslevel=1 if huge == "row" else 6)

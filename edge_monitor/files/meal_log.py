@@ -37,21 +37,25 @@ class _Part(NamedTuple):
     """Of the day, in hours on the clock."""
 
     first: int
-    listed_at: int
     end: int
 
-    def around(self, listed_s: float) -> tuple[float, float]:
-        return listed_s + (self.first - self.listed_at) * HOUR_S, listed_s + (
-            self.end - self.listed_at
-        ) * HOUR_S
+    @property
+    def middle(self) -> str:
+        """Where its entries are listed."""
+        hours, minutes = divmod(30 * (self.first + self.end), 60)
+        return f"{hours}:{minutes:02}"
+
+    def around(self, middle_s: float) -> tuple[float, float]:
+        reach_s = (self.end - self.first) * HOUR_S / 2
+        return middle_s - reach_s, middle_s + reach_s
 
 
 _PARTS = {
-    "breakfast|fruhstuck|petitdejeuner|desayuno|ontbijt|colazione|frukost": _Part(4, 8, 11),
-    "lunch|mittagessen|dejeuner|almuerzo|pranzo": _Part(11, 13, 16),
-    "dinner|supper|abendessen|diner|cena|avondeten": _Part(16, 19, 23),
+    "breakfast|fruhstuck|petitdejeuner|desayuno|ontbijt|colazione|frukost": _Part(4, 11),
+    "lunch|mittagessen|dejeuner|almuerzo|pranzo": _Part(11, 16),
+    "dinner|supper|abendessen|diner|cena|avondeten": _Part(16, 23),
 }
-_WHOLE_DAY = _Part(0, 15, 24)
+_WHOLE_DAY = _Part(0, 24)
 _KINDS = (
     "(?:meal|entry|event|record|log|activity)?(?:kind|type|category|group|slot|status|state)|meal(?:name)?"
     "|mahlzeit|repas|comida"
@@ -141,7 +145,7 @@ def _dated_foods(
             food, when, part = food_of(row.check_length()), _when(row), None
             if has_only_dates or _is_a_date(row, food):
                 part = _part_of_day([*_labels(row, kinds), keyword(row.text("name"))])
-                when = f"{_MIDNIGHT.sub('', when)} {part.listed_at}:00"
+                when = f"{_MIDNIGHT.sub('', when)} {part.middle}"
             if not times.add(when, row.line, row.text("zone")):
                 expected = "a date and time such as 2026-03-01 12:30"
                 raise row.error(f"time is {shown(_when(row))}; expected {expected}")

@@ -21,7 +21,8 @@ def as_sent(entry: FoodEntry) -> SentEntry:
 
 def as_food_entry(sent: SentEntry) -> FoodEntry:
     food = sent.name, sent.carbs_g, sent.protein_g, sent.fat_g
-    return FoodEntry(sent.origin, sent.id, sent.time, *food, sent.between)
+    between_s = sent.part_of_day if isinstance(sent, Entry) else sent.between
+    return FoodEntry(sent.origin, sent.id, sent.time, *food, between_s)
 
 
 def given(holder: MealCommand | SentEntry) -> dict[str, Any]:

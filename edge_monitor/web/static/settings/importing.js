@@ -98,7 +98,11 @@ export function importPage(last, onward) {
       !isBusy &&
       card(
         "Last import",
-        html("p.file-name", html("bdi", last.name), last.readings > 0 && `, ${counted(last.readings, "reading")}`),
+        html(
+          "p.file-name",
+          html("bdi", last.name),
+          last.readings > 0 && `, ${counted(last.readings, "reading")}`,
+        ),
         button("Undo this import", () => askToUndo(last), { class: "button" }),
       ),
   ];
@@ -120,7 +124,11 @@ function ask(upload, { key, text, doubt, choices, previews }) {
     html(
       "label.tick.answer",
       html("input", { type: "radio", name: key, value, required: true }),
-      html("div", html("strong", ANSWERS.get(`${key} ${value}`) ?? value), previews[value]?.map((line) => note(line))),
+      html(
+        "div",
+        html("strong", ANSWERS.get(`${key} ${value}`) ?? value),
+        previews[value]?.map((line) => note(line)),
+      ),
     );
   const isBusy = isDoing("import");
   return html(
@@ -152,7 +160,8 @@ function importResult(upload, { added, last_s, unused_s, outdated, remarks, revi
     remarks.map((text, place) => (unused_s && !place ? notice("warn", text) : note(sentence(text)))),
     revised.map((text) => note(sentence(text))),
     unused_s && html("a.button", { href: linkTo("glucose", dayOf(unused_s)) }, "Choose the sensor"),
-    outdated && button("Use this file's rows instead", () => send(upload, { replace: "yes" }), { class: "button" }),
+    outdated &&
+      button("Use this file's rows instead", () => send(upload, { replace: "yes" }), { class: "button" }),
     hasMeals && html("a.button.main", { href: "#foods" }, "See my foods"),
     day && html("a.button", { href: linkTo("glucose", day), class: !hasMeals && "main" }, "See my glucose"),
     onward,

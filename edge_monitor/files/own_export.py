@@ -12,7 +12,7 @@ import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 from typing import IO, Any
 
@@ -28,9 +28,10 @@ MAX_TABLE_BYTES = 200 * MEGABYTE
 
 _HEAD_BYTES = 4096
 _EVENT = re.compile(r'\{"v": ?\d+, ?"id": ?"\w+", ?"type": ?"([a-z_.]+)"')
-_HEADER = re.compile(
-    r'"?time"?([,;\t])"?local_time"?\1.*(?:wearer"?\1"?id|carbs_from.*meal_id)'
-    r'|"?file"?([,;\t])"?subject"?\2"?vowel"?\2"?fvc_l'
+_OWN_COLUMNS = (
+    {"local_time", "wearer", "id"},
+    {"local_time", "carbs_from", "meal_id"},
+    {"vowel", "fvc_l", "reference_fvc_l"},
 )
 _GUARD = re.compile(r"""(^|[;\t\r\n])'(?=[\s"]*[-=+@\uff0d\uff1d\uff0b\uff20])""")
 _JSON_COLUMNS = ("entries", "between", "portions", "verdict")
@@ -59,14 +60,16 @@ class OwnExport:
 
     def _read(self, where: str, data: IO[bytes], size: int) -> bool:
         head = data.read(_HEAD_BYTES).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe").decode("latin-1")
-        header = _HEADER.match(head)
+        header = _header(head)
         if not (header or _EVENT.match(head)):
             return False
         data.seek(0)
         lines = decoded_lines(where, data)
         try:
             if header:
-                self._read_table(where, size, csv.DictReader(lines, delimiter=header[1] or header[2]))
+                above, separator, columns = header
+                rows = islice(lines, above + 1, None)
+                self._read_table(where, size, csv.DictReader(rows, columns, delimiter=separator))
             else:
                 self._read_events(lines)
         except (ValueError, KeyError, TypeError, csv.Error):
@@ -89,8 +92,9 @@ class OwnExport:
         if kind := next((kind for kind, column in marks.items() if column in columns), None):
             check_size(where, size, MAX_TABLE_BYTES)
             for row in table:
-                fields = {name: _value(name, cell) for name, cell in row.items() if name and cell}
-                self._take(kind, fields)
+                cells = ((name, cell.strip()) for name, cell in row.items() if name and cell)
+                if fields := {name: _value(name, cell) for name, cell in cells if cell}:
+                    self._take(kind, fields)
 
     def _take(self, kind: str, fields: dict[str, Any]) -> None:
         self.wearers.update(filter(None, [fields.get("wearer")]))
@@ -99,10 +103,7 @@ class OwnExport:
         elif kind != GlucoseReading.TYPE:
             self._take_meal(fields)
         elif not (each := GlucoseReading.model_validate(fields)).stray:
-            reading = Reading(
-                each.time, each.mg_dl, each.source, None, each.bound, each.sensor_start, route=each.route
-            )
-            self.readings[each.time, each.source, each.mg_dl] = reading
+            self.readings[each.time, each.source, each.mg_dl] = as_reading(each)
 
     def _take_meal(self, row: dict[str, Any]) -> None:
         own = {name: row.get(name) for name in MACROS if row.get(f"{name[:-2]}_from") == "wearer"}
@@ -113,6 +114,21 @@ class OwnExport:
             time_s = sum(sent.between) / 2 if sent.between else sent.time
             food = sent.name, sent.carbs_g, sent.protein_g, sent.fat_g
             self.diary[sent.id] = FoodEntry(DIARY_ORIGIN, sent.id, time_s, *food, sent.between)
+
+
+def as_reading(each: GlucoseReading) -> Reading:
+    """As its sender gave it, so that it can be merged into a log again."""
+    return Reading(each.time, each.mg_dl, each.source, None, each.bound, each.sensor_start, route=each.route)
+
+
+def _header(head: str) -> tuple[int, str, list[str]] | None:
+    """The number of lines above it, its separator and its columns, also if a spreadsheet saved it again."""
+    for above, line in enumerate(re.split(r"\r\n?|\n", head)):
+        for separator in ",;\t":
+            columns = [cell.strip(' "').lower().replace(" ", "_") for cell in line.split(separator)]
+            if any(own.issubset(columns) for own in _OWN_COLUMNS):
+                return above, separator, columns
+    return None
 
 
 def _value(column: str, cell: str) -> Any:

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import TypeVar
 from zoneinfo import ZoneInfo
 
+from edge_monitor.core.batch import Batch
 from edge_monitor.core.commands import MealCommand
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.events.base import Record
@@ -22,11 +23,13 @@ from edge_monitor.core.events.status import SourceStatus
 from edge_monitor.core.events.voice import VoiceDay
 from edge_monitor.core.stored import Stored
 from edge_monitor.core.timestamps import HOUR_S, MINUTE_S
+from edge_monitor.files.own_export import as_reading
 from edge_monitor.meals import edits
 from edge_monitor.meals.diary import Diary, Meal
 from edge_monitor.meals.draft import Route, route_of
 from edge_monitor.meals.entries import as_food_entry, given
 from edge_monitor.runtime.glucose_signal import GlucoseSignal
+from edge_monitor.store import last_import
 from edge_monitor.store.erasure import RESTORING_NAME, erased_ranges, voiceprint_forgotten_s
 from edge_monitor.store.log import OWN_STATE, EventLog
 from edge_monitor.store.log_file import LOG_NAME
@@ -103,6 +106,7 @@ def _add_events(log: EventLog, glucose: GlucoseSignal, backup: LogReader, left_o
             last_seq = log.last_seq
     for some in () if is_alone else _pages(backup.read(GlucoseReading)):
         with glucose.paused(), log.withheld():
+            log.append([], last_import.repeated(log, Batch(readings=list(map(as_reading, some)))))
             added += len(glucose.restore_readings(some))
     return added
 

@@ -123,3 +123,9 @@ def test_the_same_audio_counts_once(wearer, tmp_path):
     assert new_s("other.wav", speech(4, seed=1), 4) == 4
     wearer.writer.execute(EraseCommand(start=START_S, end=START_S + 2 * HOUR_S))
     assert new_s("talk.wav", talk, 5) == 4
+
+
+def test_a_table_of_estimates_is_known_after_a_spreadsheet_saved_it(fresh, names, tmp_path):
+    header, rows = (tmp_path / "out/meal_forecast.csv").read_text("utf-8-sig").split("\n", 1)
+    fresh.imports(f"My forecasts\n\n{header.upper().replace(',', ', ')}\n{rows}")
+    assert fresh.events() == []

@@ -11,20 +11,25 @@ from edge_monitor.core.batch import Batch
 from edge_monitor.core.clock import Clock
 from edge_monitor.core.commands import EraseCommand, MealCommand, UndoImportCommand
 from edge_monitor.core.errors import StorageError
+from edge_monitor.core.events.glucose import GlucoseReading
 from edge_monitor.core.samples import FoodEntry, Reading
 from edge_monitor.demo.sounds import speech
 from edge_monitor.findings.diary import diary
 from edge_monitor.meals.personal import takes_insulin
+from edge_monitor.runtime.archive import write_backup
 from edge_monitor.runtime.glucose_signal import GlucoseSignal
 from edge_monitor.runtime.importing import import_inputs
 from edge_monitor.runtime.inputs import Options, open_inputs
 from edge_monitor.runtime.writer import Writer
 from edge_monitor.store.last_import import undoable
 from edge_monitor.store.log import EventLog
+from tests.outputs.mqtt.test_publisher import READINGS, retained
 from tests.runtime.test_import import stored
 from tests.support.cli import run_cli
 from tests.support.daemon import UploadDaemon
 from tests.support.files import UTC, curve, libreview
+from tests.support.mosquitto import wait_until
+from tests.support.publishing import publishing
 
 POINTS = curve("2025-03-14 00:00", 3 * 288)
 START_S = POINTS[0][0].timestamp()
@@ -260,3 +265,29 @@ def test_a_removed_rows_words_stay_only_while_its_import_can_be_taken_back(weare
     wearer.imports(log_of("oats", "soup", "rice"))
     wearer.imports("Date,Meal,Carbohydrates (g)\n2025-03-20,Breakfast,55\n", "b.csv")
     assert "vodka" not in str(wearer.events())
+
+
+def test_readings_that_a_restore_brought_too_stay(tmp_path):
+    (path := tmp_path / "a.csv").write_text(libreview(POINTS[:40]))
+    data = "--data-dir", tmp_path / "data"
+    with EventLog.open(tmp_path / "data") as log:
+        wearer = Wearer(log, tmp_path)
+        wearer.wears(POINTS[:20])
+        write_backup(tmp_path / "data", tmp_path / "backup.zip", {})
+        wearer.writer.execute(EraseCommand())
+        wearer.imports(None, path.name)
+    run_cli("restore", tmp_path / "backup.zip", "--yes", *data)
+    with EventLog.open(tmp_path / "data") as log:
+        Wearer(log, tmp_path).undo()
+        assert [each.source for each in log.read(GlucoseReading)] == ["phone"] * 20
+
+
+def test_the_retained_reading_follows_an_undo(broker, tmp_path):
+    with publishing(broker.url) as (log, _):
+        wearer = Wearer(log, tmp_path)
+        wearer.wears(POINTS[:3])
+        wearer.imports(libreview(POINTS[10:15]))
+        first, last = (list(log.records(types=["glucose.reading"]))[at].json for at in (2, -1))
+        wait_until(lambda: retained(broker, READINGS) == last)
+        wearer.undo()
+        wait_until(lambda: retained(broker, READINGS) == first)

@@ -5,13 +5,12 @@ a key is dropped, and the words are gone for good.
 """
 
 import json
-import threading
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from edge_monitor.core.atomic import write_private
-from edge_monitor.core.clock import Clock
 from edge_monitor.core.errors import StorageError
 from edge_monitor.core.timestamps import DAY_S
 
@@ -20,10 +19,10 @@ KEPT_S = DAY_S
 
 
 class UndoKeys:
-    def __init__(self, folder: Path | None = None, clock: Clock | None = None) -> None:
+    def __init__(self, folder: Path | None = None, now_s: Callable[[], float] = lambda: 0) -> None:
         """With no folder, they last as long as this does."""
         self._path = folder / FILE_NAME if folder else None
-        self._clock, self._lock = clock or Clock(), threading.Lock()
+        self._now_s = now_s
         self._made_s: dict[str, float] = {}
         # A lost file costs only the undo of a deletion.
         with suppress(OSError, ValueError):
@@ -34,8 +33,7 @@ class UndoKeys:
         from cryptography.fernet import Fernet
 
         key = Fernet.generate_key()
-        with self._lock:
-            self._keep(self._made_s | {key.decode(): self._clock.now_s()})
+        self._keep(self._made_s | {key.decode(): self._now_s()})
         return [Fernet(key).encrypt(json.dumps(value).encode()).decode() for value in values]
 
     def open(self, sealed: str) -> Any:
@@ -49,8 +47,8 @@ class UndoKeys:
 
     def expire(self) -> None:
         """Also those that a wrong clock dated ahead. After a failed write, the next call tries again."""
-        with self._lock, suppress(StorageError):
-            now_s = self._clock.now_s()
+        with suppress(StorageError):
+            now_s = self._now_s()
             kept = {key: made_s for key, made_s in self._made_s.items() if abs(now_s - made_s) < KEPT_S}
             if kept != self._made_s:
                 self._keep(kept)

@@ -60,7 +60,7 @@ class GlucoseSignal:
     def __init__(self, config: Config, log: EventLog, clock: Clock | None = None) -> None:
         self._config, self._log, self._clock = config, log, clock or Clock()
         self._lock = threading.RLock()
-        self._undo_keys = UndoKeys(log.path.parent if log.path else None, self._clock)
+        self._undo_keys = UndoKeys(log.path.parent if log.path else None, self._clock.now_s)
         self._stray: tuple[str, float] | None = None
 
     def prepare(self) -> None:
@@ -110,7 +110,12 @@ class GlucoseSignal:
             yield
 
     def statuses(self, now_s: float) -> Iterator[SourceStatus]:
-        self._undo_keys.expire()  # a daemon asks for these even while no readings come
+        # A daemon asks for these even while no readings come. Work that holds the lock expires them itself.
+        if self._lock.acquire(blocking=False):
+            try:
+                self._undo_keys.expire()
+            finally:
+                self._lock.release()
         yield part_status(now_s, "reading-time", self.stray, "check the date on the phone or reader")
 
     @property

@@ -116,7 +116,7 @@ def diary_row(past: Past, meal: Meal) -> DiaryRow:
     note, estimate, entries = meal.note, meal.current_estimate, meal.entries
     shares = estimate.shares if estimate and len(estimate.shares) == len(entries) else []
 
-    guessed = _guessed(past, estimate, note and note.name) if estimate else ()
+    guessed = _guessed(past, estimate, note.name if note else None) if estimate else ()
 
     def amount(macro: str, own_g: float | None, partial_g: float | None) -> Amount | None:
         # An estimate with no shares leaves out the grams that some entries have.

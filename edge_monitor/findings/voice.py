@@ -148,7 +148,7 @@ def voice_week(past: Past, last: date, zone: ZoneInfo) -> VoiceWeek:
     week = Period.ending_on(last, WEEK_DAYS, zone)
     efforts = voice_history(past, week.start_s, week.end_s, zone).daily_effort(zone)
     days = [
-        WeekDay(day, dose and dose.phonation_s, efforts.get(day), dose and dose.whose)
+        WeekDay(day, dose.phonation_s if dose else None, efforts.get(day), dose.whose if dose else None)
         for day, dose in zip(week.days, map(doses.get, week.days), strict=True)
     ]
     dose = doses.pop(last, None)

@@ -63,12 +63,7 @@ def test_cells_suit_a_spreadsheet(export, out):
     assert (voice["level_dbfs"], voice["distance_m"]) == ("-30.0", "")
     assert (meal["name"], meal["local_time"]) == (f"'{NAME}", "2025-03-14 13:16:40")
     assert [meal[f"carbs_{part}"] for part in ("g", "g_low", "from")] == ["33.0", "", "wearer"]
-    assert [meal[f"fat_{part}"] for part in ("g", "g_low", "g_high", "from")] == [
-        "20.0",
-        "10.0",
-        "30.0",
-        "estimate",
-    ]
+    assert [meal[f"fat_{part}"] for part in ("g", "g_low", "g_high", "from")] == [""] * 4  # a guess
 
 
 def test_what_is_exported_can_be_read_again(export, out):

@@ -84,7 +84,11 @@ function details(meal) {
 function entryLine(entry, index, meal) {
   const estimated = meal.entry_grams?.[index]?.carbs;
   return line(
-    [entry.time_known !== false && html("time", clock(seconds(entry.time))), " ", html("bdi", entry.name ?? "No name")],
+    [
+      entry.time_known !== false && html("time", clock(seconds(entry.time))),
+      " ",
+      html("bdi", entry.name ?? "No name"),
+    ],
     typeof entry.carbs_g === "number"
       ? `${number(entry.carbs_g)} g`
       : estimated && `~${number(estimated.grams)} g`,

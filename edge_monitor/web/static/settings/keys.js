@@ -67,7 +67,7 @@ function keyLine(key) {
     isOwn && [" ", chip("good", "This phone")],
     note(`${KINDS[key.kind]}: ${OPENS[key.access]}`),
     note(
-      `Made ${dayName(dayOf(key.made_s)).replace(/^Today|^Yesterday/, (day) => day.toLowerCase())}, ${used}`,
+      `Made ${dayName(dayOf(key.made_s)).replace(/^Today|^Yesterday/, (/** @type {string} */ day) => day.toLowerCase())}, ${used}`,
     ),
   ];
   return line(title, null, isOwn ? null : () => ask(key));

@@ -167,7 +167,9 @@ class _Gone:
 
 
 def _counted(note: MealNote) -> list[Entry]:
-    return [] if note.deleted else [entry for entry in upgraded(note, ()).entries or () if not entry.deleted]
+    """Also those that upgrading a note joins into one, since the wearer did not delete them."""
+    listed = [*(note.entries or ()), *(upgraded(note, ()).entries or ())]
+    return [] if note.deleted else [entry for entry in listed if not entry.deleted]
 
 
 def _words(text: str | None) -> set[str]:

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import soundfile
 
+from edge_monitor.store.log_file import RESERVE_NAME
 from edge_monitor.store.log_reader import LogReader
 from tests.support.cli import json_lines, run_cli
 from tests.support.people import SAMPLE, other, wearer
@@ -35,6 +36,9 @@ def test_what_is_stored_is_far_too_small_to_hold_the_audio(tmp_path):
         stored = [record.json for _, record in log.records_after(0, 100)]
         stored += [json.dumps(log.state(key)) for key in log.state_keys()]
         files = [path for path in (tmp_path / "data").rglob("*") if log.path.name not in path.name]
+    (reserve,) = (path for path in files if path.name == RESERVE_NAME)
+    assert not any(reserve.read_bytes())
+    files.remove(reserve)
     assert "embedding" in "".join(stored)
     assert len("".join(stored)) + sum(path.stat().st_size for path in files) < 4000
 

@@ -97,7 +97,7 @@ def test_all_three_work_beside_a_running_daemon(tmp_path):
         daemon.upload([(now_s - 600, 111), (now_s - 300, 113)])
         for command in (["report"], ["export"], ["erase", "--all", "--yes"]):
             run_cli(*command, "--config", daemon.config, cwd=tmp_path)
-        daemon.upload([(now_s, 120)])
+        daemon.upload([(now_s - 300, 113), (int(time.time()) + 1, 120)])
         daemon.stop()
     assert "<strong>112</strong> mg/dL" in (tmp_path / "report.html").read_text()
     assert len((tmp_path / "export" / "glucose_reading.csv").read_text().splitlines()) == 3

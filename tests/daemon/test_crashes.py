@@ -98,11 +98,14 @@ def test_nothing_acknowledged_is_lost(tmp_path, broker, request):
         daemon.upload(readings[acknowledged:])
         logged = {event["id"]: event for event in read_events(daemon.data_dir)}
         with LogReader.open(daemon.data_dir) as log:
-            last = log.records_after(log.last_seq - 1, 1)[0][1].json.encode()
+            records = [record for _, record in log.records_after(0, log.last_seq)]
+        last = next(each for each in reversed(records) if each.type != "voice.encoding").json.encode()
         wait_until(lambda: any(message.payload == last for message in subscriber.messages[-50:]), 240)
         daemon.stop()
 
-    assert logged.keys() - {event["id"] for event in subscriber.events()} == set()
+    # Nobody is enrolled, so the encodings stay on the Pi.
+    encodings = {event["id"] for event in logged.values() if event["type"] == "voice.encoding"}
+    assert logged.keys() - {event["id"] for event in subscriber.events()} == encodings
     received = [event for event in subscriber.events() if event["type"] != "source.status"]
     assert all(logged[event["id"]] == event for event in received)
     assert sum(event["type"] == "glucose.reading" for event in logged.values()) == len(readings)

@@ -49,7 +49,7 @@ def test_librelinkup_and_live_audio_give_meal_and_voice_events(tmp_path, mqtt, s
     minutes = subscriber.events("voice.minute")
     assert 2 < sum(minute["phonation_s"] for minute in minutes) < 7
     assert max(minutes, key=lambda minute: minute["phonation_s"])["f0_hz"] == pytest.approx(190, rel=0.1)
-    assert subscriber.events("voice.encoding")
+    assert {minute["whose"] for minute in minutes} == {"anyone"} and not subscriber.events("voice.encoding")
     told = daemon.stderr + "".join(message.payload.decode() for message in subscriber.messages)
     assert not [private for private in (PASSWORD, SERIAL, "Wearer", "token-") if private in told]
 

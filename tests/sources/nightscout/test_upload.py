@@ -116,7 +116,7 @@ async def test_too_many_objects_are_refused_unread(site, path):
 
 async def test_an_object_of_countless_fields_is_refused_unread(site):
     body = b"{" + b"".join(b'"k%d":1,' % number for number in range(200_000)) + b'"sgv":100}'
-    assert "different fields" in (await site.call("POST", "entries", body, expect=413))["message"]
+    assert "none that large" in (await site.call("POST", "entries", body, expect=413))["message"]
 
 
 async def test_a_long_history_is_stored_whole_and_in_order(site):

@@ -71,11 +71,10 @@ async def test_the_phones_microphone_gives_voice_events_at_a_subscriber(
             )
             assert await page.evaluate("wakeLocks") == 1
             await tap(page, "Stop the microphone")
-            await expect(page.get_by_text("Voice use")).to_be_visible()
+            await expect(page.get_by_role("heading", name="All voices heard")).to_be_visible()
             assert await page.evaluate("[wakeLocks, tracks[0].readyState]") == [0, "ended"]
         daemon.stop()
     await asyncio.to_thread(subscriber.wait_for, "source.status", source="phone", state="stale")
-    assert subscriber.wait_for("voice.encoding")
     minute = max(subscriber.wait_for("voice.minute"), key=lambda minute: minute["phonation_s"])
     assert minute["phonation_s"] > 1
     assert minute["f0_hz"] == pytest.approx(170, abs=2)

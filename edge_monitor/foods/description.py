@@ -1,11 +1,33 @@
 """What was read from a text."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 from edge_monitor.core.events.meals import MACROS
 from edge_monitor.foods.lexicon import Grams
 from edge_monitor.foods.servings import Serving, Status
+
+NUTRIENTS = (*MACROS, "fibre_g", "energy_kcal")
+Nutrients = tuple[float | None, ...]
+"""In the order of `NUTRIENTS`. None is unknown, as the fat of "45 g carbs" is."""
+Interval = tuple[float, float]
+Reason = Literal["no_food", "not_understood", "too_long"]
+
+
+class Answer(NamedTuple):
+    label: str
+    text: str
+    """Takes the place of the whole description."""
+
+
+class Question(NamedTuple):
+    kind: Literal["amount", "state", "kind"]
+    food: str
+    text: str
+    answers: tuple[Answer, ...]
+
+    def as_json(self) -> dict[str, Any]:
+        return self._asdict() | {"answers": [answer._asdict() for answer in self.answers]}
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,12 +43,16 @@ class FoodItem:
     amount: str | None = None
     """As it was said, or None if the portion is assumed."""
     weight_g: float = 0
-    grams: Grams = (0, 0, 0)
+    nutrients: Nutrients = (0,) * len(NUTRIENTS)
     unknown_words: tuple[str, ...] = ()
     remembered: bool = False
     """The grams follow a correction by the wearer."""
     said_g: float = 0
     """The weight before the rest of the meal is allowed for. Corrections scale with it."""
+
+    @property
+    def grams(self) -> Grams:
+        return _macros(self.nutrients)
 
     def as_json(self) -> dict[str, Any]:
         return {
@@ -37,7 +63,7 @@ class FoodItem:
             "known": self.status == "known",
             "amount": self.amount,
             "weight_g": round(self.weight_g, 1) if self.status == "known" else None,
-            **{macro: round(grams, 1) for macro, grams in zip(MACROS, self.grams, strict=True)},
+            **{name: each and round(each, 1) for name, each in zip(NUTRIENTS, self.nutrients, strict=True)},
             "unknown_words": list(self.unknown_words),
             "remembered": self.remembered,
         }
@@ -46,11 +72,28 @@ class FoodItem:
 @dataclass(frozen=True, slots=True)
 class Description:
     items: tuple[FoodItem, ...]
-    grams: Grams
-    intervals: tuple[tuple[float, float], ...]
-    """For each macronutrient, the range that holds 80% of meals."""
+    nutrients: Nutrients
+    ranges: tuple[Interval | None, ...]
+    """For each nutrient that is known, the range that holds 80% of meals."""
     known_share: float
     """How much of the meal's weight is of named foods. At 0, the grams are those of a typical meal."""
+    reason: Reason | None = None
+    """Why nothing was counted."""
+    question: Question | None = None
+    """The one whose answer would halve the range of the carbohydrate."""
+
+    @classmethod
+    def empty(cls, reason: Reason, items: tuple[FoodItem, ...] = ()) -> "Description":
+        return cls(items, (0,) * len(NUTRIENTS), ((0, 0),) * len(NUTRIENTS), 0, reason)
+
+    @property
+    def grams(self) -> Grams:
+        """The macronutrients, with 0 for one that is unknown."""
+        return _macros(self.nutrients)
+
+    @property
+    def intervals(self) -> tuple[Interval, ...]:
+        return tuple(each or (0, 0) for each in self.ranges[: len(MACROS)])
 
     @property
     def foods(self) -> list[FoodItem]:
@@ -74,9 +117,13 @@ class Description:
 
     def as_json(self) -> dict[str, Any]:
         totals: dict[str, Any] = {}
-        for macro, grams, interval in zip(MACROS, self.grams, self.intervals, strict=True):
-            totals |= {macro: round(grams, 1), f"{macro}_interval": [round(end, 1) for end in interval]}
+        for name, each, ends in zip(NUTRIENTS, self.nutrients, self.ranges, strict=True):
+            totals[name] = each and round(each, 1)
+            totals[f"{name}_interval"] = ends and [round(end, 1) for end in ends]
         return totals | {
+            "understood": self.reason in (None, "no_food"),
+            "reason": self.reason,
+            "question": self.question and self.question.as_json(),
             "key": self.key,
             "items": [item.as_json() for item in self.foods],
             "unknown_words": [word for item in self.items for word in item.unknown_words],
@@ -86,3 +133,7 @@ class Description:
 
 def meal_key(food_keys: list[str]) -> str:
     return " + ".join(sorted(set(food_keys)))
+
+
+def _macros(nutrients: Nutrients) -> Grams:
+    return nutrients[0] or 0, nutrients[1] or 0, nutrients[2] or 0

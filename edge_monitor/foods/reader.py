@@ -77,9 +77,10 @@ class FoodReader:
         known = given[:, 0] | np.array([serving.is_named for serving in eaten], bool)
         return Description(
             tuple(items),
-            tuple(grams.sum(axis=0).tolist()),
-            self._calibration.intervals(plate, grams, given),
+            (*grams.sum(axis=0).tolist(), None, None),
+            (*self._calibration.intervals(plate, grams, given), None, None),
             float(weights_g[known].sum() / weights_g.sum() if weights_g.any() else known.any()),
+            None if eaten else "no_food",
         )
 
 
@@ -137,7 +138,7 @@ def _item(text: str, serving: Serving, portion: float, grams: list[float], remem
         serving=serving,
         amount=amount if serving.phrase.amount else None,
         weight_g=serving.weight_g * (1 if remembered else serving.share * portion),
-        grams=(grams[0], grams[1], grams[2]),
+        nutrients=(*grams, None, None),
         unknown_words=() if remembered else (*_strange(serving), *[amount] * serving.unread_amount),
         remembered=remembered,
         said_g=serving.weight_g,

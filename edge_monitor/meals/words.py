@@ -160,5 +160,4 @@ def _together(parts: list[list[Description]]) -> Description:
     weights_g = [sum(item.weight_g for item in part.foods) for part in parts[0]]
     known_g = sum(part.known_share * weight_g for part, weight_g in zip(parts[0], weights_g, strict=True))
     items = tuple(item for part in parts[0] for item in part.items)
-    carbs_g, protein_g, fat_g = grams
-    return Description(items, (carbs_g, protein_g, fat_g), tuple(intervals), known_g / (sum(weights_g) or 1))
+    return Description(items, (*grams, None, None), (*intervals, None, None), known_g / (sum(weights_g) or 1))

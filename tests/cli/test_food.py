@@ -34,3 +34,21 @@ def test_the_wearers_own_grams_are_used(tmp_path):
 @pytest.mark.parametrize(("text", "cause"), [(" ", "is empty"), ("egg " * 501, "limit is 2,000")])
 def test_bad_text_is_refused(text, cause):
     assert cause in run_cli("food", text, expect=2).stderr
+
+
+def test_each_line_gets_one_answer_in_order(tmp_path):
+    path = tmp_path / "meals.txt"
+    path.write_text(
+        f"100 g rice\r\n\n{'egg ' * 501}\n30 min walk\n200 g rice,\u2028water", encoding="utf-8-sig"
+    )
+    printed = run_cli("food", "--lines", path, "--json").stdout
+    found = [json.loads(line) for line in printed.rstrip().split("\n")]
+    assert [each["reason"] for each in found] == [None, "no_food", "too_long", "no_food", None]
+    assert [each["carbs_g"] for each in found] == pytest.approx([28, 0, 0, 0, 56], rel=0.1)
+    assert found[0] == json.loads(run_cli("food", "100 g rice", "--json").stdout)
+
+
+def test_a_file_of_lines_that_cannot_be_read_is_refused(tmp_path):
+    path = tmp_path / "meals.txt"
+    assert "No such file" in run_cli("food", "--lines", path, expect=2).stderr
+    assert "not both" in run_cli("food", "rice", "--lines", path, expect=2).stderr

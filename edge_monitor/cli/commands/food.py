@@ -1,6 +1,9 @@
 """`food`: a meal's grams from a few words."""
 
 import json
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -11,42 +14,72 @@ from edge_monitor.core.errors import InputError
 if TYPE_CHECKING:
     from edge_monitor.foods.description import Description, FoodItem
 
+_NOTHING_COUNTED = {
+    "no_food": "No food in that.",
+    "not_understood": "Not understood. It reads English, German, French, Spanish, Italian and Portuguese.",
+    "too_long": "Too long to be a meal.",
+}
+
 
 @app.command()
 def food(
-    text: Annotated[list[str], typer.Argument(help='What was eaten, such as "2 eggs and a slice of toast".')],
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    text: Annotated[
+        list[str] | None, typer.Argument(help='What was eaten, such as "2 eggs and a slice of toast".')
+    ] = None,
+    lines: Annotated[
+        Path | None, typer.Option(help="A text file with a meal on each line, in place of TEXT.")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object for each meal.")] = False,
     config: ConfigOption = None,
     data_dir: DataDirOption = None,
 ) -> None:
     """Estimate a meal's grams from a few words. Nothing is logged."""
     from edge_monitor.cli.context import has_log, settings
-    from edge_monitor.findings.foods import word_reader
+    from edge_monitor.foods.description import Description
     from edge_monitor.foods.reader import MAX_TEXT_CHARS, FoodReader
-    from edge_monitor.store.log_reader import LogReader
 
+    if lines and text:
+        raise InputError("give TEXT or --lines, not both")
+    meals = _lines_of(lines) if lines else [_words_of(text or [], MAX_TEXT_CHARS)]
+    configured = settings(config, data_dir)
+    reader = FoodReader.load(configured.models.foods)
+    with ExitStack() as stack:
+        read: Callable[[str], Description] = reader.read
+        if has_log(configured):
+            from edge_monitor.findings.foods import word_reader
+            from edge_monitor.store.log_reader import LogReader
+
+            log = stack.enter_context(LogReader.open(configured.data_dir))
+            read = word_reader(configured.models.foods, log).read
+        for words in meals:
+            description = Description.empty("too_long") if len(words) > MAX_TEXT_CHARS else read(words)
+            if as_json:
+                print(json.dumps(description.as_json() | {"model": reader.name}, ensure_ascii=False))
+            else:
+                print(_as_table(description), end="\n\n" if lines else "\n")
+
+
+def _words_of(text: list[str], most_chars: int) -> str:
     # Bytes that are not UTF-8 reach us as lone surrogates, which JSON cannot carry.
     words = " ".join(text).encode(errors="replace").decode()
     if not words.strip():
         raise InputError('TEXT is empty; say what was eaten, such as "2 eggs and a slice of toast"')
-    if len(words) > MAX_TEXT_CHARS:
-        raise InputError(f"TEXT has {len(words):,} characters, and the limit is {MAX_TEXT_CHARS:,}")
-    configured = settings(config, data_dir)
-    reader = FoodReader.load(configured.models.foods)
-    if has_log(configured):
-        with LogReader.open(configured.data_dir) as log:
-            description = word_reader(configured.models.foods, log).read(words)
-    else:
-        description = reader.read(words)
-    if as_json:
-        print(json.dumps(description.as_json() | {"model": reader.name}, ensure_ascii=False))
-    else:
-        print(_as_table(description))
+    if len(words) > most_chars:
+        raise InputError(f"TEXT has {len(words):,} characters, and the limit is {most_chars:,}")
+    return words
+
+
+def _lines_of(path: Path) -> list[str]:
+    """Only a line feed ends a line, so that the answers keep in step with the file."""
+    from edge_monitor.core.text import MEGABYTE, read_text
+
+    text = read_text(path, 100 * MEGABYTE)
+    return text.removesuffix("\n").split("\n") if text else []
 
 
 def _as_table(description: "Description") -> str:
-    if not description.has_food:
-        return "No food in that."
+    if description.reason:
+        return _NOTHING_COUNTED[description.reason]
     rows = [["Food", "Amount", "Carbs", "Protein", "Fat", ""]]
     rows += [[_printable(cell) for cell in _row(item)] for item in description.items]
     rows.append(["Total", "", *(f"{grams:.0f} g" for grams in description.grams), ""])

@@ -10,7 +10,11 @@ from edge_monitor.core.timestamps import Timestamp
 Interval = tuple[float, float]
 Caveat = Literal["gap", "off_scale", "new_sensor", "previous_meal", "next_meal"]
 Basis = Literal["glucose", "words", "earlier_meals"]
-MACROS = ("carbs_g", "protein_g", "fat_g")
+NUTRIENTS = ("carbs_g", "protein_g", "fat_g", "fibre_g", "energy_kcal")
+"""Carbohydrate counts fibre in."""
+MACROS = NUTRIENTS[:3]
+KCAL_PER_G = (4, 4, 9)
+"""Of each macronutrient."""
 
 
 class Macros(Part):

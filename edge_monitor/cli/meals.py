@@ -18,7 +18,7 @@ from edge_monitor.core.events.base import to_record
 from edge_monitor.core.events.meals import MealForecast, MealNote, MealWhatIf
 from edge_monitor.core.timestamps import DAY_S, HOUR_S
 from edge_monitor.core.validation import check
-from edge_monitor.findings.diary import Amount, DiaryRow, diary
+from edge_monitor.findings.diary import Amounts, DiaryRow, diary
 from edge_monitor.findings.foods import Food, main_food, recent_foods, what_if, word_reader
 from edge_monitor.findings.meals import meal_entries, meal_near, recent_meals
 from edge_monitor.findings.suggestions import suggestions
@@ -34,7 +34,18 @@ _EARLY_S = HOUR_S
 _MOST_SUGGESTED = 3
 _HINT_WIDTH = 100
 _RISE_HEADINGS = ("rise", "peak", "area", "back")
-_HEADINGS = ("id", "start", "status", "carbohydrate", "protein", "fat", *_RISE_HEADINGS, "name")
+_HEADINGS = (
+    "id",
+    "start",
+    "status",
+    "carbohydrate",
+    "protein",
+    "fat",
+    "fibre",
+    "energy",
+    *_RISE_HEADINGS,
+    "name",
+)
 
 
 def list_meals(config: Config, days: int) -> str:
@@ -166,13 +177,12 @@ def _table(meals: list[DiaryRow], config: Config) -> str:
 
 def _rows(meal: DiaryRow, config: Config) -> Iterator[tuple[str, ...]]:
     """The meal and then, if it has several, its entries."""
-
-    figures = (*map(_grams, (meal.carbs, meal.protein, meal.fat)), *_rise_cells(meal.rise, config.units))
+    figures = (*_amounts(meal, "unknown"), *_rise_cells(meal.rise, config.units))
     start = _when(meal.meal_time, meal.between_s, config)
     yield meal.meal_id, start, meal.status, *figures, _printable(meal.name)
     parts = zip(meal.entries, meal.entry_grams, strict=True) if len(meal.entries) > 1 else ()
     for number, (entry, grams) in enumerate(parts, 1):
-        own = ("" if each is None else _grams(each) for each in (grams.carbs, grams.protein, grams.fat))
+        own = _amounts(grams, "")
         when = _when(entry.time, entry.part_of_day, config)
         yield f"  entry {number}", when, "", *own, *_rise_cells(None, config.units), _printable(entry.name)
 
@@ -183,12 +193,13 @@ def _when(time_s: float, between_s: tuple[float, float] | None, config: Config) 
     )
 
 
-def _grams(amount: Amount | None) -> str:
-    if amount is None:
-        return "unknown"
-    if amount.interval:
-        return "{:.0f} g ({:.0f}-{:.0f})".format(amount.grams, *amount.interval)
-    return f"{amount.grams:.0f} g" if amount.from_wearer else f"about {amount.grams:.0f} g"
+def _amounts(amounts: Amounts, unknown: str) -> Iterator[str]:
+    for nutrient, amount in amounts.by_nutrient.items():
+        figure = f"{amount.grams:.0f} {nutrient.partition('_')[2]}" if amount else unknown
+        if amount and amount.interval:
+            yield "{} ({:.0f}-{:.0f})".format(figure, *amount.interval)
+        else:
+            yield f"about {figure}" if amount and not amount.from_wearer else figure
 
 
 def _forecast_text(forecast: MealForecast | MealWhatIf, units: str) -> str:

@@ -11,6 +11,8 @@ from edge_monitor.core.timestamps import Timestamp
 from edge_monitor.core.validation import Checked, check
 
 Grams = Annotated[float, Field(ge=0, le=1000)]
+MAX_KCAL = 10_000
+Kcal = Annotated[float, Field(ge=0, le=MAX_KCAL)]
 MAX_NAME_LENGTH = 2000
 WEARER_ORIGIN = "wearer"
 
@@ -33,7 +35,9 @@ class MealCommand(Command):
     carbs_g: Grams | None = None
     protein_g: Grams | None = None
     fat_g: Grams | None = None
-    clear: tuple[Literal["name", "carbs_g", "protein_g", "fat_g"], ...] = ()
+    fibre_g: Grams | None = None
+    energy_kcal: Kcal | None = None
+    clear: tuple[Literal["name", "carbs_g", "protein_g", "fat_g", "fibre_g", "energy_kcal"], ...] = ()
     """What a correction makes unknown again. A null only leaves a field as it is."""
     edit_id: str | None = Field(default=None, min_length=1, max_length=64)
     """The sender's name for this edit. It is made once however often it is sent, and `undo` takes it back."""

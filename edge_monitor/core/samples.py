@@ -56,6 +56,8 @@ class FoodEntry:
     fat_g: float | None = None
     between_s: tuple[float, float] | None = None
     """Set if only this part of the day is known. `time_s` then just gives it a place in the diary."""
+    fibre_g: float | None = None
+    energy_kcal: float | None = None
 
 
 def digested(name: str | None) -> str | None:

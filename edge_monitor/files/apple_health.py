@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 from edge_monitor.files.cells import keyword, one_line, quantity
-from edge_monitor.files.food import MAX_GRAMS, Food
+from edge_monitor.files.food import KJ_PER_KCAL, Food, possible
 from edge_monitor.files.glucose_series import Sensor
 from edge_monitor.files.glucose_values import parse_value, unit_in
 from edge_monitor.files.parts import LOOKAHEAD_CHARS, Scanner
@@ -21,13 +21,16 @@ FORMAT = "apple-health"
 
 _GLUCOSE, _MEAL = "HKQuantityTypeIdentifierBloodGlucose", "HKCorrelationTypeIdentifierFood"
 _INSULIN = "HKQuantityTypeIdentifierInsulinDelivery"
-_MACRO_OF_TYPE = {
+_NUTRIENT_OF_TYPE = {
     "HKQuantityTypeIdentifierDietaryCarbohydrates": "carbs_g",
     "HKQuantityTypeIdentifierDietaryProtein": "protein_g",
     "HKQuantityTypeIdentifierDietaryFatTotal": "fat_g",
+    "HKQuantityTypeIdentifierDietaryFiber": "fibre_g",
+    "HKQuantityTypeIdentifierDietaryEnergyConsumed": "energy_kcal",
 }
 _OTHER_TYPE = "record of another type"
 _GRAMS_PER = {"g": 1, "mg": 0.001, "kg": 1000, "oz": 28.3495}
+_KCAL_PER = {"kcal": 1, "cal": 1, "kj": 1 / KJ_PER_KCAL}  # the app writes a kilocalorie as `Cal`
 _START = re.compile(r"""<(?:Record|Correlation)\s[^<]*?\btype\s*=\s*["'](\w+)""")
 _ELEMENT = re.compile(
     r"""<(\w++)(?:[^<>"']|"[^<"]*+"|'[^<']*+')*+(?:(?<=/)>|>(?:(?!<\1\s).)*?</\1\s*>)""", re.DOTALL
@@ -45,11 +48,11 @@ def gather_apple_health(rows: Rows, text: Iterator[str]) -> None:
             rows.has_insulin = (quantity(element.get("value", "")) or (0, ""))[0] > 0
             rows.skipped[_OTHER_TYPE] += 1
         elif element.get("type") == _MEAL:
-            nutrients = [each for each in element.findall("Record") if each.get("type") in _MACRO_OF_TYPE]
+            nutrients = [each for each in element.findall("Record") if each.get("type") in _NUTRIENT_OF_TYPE]
             rows.budget.spend(rows.where, "nutrients", len(nutrients))
             in_meals.update(map(_identity, nutrients))
-            if any(food := _food(rows, element, nutrients)[:4]):
-                rows.add(element.get("startDate", ""), number, food=Food(*food))
+            if any((food := _food(rows, element, nutrients))[:4]):
+                rows.add(element.get("startDate", ""), number, food=food)
         else:
             loose.append((_identity(element), _food(rows, element, [element])))
             rows.budget.spend(rows.where, "nutrients", 1 + len(loose[-1][1].name or "") // 100)
@@ -64,7 +67,7 @@ def _elements(rows: Rows, text: Iterator[str]) -> Iterator[Element]:
     scanner = Scanner(text)
     while start := scanner.find(_START):
         is_wanted = start[1] in (_GLUCOSE, _MEAL) or (start[1] == _INSULIN and not rows.has_insulin)
-        if not is_wanted and start[1] not in _MACRO_OF_TYPE:
+        if not is_wanted and start[1] not in _NUTRIENT_OF_TYPE:
             rows.skipped[_OTHER_TYPE] += 1
             continue
         whole = _ELEMENT.match(scanner.window, start.start(), start.start() + LOOKAHEAD_CHARS)
@@ -90,11 +93,12 @@ def _add_reading(rows: Rows, number: int, record: Element) -> None:
 def _food(rows: Rows, element: Element, nutrients: list[Element]) -> Food:
     grams: dict[str, float] = {}
     for record in nutrients:
-        amount, factor = quantity(record.get("value", "")), _GRAMS_PER.get(keyword(record.get("unit", "g")))
-        macro = _MACRO_OF_TYPE.get(record.get("type", ""), "")
-        total_g = grams.get(macro, 0) + amount[0] * factor if amount and factor else -1
-        if 0 <= total_g <= MAX_GRAMS:
-            grams[macro] = round(total_g, 2)
+        nutrient = _NUTRIENT_OF_TYPE.get(record.get("type", ""), "")
+        units = _KCAL_PER if nutrient == "energy_kcal" else _GRAMS_PER
+        amount, factor = quantity(record.get("value", "")), units.get(keyword(record.get("unit", "g")))
+        total = grams.get(nutrient, 0) + amount[0] * factor if amount and factor else -1
+        if possible(nutrient, total) is not None:
+            grams[nutrient] = round(total, 2)
         else:
             rows.skipped["unreadable grams"] += 1
     return Food.of(one_line(_metadata(element, "HKFoodType")) or None, grams)

@@ -1,23 +1,30 @@
 """Food as files list it, and how it becomes entries that keep their identity from one export to the next."""
 
 import hashlib
+import math
+import re
 from bisect import bisect_left, insort
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from itertools import product
 from pathlib import Path
-from typing import Literal, NamedTuple, Self
+from typing import Any, Literal, NamedTuple, Self
 
+from edge_monitor.core.commands import MAX_KCAL
 from edge_monitor.core.errors import InputError
-from edge_monitor.core.events.meals import MACROS
+from edge_monitor.core.events.meals import KCAL_PER_G, MACROS, NUTRIENTS, nutrients_of
 from edge_monitor.core.samples import MOST_MEAL_ENTRIES, FoodEntry
 from edge_monitor.core.text import SAVE_AS_UTF8, UNREADABLE
 from edge_monitor.core.timestamps import MINUTE_S, iso_utc
+from edge_monitor.files.cells import keyword, quantity
 
 MEAL_LOG = "meal-log"
 MAX_GRAMS = 1000
+KJ_PER_KCAL = 4.184
 MAX_NAME_CHARS = 2000
 
 _WRITTEN_TO_BY_LOOP = ("apple-health", "tidepool", "pump", "csv")
+_THOUSANDS = re.compile(r"[1-9]\d?[.,]\d{3}(?![\d.,])")
 _ONE_MEAL_S = 30 * MINUTE_S
 _NOTE_WITHIN_S = 2 * MINUTE_S
 _MIN_ID_CHARS = 12  # a shorter one may be a row number, which the next file uses again
@@ -34,13 +41,37 @@ class Food(NamedTuple):
     role: Literal["entry", "note", "nutrient"] = "entry"
     """A note names the entry at its time, or is one if it names food. Nutrients of one time add up."""
     between_s: tuple[float, float] | None = None
+    fibre_g: float | None = None
+    energy_kcal: float | None = None
 
     @classmethod
-    def of(cls, name: str | None, grams: Mapping[str, float | None]) -> Self:
-        return cls(name, grams.get("carbs_g"), grams.get("protein_g"), grams.get("fat_g"))
+    def of(cls, name: str | None, grams: Mapping[str, Any]) -> Self:
+        return cls(name, **grams)
 
 
 Dated = tuple[float, Food]
+
+
+def possible(nutrient: str, amount: float | None) -> float | None:
+    most = MAX_KCAL if nutrient == "energy_kcal" else MAX_GRAMS
+    return amount if amount is not None and 0 <= amount <= most else None
+
+
+def in_kcal(heading: str, cell: str, grams: Mapping[str, float | None]) -> float | None:
+    """The grams on the same basis settle a missing unit, and whether `1,250` has a thousands separator."""
+    if not (found := quantity(cell)):
+        return None
+    unit = found[1] or keyword(heading)
+    in_kj, says_kcal = bool(re.search("kj|joule", unit)), bool(re.search("[ck]al", unit))
+    units = [1.0] * (says_kcal or not in_kj) + [KJ_PER_KCAL] * (in_kj or not says_kcal)
+    numbers = [1000 * found[0], found[0]] if _THOUSANDS.match(cell) else [found[0]]
+    readings = [number / per_kcal for number in numbers for per_kcal in units]
+    of_grams = sum(per_g * (grams.get(macro) or 0) for per_g, macro in zip(KCAL_PER_G, MACROS, strict=True))
+    if any(grams.get(macro) is None for macro in MACROS):
+        # Then a bare `Energy` may as well be how the wearer felt.
+        return readings[0] if len(units) == 1 else None
+    nearest = min(readings, key=lambda kcal: abs(math.log((abs(kcal) + 1) / (abs(of_grams) + 1))))
+    return nearest if len(units) == 1 or nearest >= of_grams / 2 else None
 
 
 def food_entries(
@@ -83,8 +114,7 @@ def food_entries(
         if food.name and len(food.name) > MAX_NAME_CHARS:
             skipped[f"end of a name longer than {MAX_NAME_CHARS:,} characters"] += 1
         name = food.name and food.name[:MAX_NAME_CHARS]
-        grams = food.carbs_g, food.protein_g, food.fat_g
-        entries.append(FoodEntry(origin, key, time_s, name, *grams, food.between_s))
+        entries.append(FoodEntry(origin, key, time_s, name, between_s=food.between_s, **nutrients_of(food)))
     return entries
 
 
@@ -99,15 +129,18 @@ def _joined(nutrients: Sequence[Dated]) -> list[Dated]:
     """The second carbohydrate of a time and name goes with its second protein, and so on."""
     foods: dict[tuple[float, str | None, int], dict[str, float]] = {}
     seen: Counter[tuple[float, str | None, str]] = Counter()
-    for time_s, food in nutrients:
-        for macro in MACROS:
+    # Fibre and energy only join: they begin no entry, and so change no id.
+    for names in (MACROS, NUTRIENTS[len(MACROS) :]):
+        for (time_s, food), macro in product(nutrients, names):
             if (grams := getattr(food, macro)) is not None:
                 seen[time_s, food.name, macro] += 1
-                foods.setdefault((time_s, food.name, seen[time_s, food.name, macro]), {})[macro] = grams
+                key = time_s, food.name, seen[time_s, food.name, macro]
+                if macro in MACROS or key in foods:
+                    foods.setdefault(key, {})[macro] = grams
     return [
         (time_s, Food.of(name, grams))
         for (time_s, name, _), grams in foods.items()
-        if name or any(grams.values())
+        if name or any(map(grams.get, MACROS))
     ]
 
 

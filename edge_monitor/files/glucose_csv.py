@@ -8,15 +8,24 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from edge_monitor.core.events.meals import MACROS
+from edge_monitor.core.events.meals import MACROS, nutrients_of
 from edge_monitor.files import guess, people
 from edge_monitor.files.cells import AmbiguousError, is_blank, keyword, listed, one_line, quantity, shown
-from edge_monitor.files.food import MAX_GRAMS, MEAL_LOG, Food
+from edge_monitor.files.food import MAX_GRAMS, MEAL_LOG, Food, in_kcal, possible
 from edge_monitor.files.glucose_json import tidepool_food
 from edge_monitor.files.glucose_layouts import CLARITY, PLAIN, Layout, Trust
 from edge_monitor.files.glucose_series import NO_SENSOR, GlucoseFile, Sensor
 from edge_monitor.files.glucose_values import Unit, Value, parse_value, unit_in
-from edge_monitor.files.headings import IN_UTC, NOT_GLUCOSE, SENSOR, SUGAR, find, is_struck_out, says_glucose
+from edge_monitor.files.headings import (
+    IN_UTC,
+    NET_CARBS,
+    NOT_GLUCOSE,
+    SENSOR,
+    SUGAR,
+    find,
+    is_struck_out,
+    says_glucose,
+)
 from edge_monitor.files.people import Label, Labels
 from edge_monitor.files.rows import FINGER_STICK, STRUCK_OUT, Rows, is_a_sensors_curve
 from edge_monitor.files.sheet import Line
@@ -258,8 +267,21 @@ class TableReader:
             in_servings and not grams["carbs_g"]
         )
         if marked or in_servings or any(grams.values()) or _is_filled(line.cell(layout.food_mark)):
-            return food
+            return self._with_fibre_and_energy(food, line)
         return food._replace(role="note") if food.name and layout.format != PLAIN else None
+
+    def _with_fibre_and_energy(self, food: Food, line: Line) -> Food:
+        """Neither makes a row food by itself: a watch's table has calories too."""
+        columns = self.layout.food
+        if (at := columns.energy_kcal) is not None:
+            kcal = in_kcal(self._headings[at], line.cell(at), nutrients_of(food))
+            food = food._replace(energy_kcal=possible("energy_kcal", kcal and round(kcal, 3)))
+        if fibre := quantity(line.cell(columns.fibre_g)):
+            food = food._replace(fibre_g=possible("fibre_g", fibre[0]))
+        is_net = food.fibre_g and columns.carbs_g == find(self._headings, NET_CARBS)
+        if is_net and food.carbs_g is not None:
+            food = food._replace(carbs_g=min(food.carbs_g + (food.fibre_g or 0), MAX_GRAMS))
+        return food
 
     def _grams(self, cell: str) -> float | None:
         amount = quantity(cell)

@@ -12,7 +12,7 @@ from edge_monitor.core.errors import InputError
 from edge_monitor.core.loose_json import LATEST_TIME_S, as_list, as_number, as_text, dig
 from edge_monitor.files import people
 from edge_monitor.files.cells import keyword, one_line
-from edge_monitor.files.food import MAX_GRAMS, Food
+from edge_monitor.files.food import KJ_PER_KCAL, Food, possible
 from edge_monitor.files.glucose_series import Sensor
 from edge_monitor.files.glucose_values import Value, unit_in
 from edge_monitor.files.nightscout_entries import parse_entries, time_of
@@ -168,19 +168,24 @@ def _add_tidepool(rows: Rows, number: int, datum: Document) -> None:
 
 def tidepool_food(datum: Document) -> Food | None:
     def grams(value: object) -> float | None:
-        amount = as_number(value)
-        return amount if amount is not None and 0 <= amount <= MAX_GRAMS else None
+        return possible("carbs_g", as_number(value))
 
     nutrition, name = _nested(datum.get("nutrition")), datum.get("name")
+    energy = as_number(dig(nutrition, "energy", "value"))
+    per_kcal = {"kilocalories": 1, "kilojoules": KJ_PER_KCAL}.get(str(dig(nutrition, "energy", "units")))
     food = Food(
         one_line(name) or None if isinstance(name, str) else None,
         grams(datum.get("carbInput", dig(nutrition, "carbohydrate", "net"))),
         grams(dig(nutrition, "protein", "total")),
         grams(dig(nutrition, "fat", "total")),
         as_text(datum.get("id")) or "",
+        fibre_g=grams(dig(nutrition, "carbohydrate", "dietaryFiber")),
+        energy_kcal=None if energy is None or not per_kcal else possible("energy_kcal", energy / per_kcal),
     )
     if not any(food[:4]):
         return None
+    if food.carbs_g is not None and food.fibre_g and "carbInput" not in datum:
+        food = food._replace(carbs_g=grams(food.carbs_g + food.fibre_g))
     return food._replace(carbs_g=None) if datum.get("carbUnits") == "exchanges" else food
 
 

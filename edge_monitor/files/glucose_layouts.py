@@ -108,7 +108,8 @@ class Layout:
         """All that are read."""
         of_readings = self.glucose, self.kind, self.units, self.bound, self.sensor, self.device
         others = (column for column in (*of_readings, self.zone, *self.struck) if column is not None)
-        return {*self.time, *self.food_columns(), *others}
+        of_food = (column for column in (self.food.fibre_g, self.food.energy_kcal) if column is not None)
+        return {*self.time, *self.food_columns(), *of_food, *others}
 
     def food_columns(self) -> list[int]:
         every = (*self.food[:4], self.food_mark, self.servings, self.marker, self.nutrition)

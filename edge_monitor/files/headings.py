@@ -78,10 +78,23 @@ _CARBS = (
     f"(?:total|meal)?(?:{_CARB})(?:total)?{_GRAMS}|chgr",
     f"(?:bwz|net)?(?:{_CARB})(?:input|intake|value|size|amount|aufnahme|eingabe)?{_GRAMS}",
     "(?!.*(?:ratio|board|absorbed|per))(?:.*(?:carbohydrate|carbs|kohlenhydrat)).*(?:g|gram.*)",
+    f"(?:{_CARB})net(?:to|s|os)?{_GRAMS}|netto(?:{_CARB}){_GRAMS}",
 )
 SERVINGS = ".*(?:serving|exchange|por[tcz]ion|porties|racion|porcoes).*"
 _PROTEIN = f"(?:total)?(?:prot|proteins?|proteine[sn]?|proteinas?|eiweiss|eiwit(?:ten)?)(?:total)?{_GRAMS}"
 _FAT = f"(?:total)?(?:fats?|fett|vet(?:ten)?|lipides?|grasas?|grassi)(?:total)?{_GRAMS}"
+_FIBRE = (
+    "(?:total)?(?:dietary)?(?:fib(?:er|re|ra)s?|ballaststoffe?|(?:voedings)?vezels?)"
+    f"(?:aliment[ai]\\w*|dietetica|dietary|total)*{_GRAMS}"
+)
+_ENERGY_WORD = (
+    "(?:total|dietary|food)?(?:energ(?:y|ie|ia|i)|[ck]alori(?:es?|as|en|er)?|brennwert|cals?|valorenergetico)"
+)
+_ENERGY = tuple(
+    f"(?:{_ENERGY_WORD})?(?:consumed|eaten|intake|total)?(?:in)?(?:{unit})"
+    for unit in ("k?cal|kilo[ck]alori(?:es|en)", "kj|kilojoules?")
+)
+NET_CARBS = f"net(?:to)?(?:{_CARB}){_GRAMS}|(?:{_CARB})net(?:to|s|os)?{_GRAMS}"
 FOOD = (
     "(?:logged)?foods?(?:name|items?|description|eaten)?|meal(?:name|descriptions?|tag)|dish|dietaryintake"
     "|lebensmittel|essen|aliments?|alimentos?|what(?:iate)?"
@@ -105,6 +118,8 @@ class FoodColumns(NamedTuple):
     protein_g: int | None = None
     fat_g: int | None = None
     id: int | None = None
+    fibre_g: int | None = None
+    energy_kcal: int | None = None
 
 
 def find(headings: Sequence[str], *patterns: str) -> int | None:
@@ -165,4 +180,6 @@ def food_columns(headings: Sequence[str]) -> FoodColumns:
         find(headings, _PROTEIN),
         find(headings, _FAT),
         find(headings, "uuid|(?:entry)?id"),
+        find(headings, _FIBRE),
+        find(headings, _ENERGY[0], f"{_ENERGY_WORD}(?:consumed|eaten|intake|total)?", _ENERGY[1]),
     )

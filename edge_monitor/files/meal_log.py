@@ -9,6 +9,7 @@ from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from edge_monitor.core.errors import InputError
+from edge_monitor.core.events.meals import MACROS
 from edge_monitor.core.samples import FoodEntry
 from edge_monitor.core.text import UNREADABLE
 from edge_monitor.core.timestamps import HOUR_S
@@ -170,9 +171,7 @@ def _labels(row: Row, kinds: list[str]) -> list[str]:
 
 def _merit(headings: list[str]) -> int:
     """An app's export also has tables of exercise, of weight and of each day's totals."""
-    has_grams = any(
-        portion_columns(headings)[macro] is not None for macro in ("carbs_g", "protein_g", "fat_g")
-    )
+    has_grams = any(at is not None for at in map(portion_columns(headings).get, MACROS))
     names_food = find(headings, FOOD, "meal|mahlzeit|repas|comida") is not None
     names = find(headings, "name|item|product|description") is not None
     return 8 * names_food + 4 * has_grams + 2 * names + (food_columns(headings).name is not None)

@@ -18,7 +18,14 @@ from typing import IO, Any
 
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.events.glucose import GlucoseReading
-from edge_monitor.core.events.meals import MACROS, MealEstimate, MealNote, SentEntry
+from edge_monitor.core.events.meals import (
+    NUTRIENTS,
+    MealEstimate,
+    MealNote,
+    SentEntry,
+    nutrients_of,
+    short_name,
+)
 from edge_monitor.core.samples import FoodEntry, Reading
 from edge_monitor.core.text import MEGABYTE, check_size, decoded_lines
 
@@ -106,14 +113,15 @@ class OwnExport:
             self.readings[each.time, each.source, each.mg_dl] = as_reading(each)
 
     def _take_meal(self, row: dict[str, Any]) -> None:
-        own = {name: row.get(name) for name in MACROS if row.get(f"{name[:-2]}_from") == "wearer"}
+        own = {name: row.get(name) for name in NUTRIENTS if row.get(f"{short_name(name)}_from") == "wearer"}
         between = None if "time" in row else (row["not_before"], row["not_after"])
         given = {"time": row.get("time") or row["not_before"], "between": between, "name": row.get("name")}
         sent = SentEntry.model_validate(own | given | {"origin": DIARY_ORIGIN, "id": row["meal_id"]})
         if row["status"] != "rejected" and (sent.name or own or row["status"] == "logged"):
             time_s = sum(sent.between) / 2 if sent.between else sent.time
-            food = sent.name, sent.carbs_g, sent.protein_g, sent.fat_g
-            self.diary[sent.id] = FoodEntry(DIARY_ORIGIN, sent.id, time_s, *food, sent.between)
+            self.diary[sent.id] = FoodEntry(
+                DIARY_ORIGIN, sent.id, time_s, sent.name, between_s=sent.between, **nutrients_of(sent)
+            )
 
 
 def as_reading(each: GlucoseReading) -> Reading:
@@ -136,7 +144,7 @@ def _value(column: str, cell: str) -> Any:
     text = _GUARD.sub(r"\1", cell) if "'" in cell else cell
     if column in _JSON_COLUMNS:
         return json.loads(text)
-    return text.replace(",", ".") if column in ("mg_dl", *MACROS) else text
+    return text.replace(",", ".") if column in ("mg_dl", *NUTRIENTS) else text
 
 
 def _files(path: Path) -> Iterator[tuple[str, IO[bytes], int]]:

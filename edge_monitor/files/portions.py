@@ -2,10 +2,10 @@
 
 import re
 
-from edge_monitor.core.events.meals import MACROS
+from edge_monitor.core.events.meals import MACROS, NUTRIENTS
 from edge_monitor.files.cells import is_blank, keyword, quantity, shown
-from edge_monitor.files.food import MAX_GRAMS, Food
-from edge_monitor.files.headings import find, food_columns
+from edge_monitor.files.food import MAX_GRAMS, Food, in_kcal, possible
+from edge_monitor.files.headings import NET_CARBS, find, food_columns
 from edge_monitor.files.table import Row
 
 _UNITS_G = {
@@ -19,10 +19,10 @@ _SERVING = "servings?|portions?|porcion|pieces?|items?|units?"
 _PER = "per|pro|je|pour|par|por"
 _PER_100 = re.compile(f"(?:{_PER})?100(?:g|ml|gr|grams?)?")
 _PER_SERVING = re.compile(f"(?:{_PER})(?:{_SERVING})|(?<=[a-z])(?:serving|portion)(?=g?$)")
-_NOT_GRAMS_EATEN = re.compile(
-    r"%|(?<![a-z])(?:mg|k?cal|kj|oz|percent|pct|goal|target|remaining|daily|exchanges?)(?![a-z])",
-    re.IGNORECASE,
+_NOT_EATEN = re.compile(
+    r"%|(?<![a-z])(?:mg|oz|percent|pct|goal|target|remaining|daily|exchanges?)(?![a-z])", re.IGNORECASE
 )
+_IN_ENERGY = re.compile("(?<![a-z])(?:k?cal|kj)(?![a-z])", re.IGNORECASE)
 _AMOUNT = "(?:food|net)?(?:amount|quantity|qty|menge|quantite|cantidad)(?:eaten|consumed)?"
 _WEIGHT = "(?:food|net|total)?(?:weight|mass|volume|gewicht|poids|peso)(?:eaten|consumed)?"
 _SIZE = "(?:serving|portion)(?:size|weight)?"
@@ -31,13 +31,17 @@ _BARE_NUMBER = re.compile(r"[\d.,/ ]+")
 
 
 def portion_columns(headings: list[str]) -> dict[str, int | None]:
-    """The macronutrients' too. A column of the grams eaten comes before one of the food's make-up."""
-    words = ["" if _NOT_GRAMS_EATEN.search(each[:200]) else keyword(each[:100]) for each in headings]
-    columns: dict[str, int | None] = dict.fromkeys(MACROS)
+    """The nutrients' too. A column of the grams eaten comes before one of the food's make-up."""
+    words = ["" if _NOT_EATEN.search(each[:200]) else keyword(each[:100]) for each in headings]
+    columns: dict[str, int | None] = dict.fromkeys((*NUTRIENTS, "net_g"))
     eaten = ["" if _PER_100.search(word) or _PER_SERVING.search(word) else word for word in words]
     for each in (eaten, [_PER_SERVING.sub("", _PER_100.sub("", word)) for word in words]):
-        found = food_columns(each)
-        columns |= {macro: getattr(found, macro) for macro in MACROS if columns[macro] is None}
+        in_grams = [
+            "" if _IN_ENERGY.search(text[:200]) else w for text, w in zip(headings, each, strict=True)
+        ]
+        found = food_columns(in_grams)._asdict()
+        found |= {"energy_kcal": food_columns(each).energy_kcal, "net_g": find(in_grams, NET_CARBS)}
+        columns |= {name: found[name] for name in columns if columns[name] is None}
     in_unit = f"(?:in)?(?:{_UNIT})"
     # A weight in kilograms or pounds is the wearer's.
     amount = find(
@@ -66,10 +70,35 @@ def food_of(row: Row) -> Food:
         )
         if eaten_g is not None and not 0 <= eaten_g <= MAX_GRAMS:
             raise row.error(f"{macro} is {eaten_g:g}; expected 0 to {MAX_GRAMS}")
+    grams |= _with_fibre_and_energy(row, grams["carbs_g"], share)
     name = row.text("name")
     if name and grams["carbs_g"] is None:
         name = f"{_amount_in_words(row, share)} {name}".strip()
     return Food.of(name or None, grams)._replace(id=row.text("id"))
+
+
+def _with_fibre_and_energy(row: Row, carbs_g: float | None, share: float) -> dict[str, float | None]:
+    """A cell that cannot be read costs only its figure. Net carbohydrate gets its fibre back."""
+
+    def written(column: str) -> float | None:
+        found = quantity(row.text(column))
+        return found[0] if found and found[1] in ("", "g") else None
+
+    def eaten(column: str, amount: float | None) -> float | None:
+        factor = None if amount is None else _factor(row, column)
+        return (
+            None if amount is None or factor is None else possible(column, round(amount * factor * share, 3))
+        )
+
+    macros = {macro: written(macro) for macro in MACROS}
+    kcal = eaten("energy_kcal", in_kcal(row.headings.get("energy_kcal", ""), row.text("energy_kcal"), macros))
+    fibre_g, net_g = (eaten(column, written(column)) for column in ("fibre_g", "net_g"))
+    if carbs_g is not None and net_g is not None:
+        if row.headings["net_g"] == row.headings["carbs_g"]:
+            carbs_g = round(min(net_g + (fibre_g or 0), MAX_GRAMS), 3)
+        elif fibre_g is None:
+            fibre_g = possible("fibre_g", round(carbs_g - net_g, 3))
+    return {"carbs_g": carbs_g, "fibre_g": fibre_g, "energy_kcal": kcal}
 
 
 def _factor(row: Row, macro: str) -> float | None:

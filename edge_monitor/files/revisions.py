@@ -21,9 +21,10 @@ from dataclasses import replace
 from datetime import date, datetime
 from difflib import SequenceMatcher
 from operator import attrgetter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
+from edge_monitor.core.events.meals import MACROS
 from edge_monitor.core.samples import FoodEntry, digested, is_digest
 from edge_monitor.core.timestamps import HOUR_S, MINUTE_S
 from edge_monitor.files.food import MEAL_LOG
@@ -40,7 +41,7 @@ _ID_FROM_TIME = re.compile(r"-?\d+(?:-[0-9a-f]{8})?(?:-\d+)\+*")
 _DAMAGE = re.compile("unreadable (?:time|grams)|damaged|no usable time|could not be read")
 _LISTED_ENTRIES = 3
 _time = attrgetter("time_s")
-_grams = attrgetter("carbs_g", "protein_g", "fat_g")
+_grams = attrgetter(*MACROS)
 
 
 class Export(NamedTuple):
@@ -136,7 +137,7 @@ def revise(
         diary = [each for each in before.values() if each.origin == origin and _Id.of(each).diary in marks]
         start_s = min(map(_time, diary), default=math.inf)
         earlier = [each for each in entries if each.time_s < start_s and (origin, each.id) not in held]
-        differing = [each for each in entries[len(earlier) :] if held.get((origin, each.id)) != each]
+        differing = [each for each in entries[len(earlier) :] if _differs(held.get((origin, each.id)), each)]
         if diary and (differing or removed) and _is_older(export, diary, differing, ever_from(origin)):
             outdated += [*differing, *removed]
             entries, removed, lacking = earlier, [], []
@@ -147,11 +148,19 @@ def revise(
         kept |= {(origin, entry.id) for entry in lacking}
     return Revision(
         [entry for key, entry in held.items() if key in given],
-        [entry for key, entry in before.items() if held.get(key, entry) != entry],
+        [entry for key, entry in before.items() if _differs(entry, held.get(key, entry))],
         [entry for key, entry in before.items() if key not in held],
         [entry for key, entry in held.items() if key in kept and key not in given],
         outdated,
     )
+
+
+def _differs(held: FoodEntry | None, row: FoodEntry) -> bool:
+    """Not if the row only adds fibre or energy, which release 0.2 did not read."""
+    added: dict[str, Any] = {
+        name: None for name in ("fibre_g", "energy_kcal") if getattr(held, name, None) is None
+    }
+    return held != row and held != replace(row, **added)
 
 
 def _is_older(

@@ -10,13 +10,14 @@ from typing import Literal
 from edge_monitor.core.events.base import Past
 from edge_monitor.core.events.glucose import GlucoseReading
 from edge_monitor.core.events.meals import (
-    MACROS,
+    NUTRIENTS,
     Entry,
     Interval,
     MealEstimate,
     MealForecast,
     MealNote,
     MealOnset,
+    short_name,
 )
 from edge_monitor.core.samples import FoodEntry
 from edge_monitor.core.timestamps import AHEAD_S, DAY_S, HOUR_S
@@ -42,6 +43,7 @@ _STATUS_AFTER: dict[str, Status] = {
 @dataclass(frozen=True, slots=True)
 class Amount:
     grams: float
+    """For energy, kcal."""
     interval: Interval | None
     """The 80% interval of an estimate."""
     from_wearer: bool
@@ -52,29 +54,31 @@ class Amount:
 
 
 @dataclass(frozen=True, slots=True)
-class EntryGrams:
-    """An entry's own grams or, failing those, its share of the meal's estimate."""
-
+class Amounts:
     carbs: Amount | None
     protein: Amount | None
     fat: Amount | None
+    fibre: Amount | None
+    energy: Amount | None
+
+    @property
+    def by_nutrient(self) -> dict[str, Amount | None]:
+        return {name: getattr(self, short_name(name)) for name in NUTRIENTS}
 
 
 @dataclass(frozen=True, slots=True)
-class DiaryRow:
+class DiaryRow(Amounts):
     meal_id: str
     meal_time: float
     between_s: tuple[float, float] | None
     """Set if only this part of the day is known. `meal_time` then just gives it a place in the diary."""
     status: Status
     name: str | None
-    carbs: Amount | None
-    protein: Amount | None
-    fat: Amount | None
     estimate: MealEstimate | None
     """The newest, even where the wearer's figures have replaced it. None if the start has moved since."""
     entries: list[Entry]
-    entry_grams: list[EntryGrams]
+    entry_grams: list[Amounts]
+    """Each entry's own grams or, failing those, its share of the meal's estimate."""
     rise: Excursion | None
     """None until two hours have passed, or if the sensor missed them."""
     forecast: MealForecast | None
@@ -117,17 +121,28 @@ def diary_row(past: Past, meal: Meal) -> DiaryRow:
     shares = estimate.shares if estimate and len(estimate.shares) == len(entries) else []
 
     guessed = _guessed(past, estimate, note.name if note else None) if estimate else ()
+    stated = estimate.stated if estimate else ()
 
-    def amount(macro: str, own_g: float | None, partial_g: float | None) -> Amount | None:
+    def amount(nutrient: str, own_g: float | None, estimated_g: float | None) -> Amount | None:
+        if own_g is not None:
+            return Amount(own_g, None, from_wearer=True)
+        if estimated_g is None or nutrient in guessed:
+            return None
+        return Amount(estimated_g, None, from_wearer=nutrient in stated)
+
+    def of_meal(nutrient: str, own_g: float | None, partial_g: float | None) -> Amount | None:
         # An estimate with no shares leaves out the grams that some entries have.
-        estimated_g = getattr(estimate, macro, None) if shares or partial_g is None else None
-        if own_g is None and estimated_g is not None:
-            interval = getattr(estimate, f"{macro}_interval")
-            return None if macro in guessed else Amount(estimated_g, interval, from_wearer=False)
-        return _amount(getattr(note, macro, None) if partial_g is None else partial_g, None)
+        estimated_g = getattr(estimate, nutrient, None) if shares or partial_g is None else None
+        if own_g is not None or estimated_g is None:
+            return amount(nutrient, getattr(note, nutrient, None) if partial_g is None else partial_g, None)
+        if nutrient in guessed or nutrient in stated:
+            return amount(nutrient, None, estimated_g)
+        return Amount(estimated_g, getattr(estimate, f"{nutrient}_interval"), from_wearer=False)
 
     given = total(map(grams_of, entries))
-    carbs, protein, fat = map(amount, MACROS, meal.own_grams, given)
+    amounts = dict(
+        zip(map(short_name, NUTRIENTS), map(of_meal, NUTRIENTS, meal.own_grams, given), strict=True)
+    )
     estimated = list(map(grams_of, shares)) or [grams_of(None)] * len(entries)
     name = note.name if note else None
     has_food = total([given, *estimated]) != grams_of(None) or (name and not shares)
@@ -138,19 +153,11 @@ def diary_row(past: Past, meal: Meal) -> DiaryRow:
         between_s=meal.between_s,
         status=_STATUS_AFTER[note.action] if note and meal.spoken_of else "detected",
         name=name,
-        carbs=carbs,
-        protein=protein,
-        fat=fat,
+        **amounts,
         estimate=estimate,
         entries=entries,
         entry_grams=[
-            EntryGrams(
-                *map(
-                    _amount,
-                    grams_of(entry),
-                    (None if m in guessed else g for m, g in zip(MACROS, share, strict=True)),
-                )
-            )
+            Amounts(*map(amount, NUTRIENTS, grams_of(entry), share))
             for entry, share in zip(entries, estimated, strict=True)
         ],
         rise=_rise(past, estimate) if estimate else None,
@@ -167,12 +174,7 @@ def _guessed(past: Past, estimate: MealEstimate, name: str | None) -> Sequence[s
     elif name and "guessed" not in estimate.model_fields_set:
         guessed = guessed_grams(FoodReader.load().read(name[:MAX_TEXT_CHARS]).known_share, estimate.basis)
     # What rests on the curve may have been estimated before insulin was known.
-    return MACROS if guessed and takes_insulin(past) else guessed
-
-
-def _amount(own_g: float | None, estimated_g: float | None) -> Amount | None:
-    grams = estimated_g if own_g is None else own_g
-    return None if grams is None else Amount(grams, None, from_wearer=own_g is not None)
+    return NUTRIENTS if guessed and takes_insulin(past) else guessed
 
 
 def _rise(past: Past, estimate: MealEstimate) -> Excursion | None:

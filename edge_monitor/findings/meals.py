@@ -10,7 +10,7 @@ from statistics import fmean, median
 import numpy as np
 
 from edge_monitor.core.events.base import Past
-from edge_monitor.core.events.meals import MACROS, Entry, MealNote
+from edge_monitor.core.events.meals import NUTRIENTS, Entry, MealNote, short_name
 from edge_monitor.core.timestamps import DAY_S
 from edge_monitor.findings.diary import Amount, DiaryRow, diary, last_meal
 from edge_monitor.findings.period import Period
@@ -104,6 +104,8 @@ class MealDay:
     carbs: Total | None
     protein: Total | None
     fat: Total | None
+    fibre: Total | None
+    energy: Total | None
     noticed: int
     noticed_carbs: Total | None
     highest_rise_mg_dl: float | None
@@ -117,16 +119,15 @@ def meal_days(meals: Iterable[DiaryRow], period: Period) -> list[MealDay]:
 def _meal_day(day: date, meals: list[DiaryRow]) -> MealDay:
     told = [meal for meal in meals if meal.status != "detected"]
     noticed = [meal.carbs for meal in meals if meal.status == "detected"]
+    totals = {short_name(name): Total.of([meal.by_nutrient[name] for meal in told]) for name in NUTRIENTS}
     return MealDay(
         day,
         meals,
         len(told),
-        Total.of([meal.carbs for meal in told]),
-        Total.of([meal.protein for meal in told]),
-        Total.of([meal.fat for meal in told]),
-        len(noticed),
-        Total.of(noticed),
-        max((meal.rise.rise_mg_dl for meal in meals if meal.rise), default=None),
+        **totals,
+        noticed=len(noticed),
+        noticed_carbs=Total.of(noticed),
+        highest_rise_mg_dl=max((meal.rise.rise_mg_dl for meal in meals if meal.rise), default=None),
     )
 
 
@@ -149,5 +150,5 @@ def unnamed_rises(meals: Iterable[DiaryRow]) -> list[tuple[float, float]]:
 
 def own_grams(meal: DiaryRow) -> dict[str, float]:
     """Those that the wearer gave. To repeat an estimate would log it as their word."""
-    amounts = zip(MACROS, (meal.carbs, meal.protein, meal.fat), strict=True)
-    return {macro: amount.grams for macro, amount in amounts if amount and amount.from_wearer}
+    amounts = meal.by_nutrient.items()
+    return {nutrient: amount.grams for nutrient, amount in amounts if amount and amount.from_wearer}

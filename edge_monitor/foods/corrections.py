@@ -35,7 +35,7 @@ def per_gram(description: Description, grams: Sequence[float | None]) -> dict[st
     found: dict[str, PerGram] = {item.key: {} for item in foods}
     for macro, given_g in enumerate(grams):
         if given_g is not None:
-            parts_g = share_out(given_g, [item.grams[macro] for item in foods])
+            parts_g = share_out(given_g, [item.nutrients[macro] or 0 for item in foods])
             for key, food in found.items():
                 same = [index for index, item in enumerate(foods) if item.key == key]
                 food[macro] = sum(parts_g[i] for i in same) / sum(foods[i].said_g for i in same)

@@ -19,6 +19,7 @@ from edge_monitor.meals.entries import as_sent, put, withdraw
 from edge_monitor.meals.estimates import MealEstimates
 from edge_monitor.meals.estimator import MacroEstimator
 from edge_monitor.meals.forecast import Forecaster
+from edge_monitor.meals.grams import macros_in
 from edge_monitor.meals.models import MealModels
 from edge_monitor.meals.norms import HISTORY_S
 from edge_monitor.meals.onset import SAME_RISE_S, OnsetDetector
@@ -106,7 +107,7 @@ class GlucoseAnalyser:
     def relearn(self) -> None:
         """Fill the personal dictionary from the diary. Not every meal has the readings for that."""
         meals = self._window.diary_from(0).between(0, math.inf)
-        told = [m for m in meals if m.note and (m.note.action == "confirm" or any(m.own_grams))]
+        told = [m for m in meals if m.note and (m.note.action == "confirm" or any(macros_in(m.own_grams)))]
         for meal in told[-3 * MAX_MEALS :]:
             self._window.move_to(meal.start_s)
             self._estimates.learn_from(meal)

@@ -1,11 +1,13 @@
 """One figure from what the words say and what the curve says, and the steps that add up to it."""
 
+import math
 from collections.abc import Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
-from edge_monitor.core.events.meals import MACROS, Basis, Macros, Step
+from edge_monitor.core.events.meals import KCAL_PER_G, MACROS, NUTRIENTS, Basis, Nutrients, Step
 from edge_monitor.glucose.ring import Floats
 from edge_monitor.meals.estimator import CurveGrams
 from edge_monitor.meals.grams import as_fields
@@ -16,24 +18,34 @@ _EVEN_WIDTH = 8.5
 _WORTH_A_STEP_G = 0.5
 _MOST_FOOD_STEPS = 12
 _LEAST_KNOWN_SHARE = 0.5
+_NO_ENDS = (math.nan, math.nan)
+_PROTEIN_AND_FAT = slice(1, len(MACROS))
 
 
 class Figures(NamedTuple):
     grams: Floats
+    """Of each nutrient. NaN is unknown."""
     intervals: Floats
     """A row of lows, then one of highs."""
     basis: list[Basis]
     explanation: list[Step]
-    shares: list[Macros]
+    shares: Sequence[Nutrients] = ()
     guessed: tuple[str, ...] = ()
+    stated: tuple[str, ...] = ()
+
+    @property
+    def carbs_g(self) -> float | None:
+        return None if math.isnan(self.grams[0]) else float(self.grams[0])
 
     def as_fields(self) -> dict[str, object]:
-        intervals = map(tuple, self.intervals.round(1).T.tolist())
-        return {
-            **dict(zip(MACROS, self.grams.round(1).tolist(), strict=True)),
-            **{f"{macro}_interval": interval for macro, interval in zip(MACROS, intervals, strict=True)},
+        fields: dict[str, object] = {}
+        table = np.vstack([self.grams, self.intervals]).round(1).T.tolist()
+        for name, (g, low, high) in zip(NUTRIENTS, table, strict=True):
+            fields[name], fields[f"{name}_interval"] = (None, None) if math.isnan(g) else (g, (low, high))
+        return fields | {
             "basis": self.basis,
-            "guessed": self.guessed,
+            "guessed": [name for name in self.guessed if fields[name] is not None],
+            "stated": self.stated,
             "explanation": self.explanation,
             "shares": self.shares,
         }
@@ -51,25 +63,38 @@ def blend(words: MealWords | None, curve: CurveGrams | None, own_carbs_g: float 
     figures = figures._replace(guessed=guessed_grams(1 - guessed_share, figures.basis))
     if own_carbs_g is not None and own_carbs_g < figures.grams[0]:
         kept = 1 - guessed_share * (1 - own_carbs_g / figures.grams[0])
-        figures.grams[1:] *= kept
-        figures.intervals[0, 1:] *= kept
-    if words is None:
-        return figures
-    factors = (figures.grams / np.maximum(words.guess.grams, 1e-9)).tolist()
-    shares = [
-        Macros(**as_fields(tuple(g and round(g * by, 1) for g, by in zip(share, factors, strict=True))))
-        for share in words.shares
-    ]
-    return figures._replace(
-        grams=figures.grams + words.given_g, intervals=figures.intervals + words.given_g, shares=shares
-    )
+        figures.grams[_PROTEIN_AND_FAT] *= kept
+        figures.intervals[0, _PROTEIN_AND_FAT] *= kept
+    return figures if words is None else _whole_meal(figures, words)
 
 
 def guessed_grams(known_share: float, basis: Sequence[Basis]) -> tuple[str, ...]:
-    """Without known words, glucose tells something of the carbohydrate, and nothing of protein and fat."""
+    """Without known words, glucose tells something of the carbohydrate, and nothing of the rest."""
     if known_share >= _LEAST_KNOWN_SHARE:
         return ()
-    return MACROS[1:] if "glucose" in basis else MACROS
+    return NUTRIENTS[1:] if "glucose" in basis else NUTRIENTS
+
+
+def _whole_meal(figures: Figures, words: MealWords) -> Figures:
+    """From the figures of what the entries lack. The energy follows the grams that have moved."""
+    said = np.array(words.guess.nutrients, dtype=float)
+    table = np.vstack([figures.grams, figures.intervals])
+    is_lacked = [any(g is not None for g in column) for column in zip(*words.shares, strict=True)]
+    moved_g = np.nan_to_num(table[0] - said) * is_lacked
+    table[:, -1] = (table[:, -1] + moved_g[: len(MACROS)] @ KCAL_PER_G).clip(0)
+    factors = (table[0] / np.maximum(said, 1e-9)).tolist()
+    shares = [Nutrients(**as_fields(tuple(map(_scaled, share, factors)))) for share in words.shares]
+    is_stated = (table[1] == table[2]) & (table[0] > 0) & is_lacked & (not words.guess.remembered)
+    stated = tuple(compress(NUTRIENTS, is_stated))
+    table += words.given_g
+    guessed = tuple(name for name in figures.guessed if name not in stated)
+    return figures._replace(
+        grams=table[0], intervals=table[1:], shares=shares, guessed=guessed, stated=stated
+    )
+
+
+def _scaled(g: float | None, factor: float) -> float | None:
+    return None if g is None or math.isnan(factor) else round(g * factor, 1)
 
 
 def _from_curve(curve: CurveGrams) -> Figures:
@@ -86,25 +111,29 @@ def _from_curve(curve: CurveGrams) -> Figures:
     if np.abs(curve.own_shift_g).max() >= _WORTH_A_STEP_G:
         basis.append("earlier_meals")
     shown = [steps[0], *(step for step in steps[1:] if abs(step[1]) >= _WORTH_A_STEP_G)]
-    return Figures(curve.grams.copy(), curve.intervals.copy(), basis, _adding_up(shown, curve.grams[0]), [])
+    table = np.full((3, len(NUTRIENTS)), math.nan)
+    table[:, : len(MACROS)] = np.vstack([curve.grams, curve.intervals])
+    return Figures(table[0], table[1:], basis, _adding_up(shown, curve.grams[0]))
 
 
 def _from_words(told: MealWords, curve: CurveGrams | None) -> Figures:
     """The grams are of the entries that have none of their own. The steps are of the whole meal."""
     words, given_g = told.guess, told.given_g[0]
-    table = np.vstack([words.grams, np.transpose(words.intervals)]).astype(float)
+    table = np.array(
+        [words.nutrients, *zip(*(ends or _NO_ENDS for ends in words.ranges), strict=True)], float
+    )
     basis: set[Basis] = {"words", "earlier_meals"} if words.remembered else {"words"}
     steps = [(" ".join(item.text.split()), item.grams[0]) for item in words.foods]
     if len(steps) > _MOST_FOOD_STEPS:
         steps[_MOST_FOOD_STEPS - 1 :] = [("The rest", sum(g for _, g in steps[_MOST_FOOD_STEPS - 1 :]))]
-    if curve is not None and words.has_food:
+    is_told = words.nutrients[0] is not None
+    if curve is not None and (words.has_food if is_told else curve.curve_share):
         # Errors are about even in the square root of grams. Unknown words leave more to the curve.
-        rest_g = (np.vstack([curve.grams, curve.intervals]) - given_g).clip(0)
-        roots, curve_roots = np.sqrt(table), np.sqrt(rest_g)
-        width = roots[2, 0] - roots[1, 0]
-        share = 1 - words.known_share * _EVEN_WIDTH**2 / (_EVEN_WIDTH**2 + width**2)
-        share *= curve.curve_share
-        table[:, 0] = (roots + share * (curve_roots - roots))[:, 0] ** 2
+        roots = np.sqrt(np.nan_to_num(table[:, 0]))
+        curve_roots = np.sqrt((np.r_[curve.grams[0], curve.intervals[:, 0]] - given_g).clip(0))
+        share = 1 - words.known_share * _EVEN_WIDTH**2 / (_EVEN_WIDTH**2 + (roots[2] - roots[1]) ** 2)
+        share = share * curve.curve_share if is_told else 1
+        table[:, 0] = (roots + share * (curve_roots - roots)) ** 2
         if share:
             basis |= (
                 {"glucose", "earlier_meals"}
@@ -113,9 +142,11 @@ def _from_words(told: MealWords, curve: CurveGrams | None) -> Figures:
             )
         if abs(shift_g := table[0, 0] - words.grams[0]) >= _WORTH_A_STEP_G:
             steps.append((f"Your glucose suggests a {'larger' if shift_g > 0 else 'smaller'} meal", shift_g))
+    if math.isnan(table[0, 0]):
+        return Figures(table[0], table[1:], sorted(basis), [])
     steps += [("Your own grams", given_g)] * bool(given_g)
     explanation = _adding_up(steps or [("No food", 0)], table[0, 0] + given_g)
-    return Figures(table[0], table[1:], sorted(basis), explanation, [])
+    return Figures(table[0], table[1:], sorted(basis), explanation)
 
 
 def _adding_up(steps: list[tuple[str, float]], total_g: float) -> list[Step]:

@@ -8,7 +8,7 @@ from pydantic import BaseModel
 from edge_monitor.core.commands import WEARER_ORIGIN, MealCommand
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.events.base import Past
-from edge_monitor.core.events.meals import MACROS, Entry, MealNote, SentEntry
+from edge_monitor.core.events.meals import NUTRIENTS, Entry, MealNote, SentEntry
 from edge_monitor.core.stored import Stored
 from edge_monitor.core.timestamps import DAY_S, MINUTE_S, iso_utc
 from edge_monitor.meals.diary import Meal, nearest
@@ -167,11 +167,11 @@ class Editor:
         if name := changes.get("name"):
             entries = self._renamed(draft, entries, name)
         counted = [entry for entry in entries if not entry.deleted]
-        for index, macro in enumerate(MACROS):
-            if changes.get(macro) is not None:
+        for index, nutrient in enumerate(NUTRIENTS):
+            if changes.get(nutrient) is not None:
                 names = [entry.name if len(counted) > 1 else None for entry in counted]
-                guesses_g = [self._words.plain(name).grams[index] if name else 0 for name in names]
-                counted = with_total(counted, macro, changes[macro], guesses_g)
+                guesses_g = [(self._words.plain(name).nutrients[index] or 0) if name else 0 for name in names]
+                counted = with_total(counted, nutrient, changes[nutrient], guesses_g)
         return [*counted, *(entry for entry in entries if entry.deleted)]
 
     def _renamed(self, draft: Draft, entries: list[Entry], name: str) -> list[Entry]:

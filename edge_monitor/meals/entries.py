@@ -3,26 +3,26 @@
 from typing import Any
 
 from edge_monitor.core.commands import WEARER_ORIGIN, MealCommand
-from edge_monitor.core.events.meals import MACROS, Entry, SentEntry
+from edge_monitor.core.events.meals import MACROS, NUTRIENTS, Entry, SentEntry, nutrients_of
 from edge_monitor.core.samples import FORMAT_1_ORIGIN, FoodEntry, digested, is_digest
 from edge_monitor.meals.draft import Draft, Route, route_of
-from edge_monitor.meals.grams import as_fields, grams_of
+from edge_monitor.meals.grams import grams_of, macros_in
 
 # Exports leave out the seconds, and round to whole grams.
 SAME_MINUTE_S = 60
 SAME_GRAMS_G = 0.5
-_FOOD = ("name", *MACROS)
+_FOOD = ("name", *NUTRIENTS)
+_FIBRE_AND_ENERGY = NUTRIENTS[len(MACROS) :]
 
 
 def as_sent(entry: FoodEntry) -> SentEntry:
-    fields = {"name": entry.name or None, "between": entry.between_s, **as_fields(grams_of(entry))}
+    fields = {"name": entry.name or None, "between": entry.between_s, **nutrients_of(entry)}
     return SentEntry(origin=entry.origin, id=entry.id, time=entry.time_s, **fields)
 
 
 def as_food_entry(sent: SentEntry) -> FoodEntry:
-    food = sent.name, sent.carbs_g, sent.protein_g, sent.fat_g
     between_s = sent.part_of_day if isinstance(sent, Entry) else sent.between
-    return FoodEntry(sent.origin, sent.id, sent.time, *food, between_s)
+    return FoodEntry(sent.origin, sent.id, sent.time, sent.name, between_s=between_s, **nutrients_of(sent))
 
 
 def given(holder: MealCommand | SentEntry) -> dict[str, Any]:
@@ -42,11 +42,16 @@ def put(draft: Draft, sent: SentEntry, **if_new: Any) -> None:
             return
         # Only what the origin changed, so that the wearer's edits of the rest stay.
         changes = {key: value for key, value in sent if value != getattr(before, key)}
+        only_adds = all(key in _FIBRE_AND_ENERGY and getattr(before, key) is None for key in changes)
+        if only_adds and sent.origin != WEARER_ORIGIN:
+            # A file that release 0.2 imported. They are of the food as it was sent, and revive nothing.
+            is_as_sent = all(getattr(entry, key) == getattr(before, key) for key in ("name", *MACROS))
+            changes = {key: new for key, new in changes.items() if is_as_sent and _never_given(entry, key)}
+        # An app does not know that the wearer deleted it.
+        elif sent.origin == WEARER_ORIGIN or not entry.deleted:
+            changes |= {"deleted": False, "action": "log"}
         if "time" in changes or "between" in changes:
             changes |= {"time": sent.time, "time_known": sent.between is None}
-        # An app does not know that the wearer deleted it.
-        if sent.origin == WEARER_ORIGIN or not entry.deleted:
-            changes |= {"deleted": False, "action": "log"}
         routes = [sent if each is before else each for each in entry.sent]
         draft.replace(entry, entry.model_copy(update=changes | {"sent": routes}))
         return
@@ -109,7 +114,7 @@ def _from_format_1(sent: SentEntry, near: list[Entry]) -> Entry | None:
 def _is_same_food(one: SentEntry, other: SentEntry) -> bool:
     if abs(one.time - other.time) >= SAME_MINUTE_S or one.between != other.between:
         return False
-    pairs = zip(grams_of(one), grams_of(other), strict=True)
+    pairs = zip(macros_in(grams_of(one)), macros_in(grams_of(other)), strict=True)
     grams_agree = [abs(a - b) <= SAME_GRAMS_G for a, b in pairs if a is not None and b is not None]
     if is_digest(other.name):
         # Its words are gone, so equal grams must do where they are spelt otherwise.

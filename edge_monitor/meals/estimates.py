@@ -9,7 +9,7 @@ from edge_monitor.meals.blend import blend
 from edge_monitor.meals.diary import Meal
 from edge_monitor.meals.estimator import MacroEstimator
 from edge_monitor.meals.features import DescribedMeal, describe_meal
-from edge_monitor.meals.grams import first_known, grams_of
+from edge_monitor.meals.grams import first_known, macros_in
 from edge_monitor.meals.personal import PersonalMeal, PersonalMeals, takes_insulin
 from edge_monitor.meals.response import LENGTHS_MIN, STEP_MIN, NoResponseError, measure_excursion
 from edge_monitor.meals.window import Window
@@ -72,8 +72,10 @@ class MealEstimates:
         note, estimate = meal.note, meal.current_estimate
         if note is None or meal.rejected or estimate is None or not estimate.final:
             return
-        grams = first_known(meal.own_grams, grams_of(estimate if note.action == "confirm" else None))
-        if grams == grams_of(None):
+        accepted = MACROS if note.action == "confirm" else estimate.stated
+        told = tuple(getattr(estimate, name) if name in accepted else None for name in MACROS)
+        grams = first_known(macros_in(meal.own_grams), told)
+        if all(each is None for each in grams):
             return
         try:
             described = self._describe(meal, _FINAL_MIN)
@@ -134,11 +136,12 @@ class MealEstimates:
         own = self._personal.before(meal.start_s - (_FINAL_MIN - length_min) * MINUTE_S)
         curve = None if takes_insulin(self._past) else self._estimator.estimate(described, own)
         figures = blend(words, curve, own_carbs_g)
+        carbs_g = figures and figures.carbs_g
         cut_short = described.length_min < length_min and "gap" not in described.caveats
         return (figures.as_fields() if figures else _UNKNOWN | {"reason": _ON_INSULIN}) | {
             "baseline_mg_dl": round(described.response.baseline_mg_dl, 1),
             "response_mg_dl": described.response.curve_mg_dl.round(1).tolist(),
-            "atoms": self._estimator.atoms(described, own, figures.grams[0]) if figures and curve else [],
+            "atoms": self._estimator.atoms(described, own, carbs_g) if carbs_g is not None and curve else [],
             "caveats": ["gap", *described.caveats] if cut_short else described.caveats,
             "model": self._model_name(words),
         }

@@ -13,7 +13,7 @@ from edge_monitor.core.timestamps import DAY_S, HOUR_S, MINUTE_S
 from edge_monitor.glucose.ring import MAX_SPACING_S, Floats, Trace
 from edge_monitor.meals.diary import Diary, Meal
 from edge_monitor.meals.features import meal_spacing
-from edge_monitor.meals.grams import Grams, first_known, grams_of
+from edge_monitor.meals.grams import Grams, first_known, grams_of, macros_in
 from edge_monitor.meals.models import Trees, require_features, tables
 from edge_monitor.meals.norms import HISTORY_DAYS, HISTORY_S, sample, time_of_day_apart_s, wearer_norms
 from edge_monitor.meals.response import BASELINE_S, RISE_S
@@ -151,7 +151,7 @@ class Forecaster:
         self, window: Window, start_s: float, own: Grams, told: MealWords | None
     ) -> dict[str, object]:
         words = told.guess if told and told.guess.has_food else None
-        grams = first_known(own, told.grams) if told else own
+        grams = macros_in(first_known(own, told.grams) if told else own)
         if all(each is None for each in grams):
             return {}
         grams = first_known(grams, (_USUAL_CARBS_G, None, None))
@@ -162,7 +162,7 @@ class Forecaster:
         down, up = (self._reach * max(error_trees.predict(features)[0], MIN_ERROR_MG_DL)).tolist()
         basis: dict[Basis, object] = {
             "glucose": len(trace.between(start_s - HISTORY_S, start_s)),
-            "words": words and None in own,
+            "words": words and None in macros_in(own),
             "earlier_meals": len(earlier.starts_s) or (words and words.remembered),
         }
         return {
@@ -191,7 +191,7 @@ class Forecaster:
     def _carbs_g(self, meal: Meal) -> float | None:
         own_g = meal.own_grams[0]
         words = self._words.of_meal(meal, learnt=False) if own_g is None else None
-        return words.guess.grams[0] + words.given_g[0] if words else own_g
+        return words.grams[0] or 0 if words else own_g
 
     @cached_property
     def _trees(self) -> tuple[Trees, Trees]:

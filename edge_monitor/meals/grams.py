@@ -3,19 +3,30 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from edge_monitor.core.events.meals import MACROS, Entry
+from edge_monitor.core.events.meals import KCAL_PER_G, MACROS, NUTRIENTS, Entry
 from edge_monitor.core.samples import digested
 from edge_monitor.foods.corrections import share_out
 
 Grams = tuple[float | None, ...]
+"""In the order of `NUTRIENTS`, so the last is in kcal. None is unknown."""
 
 
 def grams_of(holder: object) -> Grams:
-    return tuple(getattr(holder, macro, None) for macro in MACROS)
+    return tuple(getattr(holder, name, None) for name in NUTRIENTS)
+
+
+def macros_in(grams: Grams) -> Grams:
+    """All that the models of glucose know of."""
+    return grams[: len(MACROS)]
+
+
+def kcal_of(grams: Grams) -> float:
+    """Of the macronutrients that are known."""
+    return sum(per_g * (g or 0) for per_g, g in zip(KCAL_PER_G, grams, strict=False))
 
 
 def as_fields(grams: Grams) -> dict[str, Any]:
-    return dict(zip(MACROS, grams, strict=True))
+    return dict(zip(NUTRIENTS, grams, strict=True))
 
 
 def first_known(preferred: Grams, fallback: Grams) -> Grams:
@@ -23,20 +34,20 @@ def first_known(preferred: Grams, fallback: Grams) -> Grams:
 
 
 def total(parts: Iterable[Grams]) -> Grams:
-    """A macronutrient is unknown if no part gives it."""
+    """A nutrient is unknown if no part gives it."""
     known = ([g for g in column if g is not None] for column in zip(grams_of(None), *parts, strict=True))
     return tuple(round(sum(column), 3) if column else None for column in known)
 
 
-def lacks(entry: Entry, macro: str) -> bool:
+def lacks(entry: Entry, nutrient: str) -> bool:
     """Whether its words must stand in for its grams. An entry with neither adds nothing."""
-    return bool(entry.name) and getattr(entry, macro) is None
+    return bool(entry.name) and getattr(entry, nutrient) is None
 
 
 def own_grams(entries: Sequence[Entry]) -> Grams:
     """The sums that need no estimate."""
-    sums = zip(MACROS, total(map(grams_of, entries)), strict=True)
-    return tuple(None if any(lacks(entry, macro) for entry in entries) else g for macro, g in sums)
+    sums = zip(NUTRIENTS, total(map(grams_of, entries)), strict=True)
+    return tuple(None if any(lacks(entry, nutrient) for entry in entries) else g for nutrient, g in sums)
 
 
 def name_of(entries: Iterable[Entry]) -> str | None:
@@ -44,12 +55,12 @@ def name_of(entries: Iterable[Entry]) -> str | None:
 
 
 def with_total(
-    entries: Sequence[Entry], macro: str, total_g: float, guesses_g: Sequence[float]
+    entries: Sequence[Entry], nutrient: str, total_g: float, guesses_g: Sequence[float]
 ) -> list[Entry]:
     """Entries that lack grams share what the others leave of the total. Failing that, all are scaled."""
-    own_g = [getattr(entry, macro) for entry in entries]
+    own_g = [getattr(entry, nutrient) for entry in entries]
     rest_g = total_g - sum(filter(None, own_g))
-    takers = [at for at, entry in enumerate(entries) if lacks(entry, macro)]
+    takers = [at for at, entry in enumerate(entries) if lacks(entry, nutrient)]
     if rest_g < 0 or not takers:
         rest_g, takers = (
             total_g,
@@ -60,7 +71,9 @@ def with_total(
     largest = parts_g.index(max(parts_g))
     parts_g[largest] = max(0, round(parts_g[largest] + rest_g - sum(parts_g), 3))
     shares = dict(zip(takers, parts_g, strict=True))
-    return [e.model_copy(update={macro: shares[at]}) if at in shares else e for at, e in enumerate(entries)]
+    return [
+        e.model_copy(update={nutrient: shares[at]}) if at in shares else e for at, e in enumerate(entries)
+    ]
 
 
 def merged(entries: Sequence[Entry], name: str | None, grams: Grams) -> list[Entry]:

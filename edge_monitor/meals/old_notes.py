@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from operator import itemgetter
 from typing import Any
 
-from edge_monitor.core.events.meals import MACROS, Entry, MealNote, SentEntry
+from edge_monitor.core.events.meals import NUTRIENTS, Entry, MealNote, SentEntry
 from edge_monitor.core.samples import FORMAT_1_ORIGIN
 from edge_monitor.meals.grams import Grams, as_fields, grams_of, lacks, merged, name_of, total, with_total
 
@@ -47,7 +47,7 @@ def _of_format_1(note: MealNote, guesses: Sequence[Grams]) -> list[Entry]:
         entries = [_new(note, note.name)]
     # The name was of the whole meal, so its portion adds no estimate to the grams of the others.
     zeros = as_fields(tuple(g and 0 for g in sums))
-    entries = [e.model_copy(update={m: zeros[m] for m in MACROS if lacks(e, m)}) for e in entries]
+    entries = [e.model_copy(update={m: zeros[m] for m in NUTRIENTS if lacks(e, m)}) for e in entries]
     return _with_totals(entries, told)
 
 
@@ -57,10 +57,10 @@ def _of_format_2(note: MealNote, listed: list[Entry]) -> list[Entry]:
     gone = [entry for entry in listed if entry.deleted]
     sums = total(map(grams_of, entries))
     told = tuple(
-        sum_g if verdict.get(macro) is None else g
-        for macro, g, sum_g in zip(MACROS, grams_of(note), sums, strict=True)
+        sum_g if verdict.get(nutrient) is None else g
+        for nutrient, g, sum_g in zip(NUTRIENTS, grams_of(note), sums, strict=True)
     )
-    overruled = [macro for macro in MACROS if verdict.get(macro) is not None]
+    overruled = [nutrient for nutrient in NUTRIENTS if verdict.get(nutrient) is not None]
     if name := verdict.get("name"):
         names = (None, name, *verdict["overruled_names"])
         covered = [entry for entry in entries if entry.name in names] or [_new(note, name)]
@@ -69,7 +69,7 @@ def _of_format_2(note: MealNote, listed: list[Entry]) -> list[Entry]:
         entries, gone = [first, *(entry for entry in entries if entry.name not in names)], [*gone, *rest]
     if not entries and (told != sums or verdict.get("start")):
         entries = [_new(note, None)]
-    if any(sum(lacks(entry, macro) for entry in entries) > 1 for macro in overruled):
+    if any(sum(lacks(entry, nutrient) for entry in entries) > 1 for nutrient in overruled):
         # Nothing says how the total was shared.
         first, *rest = merged(entries, name_of(entries), told)
         entries, gone = [first], [*gone, *rest]
@@ -85,7 +85,7 @@ def _new(note: MealNote, name: str | None) -> Entry:
 
 
 def _with_totals(entries: list[Entry], told: Grams) -> list[Entry]:
-    for macro, g, sum_g in zip(MACROS, told, total(map(grams_of, entries)), strict=True):
+    for nutrient, g, sum_g in zip(NUTRIENTS, told, total(map(grams_of, entries)), strict=True):
         if g is not None and g != sum_g:
-            entries = with_total(entries, macro, g, [1] * len(entries))
+            entries = with_total(entries, nutrient, g, [1] * len(entries))
     return entries

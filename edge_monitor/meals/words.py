@@ -2,35 +2,38 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 from edge_monitor.core.events.base import Past
-from edge_monitor.core.events.meals import MACROS, MealNote
+from edge_monitor.core.events.meals import MACROS, NUTRIENTS, Interval, MealNote
 from edge_monitor.foods.corrections import Corrections, per_gram
 from edge_monitor.foods.description import Description
 from edge_monitor.foods.reader import MAX_TEXT_CHARS, FoodReader
 from edge_monitor.meals.diary import Diary, Meal
-from edge_monitor.meals.grams import Grams, grams_of, lacks, total
+from edge_monitor.meals.grams import Grams, first_known, grams_of, kcal_of, lacks, macros_in, total
 
 MAX_REMEMBERED_MEALS = 2000
 MOST_ENTRIES_READ = 60
 """Of one meal."""
 _MOST_APPLIED = 30
+_KCAL_DOUBT = 0.05
+"""Of an energy that is worked out from known grams, since foods differ in what a gram gives."""
 
 
 class MealWords(NamedTuple):
     guess: Description
-    """For each macronutrient: of the entries that lack it or, if none does, of them all."""
-    given_g: tuple[float, ...] = (0, 0, 0)
+    """For each nutrient: of the entries that lack it or, if none does, of them all."""
+    given_g: tuple[float, ...] = (0,) * len(NUTRIENTS)
     """The own grams of the entries that the guess leaves out."""
     shares: Sequence[Grams] = ()
     """What each entry that lacks grams adds to the guess."""
 
     @property
     def grams(self) -> Grams:
-        pairs = zip(self.guess.grams, self.given_g, strict=True)
-        return tuple(guess_g + g if self.guess.has_food or g else None for guess_g, g in pairs)
+        guess = self.guess.nutrients if self.guess.has_food else grams_of(None)
+        return total([guess, tuple(g or None for g in self.given_g)])
 
 
 class _Correction(NamedTuple):
@@ -77,31 +80,34 @@ class WordReader:
             return plain
         corrections = Corrections()
         for each in sorted(relevant, key=lambda each: each.start_s)[-_MOST_APPLIED:]:
-            corrections.remember(self.plain(each.name), each.grams)
+            corrections.remember(self.plain(each.name), macros_in(each.grams))
         return self._reader().read(text[:MAX_TEXT_CHARS], corrections)
 
     def of_meal(self, meal: Meal, *, learnt: bool = True) -> MealWords | None:
-        """Each entry is read by itself. None if none has a name."""
+        """Each entry is read by itself. None if their words tell nothing, as with no words."""
         entries = meal.entries
         names = [(at, entry.name) for at, entry in enumerate(entries) if entry.name][:MOST_ENTRIES_READ]
-        if not names:
-            return None
         read = {
             at: self.read(name, meal.id, meal.start_s) if learnt else self.plain(name) for at, name in names
         }
-        lacking = [[at for at in read if lacks(entries[at], macro)] for macro in MACROS]
-        sums = total(map(grams_of, entries))
-        return MealWords(
-            _together([[read[at] for at in each or read] for each in lacking]),
-            tuple(sum_g or 0 if each else 0 for sum_g, each in zip(sums, lacking, strict=True)),
-            [
-                tuple(
-                    read[at].grams[m] if at in each and read[at].has_food else None
-                    for m, each in enumerate(lacking)
-                )
-                for at in range(len(entries))
-            ],
-        )
+        own = list(map(grams_of, entries))
+        if not any(map(_is_understood, read.values())):
+            return None
+        read = {at: _beside_own(each, own[at]) for at, each in read.items()}
+        lacking = [[at for at in read if lacks(entries[at], nutrient)] for nutrient in NUTRIENTS]
+        guess = _together([[read[at] for at in each or read] for each in lacking])
+        given_g = [sum_g or 0 if each else 0 for sum_g, each in zip(total(own), lacking, strict=True)]
+        # An entry whose energy nobody tells still has that of its grams.
+        told = (first_known(g, read[at].nutrients) if at in read else g for at, g in enumerate(own))
+        given_g[-1] += sum(kcal_of(grams) for grams in told if grams[-1] is None)
+        shares = [
+            tuple(
+                read[at].nutrients[n] if at in each and read[at].has_food else None
+                for n, each in enumerate(lacking)
+            )
+            for at in range(len(entries))
+        ]
+        return MealWords(guess, tuple(given_g), shares)
 
     def carried(self, old_name: str, grams: Grams, new_name: str) -> Grams:
         """Own grams when the words change: they scale with the amount, and go with the food."""
@@ -148,16 +154,51 @@ def _is_particular(words: Description) -> bool:
     return words.known_share > 0 or any(item.status == "unknown" for item in words.foods)
 
 
+def _is_understood(words: Description) -> bool:
+    return words.reason in (None, "no_food")
+
+
+def _beside_own(words: Description, own: Grams) -> Description:
+    """With the fibre and the energy that go with the entry's own macronutrients."""
+    if not _is_understood(words):
+        return replace(words, nutrients=grams_of(None), ranges=(None,) * len(NUTRIENTS))
+    *_, fibre_g, kcal = words.nutrients
+    *_, fibre_ends, kcal_ends = words.ranges
+    if own[0] is not None and fibre_g and fibre_ends and own[0] < words.grams[0]:
+        kept = own[0] / words.grams[0]
+        fibre_g, fibre_ends = fibre_g * kept, (fibre_ends[0] * kept, min(fibre_ends[1], own[0]))
+    if kcal is not None and kcal_ends and any(g is not None for g in macros_in(own)):
+        said_kcal, shown_kcal = kcal_of(words.nutrients), kcal_of(first_known(own, words.nutrients))
+        open_share = (shown_kcal - kcal_of(own)) / (said_kcal or 1)
+        # What is over, such as alcohol's, stays. What is under, since fibre gives little, shrinks with them.
+        fitted = shown_kcal + (kcal - said_kcal) * (shown_kcal / said_kcal if kcal < said_kcal else 1)
+        down, up = (max(abs(end - kcal) * open_share, _KCAL_DOUBT * fitted) for end in kcal_ends)
+        kcal, kcal_ends = fitted, (max(0, fitted - down), fitted + up)
+    nutrients, ranges = macros_in(words.nutrients), words.ranges[: len(MACROS)]
+    return replace(words, nutrients=(*nutrients, fibre_g, kcal), ranges=(*ranges, fibre_ends, kcal_ends))
+
+
 def _together(parts: list[list[Description]]) -> Description:
-    """From the descriptions that count for each macronutrient. Their errors are taken as independent."""
+    """From the descriptions that count for each nutrient."""
     if all(len(each) == 1 and each[0] is parts[0][0] for each in parts):
         return parts[0][0]
-    grams, intervals = [], []
-    for macro, each in enumerate(parts):
-        grams.append(sum(part.grams[macro] for part in each))
-        down, up = (math.hypot(*(p.intervals[macro][end] - p.grams[macro] for p in each)) for end in (0, 1))
-        intervals.append((max(0, grams[-1] - down), grams[-1] + up))
-    weights_g = [sum(item.weight_g for item in part.foods) for part in parts[0]]
-    known_g = sum(part.known_share * weight_g for part, weight_g in zip(parts[0], weights_g, strict=True))
-    items = tuple(item for part in parts[0] for item in part.items)
-    return Description(items, (*grams, None, None), (*intervals, None, None), known_g / (sum(weights_g) or 1))
+    nutrients, ranges = zip(*(_sum(each, index) for index, each in enumerate(parts)), strict=True)
+    known_share = 1.0
+    if foods := [part for part in parts[0] if part.has_food]:
+        weights_g = [max(sum(item.weight_g for item in part.foods), 1) for part in foods]
+        known_share = sum(p.known_share * g for p, g in zip(foods, weights_g, strict=True)) / sum(weights_g)
+    # What is not understood leaves its share of the carbohydrate to the curve.
+    known_share *= sum(map(_is_understood, parts[0])) / len(parts[0])
+    return Description(
+        tuple(item for part in parts[0] for item in part.items), nutrients, ranges, known_share
+    )
+
+
+def _sum(parts: list[Description], index: int) -> tuple[float | None, Interval | None]:
+    """Of one nutrient, with errors taken as independent. Only carbohydrate can do without some words."""
+    told = [(part.nutrients[index] or 0, ends) for part in parts if (ends := part.ranges[index])]
+    if not told or (index and not all(map(_is_understood, parts))):
+        return None, None
+    sum_g = sum(g for g, _ in told)
+    down, up = (math.hypot(*(ends[end] - g for g, ends in told)) for end in (0, 1))
+    return sum_g, (max(0, sum_g - down), sum_g + up)

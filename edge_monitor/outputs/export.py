@@ -16,6 +16,7 @@ from edge_monitor.core.errors import InputError
 from edge_monitor.core.events.base import Past
 from edge_monitor.core.events.catalog import EVENT_TYPES
 from edge_monitor.core.events.lung import LungCheck
+from edge_monitor.core.events.meals import short_name
 from edge_monitor.core.spreadsheet import write_csv
 from edge_monitor.core.timestamps import iso_utc
 from edge_monitor.findings.checks import lung_checks
@@ -115,10 +116,10 @@ def _diary_rows(log: LogReader, selection: Selection) -> Iterator[Row]:
         if meal.between_s:
             row = {"time": None, "local_time": selection.local_time(meal.meal_time)[:10]}
         row |= {"name": meal.name, "status": meal.status}
-        for name, amount in (("carbs", meal.carbs), ("protein", meal.protein), ("fat", meal.fat)):
-            row[f"{name}_g"] = amount and amount.grams
-            row |= _interval_cells(f"{name}_g", amount.interval if amount else None)
-            row[f"{name}_from"] = amount and amount.source
+        for name, amount in meal.by_nutrient.items():
+            row[name] = amount and amount.grams
+            row |= _interval_cells(name, amount.interval if amount else None)
+            row[f"{short_name(name)}_from"] = amount and amount.source
         row["meal_id"] = meal.meal_id
         row["not_before"], row["not_after"] = map(iso_utc, meal.between_s) if meal.between_s else (None, None)
         yield row | {name: getattr(meal.rise, name, None) for name in Excursion._fields}

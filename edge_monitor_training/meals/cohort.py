@@ -18,7 +18,7 @@ from edge_monitor.files.meal_log import read_meal_log, read_meals
 from edge_monitor.files.people import EVERYONE
 from edge_monitor.files.table import Row, read_table
 from edge_monitor.glucose.ring import MAX_SPACING_S, Floats, GlucoseRing, Trace
-from edge_monitor.meals.grams import grams_of
+from edge_monitor.meals.grams import grams_of, macros_in
 from edge_monitor.meals.grouping import ONE_MEAL_S
 from edge_monitor.meals.onset import Rise, find_rise
 from edge_monitor.meals.response import FINAL_S
@@ -219,7 +219,9 @@ def _read_log(path: Path, zone: ZoneInfo, date_order: str | None) -> list[Logged
         kind = of_kind.name or entry.name or ""
         name = "" if entry.name == of_kind.name else entry.name or ""
         entries.append(
-            LoggedMeal(entry.time_s, kind.lower(), np.array(grams_of(entry), dtype=float), name=name)
+            LoggedMeal(
+                entry.time_s, kind.lower(), np.array(macros_in(grams_of(entry)), dtype=float), name=name
+            )
         )
     return entries
 

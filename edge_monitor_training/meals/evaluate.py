@@ -14,7 +14,7 @@ from edge_monitor.findings.suggestions import SUGGESTING_S, Earlier, likeliest
 from edge_monitor.glucose.ring import Floats
 from edge_monitor.meals import estimator, forecast, onset
 from edge_monitor.meals.diary import Diary, nearest
-from edge_monitor.meals.grams import grams_of
+from edge_monitor.meals.grams import grams_of, macros_in
 from edge_monitor.meals.response import RISE_S, measure_excursion
 from edge_monitor.meals.settings import EstimatorName
 from edge_monitor_training.meals.cohort import MIN_PEOPLE, MOST_CARBS_G, CgmRecording, LoggedMeal, sensors_of
@@ -167,7 +167,7 @@ def _figures(table: Floats) -> Figures:
 
 
 def _scatter(title: str, pairs: Sequence[_Pair]) -> Scatter:
-    table = np.array([[meal.grams, grams_of(estimate)] for meal, estimate in pairs], dtype=float)
+    table = np.array([[meal.grams, macros_in(grams_of(estimate))] for meal, estimate in pairs], dtype=float)
     whole = table[np.isfinite(table).all(axis=(1, 2))]
     return Scatter(title, whole[:, 0], whole[:, 1])
 

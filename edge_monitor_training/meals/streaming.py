@@ -11,12 +11,11 @@ import numpy as np
 
 from edge_monitor.core.commands import MAX_NAME_LENGTH
 from edge_monitor.core.events.base import Event
-from edge_monitor.core.events.meals import MealEstimate, MealForecast, MealNote, MealOnset
+from edge_monitor.core.events.meals import MACROS, MealEstimate, MealForecast, MealNote, MealOnset
 from edge_monitor.core.samples import FoodEntry
 from edge_monitor.foods.reader import FoodReader
 from edge_monitor.meals.analyser import GlucoseAnalyser
 from edge_monitor.meals.diary import Diary
-from edge_monitor.meals.grams import as_fields
 from edge_monitor.meals.models import MealModels
 from edge_monitor.meals.settings import EstimatorName, MealSettings
 from edge_monitor.store.log import EventLog
@@ -147,5 +146,5 @@ def _entry(meal: LoggedMeal, mode: Mode) -> FoodEntry:
         str(meal.start_s),
         meal.start_s,
         name or None,
-        **as_fields(grams) if mode == "weighed" else {},
+        **dict(zip(MACROS, grams, strict=True)) if mode == "weighed" else {},
     )

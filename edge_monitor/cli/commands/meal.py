@@ -22,14 +22,22 @@ Name = Annotated[str | None, typer.Option("--name", help="What it was.")]
 Carbs = Annotated[float | None, typer.Option("--carbs-g", help="Grams of carbohydrate.")]
 Protein = Annotated[float | None, typer.Option("--protein-g", help="Grams of protein.")]
 Fat = Annotated[float | None, typer.Option("--fat-g", help="Grams of fat.")]
+Fibre = Annotated[float | None, typer.Option("--fibre-g", "--fiber-g", help="Grams of fibre.")]
+Energy = Annotated[float | None, typer.Option("--energy-kcal", help="Energy in kcal.")]
 EntryNumber = Annotated[
     int | None,
     typer.Option("--entry", min=1, help="Only this entry of the meal, by its number in `meal list`."),
 ]
 Clear = Annotated[
     list[str] | None,
-    typer.Option("--clear", metavar="FIELD", help="Make name, carbs-g, protein-g or fat-g unknown again."),
+    typer.Option("--clear", metavar="FIELD", help="Make the name or a figure, such as fat-g, unknown again."),
 ]
+
+
+def _food(name: str | None, *figures: float | None) -> dict[str, object]:
+    from edge_monitor.core.events.meals import NUTRIENTS
+
+    return {"name": name, **dict(zip(NUTRIENTS, figures, strict=True))}
 
 
 @meal_app.command("list")
@@ -91,6 +99,8 @@ def log(
     carbs_g: Carbs = None,
     protein_g: Protein = None,
     fat_g: Fat = None,
+    fibre_g: Fibre = None,
+    energy_kcal: Energy = None,
     config: ConfigOption = None,
     data_dir: DataDirOption = None,
     tz: ZoneOption = None,
@@ -99,7 +109,7 @@ def log(
     from edge_monitor.cli import meals
     from edge_monitor.cli.context import settings
 
-    fields = {"name": name, "carbs_g": carbs_g, "protein_g": protein_g, "fat_g": fat_g}
+    fields = _food(name, carbs_g, protein_g, fat_g, fibre_g, energy_kcal)
     print(meals.send_command(settings(config, data_dir, tz), "log", None, at, fields))
 
 
@@ -113,6 +123,8 @@ def correct(
     carbs_g: Carbs = None,
     protein_g: Protein = None,
     fat_g: Fat = None,
+    fibre_g: Fibre = None,
+    energy_kcal: Energy = None,
     config: ConfigOption = None,
     data_dir: DataDirOption = None,
     tz: ZoneOption = None,
@@ -121,8 +133,8 @@ def correct(
     from edge_monitor.cli import meals
     from edge_monitor.cli.context import settings
 
-    fields = {"name": name, "carbs_g": carbs_g, "protein_g": protein_g, "fat_g": fat_g}
-    cleared = {"clear": [field.replace("-", "_") for field in clear or []]}
+    fields = _food(name, carbs_g, protein_g, fat_g, fibre_g, energy_kcal)
+    cleared = {"clear": [field.replace("-", "_").replace("fiber", "fibre") for field in clear or []]}
     print(meals.send_command(settings(config, data_dir, tz), "correct", meal, at, fields | cleared, entry))
 
 

@@ -17,12 +17,24 @@ KCAL_PER_G = (4, 4, 9)
 """Of each macronutrient."""
 
 
-class Macros(Part):
+def nutrients_of(holder: object) -> dict[str, Any]:
+    """By name. One that it has no field for is None."""
+    return {name: getattr(holder, name, None) for name in NUTRIENTS}
+
+
+def short_name(nutrient: str) -> str:
+    """Without its unit."""
+    return nutrient.partition("_")[0]
+
+
+class Nutrients(Part):
     """Null is unknown, not zero."""
 
     carbs_g: float | None = None
     protein_g: float | None = None
     fat_g: float | None = None
+    fibre_g: float | None = None
+    energy_kcal: float | None = None
 
 
 class MealOnset(Event):
@@ -84,6 +96,12 @@ class MealEstimate(Event):
     carbs_g_interval: Interval | None
     protein_g_interval: Interval | None
     fat_g_interval: Interval | None
+    fibre_g: float | None = None
+    """From words alone, as is the energy: glucose tells neither."""
+    energy_kcal: float | None = None
+    """It agrees with the macronutrients that are shown, the wearer's own among them."""
+    fibre_g_interval: Interval | None = None
+    energy_kcal_interval: Interval | None = None
     baseline_mg_dl: float | None
     response_step_min: float
     response_mg_dl: list[float]
@@ -97,9 +115,11 @@ class MealEstimate(Event):
     basis: list[Basis] = Field(default_factory=list)
     """What the grams rest on. Empty for a typical meal."""
     guessed: list[str] = Field(default_factory=list)
-    """Those of `carbs_g`, `protein_g` and `fat_g` that are only a typical meal's. Do not show them."""
+    """The nutrients, such as `fat_g`, that are only a typical meal's. Do not show them."""
+    stated: list[str] = Field(default_factory=list)
+    """The nutrients that the wearer's words give outright, as in "45 g carbs"."""
     explanation: list[Step] = Field(default_factory=list)
-    shares: list[Macros] = Field(default_factory=list)
+    shares: list[Nutrients] = Field(default_factory=list)
     """The estimated grams of each entry, in the note's order. Null where it has its own or names no food."""
     rise_mg_dl: float | None = None
     """The highest reading in the 120 minutes after the start, less the mean of those in the 20 up to it."""
@@ -163,7 +183,7 @@ MealAction = Literal["log", "confirm", "correct", "reject"]
 Verdict = Literal["confirm", "reject"]
 
 
-class SentEntry(Macros):
+class SentEntry(Nutrients):
     """A food entry as an app, a file or a command last sent it."""
 
     time: Timestamp
@@ -215,6 +235,8 @@ class MealNote(Event):
     carbs_g: float | None = None
     protein_g: float | None = None
     fat_g: float | None = None
+    fibre_g: float | None = None
+    energy_kcal: float | None = None
     start_known: bool = False
     """Whether meal_time is the wearer's word, rather than the detector's."""
     between: tuple[Timestamp, Timestamp] | None = None

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, get_args
 from edge_monitor.core.events.base import Event, Past, current_event
 from edge_monitor.core.events.glucose import GlucoseReading
 from edge_monitor.core.events.lung import LungCheck
-from edge_monitor.core.events.meals import MealEstimate, MealForecast, MealNote, MealOnset
+from edge_monitor.core.events.meals import MealEstimate, MealForecast, MealNote, MealOnset, short_name
 from edge_monitor.core.events.status import SourceState, SourceStatus
 from edge_monitor.core.events.voice import VoiceDay, VoiceLoad
 from edge_monitor.core.timestamps import MINUTE_S, iso_utc
@@ -32,9 +32,9 @@ def _last_meal(past: Past, now_s: float) -> State:
     if meal is None:
         return {"meal_time": None, "carbs_g": None, "rise_mg_dl": None}
     state: State = {"meal_time": None if meal.between_s else iso_utc(meal.meal_time), "status": meal.status}
-    for name, amount in (("carbs_g", meal.carbs), ("protein_g", meal.protein), ("fat_g", meal.fat)):
+    for name, amount in meal.by_nutrient.items():
         state |= {name: amount and amount.grams, f"{name}_interval": amount and amount.interval}
-        state[f"{name.removesuffix('_g')}_from"] = amount and amount.source
+        state[f"{short_name(name)}_from"] = amount and amount.source
     state |= {name: getattr(meal.rise, name, None) for name in Excursion._fields}
     forecast = _fields(meal.forecast, "rise_mg_dl", "rise_mg_dl_interval")
     return state | {f"forecast_{name}": value for name, value in forecast.items()}

@@ -5,15 +5,14 @@ from dataclasses import fields
 from pydantic import Field
 
 from edge_monitor.config import Config
-from edge_monitor.core.commands import MAX_NAME_LENGTH, WhatIfCommand
+from edge_monitor.core.commands import MAX_NAME_LENGTH, Grams, Kcal, WhatIfCommand
 from edge_monitor.core.events.base import Past
-from edge_monitor.core.events.meals import MACROS
 from edge_monitor.core.timestamps import DAY_S, MINUTE_S, Timestamp
 from edge_monitor.findings.diary import DiaryRow, diary, last_meal
 from edge_monitor.findings.foods import Food, recent_foods, what_if, word_reader
 from edge_monitor.findings.meals import unnamed_rises
 from edge_monitor.foods.portions import portions
-from edge_monitor.meals.grams import grams_of
+from edge_monitor.meals.grams import as_fields, grams_of, macros_in
 from edge_monitor.meals.response import RISE_S
 from edge_monitor.meals.words import WordReader
 from edge_monitor.web.views import View
@@ -24,6 +23,8 @@ UNNAMED_DAYS, SHOWN_UNNAMED = 14, 3
 
 
 class TypedMeal(WhatIfCommand):
+    fibre_g: Grams | None = None
+    energy_kcal: Kcal | None = None
     meal_time: Timestamp | None = None
     meal_id: str | None = None
     """Of the meal that is being edited, whose own grams must not pass for what the words say."""
@@ -76,10 +77,10 @@ def typed_view(config: Config, past: Past, typed: TypedMeal, now_s: float, words
     text, grams = typed.name or "", grams_of(typed)
     if typed.grams_name and typed.grams_name != text:
         grams = words.carried(typed.grams_name, grams, text)
-    own = dict(zip(MACROS, grams, strict=True))
+    own = as_fields(grams)
     read = words.read(text, typed.meal_id)
     forecast = None
-    if read.has_food or any(each is not None for each in grams):
+    if read.has_food or any(each is not None for each in macros_in(grams)):
         model = config.model("meal-forecast")
         forecast = what_if(past, words, model, typed.model_copy(update=own), typed.meal_time or now_s)
     return {
@@ -88,6 +89,13 @@ def typed_view(config: Config, past: Past, typed: TypedMeal, now_s: float, words
             for item, portion in zip(read.foods, portions(text, read), strict=True)
         ],
         "not_food": [item.text for item in read.items if item.status == "no_food"],
+        "not_understood": [
+            item.text for item in read.items if item.status == "unknown" and item not in read.foods
+        ],
+        "reason": read.reason,
+        "carbs_g": read.nutrients[0],
+        "carbs_g_interval": read.ranges[0] if read.has_food and own["carbs_g"] is None else None,
+        "question": read.question.as_json() if read.question and own["carbs_g"] is None else None,
         "own": own,
         "forecast": forecast,
     }

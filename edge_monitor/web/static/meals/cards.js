@@ -12,7 +12,7 @@ import { icon } from "../parts/icons.js";
 import { unlessReadOnly } from "../settings/parts.js";
 import { confirmMeal, deleteEntry, nameMeal, rejectMeal } from "./actions.js";
 import { editMeal, showMeal } from "./details.js";
-import { MACROS } from "./draft.js";
+import { NUTRIENTS } from "./draft.js";
 import { addMeal } from "./form.js";
 import { hints } from "./hints.js";
 import { againstUsual, course, scaleOf, spark, WATCHED_MIN } from "./rise.js";
@@ -101,10 +101,11 @@ function gramsLine(meal) {
   // From glucose alone, one figure would claim more than is known.
   if (carbs?.interval && !estimate?.basis.includes("words"))
     return note(`Perhaps ${carbs.interval.map((grams) => number(grams)).join("–")} g carbs`);
-  const parts = MACROS.flatMap(([macro]) => {
-    const amount = meal[macro];
-    if (!amount || !(amount.from_wearer || macro === "carbs" || amount.grams >= 1)) return [];
-    return html("span", `${amount.from_wearer ? "" : "~"}${number(amount.grams)} g ${macro}`);
+  const parts = NUTRIENTS.flatMap(({ name, unit }) => {
+    const amount = meal[name];
+    if (!amount || !(amount.from_wearer || name === "carbs" || amount.grams >= 1)) return [];
+    const what = unit === "g" ? `g ${name}` : unit;
+    return html("span", `${amount.from_wearer ? "" : "~"}${number(amount.grams)} ${what}`);
   });
   return parts.length > 0 && html("p.note.grams", parts);
 }

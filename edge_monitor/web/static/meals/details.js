@@ -12,7 +12,7 @@ import { button } from "../parts/controls.js";
 import { openSheet } from "../parts/sheet.js";
 import { line, lines, unlessReadOnly } from "../settings/parts.js";
 import { confirmMeal, deleteMeal, rejectMeal } from "./actions.js";
-import { MACROS } from "./draft.js";
+import { NUTRIENTS } from "./draft.js";
 import { addToMeal, editEntry, moveMeal } from "./form.js";
 import { hints } from "./hints.js";
 import { withWaiting } from "./pending.js";
@@ -111,11 +111,11 @@ function measured({ meal_id, rise, forecast }) {
 
 /** @param {Meal} meal */
 function amounts(meal) {
-  const known = MACROS.flatMap(([macro, label]) => {
-    if (!meal[macro]) return [];
-    const { grams, interval } = meal[macro];
+  const known = NUTRIENTS.flatMap(({ name, label, unit }) => {
+    if (!meal[name]) return [];
+    const { grams, interval } = meal[name];
     const range = interval?.map((each) => number(each)).join("–");
-    return [[label, `${number(grams)} g`, range ? `likely ${range}` : "your figure"]];
+    return [[label, `${number(grams)} ${unit}`, range ? `likely ${range}` : "your figure"]];
   });
   return known.length > 0 && figures(...known);
 }

@@ -8,18 +8,19 @@ import { DAY_S, fromWallClock, nowS, wallClock } from "../core/time.js";
 import { typedNumber } from "../parts/controls.js";
 
 /**
- * @import {Grams, Macro, Told, Understood} from "./meal.js"
+ * @import {Grams, Key, Nutrient, Told, Understood} from "./meal.js"
  * @typedef {Record<string, string>} Texts By field: `name`, `meal_time`, and the grams.
  */
 
-/** @type {[Macro, string][]} */
-export const MACROS = [
-  ["carbs", "Carbs"],
-  ["protein", "Protein"],
-  ["fat", "Fat"],
+/** @type {{name: Nutrient, key: Key, label: string, unit: string, most: number}[]} */
+export const NUTRIENTS = [
+  { name: "carbs", key: "carbs_g", label: "Carbs", unit: "g", most: 1000 },
+  { name: "protein", key: "protein_g", label: "Protein", unit: "g", most: 1000 },
+  { name: "fat", key: "fat_g", label: "Fat", unit: "g", most: 1000 },
+  { name: "fibre", key: "fibre_g", label: "Fibre", unit: "g", most: 1000 },
+  { name: "energy", key: "energy_kcal", label: "Energy", unit: "kcal", most: 10000 },
 ];
-export const GRAMS = MACROS.map(([macro]) => /** @type {const} */ (`${macro}_g`));
-export const MOST_G = 1000;
+export const GRAMS = NUTRIENTS.map(({ key }) => key);
 export const TIMES = { min: "2000-01-01T00:00", max: "2999-12-31T23:59" };
 const PAUSE_MS = 200;
 
@@ -74,7 +75,7 @@ export function startDraft(key, told, mealId) {
     mealId,
     first,
     texts: { ...first, ...kept?.texts },
-    own: kept?.own ?? first,
+    own: { ...first, ...kept?.own },
     areGramsTyped: Boolean(kept?.own),
     isResumed: Boolean(kept),
     understood: null,
@@ -85,18 +86,18 @@ export function startDraft(key, told, mealId) {
 
 export const forgetDraft = () => keep(draft.key);
 
-/** @param {Texts} texts */
-export const allGramsIn = (texts) => Object.fromEntries(GRAMS.map((key) => [key, gramsIn(texts[key])]));
-
 /**
- * Null if it is empty, and NaN if it is no number of grams.
- * @param {string} value
- * @returns {number | null}
+ * Each is null if its field is empty, and NaN if that holds no possible figure.
+ * @param {Texts} texts
+ * @returns {Record<string, number | null>}
  */
-export function gramsIn(value) {
-  const grams = typedNumber({ value });
-  return grams !== null && grams > MOST_G ? Number.NaN : grams;
-}
+export const allGramsIn = (texts) =>
+  Object.fromEntries(
+    NUTRIENTS.map(({ key, most }) => {
+      const amount = typedNumber({ value: texts[key] });
+      return [key, amount !== null && amount > most ? Number.NaN : amount];
+    }),
+  );
 
 /** @param {string} key */
 export const isChanged = (key) => draft.texts[key].trim() !== draft.first[key].trim();

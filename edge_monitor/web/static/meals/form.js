@@ -28,12 +28,10 @@ import {
   forgetDraft,
   GRAMS,
   giveGrams,
-  gramsIn,
   hasGrams,
   isChanged,
   keepDraft,
-  MACROS,
-  MOST_G,
+  NUTRIENTS,
   settle,
   startDraft,
   TIMES,
@@ -219,10 +217,12 @@ const draftField = (label, name, attributes) =>
   });
 
 const gramsFields = () => [
-  html(
-    "div.columns",
-    MACROS.map(([macro, label]) =>
-      draftField(`${label}, g`, `${macro}_g`, { inputmode: "decimal", autocomplete: "off" }),
+  [NUTRIENTS.slice(0, 3), NUTRIENTS.slice(3)].map((row) =>
+    html(
+      "div.columns",
+      row.map(({ key, label, unit }) =>
+        draftField(`${label}, ${unit}`, key, { inputmode: "decimal", autocomplete: "off" }),
+      ),
     ),
   ),
   note("Only if you know them. They outrank the words, and follow the amount."),
@@ -285,7 +285,7 @@ function changes() {
   const edits = [
     ...(isChanged("name") ? [["name", name || null]] : []),
     ...(isChanged("meal_time") ? [["meal_time", typedTimeS()]] : []),
-    ...grams.map((key) => [key, gramsIn(draft.texts[key])]),
+    ...grams.map((key) => [key, allGramsIn(draft.texts)[key]]),
   ];
   const clear = edits.filter(([, value]) => value === null).map(([key]) => key);
   return {
@@ -308,10 +308,10 @@ const wholeEntry = () => ({
  */
 async function save(form, inputs, close) {
   checkAmounts();
-  for (const [macro, label] of MACROS) {
-    if (!Number.isNaN(gramsIn(draft.texts[`${macro}_g`]))) continue;
-    inputs[`${macro}_g`].closest("details")?.setAttribute("open", "");
-    throw new Error(`${label}: enter a number from 0 to ${MOST_G}.`);
+  for (const { key, label, most } of NUTRIENTS) {
+    if (!Number.isNaN(allGramsIn(draft.texts)[key])) continue;
+    inputs[key].closest("details")?.setAttribute("open", "");
+    throw new Error(`${label}: enter a number from 0 to ${most}.`);
   }
   checkTime();
   const { first } = draft;

@@ -1,12 +1,14 @@
 // What /api/glucose, /api/hints and /api/typed say of meals.
 
-export type Macro = "carbs" | "protein" | "fat";
+export type Nutrient = "carbs" | "protein" | "fat" | "fibre" | "energy";
+export type Key = `${Exclude<Nutrient, "energy">}_g` | "energy_kcal";
 /** Minutes since the meal's start, and mg/dL above the level before it. */
 export type Run = number[][];
 /** Null or absent is unknown. */
-export type Grams = Partial<Record<`${Macro}_g`, number | null>>;
+export type Grams = Partial<Record<Key, number | null>>;
 
 export interface Amount {
+  /** For energy, kcal. */
   grams: number;
   interval: [number, number] | null;
   from_wearer: boolean;
@@ -32,7 +34,7 @@ export interface Forecast {
   carbs_g: number;
 }
 
-export interface Meal extends Record<Macro, Amount | null> {
+export interface Meal extends Record<Nutrient, Amount | null> {
   meal_id: string;
   meal_time: string;
   /** Set if only this part of the day is known. `meal_time` is then just its place in the diary. */
@@ -41,7 +43,7 @@ export interface Meal extends Record<Macro, Amount | null> {
   name: string | null;
   entries: Entry[];
   /** For each entry, its own grams or its estimate. */
-  entry_grams?: Record<Macro, Amount | null>[];
+  entry_grams?: Record<Nutrient, Amount | null>[];
   /** A change to it has not reached the monitor. */
   isWaiting?: boolean;
   rise: { rise_mg_dl: number; peak_min: number; back_min: number | null } | null;
@@ -94,6 +96,14 @@ export interface UnderstoodFood {
 export interface Understood {
   foods: UnderstoodFood[];
   not_food: string[];
+  /** Words that name no food that is known, and count for nothing. */
+  not_understood: string[];
+  reason: "no_food" | "not_understood" | "too_long" | null;
+  carbs_g: number | null;
+  /** Null if the words tell no carbohydrate, or the wearer has given it. */
+  carbs_g_interval: [number, number] | null;
+  /** An answer's `text` takes the place of all the words. */
+  question: { text: string; answers: { label: string; text: string }[] } | null;
   /** The wearer's own grams, as they follow the words. */
   own: Grams;
   forecast: Forecast | null;

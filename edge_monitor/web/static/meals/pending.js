@@ -3,7 +3,7 @@
 
 import { waitingMeals } from "../core/outbox.js";
 import { DAY_S, dayOf, nowS, seconds, today } from "../core/time.js";
-import { GRAMS, MACROS } from "./draft.js";
+import { GRAMS, NUTRIENTS } from "./draft.js";
 
 /**
  * @import {Entry, Meal} from "./meal.js"
@@ -101,7 +101,8 @@ function edited(entry, edit) {
  */
 const unsentMeal = ({ id, time }) => ({
   ...{ meal_id: id, meal_time: time, status: "logged", name: null, entries: [] },
-  ...{ carbs: null, protein: null, fat: null, rise: null, runs: [], forecast: null, estimate: null },
+  ...{ carbs: null, protein: null, fat: null, fibre: null, energy: null },
+  ...{ rise: null, runs: [], forecast: null, estimate: null },
 });
 
 /**
@@ -110,9 +111,9 @@ const unsentMeal = ({ id, time }) => ({
  * @returns {Meal}
  */
 function withEntries(meal, entries) {
-  const sums = MACROS.map(([macro]) => {
-    const grams = entries.reduce((sum, entry) => sum + (entry[`${macro}_g`] ?? Number.NaN), 0);
-    return [macro, Number.isNaN(grams) ? null : { grams, interval: null, from_wearer: true }];
+  const sums = NUTRIENTS.map(({ name, key }) => {
+    const grams = entries.reduce((sum, entry) => sum + (entry[key] ?? Number.NaN), 0);
+    return [name, Number.isNaN(grams) ? null : { grams, interval: null, from_wearer: true }];
   });
   const timed = entries.filter((entry) => entry.time_known !== false);
   const startS = Math.min(...(timed.length ? timed : entries).map((entry) => seconds(entry.time)));

@@ -12,7 +12,7 @@ import { draft, giveGrams, hasGrams, write } from "./draft.js";
 import { hints } from "./hints.js";
 import { between } from "./rise.js";
 
-/** @import {Portion, UnderstoodFood} from "./meal.js" */
+/** @import {Portion, Understood, UnderstoodFood} from "./meal.js" */
 
 const LONGEST_NAME = 2000;
 const MOST_COMPLETIONS = 4;
@@ -30,9 +30,11 @@ const steps = {
   amounts: [],
   /** @type {string[]} What is typed into their fields, which may be no amount. */
   texts: [],
+  /** One question is enough, until the words are typed again. */
+  isAnswered: false,
 };
 
-export const forgetAmounts = () => Object.assign(steps, { name: null, portions: [], amounts: [], texts: [] });
+export const forgetAmounts = () => Object.assign(steps, { name: null, portions: [], amounts: [], texts: [], isAnswered: false });
 
 /** @param {string} name */
 function writeWords(name) {
@@ -93,11 +95,14 @@ export function understanding(withForecast) {
     );
   const { foods, not_food, forecast } = understood;
   if (readName === texts.name && (steps.name === null || foods.length !== steps.portions.length))
-    Object.assign(forgetAmounts(), { name: readName, portions: foods.map((food) => food.portion) });
+    Object.assign(steps, { name: readName, portions: foods.map((food) => food.portion), amounts: [], texts: [] });
   return html(
     "div.stack",
     foods.length > 0 && html("ul.understood", { "aria-label": "What was understood" }, foods.map(foodRow)),
     not_food.length > 0 && note("Not counted: ", html("bdi", not_food.join(", "))),
+    notUnderstood(understood),
+    carbsLine(understood),
+    question(understood),
     withForecast &&
       forecast &&
       html(
@@ -107,6 +112,46 @@ export function understanding(withForecast) {
         note(`Likely ${between(forecast.rise_mg_dl_interval)}, from ${number(forecast.carbs_g)} g carbs.`),
         html("small", "Insulin is not counted. Never dose from this."),
       ),
+  );
+}
+
+/** @param {Understood} understood */
+function notUnderstood({ reason, not_understood }) {
+  if (reason === "not_understood" || reason === "too_long")
+    return note(
+      "These words were not understood. Foods are read in English, German, French, Spanish, Italian and ",
+      "Portuguese. You can still save them, with grams or without.",
+    );
+  return not_understood.length > 0 && note("Not understood, so not counted: ", html("bdi", not_understood.join(", ")));
+}
+
+/** @param {Understood} understood */
+function carbsLine({ carbs_g, carbs_g_interval: ends }) {
+  if (!ends || carbs_g === null) return null;
+  const [low, high] = ends.map((grams) => number(grams));
+  return html("p", html("strong", `${number(carbs_g)} g carbs`), low !== high && `, likely ${low}–${high}`);
+}
+
+/** @param {Understood} understood */
+function question({ question }) {
+  if (!question || steps.isAnswered) return null;
+  // An answer holds the words as they were read, and must not undo what was typed since.
+  const disabled = draft.readName !== draft.texts.name;
+  /** @param {string} text */
+  function answer(text) {
+    writeWords(text);
+    steps.isAnswered = true;
+  }
+  return html(
+    "div.question",
+    { role: "group", "aria-label": question.text },
+    html("h4", html("bdi", question.text)),
+    html(
+      "div.answers",
+      question.answers.map(({ label, text }) =>
+        button(html("bdi", label), () => answer(text), { class: "tinted", "data-key": label, disabled }),
+      ),
+    ),
   );
 }
 

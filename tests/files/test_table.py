@@ -110,13 +110,13 @@ def test_a_name_in_a_doubtful_code_page_is_never_garbled(write, name, encoding):
     ("text", "ignored"),
     [
         (
-            "Day,Time,Group,Food Name,Amount,Net Carbs (g),Carbs (g),Fat (g),Protein (g)\n"
+            "Day,Time,Group,Food Name,Amount,Sugars (g),Carbs (g),Fat (g),Protein (g)\n"
             "2025-03-14,8:40 AM,Breakfast,Oats,80 g,42,50,5,10\n",
-            "'Net Carbs (g)'",
+            "'Sugars (g)'",
         ),
         (
-            "date,time,logged_food,calorie,total_carb,protein,total_fat\n2025-03-14,08:40:00,Oats,300,50,10,5\n",
-            "'calorie'",
+            "date,time,logged_food,sodium,total_carb,protein,total_fat\n2025-03-14,08:40:00,Oats,300,50,10,5\n",
+            "'sodium'",
         ),
         (
             "meal_ts,meal_type,meal_tag,carbs_g,prot_g,fat_g\n14/03/2025 08:40,Breakfast,Oats,50,10,5\n",

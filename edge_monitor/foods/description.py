@@ -3,11 +3,10 @@
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
-from edge_monitor.core.events.meals import MACROS
+from edge_monitor.core.events.meals import MACROS, NUTRIENTS
 from edge_monitor.foods.lexicon import Grams
 from edge_monitor.foods.servings import Serving, Status
 
-NUTRIENTS = (*MACROS, "fibre_g", "energy_kcal")
 Nutrients = tuple[float | None, ...]
 """In the order of `NUTRIENTS`. None is unknown, as the fat of "45 g carbs" is."""
 Interval = tuple[float, float]
@@ -49,6 +48,10 @@ class FoodItem:
     """The grams follow a correction by the wearer."""
     said_g: float = 0
     """The weight before the rest of the meal is allowed for. Corrections scale with it."""
+    own: bool = False
+    """It is one of the wearer's own foods."""
+    share: float = 1
+    """Of the amount that was said, how much was eaten. The weight and the nutrients allow for it."""
 
     @property
     def grams(self) -> Grams:
@@ -66,6 +69,7 @@ class FoodItem:
             **{name: each and round(each, 1) for name, each in zip(NUTRIENTS, self.nutrients, strict=True)},
             "unknown_words": list(self.unknown_words),
             "remembered": self.remembered,
+            "own": self.own,
         }
 
 
@@ -81,6 +85,8 @@ class Description:
     """Why nothing was counted."""
     question: Question | None = None
     """The one whose answer would halve the range of the carbohydrate."""
+    recipe: str | None = None
+    """The name of the dish that the foods are the ingredients of."""
 
     @classmethod
     def empty(cls, reason: Reason, items: tuple[FoodItem, ...] = ()) -> "Description":
@@ -97,6 +103,11 @@ class Description:
 
     @property
     def foods(self) -> list[FoodItem]:
+        return [item for item in self.items if item.status != "no_food"]
+
+    @property
+    def named(self) -> list[FoodItem]:
+        """The foods, and the words that may be food but were not understood."""
         return [item for item in self.items if item.status != "no_food"]
 
     @property

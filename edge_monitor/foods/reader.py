@@ -13,6 +13,7 @@ from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.foods.calibration import PORTION_GROUPS, Calibration, Floats, Plate
 from edge_monitor.foods.corrections import Corrections, share_out
 from edge_monitor.foods.description import Description, FoodItem
+from edge_monitor.foods.kitchen import Kitchen
 from edge_monitor.foods.lexicon import Lexicon
 from edge_monitor.foods.network import MAX_WORDS, Network
 from edge_monitor.foods.phrases import PhraseReader
@@ -51,7 +52,9 @@ class FoodReader:
     def servings(self, text: str) -> list[Serving]:
         return read_servings(self._phrases.read(text), self._lexicon, self._network)
 
-    def read(self, text: str, corrections: Corrections | None = None) -> Description:
+    def read(
+        self, text: str, corrections: Corrections | None = None, kitchen: Kitchen | None = None
+    ) -> Description:
         """The wearer's corrections outrank the model, and grams that the text states outrank both."""
         servings = self.servings(text)
         eaten = [serving for serving in servings if serving.status != "no_food"]

@@ -11,13 +11,12 @@ from edge_monitor.config.file import ConfigFile, Tables
 from edge_monitor.core.atomic import sync, write_private
 from edge_monitor.core.commands import EraseCommand
 from edge_monitor.core.errors import InputError
-from edge_monitor.meals import undo_keys
 from edge_monitor.outputs.mqtt.connection import BrokerError, check_broker
 from edge_monitor.outputs.mqtt.withdrawal import withdraw_everything
 from edge_monitor.runtime.control import HANDING_OVER_NAME
 from edge_monitor.runtime.writer import Writer
 from edge_monitor.sources.settings import FILE_SUFFIX
-from edge_monitor.store import log_file
+from edge_monitor.store import log_file, undo_keys
 from edge_monitor.store.log import EventLog
 
 MACHINE_KEYS = ("format", "data_dir", "time_zone", "web", "log", "models")

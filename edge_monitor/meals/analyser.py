@@ -14,7 +14,7 @@ from edge_monitor.glucose.cleaning import WARM_UP_S
 from edge_monitor.glucose.ring import MAX_SPACING_S, Trace
 from edge_monitor.meals.diary import Meal
 from edge_monitor.meals.draft import Draft, EntryIndex
-from edge_monitor.meals.edits import Editor
+from edge_monitor.meals.edits import Editor, Sealer
 from edge_monitor.meals.entries import as_sent, put, withdraw
 from edge_monitor.meals.estimates import MealEstimates
 from edge_monitor.meals.estimator import MacroEstimator
@@ -26,7 +26,6 @@ from edge_monitor.meals.onset import SAME_RISE_S, OnsetDetector
 from edge_monitor.meals.personal import MAX_MEALS, PersonalMeals
 from edge_monitor.meals.response import RESPONSE_REACH_S
 from edge_monitor.meals.settings import MealSettings
-from edge_monitor.meals.undo_keys import UndoKeys
 from edge_monitor.meals.window import Window
 from edge_monitor.meals.words import WordReader
 
@@ -34,16 +33,14 @@ from edge_monitor.meals.words import WordReader
 class GlucoseAnalyser:
     """It resumes from `past`, where the caller stores each call's readings, events and state."""
 
-    def __init__(
-        self, settings: MealSettings, models: MealModels, past: Past, undo_keys: UndoKeys | None = None
-    ) -> None:
+    def __init__(self, settings: MealSettings, models: MealModels, past: Past, undo_keys: Sealer) -> None:
         self._detector = OnsetDetector(models.onset, settings.sensitivity)
         self._past = past
         self._window = Window(past)
         self._personal = PersonalMeals(past)
         self.words = WordReader(models.reader, past)
         self._index = EntryIndex(past)
-        self._editor = Editor(self.words, past, undo_keys or UndoKeys())
+        self._editor = Editor(self.words, past, undo_keys)
         self._has_deleted = False
         self._forecaster = Forecaster(models.forecast, self.words)
         estimator = MacroEstimator(models.macros, settings.estimator)

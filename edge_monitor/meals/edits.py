@@ -1,7 +1,7 @@
 """The wearer's `meal` commands as changes to entries and verdicts, and taking those back."""
 
 import hashlib
-from typing import Any
+from typing import Any, Protocol
 
 from pydantic import BaseModel
 
@@ -15,7 +15,6 @@ from edge_monitor.meals.diary import Meal, nearest
 from edge_monitor.meals.draft import Draft, Facts, Route, key_of, route_of
 from edge_monitor.meals.entries import as_last_sent, given, put
 from edge_monitor.meals.grams import deleted, grams_of, merged, name_of, own_grams, with_total
-from edge_monitor.meals.undo_keys import UndoKeys
 from edge_monitor.meals.words import WordReader
 
 POINTING_REACH_S = 60 * MINUTE_S
@@ -27,6 +26,15 @@ STORED = Stored("meals.edits", 1, lambda _values, _start_s, _end_s: None)
 
 Subject = tuple[Route | None, Meal | None]
 """What a command was about. The answer is the note that now holds that entry, or else that meal's."""
+
+
+class Sealer(Protocol):
+    """Encrypts the undo history of deleted entries, with keys that the log does not hold."""
+
+    def seal(self, values: list[Any]) -> list[str]: ...
+
+    def open(self, sealed: str) -> Any:
+        """None once its key is gone."""
 
 
 class _Edit(BaseModel):
@@ -45,7 +53,7 @@ class Editor:
     Each has its `meal_id`, and then the `change`, or that `sealed`, or nothing more once it is undone.
     """
 
-    def __init__(self, words: WordReader, past: Past, keys: UndoKeys) -> None:
+    def __init__(self, words: WordReader, past: Past, keys: Sealer) -> None:
         self._words, self._keys = words, keys
         self._edits: dict[str, Any] = STORED.read(past.state).get("edits", {})
         self._changed = False

@@ -30,12 +30,12 @@ from edge_monitor.meals import edits, personal
 from edge_monitor.meals.analyser import GlucoseAnalyser
 from edge_monitor.meals.models import MealModels
 from edge_monitor.meals.onset import MIN_RISE_MG_DL
-from edge_monitor.meals.undo_keys import UndoKeys
 from edge_monitor.meals.words import WordReader
 from edge_monitor.runtime.status_board import part_status
 from edge_monitor.sources.nightscout import juggluco
 from edge_monitor.store.deleted_words import purge_deleted_words, purge_if_due, store_deletion
 from edge_monitor.store.log import EventLog
+from edge_monitor.store.undo_keys import UndoKeys
 
 BATCH_READINGS, BATCH_ENTRIES = 500, 50
 """As many as one step takes, so that a long backfill holds up nothing else."""

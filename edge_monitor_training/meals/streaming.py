@@ -19,6 +19,7 @@ from edge_monitor.meals.diary import Diary
 from edge_monitor.meals.models import MealModels
 from edge_monitor.meals.settings import EstimatorName, MealSettings
 from edge_monitor.store.log import EventLog
+from edge_monitor.store.undo_keys import UndoKeys
 from edge_monitor_training.foods.calibration import DescribedMeal, Examples
 from edge_monitor_training.meals.cohort import (
     MOST_CARBS_G,
@@ -126,7 +127,7 @@ def _run(
     readings, events = recording.readings, list[Event]()
     times_s = np.array([reading.time for reading in readings])
     with EventLog.open(None) as log:
-        analyser, fed = GlucoseAnalyser(settings or MealSettings(), models, log), 0
+        analyser, fed = GlucoseAnalyser(settings or MealSettings(), models, log, UndoKeys()), 0
         for meal in recording.meals if mode != "auto" else ():
             due = int(times_s.searchsorted(meal.start_s))
             events += analyser.add_readings(readings[fed:due])

@@ -13,10 +13,10 @@ from edge_monitor.core.timestamps import HOUR_S, iso_utc
 from edge_monitor.meals.analyser import GlucoseAnalyser
 from edge_monitor.meals.models import MealModels
 from edge_monitor.meals.settings import MealSettings
-from edge_monitor.meals.undo_keys import UndoKeys
 from edge_monitor.runtime.glucose_signal import GlucoseSignal
 from edge_monitor.store.deleted_words import purge_deleted_words
 from edge_monitor.store.log import EventLog
+from edge_monitor.store.undo_keys import UndoKeys
 from tests.support.days import MIDNIGHT_S, write_glucose
 
 RECIPES = ((25, 20, 10), (65, 20, 40), (65, 60, 10), (95, 15, 15))

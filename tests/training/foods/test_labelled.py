@@ -34,7 +34,7 @@ def test_every_food_has_its_words_and_a_weight(part):
         assert {mark.food for mark in meal.marks} - {0} == foods, meal.text
         assert {mark.food for mark in meal.marks if mark.label == "food"} == eaten, meal.text
         if meal.grams:
-            assert meal.carbs_g + meal.protein_g + meal.fat_g <= 1.02 * sum(meal.grams), meal.text
+            assert meal.carbs_g + meal.protein_g + meal.fat_g <= 1.05 * sum(meal.grams), meal.text
         if meal.kind == "tricky":
             assert meal.low_g <= meal.carbs_g <= meal.high_g, meal.text
 

@@ -1,11 +1,35 @@
 """What a food's words say of its nutrients and portions."""
 
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edge_monitor.foods.names import MAX_WORDS, Index, Names, code, key, split, stem
 
 NUTRIENTS = ("carbs_g", "protein_g", "fat_g", "fibre_g", "energy_kcal")
 """Carbohydrate counts fibre in, as the USDA does."""
 GROUPS = ("drink", "fruit", "vegetable", "protein", "staple", "dish", "snack", "topping", "meal")
 """A `meal` names an occasion or a restaurant, and says little of the food."""
+UNITS = ("piece", "tbsp", "small", "large", "can", "bottle", "bar", "scoop", "packet", "pot", "serving")
+"""A `piece` is what is called one: of a pizza, a slice. A `serving` is that of a label."""
+PORTIONS = ("usual", "one", "slice", "cup", *UNITS)
+OUTPUTS = {
+    "per_100_g": slice(0, 5),
+    "spread": slice(5, 10),
+    "portion_spread": slice(10, 11),
+    "known": slice(11, 12),
+    "group": slice(12, 12 + len(GROUPS)),
+    "portions": slice(12 + len(GROUPS), 12 + len(GROUPS) + len(PORTIONS)),
+}
+SCALES = np.array([25, 25, 25, 8, 200], np.float32)
+"""The network gives the root of each nutrient over its scale, which is finest near zero."""
+MIDDLE_G = 60.0
+HEADS = 4
+_MOST_PER_100_G = np.array([100, 100, 100, 100, 902], np.float32)
 
 
 class Food(NamedTuple):
@@ -28,3 +52,90 @@ class Food(NamedTuple):
     """The mean absolute error to expect of the logarithm of `usual_g`."""
     units_g: tuple[tuple[str, float], ...] = ()
     """What a bar, can, scoop or other unit of it weighs."""
+
+
+def letter_rows(word: str, count: int) -> list[int]:
+    """The rows, from 1, of a word's groups of letters. They stand in for a word that was never seen."""
+    marked = f"<{word}>"
+    groups = [marked[at : at + size] for size in (3, 5) for at in range(len(marked) - size + 1)]
+    return [1 + code(group) % (count - 1) for group in groups]
+
+
+def pairs(stems: Sequence[str]) -> list[str]:
+    """Each word with the next, which tells "milk chocolate" from "chocolate milk"."""
+    return [f"{one} {other}" for one, other in pairwise([*stems, "$"])]
+
+
+class Knowledge:
+    """A small network over a name's words, their pairs and their groups of letters."""
+
+    def __init__(self, arrays: Mapping[str, NDArray[Any]]) -> None:
+        self._names = Names(arrays)
+        self._rows = Index(arrays["rows"])
+        self._vectors, self._steps = arrays["vectors"], arrays["steps"]
+        self._letter_count = int(arrays["letter_count"])
+        self._layers = {
+            name: (arrays[f"{name}_weight"].astype(np.float32), arrays[f"{name}_bias"].astype(np.float32))
+            for name in ("word", "attention", "first", "second", "out")
+        }
+        self._predict = lru_cache(maxsize=256)(self._run)
+
+    def food(self, words: str, language: str | None = None) -> Food:
+        """`words` name one food, with its state. `language` settles a word that two languages share."""
+        said = split(words[: 20 * MAX_WORDS])[:MAX_WORDS]
+        if not self._names.everyday(said):
+            said = [
+                mended
+                for word in said
+                for mended in ([word] if self._rows.get(stem(word)) else self._names.mend(word))
+            ]
+        english = self._names.english(said, language)
+        food = self._predict(tuple(english or ["none"]))
+        return food._replace(name=self._names.everyday(english) or " ".join(words.lower().split()))
+
+    def _layer(self, name: str, values: NDArray[np.float32]) -> NDArray[np.float32]:
+        weight, bias = self._layers[name]
+        return np.add(values @ weight, bias)
+
+    def _embed(self, words: Sequence[str]) -> NDArray[np.float32]:
+        """A row for each word, between two rows of zeros."""
+        stems = [stem(word) for word in words]
+        vectors = np.zeros((len(words) + 2, self._vectors.shape[1]), np.float32)
+        for place, (word, own, pair) in enumerate(zip(words, stems, pairs(stems), strict=True), 1):
+            rows = np.array(
+                [self._rows.get(own), self._rows.get(pair), *letter_rows(word, self._letter_count)]
+            )
+            steps = self._steps[rows].astype(np.float32)
+            steps[2:] /= len(rows) - 2
+            vectors[place] = steps @ self._vectors[rows]
+        return vectors
+
+    def _run(self, words: tuple[str, ...]) -> Food:
+        vectors = self._embed(words)
+        each = np.maximum(self._layer("word", np.hstack([vectors[:-2], vectors[1:-1], vectors[2:]])), 0)
+        attention = np.exp(np.clip(self._layer("attention", each), -12, 12))
+        attention /= attention.sum(axis=0)
+        attended = (each.reshape(len(words), HEADS, -1) * attention[:, :, None]).sum(axis=0)
+        whole = np.hstack([each, vectors[1:-1]]).sum(axis=0) / len(words) ** 0.5
+        hidden = np.maximum(self._layer("first", np.concatenate([attended.ravel(), whole])), 0)
+        values = self._layer("out", hidden + np.maximum(self._layer("second", hidden), 0))
+        out = {name: values[columns] for name, columns in OUTPUTS.items()}
+
+        per_100_g = np.minimum(np.maximum(out["per_100_g"], 0) ** 2 * SCALES, _MOST_PER_100_G)
+        per_100_g[:3] *= 100 / max(per_100_g[:3].sum(), 100)
+        per_100_g[3] = min(per_100_g[3], per_100_g[0])
+        usual_g, piece_g, slice_g, cup_g, *units_g = (MIDDLE_G * np.exp(out["portions"].clip(-6, 3))).tolist()
+        return Food(
+            key(words),
+            "",
+            GROUPS[out["group"].argmax()],
+            tuple(per_100_g.tolist()),
+            tuple((np.exp(out["spread"].clip(-6, 0.5)) * SCALES).tolist()),
+            usual_g,
+            piece_g,
+            slice_g,
+            cup_g,
+            known=float(1 + np.tanh(out["known"][0] / 2)) / 2,
+            portion_spread=float(np.exp(out["portion_spread"][0].clip(-3, 0.5))),
+            units_g=tuple(zip(UNITS, units_g, strict=True)),
+        )

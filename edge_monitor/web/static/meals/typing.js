@@ -34,7 +34,8 @@ const steps = {
   isAnswered: false,
 };
 
-export const forgetAmounts = () => Object.assign(steps, { name: null, portions: [], amounts: [], texts: [], isAnswered: false });
+export const forgetAmounts = () =>
+  Object.assign(steps, { name: null, portions: [], amounts: [], texts: [], isAnswered: false });
 
 /** @param {string} name */
 function writeWords(name) {
@@ -95,7 +96,12 @@ export function understanding(withForecast) {
     );
   const { foods, not_food, forecast } = understood;
   if (readName === texts.name && (steps.name === null || foods.length !== steps.portions.length))
-    Object.assign(steps, { name: readName, portions: foods.map((food) => food.portion), amounts: [], texts: [] });
+    Object.assign(steps, {
+      name: readName,
+      portions: foods.map((food) => food.portion),
+      amounts: [],
+      texts: [],
+    });
   return html(
     "div.stack",
     foods.length > 0 && html("ul.understood", { "aria-label": "What was understood" }, foods.map(foodRow)),
@@ -122,7 +128,10 @@ function notUnderstood({ reason, not_understood }) {
       "These words were not understood. Foods are read in English, German, French, Spanish, Italian and ",
       "Portuguese. You can still save them, with grams or without.",
     );
-  return not_understood.length > 0 && note("Not understood, so not counted: ", html("bdi", not_understood.join(", ")));
+  return (
+    not_understood.length > 0 &&
+    note("Not understood, so not counted: ", html("bdi", not_understood.join(", ")))
+  );
 }
 
 /** @param {Understood} understood */

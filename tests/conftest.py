@@ -47,3 +47,9 @@ def broker(tmp_path):
 
     with Mosquitto(tmp_path / "broker") as running:
         yield running
+
+
+@pytest.fixture(autouse=True)
+def no_real_food_facts(monkeypatch):
+    """A test that switches look-up on must name its stand-in. This is no address, so nothing is opened."""
+    monkeypatch.setattr("edge_monitor.sources.open_food_facts.URL", "nowhere")

@@ -21,7 +21,7 @@ from edge_monitor.core.timestamps import time_zone
 from edge_monitor.core.validation import Checked, ConfiguredPath, check, parse_toml, read_utf8
 from edge_monitor.meals.settings import MealSettings
 from edge_monitor.sources.profiles import load_device
-from edge_monitor.sources.settings import DeviceSettings
+from edge_monitor.sources.settings import DeviceSettings, ServiceAddress
 from edge_monitor.voice.settings import LungSettings, VoiceSettings
 
 CONFIG_FORMAT = 1
@@ -141,6 +141,13 @@ class LogSettings(Checked):
     max_size_mb: int = Field(default=2000, ge=1)
 
 
+class FoodSettings(Checked):
+    """No backup carries them, so that only the wearer switches look-up on."""
+
+    barcode_lookup: bool = False
+    api_url: ServiceAddress | None = None
+
+
 class ModelPaths(Checked):
     """A user's own model folders, in place of the shipped ones."""
 
@@ -169,6 +176,7 @@ class Config(Checked):
     web: WebSettings | None = None
     log: LogSettings = Field(default_factory=LogSettings)
     meals: MealSettings = Field(default_factory=MealSettings)
+    foods: FoodSettings = Field(default_factory=FoodSettings)
     voice: VoiceSettings = Field(default_factory=VoiceSettings)
     lung: LungSettings = Field(default_factory=LungSettings)
     models: ModelPaths = Field(default_factory=ModelPaths)

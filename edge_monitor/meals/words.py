@@ -1,4 +1,4 @@
-"""Reads entries' words as this wearer means them: with the grams that they once gave for the same foods."""
+"""Reads entries' words as this wearer means them: with their own foods, and the grams that they once gave."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -7,12 +7,14 @@ from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 from edge_monitor.core.events.base import Past
-from edge_monitor.core.events.meals import MACROS, NUTRIENTS, Interval, MealNote
+from edge_monitor.core.events.meals import MACROS, NUTRIENTS, Entry, Interval, MealNote
 from edge_monitor.foods.corrections import Corrections, per_gram
 from edge_monitor.foods.description import Description
+from edge_monitor.foods.kitchen import Kitchen
 from edge_monitor.foods.reader import MAX_TEXT_CHARS, FoodReader
 from edge_monitor.meals.diary import Diary, Meal
 from edge_monitor.meals.grams import Grams, first_known, grams_of, kcal_of, lacks, macros_in, total
+from edge_monitor.meals.own_foods import OwnFoods
 
 MAX_REMEMBERED_MEALS = 2000
 MOST_ENTRIES_READ = 60
@@ -40,6 +42,7 @@ class _Correction(NamedTuple):
     start_s: float
     foods: frozenset[str]
     name: str
+    kitchen: Kitchen
     grams: Grams
 
 
@@ -63,9 +66,16 @@ class WordReader:
         if len(self._unread) > MAX_REMEMBERED_MEALS:
             del self._unread[next(iter(self._unread))]
 
-    def read(self, text: str, meal_id: str | None = None, before_s: float = math.inf) -> Description:
+    def read(
+        self,
+        text: str,
+        meal_id: str | None = None,
+        before_s: float = math.inf,
+        kitchen: Kitchen | None = None,
+    ) -> Description:
         """With the corrections of the meals before then. The meal with that id is no correction of itself."""
-        plain, by_meal = self.plain(text), self._corrections
+        kitchen = self._own.kitchen if kitchen is None else kitchen
+        plain, by_meal = self.plain(text, kitchen), self._corrections
         while self._unread:
             changed_id, meal = self._unread.popitem()
             by_meal.pop(changed_id, None)
@@ -80,15 +90,16 @@ class WordReader:
             return plain
         corrections = Corrections()
         for each in sorted(relevant, key=lambda each: each.start_s)[-_MOST_APPLIED:]:
-            corrections.remember(self.plain(each.name), macros_in(each.grams))
-        return self._reader().read(text[:MAX_TEXT_CHARS], corrections)
+            corrections.remember(self.plain(each.name, each.kitchen), macros_in(each.grams))
+        return self._reader().read(text[:MAX_TEXT_CHARS], corrections, kitchen)
 
     def of_meal(self, meal: Meal, *, learnt: bool = True) -> MealWords | None:
         """Each entry is read by itself. None if their words tell nothing, as with no words."""
         entries = meal.entries
-        names = [(at, entry.name) for at, entry in enumerate(entries) if entry.name][:MOST_ENTRIES_READ]
+        names = [(at, e.name, self._own.kitchen_for(e)) for at, e in enumerate(entries) if e.name]
         read = {
-            at: self.read(name, meal.id, meal.start_s) if learnt else self.plain(name) for at, name in names
+            at: self.read(name, meal.id, meal.start_s, kitchen) if learnt else self.plain(name, kitchen)
+            for at, name, kitchen in names[:MOST_ENTRIES_READ]
         }
         own = list(map(grams_of, entries))
         if not any(map(_is_understood, read.values())):
@@ -122,8 +133,13 @@ class WordReader:
             )
         return grams_of(None) if _is_particular(old) and _is_particular(new) else grams
 
-    def _plain(self, text: str) -> Description:
-        return self._reader().read(text[:MAX_TEXT_CHARS])
+    def _plain(self, text: str, kitchen: Kitchen | None = None) -> Description:
+        kitchen = self._own.kitchen if kitchen is None else kitchen
+        return self._reader().read(text[:MAX_TEXT_CHARS], None, kitchen)
+
+    @cached_property
+    def _own(self) -> OwnFoods:
+        return OwnFoods.read(self._past)
 
     @cached_property
     def _corrections(self) -> dict[str, list[_Correction]]:
@@ -134,19 +150,21 @@ class WordReader:
     def _corrections_in(self, meals: list[Meal]) -> Iterator[tuple[str, list[_Correction]]]:
         for meal in meals:
             found = [
-                _Correction(meal.start_s, foods, name, grams)
-                for name, grams in _named_grams(meal)
-                if (foods := frozenset(item.key for item in self.plain(name).foods))
+                _Correction(meal.start_s, foods, name, kitchen, grams)
+                for name, grams, entry in _named_grams(meal)
+                for kitchen in [self._own.kitchen_for(entry)]
+                if (foods := frozenset(item.key for item in self.plain(name, kitchen).foods))
             ]
             if found:
                 yield meal.id, found
 
 
-def _named_grams(meal: Meal) -> list[tuple[str, Grams]]:
+def _named_grams(meal: Meal) -> list[tuple[str, Grams, Entry]]:
     """None of a meal that also has grams without a name, since they may be of the same food."""
-    given = [(e.name, grams_of(e)) for e in meal.entries if grams_of(e) != grams_of(None)]
-    named = [(name, grams) for name, grams in given if name]
-    return [] if meal.rejected or len(named) < len(given) else sorted(named, key=str)[:MOST_ENTRIES_READ]
+    given = [(e.name, grams_of(e), e) for e in meal.entries if grams_of(e) != grams_of(None)]
+    named = [(name, grams, entry) for name, grams, entry in given if name]
+    named.sort(key=lambda each: str(each[:2]))
+    return [] if meal.rejected or len(named) < len(given) else named[:MOST_ENTRIES_READ]
 
 
 def _is_particular(words: Description) -> bool:

@@ -21,6 +21,7 @@ from edge_monitor.core.spreadsheet import write_csv
 from edge_monitor.core.timestamps import iso_utc
 from edge_monitor.findings.checks import lung_checks
 from edge_monitor.findings.diary import diary
+from edge_monitor.meals.own_foods import OwnFoods
 from edge_monitor.meals.response import Excursion
 from edge_monitor.store.log_reader import LogReader
 from edge_monitor.store.lung_audio import kept_path
@@ -75,6 +76,7 @@ def export_log(
             writers[f"{name.replace('.', '_')}.csv"] = partial(write_csv, rows=_rows(log, selection, name))
         if any(name.startswith("meal.") for name in selection.types):
             writers["diary.csv"] = partial(write_csv, rows=_diary_rows(log, selection))
+            writers["own_foods.csv"] = partial(write_csv, rows=map(dict, OwnFoods.read(log).labels))
         if LungCheck.TYPE in selection.types:
             writers[f"lung/{INDEX_NAME}"] = lambda index: write_training_layout(
                 log, data_dir, index.parent, log.wearer, selection.start_s, selection.end_s

@@ -28,6 +28,7 @@ from edge_monitor.core.errors import EdgeMonitorError, InputError, StorageError
 from edge_monitor.core.events.base import Event, Record, to_record
 from edge_monitor.core.events.catalog import parse_event
 from edge_monitor.core.events.status import SourceStatus
+from edge_monitor.foods.labels import KitchenCommand, LookUpCommand
 from edge_monitor.store.log import EventLog
 
 if TYPE_CHECKING:
@@ -59,6 +60,9 @@ _AnyEvent = Annotated[
     PlainValidator(lambda given: given if isinstance(given, Event) else parse_event(given)),
     PlainSerializer(lambda event: to_record(event, "").json, return_type=str),
 ]
+
+
+_LOCAL_COMMANDS = (UndoImportCommand, EraseCommand, KitchenCommand, LookUpCommand)
 
 
 class _Message(BaseModel):
@@ -184,7 +188,7 @@ async def _answer(monitor: "Monitor", call: _Call) -> _Reply:
 
 
 async def _execute(monitor: "Monitor", call: _Execute) -> list[Event]:
-    command = parse_command(call.name, call.data, (*REMOTE_COMMANDS, UndoImportCommand, EraseCommand))
+    command = parse_command(call.name, call.data, (*REMOTE_COMMANDS, *_LOCAL_COMMANDS))
     awaited: asyncio.Future[Event] = asyncio.Future()
 
     def watch(records: list[Record]) -> None:

@@ -23,10 +23,11 @@ from edge_monitor.core.samples import FoodEntry, Reading
 from edge_monitor.core.stored import Stored
 from edge_monitor.core.timestamps import DAY_S, HOUR_S, iso_utc
 from edge_monitor.findings.sensors import overlaps
+from edge_monitor.foods.labels import KitchenCommand, LookUpCommand
 from edge_monitor.foods.reader import FoodReader
 from edge_monitor.glucose import now, sensors
 from edge_monitor.glucose.merge import Merged, ReadingMerger
-from edge_monitor.meals import edits, personal
+from edge_monitor.meals import edits, own_foods, personal
 from edge_monitor.meals.analyser import GlucoseAnalyser
 from edge_monitor.meals.models import MealModels
 from edge_monitor.meals.onset import MIN_RISE_MG_DL
@@ -47,10 +48,19 @@ logger = logging.getLogger(__name__)
 
 
 class GlucoseSignal:
-    commands: tuple[type[Command], ...] = (MealCommand, SensorCommand, WhatIfCommand, InsulinCommand)
+    commands: tuple[type[Command], ...] = (
+        MealCommand,
+        SensorCommand,
+        WhatIfCommand,
+        InsulinCommand,
+        KitchenCommand,
+        LookUpCommand,
+    )
     dated_state: tuple[Stored, ...] = (
         personal.STORED,
         edits.STORED,
+        own_foods.STORED,
+        own_foods.LOOK_UPS,
         sensors.STORED,
         sensors.STARTS,
         sensors.CHOICES,
@@ -100,6 +110,12 @@ class GlucoseSignal:
             return []
         if isinstance(command, SensorCommand):
             return self.choose_sensor(command)
+        if isinstance(command, KitchenCommand):
+            self._change_kitchen(command)
+            return []
+        if isinstance(command, LookUpCommand):
+            self._log.append([], own_foods.look_up_turn(self._log, self._clock.now_s()))
+            return []
         assert isinstance(command, MealCommand)
         return self.apply(command)
 
@@ -221,6 +237,16 @@ class GlucoseSignal:
         with self._in_step_with_log():
             return self._store([self._analyser.what_if(command, self._now_s(None))])
 
+    def _change_kitchen(self, command: KitchenCommand) -> None:
+        with self._in_step_with_log():
+            foods = own_foods.OwnFoods.read(self._log)
+            state, meals = foods.changed(command, self._models.reader(), self._log)
+            if command.food:
+                self._log.append([], state)
+            else:
+                self._log.purge(state=state)
+            self.reconsider({meal.id: meal.start_s for meal in meals}, [])
+
     def with_words(self, call: Callable[[WordReader], T]) -> T:
         """Lend the analyser's reader. A new one would first read the whole diary for the wearer's grams."""
         with self._lock:
@@ -266,6 +292,8 @@ class GlucoseSignal:
     def _store(self, events: list[Event]) -> list[Event]:
         if self._analyser.has_deleted():
             store_deletion(self._log, events, self._analyser.changed_state())
+            if state := own_foods.OwnFoods.read(self._log).without_deleted_entries(self._log):
+                self._log.purge(state=state)
             self._analyser.reload_readings()
         else:
             self._log.append(events, self._analyser.changed_state())

@@ -28,6 +28,7 @@ from edge_monitor.meals import edits
 from edge_monitor.meals.diary import Diary, Meal
 from edge_monitor.meals.draft import Route, route_of
 from edge_monitor.meals.entries import as_food_entry, given
+from edge_monitor.meals.own_foods import OwnFoods
 from edge_monitor.runtime.glucose_signal import GlucoseSignal
 from edge_monitor.store import last_import
 from edge_monitor.store.erasure import RESTORING_NAME, erased_ranges, voiceprint_forgotten_s
@@ -205,7 +206,7 @@ def _add_state(log: EventLog, backup: LogReader, *, is_new_log: bool) -> None:
         state = {key: value for key, value in state.items() if key not in held}
     if is_new_log:
         state[IDENTITY_KEY] = {"id": backup.identity or log.identity, "from_release": backup.from_release}
-    log.append([], state)
+    log.append([], state | OwnFoods.read(log).joined(OwnFoods.read(backup)))
 
 
 def _meals_in_both(log: LogReader, backup: LogReader) -> tuple[set[str], list[tuple[Meal, list[Entry]]]]:

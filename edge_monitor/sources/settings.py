@@ -81,7 +81,7 @@ def is_private(url: str, *, at_home: bool = False) -> bool:
 
 def _private_address(url: str) -> str:
     if not is_private(url):
-        raise ValueError("the password is sent there, so it must be https:// or on this machine")
+        raise ValueError("what is sent there is private, so it must be https:// or on this machine")
     return url
 
 
@@ -151,8 +151,11 @@ class CloudDevice(GlucoseDevice):
     poll_s: float = Field(60, ge=1, le=3600)
 
 
+ServiceAddress = Annotated[WebAddress, AfterValidator(_private_address)]
+
+
 class AccountDevice(CloudDevice):
-    api_url: Annotated[WebAddress, AfterValidator(_private_address)] | None = None
+    api_url: ServiceAddress | None = None
     """A relay to use for every region. `{region}` in it stands for the region."""
 
     @model_validator(mode="after")

@@ -26,6 +26,7 @@ from edge_monitor.web.api import PageApi
 from edge_monitor.web.bodies import explain_errors
 from edge_monitor.web.guard import MICROPHONE_PATH, Guard
 from edge_monitor.web.keys import Keys, page_key
+from edge_monitor.web.kitchen import kitchen_routes
 from edge_monitor.web.live import LiveUpdates
 from edge_monitor.web.microphone import PhoneMicrophone
 from edge_monitor.web.pairing import (
@@ -69,7 +70,7 @@ _HEADERS = {
     "Content-Security-Policy": "; ".join(_CONTENT_SECURITY_POLICY),
     "Cross-Origin-Opener-Policy": "same-origin",
     "Cross-Origin-Resource-Policy": "same-origin",
-    "Permissions-Policy": "microphone=(self), camera=(), geolocation=()",
+    "Permissions-Policy": "microphone=(self), camera=(self), geolocation=()",
     "Referrer-Policy": "no-referrer",
     "X-Content-Type-Options": "nosniff",
     "Server": "edge-monitor",
@@ -125,6 +126,7 @@ async def serve(
             *(data_api := DataApi(monitor, settings_api)).routes(),
             *ImportApi(monitor, settings_api, data_api).routes(),
             *PageApi(monitor).routes(),
+            *kitchen_routes(monitor),
             web.get("/api/live", live.stream, allow_head=False),
             web.get(MICROPHONE_PATH, PhoneMicrophone(monitor, clock).receive),
             *upload_routes,

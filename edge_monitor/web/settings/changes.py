@@ -19,6 +19,7 @@ from edge_monitor.sources.settings import FILE_SUFFIX, DeviceSettings
 PLAIN_KEYS = ("time_zone", "units", "target_mg_dl", "tracking")
 TABLE_KEYS = {
     "person": ("age", "sex", "height_cm"),
+    "foods": ("barcode_lookup",),
     "voice": (
         "loud_above_usual_db",
         "loud_db_spl",

@@ -201,6 +201,7 @@ def about_route(monitor: Monitor, settings: SettingsApi, simulated: bool) -> web
             "target_mg_dl": config.target_mg_dl,
             "tracking": _tracking(monitor),
             "takes_insulin": takes_insulin(monitor.log),
+            "barcode_lookup": config.foods.barcode_lookup,
             "profiles": profiles,
             "locked": READ_ONLY if is_read_only else settings.locked,
             "read_only": is_read_only,

@@ -4,6 +4,7 @@
 import { daysView } from "./days/view.js";
 import { foodsView } from "./foods/view.js";
 import { glucoseView } from "./glucose/view.js";
+import { kitchenView } from "./kitchen/view.js";
 import { trendsView } from "./trends/view.js";
 import { VOICE_VIEWS } from "./voice/views.js";
 
@@ -27,6 +28,7 @@ import { VOICE_VIEWS } from "./voice/views.js";
 export const VIEWS = [
   { ...glucoseView, topic: "glucose" },
   { ...foodsView, topic: "glucose" },
+  { ...kitchenView, topic: "glucose" },
   { ...trendsView, topic: "glucose" },
   ...VOICE_VIEWS,
   daysView,

@@ -13,6 +13,7 @@ from edge_monitor.findings.foods import Food, recent_foods, what_if, word_reader
 from edge_monitor.findings.meals import unnamed_rises
 from edge_monitor.foods.portions import portions
 from edge_monitor.meals.grams import as_fields, grams_of, macros_in
+from edge_monitor.meals.own_foods import usual_portions
 from edge_monitor.meals.response import RISE_S
 from edge_monitor.meals.words import WordReader
 from edge_monitor.web.views import View
@@ -96,6 +97,7 @@ def typed_view(config: Config, past: Past, typed: TypedMeal, now_s: float, words
         "carbs_g": read.nutrients[0],
         "carbs_g_interval": read.ranges[0] if read.has_food and own["carbs_g"] is None else None,
         "question": read.question.as_json() if read.question and own["carbs_g"] is None else None,
+        "recipe": read.recipe and {"name": read.recipe, "portions": usual_portions(read)},
         "own": own,
         "forecast": forecast,
     }

@@ -11,6 +11,7 @@ from edge_monitor.findings.glucose import CgmTrace, response_runs
 from edge_monitor.findings.meals import own_grams
 from edge_monitor.findings.period import Period
 from edge_monitor.findings.suggestions import SUGGESTING_S, own_names, suggestions
+from edge_monitor.meals.own_foods import OwnFoods
 from edge_monitor.web.views import View
 
 REPEATABLE_S = 8 * DAY_S
@@ -41,7 +42,7 @@ def hints_view(config: Config, past: Past, shown: Period) -> View:
             meal_id: [each.name for each in likely]
             for meal_id, likely in suggestions(past, words, rows).items()
         },
-        "names": own_names(past, shown.start_s),
+        "names": [*(label.name for label in OwnFoods.read(past).labels), *own_names(past, shown.start_s)],
         "recent": [
             {"time_s": row.meal_time, "name": row.name, "grams": own_grams(row)}
             for row in recent

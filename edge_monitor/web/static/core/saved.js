@@ -8,7 +8,9 @@ import { on } from "./state.js";
 const PREFIX = "edge-monitor.saved.1.";
 const MOST_KEPT = 16;
 // Logging away from the monitor rests on these, so other days never push them out.
-const PINNED = ["about", "drafts", "hints", "glucose?date=today"].map((path) => PREFIX + path);
+const PINNED = ["about", "drafts", "kitchen-drafts", "hints", "glucose?date=today"].map(
+  (path) => PREFIX + path,
+);
 
 const names = () => Object.keys(localStorage).filter((name) => name.startsWith(PREFIX));
 

@@ -22,6 +22,7 @@ export interface About {
   /** Why the page cannot change settings, if it cannot. */
   locked: string | null;
   read_only: boolean;
+  barcode_lookup: boolean;
   key_id: string;
   /** Other phones may hold the same key. */
   should_pair: boolean;

@@ -48,6 +48,7 @@ export const foodsView = {
   icon: "meal",
   path: () => "foods",
   follows: ["meal.estimate", "meal.note"],
+  aside: () => html("a.button.tinted", { href: "#kitchen" }, "My kitchen"),
   draw(/** @type {Foods} */ { days, foods, unnamed }) {
     if (!foods.length) return html("div.stack.alone", noFoods(), toName(unnamed));
     return [

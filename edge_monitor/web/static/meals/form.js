@@ -17,6 +17,7 @@ import {
   wallClock,
 } from "../core/time.js";
 import { ago, number } from "../core/words.js";
+import { kitchenOffers } from "../kitchen/offers.js";
 import { note } from "../parts/cards.js";
 import { button, field } from "../parts/controls.js";
 import { icon } from "../parts/icons.js";
@@ -178,6 +179,7 @@ function openForm(form) {
             wordsField(Boolean(form.mealId && !form.told.name)),
             completions(),
             understanding(Boolean(form.withForecast)),
+            kitchenOffers(() => openForm(form)),
           ],
           html(
             isUnfolded ? "div.stack" : "details",

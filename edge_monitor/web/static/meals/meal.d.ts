@@ -96,6 +96,8 @@ export interface UnderstoodFood {
 export interface Understood {
   foods: UnderstoodFood[];
   not_food: string[];
+  /** If the words give a dish's ingredients. */
+  recipe: { name: string; portions: number } | null;
   /** Words that name no food that is known, and count for nothing. */
   not_understood: string[];
   reason: "no_food" | "not_understood" | "too_long" | null;

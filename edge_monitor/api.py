@@ -14,6 +14,7 @@ from edge_monitor.core.errors import InputError
 from edge_monitor.core.events.base import Record
 from edge_monitor.core.events.catalog import EVENT_TYPES, event_schema
 from edge_monitor.core.timestamps import time_zone
+from edge_monitor.files.food import FoodModel
 from edge_monitor.files.glucose_layouts import Hints
 from edge_monitor.runtime.inputs import Options, open_for_replay
 from edge_monitor.runtime.replay import play
@@ -42,7 +43,7 @@ def replay(
     settings = load_config(Path(config)) if config else Config()
     settings = settings.model_copy(update={"time_zone": time_zone(tz or settings.time_zone).key})
     known_meals = Path(meal_times) if meal_times else None
-    hints = Hints(date_order, unit, person, time_column, glucose_column, settings.models.foods)
+    hints = Hints(date_order, unit, person, time_column, glucose_column, FoodModel(settings.models.foods))
     options = Options(start.isoformat() if start else None, profile, known_meals, None, hints)
     inputs = open_for_replay([Path(file) for file in files], settings.zone, options)
     new: deque[Record] = deque()

@@ -10,6 +10,7 @@ from edge_monitor.core.commands import Command
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.events.base import Event
 from edge_monitor.core.timestamps import time_zone
+from edge_monitor.meals.own_foods import OwnFoods
 from edge_monitor.runtime.control import DaemonClient, daemon_is_running, open_writer
 from edge_monitor.store.log_file import LOG_NAME
 from edge_monitor.store.log_reader import LogReader
@@ -28,6 +29,13 @@ def with_options(config: Config, data_dir: Path | None, tz: str | None) -> Confi
 
 def has_log(config: Config) -> bool:
     return (config.data_dir / LOG_NAME).is_file()
+
+
+def own_foods(config: Config) -> OwnFoods:
+    if not has_log(config):
+        return OwnFoods({})
+    with LogReader.open(config.data_dir) as log:
+        return OwnFoods.read(log)
 
 
 def with_stored_wearer(config: Config) -> Config:

@@ -5,7 +5,7 @@ import math
 import re
 from bisect import bisect_left, insort
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import product
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, Self
@@ -17,6 +17,7 @@ from edge_monitor.core.samples import MOST_MEAL_ENTRIES, FoodEntry
 from edge_monitor.core.text import SAVE_AS_UTF8, UNREADABLE
 from edge_monitor.core.timestamps import MINUTE_S, iso_utc
 from edge_monitor.files.cells import keyword, quantity
+from edge_monitor.foods.kitchen import Kitchen
 
 MEAL_LOG = "meal-log"
 MAX_GRAMS = 1000
@@ -28,6 +29,15 @@ _THOUSANDS = re.compile(r"[1-9]\d?[.,]\d{3}(?![\d.,])")
 _ONE_MEAL_S = 30 * MINUTE_S
 _NOTE_WITHIN_S = 2 * MINUTE_S
 _MIN_ID_CHARS = 12  # a shorter one may be a row number, which the next file uses again
+
+
+class FoodModel(NamedTuple):
+    """What tells whether a note names a food."""
+
+    path: Path | None = None
+    """The configured model, in place of the shipped one."""
+    kitchen: Callable[[], Kitchen] = Kitchen
+    """Gives the wearer's own foods."""
 
 
 class Food(NamedTuple):
@@ -75,7 +85,7 @@ def in_kcal(heading: str, cell: str, grams: Mapping[str, float | None]) -> float
 
 
 def food_entries(
-    origin: str, rows: Sequence[Dated], skipped: Counter[str], food_model: Path | None = None
+    origin: str, rows: Sequence[Dated], skipped: Counter[str], food_model: FoodModel | None = None
 ) -> list[FoodEntry]:
     """Oldest first. What gives no entry is counted in `skipped`."""
     rows = [(time_s, _legible(food, skipped)) for time_s, food in rows]
@@ -159,11 +169,12 @@ def _attach(time_s: float, note: str | None, foods: list[Dated]) -> bool:
     return bool(close)
 
 
-def names_food(note: str, food_model: Path | None) -> bool:
-    """By the configured food model, or the shipped one. It is loaded only once a note needs it."""
+def names_food(note: str, food_model: FoodModel | None) -> bool:
+    """The model is loaded only once a note needs it."""
     from edge_monitor.foods import reader
 
-    return reader.names_food(note, food_model)
+    path, kitchen = food_model or FoodModel()
+    return bool(kitchen().find(note)) or reader.names_food(note, path)
 
 
 def is_absorption_icon(name: str) -> bool:

@@ -4,11 +4,10 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
-from pathlib import Path
 
 from edge_monitor.files import guess
 from edge_monitor.files.cells import keyword
-from edge_monitor.files.food import MEAL_LOG
+from edge_monitor.files.food import MEAL_LOG, FoodModel
 from edge_monitor.files.glucose_values import Scale, Unit, unit_in
 from edge_monitor.files.headings import (
     DELETED,
@@ -64,8 +63,8 @@ class Hints:
     person: str | None = None
     time_column: str | None = None
     glucose_column: str | None = None
-    food_model: Path | None = None
-    """It tells whether a note names a food."""
+    food_model: FoodModel | None = field(default=None, repr=False)
+    """Not in the text by which a repeated import is known."""
 
 
 @dataclass(frozen=True)

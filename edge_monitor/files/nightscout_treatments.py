@@ -16,13 +16,12 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from operator import attrgetter
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from edge_monitor.core.loose_json import as_number, as_text, plausible_time
 from edge_monitor.core.samples import FoodEntry
 from edge_monitor.core.timestamps import HOUR_S, MINUTE_S
-from edge_monitor.files.food import MAX_GRAMS, MAX_NAME_CHARS, is_absorption_icon, names_food
+from edge_monitor.files.food import MAX_GRAMS, MAX_NAME_CHARS, FoodModel, is_absorption_icon, names_food
 from edge_monitor.files.nightscout_entries import time_of
 
 ID_LENGTH = 24
@@ -138,7 +137,7 @@ def parse_treatments(
     documents: Sequence[object],
     origin: str,
     now_s: float,
-    food_model: Path | None = None,
+    food_model: FoodModel | None = None,
     held: Sequence[FoodEntry] = (),
     equivalent_ids: Collection[str] = (),
 ) -> Treatments:
@@ -180,7 +179,7 @@ def parse_treatments(
 
 
 def parse_listed(
-    documents: Sequence[object], origin: str, now_s: float, food_model: Path | None = None
+    documents: Sequence[object], origin: str, now_s: float, food_model: FoodModel | None = None
 ) -> Treatments:
     """All that a site holds for a time, as it serves or exports them."""
     # An edit on the site changes `created_at`, and leaves the app's own fields as they were.
@@ -220,7 +219,7 @@ def _eaten_s(treatment: Treatment) -> float | None:
     return time_s and plausible_time(time_s + MINUTE_S * (as_number(treatment.get("preBolus")) or 0))
 
 
-def _meal(treatment: Treatment, origin: str, food_model: Path | None) -> FoodEntry | None:
+def _meal(treatment: Treatment, origin: str, food_model: FoodModel | None) -> FoodEntry | None:
     """None for insulin and the like."""
     if treatment.get("isValid") is False or _is_only_the_bolus(treatment) or _is_extended(treatment):
         return None
@@ -235,7 +234,7 @@ def _meal(treatment: Treatment, origin: str, food_model: Path | None) -> FoodEnt
     return FoodEntry(origin, entry_id(treatment), time_s, name, carbs_g, protein_g, fat_g)
 
 
-def _name(treatment: Treatment, has_grams: bool, food_model: Path | None) -> str | None:
+def _name(treatment: Treatment, has_grams: bool, food_model: FoodModel | None) -> str | None:
     """The record's words, if they tell what was eaten."""
     words = _words(treatment)
     # iAPS puts the wearer's own note where Loop puts its icon.

@@ -5,7 +5,6 @@ Dates and units are settled at the end, when all the evidence is in.
 
 from array import array
 from collections import Counter
-from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -15,7 +14,7 @@ from edge_monitor.core.errors import InputError
 from edge_monitor.core.timestamps import MINUTE_S
 from edge_monitor.files import glucose_values as values
 from edge_monitor.files.cells import shown
-from edge_monitor.files.food import Dated, Food, food_entries
+from edge_monitor.files.food import Dated, Food, FoodModel, food_entries
 from edge_monitor.files.glucose_series import NO_SENSOR, GlucoseFile, Readings, Sensor
 from edge_monitor.files.glucose_values import BOUNDS, Scale, ShownUnit, Unit, Value
 from edge_monitor.files.local_time import Floats, choose_passes
@@ -56,7 +55,7 @@ class Budget:
 class Rows:
     """Add every row, call `settle_times`, leave out what does not belong, and `finish`."""
 
-    def __init__(self, where: str, food_model: Path | None, budget: Budget) -> None:
+    def __init__(self, where: str, food_model: FoodModel | None, budget: Budget) -> None:
         self.where, self.food_model, self.budget = where, food_model, budget
         self.times = TimeColumn(where)
         self.skipped: Counter[str] = Counter()

@@ -15,11 +15,11 @@ from pydantic import BaseModel
 
 from edge_monitor.core.errors import InputError
 from edge_monitor.core.events.base import Past
-from edge_monitor.core.events.meals import Entry, MealNote
+from edge_monitor.core.events.meals import NUTRIENTS, Entry, MealNote
 from edge_monitor.core.stored import Stored, Values
 from edge_monitor.core.timestamps import MINUTE_S
 from edge_monitor.core.validation import check
-from edge_monitor.foods.description import NUTRIENTS, Description
+from edge_monitor.foods.description import Description
 from edge_monitor.foods.kitchen import Kitchen, OwnFood, name_key
 from edge_monitor.foods.labels import KitchenCommand, Label
 from edge_monitor.foods.reader import FoodReader
@@ -81,6 +81,11 @@ class OwnFoods:
     @cached_property
     def kitchen(self) -> Kitchen:
         return Kitchen(label.food for label in self._labels.values())
+
+    @property
+    def with_former(self) -> Kitchen:
+        """A note that was taken for a meal stays one, when its food is deleted and the note is sent again."""
+        return Kitchen([*(each.food for each in self._earlier if each.food), *self.kitchen])
 
     def kitchen_for(self, entry: Entry) -> Kitchen:
         mark = _mark(entry) if self._earlier else ""

@@ -292,7 +292,9 @@ class GlucoseSignal:
     def _store(self, events: list[Event]) -> list[Event]:
         if self._analyser.has_deleted():
             store_deletion(self._log, events, self._analyser.changed_state())
-            if state := own_foods.OwnFoods.read(self._log).without_deleted_entries(self._log):
+            foods = own_foods.OwnFoods.read(self._log)
+            # What an import deletes comes back if it is undone.
+            if not self._log.imports.current and (state := foods.without_deleted_entries(self._log)):
                 self._log.purge(state=state)
             self._analyser.reload_readings()
         else:

@@ -9,6 +9,7 @@ from collections import Counter, deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from functools import cache
 from typing import Any, Self, TypeVar
 
 from edge_monitor.config import Config
@@ -20,8 +21,10 @@ from edge_monitor.core.errors import InputError
 from edge_monitor.core.events.base import Event, Record
 from edge_monitor.core.events.status import SourceKind, SourceState, SourceStatus
 from edge_monitor.core.samples import AudioSensor, FoodEntry
+from edge_monitor.files.food import FoodModel
 from edge_monitor.findings.diary import sent_entries
 from edge_monitor.glucose import now
+from edge_monitor.meals.own_foods import OwnFoods
 from edge_monitor.runtime.status_board import StatusBoard, loss_status, part_status
 from edge_monitor.runtime.voice_signal import VoiceState
 from edge_monitor.runtime.writer import Signal, Writer
@@ -40,7 +43,6 @@ class Monitor:
     def __init__(self, config: Config, log: EventLog, clock: Clock | None = None) -> None:
         self._writer = writer = Writer(config, log, clock)
         self.config, self.log, self.clock = config, log, writer.clock
-        self.food_model = config.models.foods
         self.glucose, self.voice = writer.glucose, writer.voice
         self.glucose.prepare()
         self._threads = {signal: ThreadPoolExecutor(1, type(signal).__name__) for signal in writer.signals}
@@ -136,6 +138,10 @@ class Monitor:
 
     async def entries(self, origin: str, start_s: float, end_s: float) -> list[FoodEntry]:
         return await self.run(self.glucose, sent_entries, self.log, origin, start_s, end_s)
+
+    @property
+    def food_model(self) -> FoodModel:
+        return FoodModel(self.config.models.foods, cache(lambda: OwnFoods.read(self.log).with_former))
 
     def recall(self, key: str) -> Any:
         return self.log.state(_SOURCE_STATE + key)

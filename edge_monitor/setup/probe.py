@@ -2,7 +2,6 @@
 
 import asyncio
 import math
-from pathlib import Path
 from typing import Any, Literal, NamedTuple, Self
 
 from edge_monitor.core.batch import Batch
@@ -11,6 +10,7 @@ from edge_monitor.core.commands import Command
 from edge_monitor.core.events.base import Event
 from edge_monitor.core.events.status import SourceKind, SourceState
 from edge_monitor.core.samples import AudioSensor, FoodEntry, Samples
+from edge_monitor.files.food import FoodModel
 from edge_monitor.runtime.audio_feed import FIRST_SIGNAL_S, SignalHealth
 from edge_monitor.sources.backfill import ACCOUNT_SUFFIX
 from edge_monitor.sources.hub import AudioFeed, Hub
@@ -50,7 +50,7 @@ async def probe(device: DeviceSettings, memory: Hub | None = None) -> Finding:
 
 
 class _ProbeHub:
-    food_model: Path | None = None
+    food_model: FoodModel | None = None
 
     def __init__(self, memory: Hub | None) -> None:
         self.clock = Clock()

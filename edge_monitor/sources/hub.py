@@ -1,6 +1,5 @@
 """What a live source may ask of the monitor."""
 
-from pathlib import Path
 from typing import Any, Protocol
 
 from edge_monitor.core.batch import Batch
@@ -9,6 +8,7 @@ from edge_monitor.core.commands import Command
 from edge_monitor.core.events.base import Event
 from edge_monitor.core.events.status import SourceKind, SourceState
 from edge_monitor.core.samples import AudioSensor, FoodEntry, Samples
+from edge_monitor.files.food import FoodModel
 
 
 class AudioFeed(Protocol):
@@ -24,8 +24,9 @@ class Hub(Protocol):
     """Call these on the event loop."""
 
     clock: Clock
-    food_model: Path | None
-    """The configured one, which tells whether a note names a food."""
+
+    @property
+    def food_model(self) -> FoodModel | None: ...
 
     def now_s(self) -> float:
         """The clock's time, unless the readings show that it is behind. A reading after that is a stray."""

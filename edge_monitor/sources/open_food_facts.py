@@ -49,7 +49,7 @@ async def ask(barcode: str, api_url: str | None, timeout_s: float = TIMEOUT_S) -
     except (aiohttp.ClientError, OSError):
         raise InputError("Open Food Facts could not be reached") from None
     try:
-        answer = json.loads(body) if response.status == HTTPStatus.OK else {"status": 0}
+        answer: Any = json.loads(body) if response.status == HTTPStatus.OK else {"status": 0}
         if answer["status"] != 1:
             raise InputError("Open Food Facts does not know this barcode")
         return _label(answer["product"], barcode)
@@ -75,7 +75,7 @@ def _label(product: dict[str, Any], barcode: str) -> dict[str, Any]:
         r"\d ?k?g\b", sizes
     )
     label = figures | {
-        "name": _name(product),
+        "name": _name(product, barcode),
         "per": ("100ml" if is_drink else "100g") if has_100_g or figures["carbs_g"] is None else "serving",
         "fibre_in_carbs": total_g is not None or _counts_fibre_in(product, barcode, figures),
         "serving_g": _number(product.get("serving_quantity")) or None,
@@ -95,11 +95,12 @@ def _counts_fibre_in(product: dict[str, Any], barcode: str, figures: dict[str, f
     return len(barcode) == 13 and barcode < "140"  # the numbers that are given out there
 
 
-def _name(product: dict[str, Any]) -> str:
-    """With its brand, so that one packet of "Milk" does not stand for all milk."""
+def _name(product: dict[str, Any], barcode: str) -> str:
+    """With its brand or its last digits, so that one packet of "Chocolate" does not stand for them all."""
     name, brands = (html.unescape(str(product.get(key) or "")) for key in ("product_name", "brands"))
     brand = brands.partition(",")[0].strip()
     whole = name if brand.casefold() in name.casefold() else f"{brand} {name}"
+    whole = whole if brand else f"{name} {barcode[-4:]}"
     words = "".join(each if each.isprintable() and each not in ",;" else " " for each in whole).split()
     return " ".join(words)[:LONGEST_NAME] if name.strip() else ""
 

@@ -49,7 +49,7 @@ async def test_a_product_is_kept_with_its_credit_and_needs_no_network_again(tmp_
     assert len(service.requests) == 2
     assert [(each["name"], each["per_100_g"][0], each["serving_g"], each["source"]) for each in foods] == [
         ("Hofgut Früchte Müsli", 70, 50, "Open Food Facts (ODbL)"),
-        ('Mill"s crackers', 60, 30, "Open Food Facts (ODbL)"),
+        ('Mill"s crackers 2029', 60, 30, "Open Food Facts (ODbL)"),
     ]
 
 

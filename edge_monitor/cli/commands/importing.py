@@ -53,7 +53,7 @@ def import_files(
     data_dir: DataDirOption = None,
 ) -> None:
     """Add history from files to the wearer's log. The daemon may be running. Twice is the same as once."""
-    from edge_monitor.cli.context import settings
+    from edge_monitor.cli.context import own_foods, settings
 
     if undo == bool(files) or (undo and meal_log):
         raise InputError("give either the files to import, or --undo to take back the last import")
@@ -63,6 +63,7 @@ def import_files(
         return
 
     from edge_monitor.core.timestamps import time_zone
+    from edge_monitor.files.food import FoodModel
     from edge_monitor.files.glucose_layouts import Hints
     from edge_monitor.runtime.control import open_writer
     from edge_monitor.runtime.importing import import_inputs
@@ -71,7 +72,9 @@ def import_files(
 
     # The files may be from another zone, but the log's days stay in the wearer's.
     zone = time_zone(tz) if tz else chosen.zone
-    hints = Hints(date_order, unit, person, time_column, glucose_column, chosen.models.foods)
+    kitchen = own_foods(chosen).with_former
+    foods = FoodModel(chosen.models.foods, lambda: kitchen)
+    hints = Hints(date_order, unit, person, time_column, glucose_column, foods)
     inputs = open_inputs(files, zone, Options(start, profile, None, meal_log, hints, mine, replace))
     with (
         open_writer(chosen) as writer,

@@ -1,7 +1,7 @@
 """`kitchen`: the wearer's own foods and recipes."""
 
 import json
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -9,9 +9,7 @@ from edge_monitor.cli.app import ConfigOption, DataDirOption, app
 from edge_monitor.core.errors import InputError
 
 if TYPE_CHECKING:
-    from edge_monitor.config import Config
     from edge_monitor.foods.labels import Label
-    from edge_monitor.meals.own_foods import OwnFoods
 
 kitchen_app = typer.Typer(help="Your own foods: packets, recipes and barcodes.", no_args_is_help=True)
 app.add_typer(kitchen_app, name="kitchen")
@@ -51,12 +49,12 @@ def save(
     config: ConfigOption = None,
     data_dir: DataDirOption = None,
 ) -> None:
-    from edge_monitor.cli.context import send, settings
+    from edge_monitor.cli.context import own_foods, send, settings
     from edge_monitor.core.validation import check
     from edge_monitor.foods.labels import KitchenCommand, Label
 
     chosen = settings(config, data_dir)
-    old = _stored(chosen).named(name) if context.info_name == "change" else None
+    old = own_foods(chosen).named(name) if context.info_name == "change" else None
     given = {key: value for key in Label.model_fields if (value := context.params.get(key)) is not None}
     fields = (dict(old) if old else {}) | given | {"name": rename or (old.name if old else name)}
     if fields.get("recipe") and given.keys() & set(_OF_A_PACKET):
@@ -65,7 +63,7 @@ def save(
         fields["fibre_in_carbs"] = None
     label = check(Label, fields, "the food")
     send(chosen, KitchenCommand(food=label, replaces=old.name if old else None, earlier_meals=earlier_meals))
-    print(_line(_stored(chosen).named(label.name)))
+    print(_line(own_foods(chosen).named(label.name)))
 
 
 @kitchen_app.command()
@@ -76,11 +74,11 @@ def delete(
     data_dir: DataDirOption = None,
 ) -> None:
     """Delete one of your foods."""
-    from edge_monitor.cli.context import send, settings
+    from edge_monitor.cli.context import own_foods, send, settings
     from edge_monitor.foods.labels import KitchenCommand
 
     chosen = settings(config, data_dir)
-    label = _stored(chosen).named(name)
+    label = own_foods(chosen).named(name)
     send(chosen, KitchenCommand(replaces=label.name, earlier_meals=earlier_meals))
     print(f"Deleted {label.name}.")
 
@@ -92,9 +90,9 @@ def list_foods(
     data_dir: DataDirOption = None,
 ) -> None:
     """List your foods."""
-    from edge_monitor.cli.context import settings
+    from edge_monitor.cli.context import own_foods, settings
 
-    labels = _stored(settings(config, data_dir)).labels
+    labels = own_foods(settings(config, data_dir)).labels
     for label in labels:
         print(json.dumps(label.model_dump(), ensure_ascii=False) if as_json else _line(label))
     if not (labels or as_json):
@@ -110,34 +108,24 @@ def find_barcode(
     """Show the food with that barcode. A new one is looked up and kept, if you have switched that on."""
     import asyncio
 
-    from edge_monitor.cli.context import send, settings
+    from edge_monitor.cli.context import own_foods, send, settings
+    from edge_monitor.core.commands import Command
     from edge_monitor.foods.labels import Label, barcode_of
     from edge_monitor.runtime.barcodes import scanned
 
     chosen, barcode = settings(config, data_dir), barcode_of("".join(digits))
 
-    def execute(command: Any) -> Any:
-        return asyncio.to_thread(send, chosen, command)
+    async def execute(command: Command) -> None:
+        await asyncio.to_thread(send, chosen, command)
 
     food, lacking = asyncio.run(
-        scanned(barcode, _stored(chosen).with_barcode(barcode), chosen.foods, execute)
+        scanned(barcode, own_foods(chosen).with_barcode(barcode), chosen.foods, execute)
     )
     if lacking:
         raise InputError(
             f"{lacking}. Type its figures once: kitchen add NAME --barcode {barcode} --carbs-g ..."
         )
     print(_line(Label.model_validate(food)))
-
-
-def _stored(config: "Config") -> "OwnFoods":
-    from edge_monitor.cli.context import has_log
-    from edge_monitor.meals.own_foods import OwnFoods
-    from edge_monitor.store.log_reader import LogReader
-
-    if not has_log(config):
-        return OwnFoods({})
-    with LogReader.open(config.data_dir) as log:
-        return OwnFoods.read(log)
 
 
 def _line(label: "Label") -> str:

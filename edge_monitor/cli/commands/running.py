@@ -87,6 +87,7 @@ def replay(
     """Analyse recorded files. Nothing is published or kept without --broker or --data-dir."""
     from edge_monitor.cli.context import with_options
     from edge_monitor.config import Config, load_config
+    from edge_monitor.files.food import FoodModel
     from edge_monitor.files.glucose_layouts import Hints
     from edge_monitor.findings.period import Period
     from edge_monitor.outputs.report.render import check_report_path, render_report, save_report
@@ -101,7 +102,7 @@ def replay(
         check_report_path(report)
     settings = with_options(load_config(config) if config else Config(), data_dir, tz)
     mqtt = _broker_settings(settings, broker) if broker else None
-    hints = Hints(date_order, unit, person, time_column, glucose_column, settings.models.foods)
+    hints = Hints(date_order, unit, person, time_column, glucose_column, FoodModel(settings.models.foods))
     inputs = open_for_replay(files, settings.zone, Options(start, profile, meal_times, meal_log, hints))
     units = inputs.history.files[0].unit if inputs.history.files and not config else settings.units
     with ExitStack() as stack:

@@ -7,8 +7,10 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from edge_monitor.core.errors import InputError
+from edge_monitor.files.food import FoodModel
 from edge_monitor.files.glucose import read_export
 from edge_monitor.files.glucose_layouts import Hints
+from edge_monitor.foods.kitchen import Kitchen, OwnFood
 from edge_monitor.sources.nightscout.upload import PhoneMeals
 from tests.support.apps import iso
 from tests.support.sources import RecordingHub
@@ -135,8 +137,14 @@ def test_loops_icons_reach_tidepool_too(tmp_path):
 
 async def test_a_note_is_judged_by_the_configured_model(tmp_path):
     note, hub = at(0, "Note", notes="pizza"), RecordingHub()
-    hub.food_model = tmp_path / "own-model"
+    hub.food_model = FoodModel(tmp_path / "own-model")
     with pytest.raises(InputError, match="own-model"):
         exported(tmp_path, [note], Hints(food_model=hub.food_model))
     with pytest.raises(InputError, match="own-model"):
         await PhoneMeals(hub, "phone").store([note])
+
+
+def test_a_note_that_names_one_of_the_wearers_own_foods_is_a_meal(tmp_path):
+    own = FoodModel(kitchen=lambda: Kitchen([OwnFood("Zorblax", (50, 5, 5, None, None))]))
+    notes = [at(0, "Note", notes="2 zorblax"), at(90, "Note", notes="changed the sensor")]
+    assert summary(exported(tmp_path, notes, Hints(food_model=own))) == [(0, "2 zorblax", None)]

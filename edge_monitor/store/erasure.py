@@ -30,6 +30,7 @@ SPARED = (VoiceCalibration, VoiceEnrolment)
 """Later days depend on these, so they go only with everything."""
 # A step must not hold up a live reading, nor need more room than the reserve has.
 STEP_ROWS = 300
+PART_ROWS = 2000
 _PERSONAL_ATOM_NAME = re.compile(r'(?<={"name":)"(?:[^"\\]|\\.)*"(?=,"weight":[^,]*,"personal":true)')
 
 
@@ -86,6 +87,14 @@ def events_about(log: LogReader, start_s: float, end_s: float) -> Iterator[tuple
                 yield row.seq, name
     for _, seq, record in _meal_rows(log, start_s, end_s):
         yield seq, record.type if record else "unreadable"
+
+
+def parts(log: LogReader, start_s: float, end_s: float) -> Iterator[tuple[float, float]]:
+    """The range in parts, since finding all the events of years at once would hold up live readings."""
+    while start_s < end_s:
+        until_s = min(end_s, *(log.time_of_nth(name, start_s, PART_ROWS) for name in EVENT_TYPES))
+        yield start_s, until_s
+        start_s = until_s
 
 
 def steps(log: LogReader, start_s: float, end_s: float, last_seq: int) -> list[Step]:

@@ -26,6 +26,8 @@ OWN_STATE = "log."
 """The prefix of state about the log itself, which is neither erased nor restored."""
 _ERASING = Stored("log.erasing", 1, without=None)
 """The range of an erase that is under way, and the last event that it may take."""
+_UNCHECKED = Stored("log.erased_unchecked", 1, without=None)
+"""The same of each erase since the last check. It trusted the indexes, and a damaged one hides rows."""
 _ROOM_TO_OPEN_BYTES = 2**16
 
 logger = logging.getLogger(__name__)
@@ -213,7 +215,8 @@ class EventLog(LogReader):
                 erasure.remove_spare_copies(self.path.parent)
                 erasure.remove_backup(self.path.parent)
             self.cursors.note_erasure()
-            kept = _own_state(self) | self.cursors.unsaved() | _ERASING.change(None) | dict(state)
+            done = _ERASING.change(None) | _UNCHECKED.change(None)
+            kept = _own_state(self) | self.cursors.unsaved() | done | dict(state)
             last_seq = self.last_seq
             with suppress(StorageError):  # the file may be unable to grow, and is about to shrink
                 self.settle()
@@ -239,12 +242,18 @@ class EventLog(LogReader):
 
     def check(self) -> None:
         """Read the whole file, so that damage is found while the backup can still mend it."""
+        erases = self._unchecked()
         if self.path and log_file.is_damaged(self.path, math.inf, self.pulse):
             with self._lock:
                 try:
                     self._rescue(self.path)
                 except (sqlite3.Error, OSError) as error:
                     raise self._failure(error) from error
+        if erases:
+            self._erase_what_damage_hid(erases)
+            with self._lock, suppress(StorageError):  # on a full disk, the next check does it again
+                later = self._unchecked()[len(erases) :]
+                self.append([], _UNCHECKED.change({"erases": later} if later else None))
         for _ in self.batches_after():
             self.pulse()
 
@@ -303,22 +312,36 @@ class EventLog(LogReader):
     def _finish_erasing(self) -> Iterator[int]:
         if not (task := _ERASING.read(self.state)):
             return
-        range_s = task["start_s"], task["end_s"]
-        with self._lock, self._using_reserve():
-            backup_steps = erasure.backup_steps(self, *range_s, task["last_seq"])
-        for step in backup_steps:
-            with self._lock, self._using_reserve():
-                erasure.edit_backup(self, step)
-            yield 0
-        for step in erasure.steps(self, *range_s, task["last_seq"]):
-            with self._lock, self._using_reserve():
-                deleted, _ = self._take(step)
-            yield deleted
+        yield from self._erase_range(**task)
         while self._give_back_room():
             yield 0
-        self.purge(state=_ERASING.change(None))
+        self.purge(state=_ERASING.change(None) | _UNCHECKED.change({"erases": [*self._unchecked(), task]}))
         if not self._ask(log_file.can_shrink):  # a release's log, for whose migration there was no room
             self._ask(lambda _: self._connection.scrub())
+
+    def _erase_range(self, start_s: float, end_s: float, last_seq: int, **_: object) -> Iterator[int]:
+        for part_s in erasure.parts(self, start_s, end_s):
+            with self._lock, self._using_reserve():
+                backup_steps = erasure.backup_steps(self, *part_s, last_seq)
+            for step in backup_steps:
+                with self._lock, self._using_reserve():
+                    erasure.edit_backup(self, step)
+                yield 0
+            for step in erasure.steps(self, *part_s, last_seq):
+                with self._lock, self._using_reserve():
+                    deleted, _new = self._take(step)
+                yield deleted
+
+    def _unchecked(self) -> list[dict[str, Any]]:
+        return list(_UNCHECKED.read(self.state).get("erases", ()))
+
+    def _erase_what_damage_hid(self, erases: list[dict[str, Any]]) -> None:
+        """A rescue needs no index, so it finds such rows. The file that it set aside has them too."""
+        if self.path and self.damage and sum(sum(self._erase_range(**task)) for task in erases):
+            logger.warning("damage had hidden events from an erase; they are erased now")
+            for path in erasure.damaged_logs(self.path.parent):
+                log_file.remove(path)
+            self.purge()
 
     def _give_back_room(self) -> bool:
         with self._lock, self._using_reserve():
@@ -330,6 +353,7 @@ class EventLog(LogReader):
         with suppress(StorageError):
             for _ in self._finish_erasing():
                 pass
+            self._erase_what_damage_hid(self._unchecked())
             if self.path and self.path.with_name(f"{log_file.BACKUP_NAME}-wal").exists():
                 erasure.edit_backup(self, Step())
             self.settle()

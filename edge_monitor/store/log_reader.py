@@ -185,6 +185,11 @@ class LogReader:
         sql = "SELECT seq FROM events WHERE type = ? AND time_s >= ? AND time_s < ?"
         return [seq for (seq,) in self._query(sql, event_type, start_s, end_s)]
 
+    def time_of_nth(self, event_type: str, after_s: float, n: int) -> float:
+        """Of the events after that time, counted from 0. Infinite if there are too few."""
+        sql = "SELECT time_s FROM events WHERE type = ? AND time_s > ? ORDER BY time_s LIMIT 1 OFFSET ?"
+        return next((time_s for (time_s,) in self._query(sql, event_type, after_s, n)), math.inf)
+
     def keys(self, seqs: Iterable[int]) -> list[tuple[str, float, str, int]]:
         """The type, time, id and number of each."""
         sql = "SELECT type, time_s, id, seq FROM events WHERE seq IN (SELECT value FROM json_each(?))"
@@ -207,7 +212,10 @@ class LogReader:
         minutes = (iso_utc(min(max(each, 0), _LAST_DATE_S))[:16] for each in (start_s, end_s))
         sql = f"SELECT {MEAL_ID} FROM events WHERE {OF_A_MEAL} AND {MEAL_MINUTE} BETWEEN ? AND ?"
         for (meal_id,) in dict.fromkeys(self._query(sql, *minutes)):
-            yield sorted(self._select(f"WHERE {OF_A_MEAL} AND {MEAL_ID} = ?", meal_id))
+            yield self.meal_rows(meal_id.removesuffix('"'))
+
+    def meal_rows(self, meal_id: str) -> list[Row]:
+        return sorted(self._select(f"WHERE {OF_A_MEAL} AND {MEAL_ID} = ?", f'{meal_id}"'))
 
     def rows_naming(self, kind: type[Event], name: str) -> Iterator[Row]:
         """The notes by that name, or the estimates that list it as one of the wearer's own meals."""

@@ -14,6 +14,7 @@ def _text_after(opening: str) -> str:
 # Cut from the text, since SQLite's JSON functions would fail on a damaged row.
 _FROM_ID, _FROM_TIME = _text_after('"meal_id":"'), _text_after('"meal_time":"')
 MEAL_ID = f"""substr({_FROM_ID}, 1, instr({_FROM_ID}, '"'))"""
+"""With its closing quote."""
 MEAL_MINUTE = f"substr({_FROM_TIME}, 1, 16)"
 OF_A_MEAL = """substr(type, 1, 5) = 'meal.' AND instr(json, '"meal_id":"')"""
 

@@ -1,11 +1,13 @@
 """Flipped bits, lost sectors, and rescues that are cut short."""
 
 import random
+import re
 import shutil
 from contextlib import suppress
 
 import pytest
 
+from edge_monitor.core.events.base import to_record
 from edge_monitor.core.events.glucose import GlucoseReading
 from edge_monitor.core.events.voice import VoiceEncoding
 from edge_monitor.store import rescue
@@ -147,3 +149,21 @@ def test_a_rescue_that_is_cut_short_between_its_renames_is_finished(tmp_path):
     (tmp_path / LOG_NAME).rename(tmp_path / rescue.DRAFT_NAME)
     with EventLog.open(tmp_path) as log:
         assert "damaged-1" in log.damage and len(list(log.records())) == 10
+
+
+@pytest.mark.parametrize("is_found_at_the_start", [True, False])
+def test_an_event_that_a_damaged_index_hid_from_an_erase_goes_when_the_damage_is_found(
+    tmp_path, is_found_at_the_start
+):
+    path, events = filled(tmp_path, 30), reading_events(30)
+    data, hidden_id = path.read_bytes(), to_record(events[-1], "ada").id.encode()
+    # In the index, the type and time are followed by the id. In the table, the id comes first.
+    flip(path, re.search(b"glucose\\.reading.{4,8}" + hidden_id, data, re.DOTALL).start() + 1)
+    with EventLog.open(tmp_path, checked=False) as log:
+        assert log.erase(events[20].time) == 9
+        log.append(events[20:21])
+        if not is_found_at_the_start:
+            log.check()
+    with EventLog.open(tmp_path) as log:
+        assert list(log.read(GlucoseReading)) == events[:21]
+    assert not any(hidden_id in each.read_bytes() for each in tmp_path.iterdir())

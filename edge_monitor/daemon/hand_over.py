@@ -64,7 +64,7 @@ def finish(file: ConfigFile, pulse: log_file.Pulse = log_file.no_pulse) -> list[
     private_path(folder, SECRET_NAME).unlink(missing_ok=True)
     with EventLog.open(folder, pulse=pulse) as log:
         Writer(config, log).execute(EraseCommand())
-        left = withdraw_everything(config, log)
+        left = withdraw_everything(config, log, is_last_try=True)
     if file.path.exists():
         file.write(file.edited(_leave_the_machines))
     file.path.with_name(f"{file.path.name}.old").unlink(missing_ok=True)

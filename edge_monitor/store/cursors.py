@@ -111,8 +111,6 @@ class Cursors:
 
     def __init__(self) -> None:
         self.erasures = 0
-        self.stop_sending: Callable[[], None] = lambda: None
-        """Ends the publisher that moves a cursor, if one is running."""
         self._by_key: dict[str, Cursor] = {}
         self._unnamed_seq = 0
         self._saved = self._state()

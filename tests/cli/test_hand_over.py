@@ -15,6 +15,7 @@ from tests.support.cli import run_cli
 from tests.support.daemon import UploadDaemon
 from tests.support.days import glucose_days, reading_events
 from tests.support.mosquitto import Mosquitto, free_port, wait_until
+from tests.support.publishing import send
 
 SETTINGS = """
 data_dir = "data"
@@ -79,13 +80,21 @@ def test_it_asks_first_and_waits_for_a_broker_that_is_away(file, tmp_path):
     assert len(list(read_events(tmp_path / "data"))) == 9
 
 
+def test_a_former_broker_that_is_away_is_left_to_the_wearer(file, tmp_path, broker):
+    send(broker.url, reading_events(10), folder=tmp_path / "data", wearer="telltale")
+    broker.stop()
+    hand_over.begin(file)
+    (sentence,) = hand_over.finish(file)
+    assert "clear what the broker retains under edge-monitor/telltale/" in sentence
+
+
 @pytest.mark.parametrize(
     "step", ["daemon.hand_over.withdraw_everything", "config.file.write_private", "daemon.hand_over.sync"]
 )
 def test_one_that_was_cut_short_takes_no_data_until_it_is_repeated(file, tmp_path, monkeypatch, step):
     hand_over.begin(file)
     with monkeypatch.context() as patch:
-        patch.setattr(f"edge_monitor.{step}", lambda *_: 1 / 0)
+        patch.setattr(f"edge_monitor.{step}", lambda *_, **__: 1 / 0)
         with pytest.raises(ZeroDivisionError):
             hand_over.finish(file)
     with pytest.raises(InputError, match="not finished"), open_writer(file.parse(file.text())):

@@ -1,5 +1,6 @@
 """The log as one broker may see it. Events, retained states and Home Assistant all read through this."""
 
+import json
 import math
 from collections.abc import Iterable, Iterator
 from typing import Any, Self
@@ -7,6 +8,7 @@ from typing import Any, Self
 from edge_monitor.config import Config, MqttSettings, family_of
 from edge_monitor.core.events.base import Event, EventT, Extent, Record
 from edge_monitor.core.events.catalog import EVENT_TYPES, parse_event
+from edge_monitor.core.events.meals import MealEstimate, MealForecast, MealNote, MealOnset
 from edge_monitor.core.events.voice import VoiceDay, VoiceEncoding, VoiceMinute
 from edge_monitor.outputs.mqtt.topics import Topics
 from edge_monitor.store.cursors import Cursor
@@ -40,10 +42,12 @@ class Feed:
         was_chosen = cursor.was_chosen(family, seq)
         if cursor.is_replay and was_chosen:
             return True
-        if family not in cursor.families or not is_wearers_own(record):
+        if family not in self.settings.families or not _is_wearers_own(record):
             return False
         if record.type == VoiceDay.TYPE and self._sums_withheld_minutes(record):
             return False
+        if was_chosen and record.type in (MealEstimate.TYPE, MealForecast.TYPE):
+            was_chosen = self._has_had_meal(json.loads(record.json)["meal_id"])
         if was_chosen or not cursor.history_s or seq <= cursor.history_after_seq:
             return was_chosen
         start_s, end_s = cursor.history_s
@@ -77,6 +81,14 @@ class Feed:
     def state(self, key: str) -> Any:
         return self.log.state(key)
 
+    def _has_had_meal(self, meal_id: str) -> bool:
+        """An edit works out the following days' meals again, and those may be older than the broker."""
+        rows = [(seq, record.type) for _, seq, record in self.log.meal_rows(meal_id) if record]
+        for kind in (MealNote, MealOnset):  # notes first, since an estimate repeats their words
+            if seqs := [seq for seq, name in rows if name == kind.TYPE]:
+                return any(self.cursor.was_chosen(family_of(kind.TYPE), seq) for seq in seqs)
+        return True
+
     def _sums_withheld_minutes(self, day: Record) -> bool:
         """A day is closed at the next start, which may be under another wearer or broker."""
         last = self.log.latest(VoiceMinute, day.time_s + 0.0005)
@@ -87,6 +99,6 @@ class Feed:
         return (record for _, seq, record in rows if record and self.allows(seq, record))
 
 
-def is_wearers_own(record: Record) -> bool:
+def _is_wearers_own(record: Record) -> bool:
     """An encoding that does not say whose it is, as a release logged them, may be a stranger's."""
     return record.type != VoiceEncoding.TYPE or '"whose":"wearer"' in record.json

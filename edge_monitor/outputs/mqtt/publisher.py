@@ -5,7 +5,6 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from functools import partial
 from typing import Self
 
 from edge_monitor.config import FAMILIES, MqttSettings
@@ -50,15 +49,12 @@ class Publisher:
 
     def __enter__(self) -> Self:
         self._log.listeners.append(lambda _: self.nudge())
-        self._log.cursors.stop_sending = partial(self._stop, PATIENCE_S)
         self._thread.start()
         return self
 
     def __exit__(self, *_: object) -> None:
         """What is not sent within a moment stays in the log for the next start."""
-        self._stop(2 * STOP_TIMEOUT_S + 0.4 if self._connected else 0.2)
-
-    def _stop(self, timeout_s: float) -> None:
+        timeout_s = 2 * STOP_TIMEOUT_S + 0.4 if self._connected else 0.2
         self._stopping.set()
         self.nudge()
         self._thread.join(timeout_s)
@@ -127,6 +123,8 @@ class Publisher:
                     told = refused
                     self._set_fault(self._refusal(refused))
                 session.step(IDLE_STEP_S)
+                if session.has_lost_claim:
+                    return  # the next connection claims the name again, and announces the device
             deadline_s = time.monotonic() + STOP_TIMEOUT_S
             while self._has_unsent and time.monotonic() < deadline_s:
                 session.step(0.05)

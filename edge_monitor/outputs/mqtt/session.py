@@ -49,6 +49,8 @@ class Session:
         self._retried_s = clock.monotonic_s()
         self._announced = False
         self._leaving = False
+        self.has_lost_claim = False
+        """A Pi that this log was restored from clears it when it is erased or handed over."""
         if feed.cursor.announced is None:
             feed.update(announced=[self._topics.discovery(feed.settings.discovery_prefix)])
             if not feed.settings.home_assistant:  # a release left the states when it was unticked
@@ -58,7 +60,8 @@ class Session:
         self._learn_retained()
         subscriptions = [topic for companion in self._companions for topic in companion.subscriptions]
         if subscriptions:
-            self._client.subscribe([(topic, 1) for topic in (*subscriptions, self._topics.status)])
+            own = self._topics.status, self._topics.claim
+            self._client.subscribe([(topic, 1) for topic in (*subscriptions, *own)])
         self._send_status(ONLINE)
 
     def step(self, timeout_s: float) -> None:
@@ -178,6 +181,8 @@ class Session:
             if message.payload == OFFLINE.encode() and not message.retain and not self._leaving:
                 self._send_status(ONLINE)
             return
+        if message.topic == self._topics.claim and not message.payload:
+            self.has_lost_claim = True
         for companion in self._companions:
             if any(paho.topic_matches_sub(topic, message.topic) for topic in companion.subscriptions):
                 companion.receive(message)

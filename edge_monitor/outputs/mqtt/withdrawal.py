@@ -11,7 +11,7 @@ from edge_monitor.core.timestamps import DAY_S, MINUTE_S
 from edge_monitor.outputs.mqtt.backlog import WINDOW
 from edge_monitor.outputs.mqtt.claim import claim_of, how_to_free, is_anothers
 from edge_monitor.outputs.mqtt.connection import Broker, BrokerError, Exchange, Message, UnreachableError
-from edge_monitor.outputs.mqtt.feed import Feed, is_wearers_own
+from edge_monitor.outputs.mqtt.feed import Feed
 from edge_monitor.outputs.mqtt.retained import STATE_TYPES
 from edge_monitor.store.cursors import Cursor
 from edge_monitor.store.log import EventLog
@@ -23,9 +23,8 @@ Logins = dict[tuple[str, str], MqttSettings]
 """What this process has been configured with, by broker and wearer. No password is kept in the log."""
 
 
-def withdraw_everything(config: Config, log: EventLog) -> list[str]:
-    """From every broker. A running publisher is stopped first. Return a sentence on each that failed."""
-    log.cursors.stop_sending()
+def withdraw_everything(config: Config, log: EventLog, *, is_last_try: bool = False) -> list[str]:
+    """From every broker, while no publisher runs. Return a sentence on each that failed."""
     log.note_broker(config)
     failures = []
     for key, cursor in log.cursors.all().items():
@@ -34,7 +33,7 @@ def withdraw_everything(config: Config, log: EventLog) -> list[str]:
             try:
                 _withdraw(feed)
             except EdgeMonitorError as error:
-                is_retried = isinstance(error, UnreachableError) and not cursor.is_replay
+                is_retried = isinstance(error, UnreachableError) and not (cursor.is_replay or is_last_try)
                 remedy = "it is cleared when the daemon next reaches it" if is_retried else _remedy(feed)
                 failures.append(f"Note that {_failure(feed, error)}; {remedy}.")
     with suppress(StorageError):
@@ -132,9 +131,7 @@ def _send_owed(exchange: Exchange, feed: Feed, families: tuple[str, ...]) -> Non
         owed = [
             Message(feed.topics.event(record.type), feed.named(record).json.encode())
             for seq, record in batch
-            if (family := family_of(record.type)) in families
-            and cursor.was_chosen(family, seq)
-            and is_wearers_own(record)
+            if family_of(record.type) in families and feed.allows(seq, record)
         ]
         exchange.publish(owed)
         feed.update(sent_seq=batch[-1][0] if batch else cursor.last_chosen_seq)

@@ -7,9 +7,12 @@ from pathlib import Path
 import pytest
 
 from edge_monitor.config import Config, broker_url
+from edge_monitor.core.batch import Batch
 from edge_monitor.core.clock import Clock
+from edge_monitor.core.commands import MealCommand
 from edge_monitor.core.events.voice import VoiceDay, VoiceEncoding
 from edge_monitor.core.events.voice_check import VoiceRating
+from edge_monitor.core.samples import Reading
 from edge_monitor.core.timestamps import DAY_S, iso_utc
 from edge_monitor.outputs.mqtt.commands import CommandTopics
 from edge_monitor.outputs.mqtt.connection import Message
@@ -17,7 +20,7 @@ from edge_monitor.outputs.mqtt.feed import Feed
 from edge_monitor.outputs.mqtt.publisher import delivering
 from edge_monitor.runtime.writer import Writer
 from edge_monitor.store.log import EventLog
-from tests.support.days import MIDNIGHT_S, reading_events
+from tests.support.days import MEAL_HOURS, MIDNIGHT_S, glucose_days, reading_events
 from tests.support.mosquitto import wait_until
 from tests.support.publishing import all_retained, configured, publishing, send
 
@@ -44,6 +47,10 @@ def logged(folder, config, events, wearer="me"):
 def days_heard(subscriber):
     subscriber.wait_for("voice.rating", effort=END.effort)
     return [(event["wearer"], event["time"][:10]) for event in subscriber.events("glucose.reading")]
+
+
+def meal_ids(records):
+    return sorted({json.loads(each.json)["meal_id"] for each in records})
 
 
 def owed(feed):
@@ -99,6 +106,25 @@ def test_what_is_restored_is_history():
         assert owed(feed) == before + after
         feed = Feed.configured(configured(UNREACHED, history_from=date_of(1)), log)
         assert owed(feed) == before + restored[1:] + after
+
+
+@pytest.mark.parametrize("with_history", [False, True])
+def test_an_earlier_meal_that_is_only_worked_out_again_is_history(with_history):
+    def eat(hour, name, grams=None):
+        writer.execute(MealCommand(meal_time=MIDNIGHT_S + hour * 3600, name=name, carbs_g=grams))
+
+    with EventLog.open(None) as log:
+        writer = Writer(configured(None), log)
+        writer.add(Batch(readings=[Reading(*each, "phone") for each in glucose_days(2)]))
+        eat(24 + MEAL_HOURS[0], "porridge")
+        feed = Feed.configured(configured(UNREACHED, history_from=date_of(1) if with_history else None), log)
+        before_seq = log.last_seq
+        eat(MEAL_HOURS[0], "porridge", 90)
+        made = [record for _, record in log.records_after(before_seq, 999)]
+        sent = [each for each in owed(feed) if each in made]
+    edited, *others = meal_ids(made)
+    of_second_day = [each for each in others if each.startswith(date_of(1).replace("-", ""))]
+    assert of_second_day and meal_ids(sent) == [edited, *(of_second_day if with_history else ())]
 
 
 def test_an_earlier_day_that_is_closed_later_stays_here(tmp_path):

@@ -1,6 +1,7 @@
 """What a broker retains once it is no longer to have it."""
 
 import asyncio
+import shutil
 
 import pytest
 
@@ -63,12 +64,16 @@ def test_a_new_identity_gets_the_name_and_none_of_what_was_retained(broker, tmp_
     assert "edge-monitor/me/glucose/reading" not in all_retained(broker)
 
 
-def test_everything_is_withdrawn_beside_a_running_publisher(broker, tmp_path):
-    with publishing(broker.url, tmp_path / "data", home_assistant=True) as (log, publisher):
-        log.append(reading_events(1))
-        wait_until(lambda: publisher.caught_up)
-        assert withdraw_everything(configured(broker.url), log) == []
-    assert all_retained(broker) == {}
+def test_a_log_that_moved_to_a_new_pi_keeps_its_name_when_the_old_pi_withdraws(broker, tmp_path):
+    feed(broker.url, tmp_path / "old")
+    heard, device = broker.subscribe("#").payloads, "homeassistant/device/edge-monitor-me/config"
+    with publishing(broker.url, shutil.copytree(tmp_path / "old", tmp_path / "new"), home_assistant=True):
+        wait_until(lambda: len(heard(device)) == 2)
+        with EventLog.open(tmp_path / "old") as log:
+            assert withdraw_everything(configured(broker.url), log) == []
+        wait_until(lambda: "" in heard(device) and heard(device)[-1])
+    with publishing(broker.url, tmp_path / "next wearer") as (_, publisher):
+        assert wait_until(lambda: publisher.cursor.name) != "me"
 
 
 async def test_disconnecting_on_the_page_withdraws_with_the_login_that_it_removes(tmp_path):

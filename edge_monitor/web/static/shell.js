@@ -11,7 +11,7 @@ import { card, empty, notice, welcome } from "./parts/cards.js";
 import { button } from "./parts/controls.js";
 import { icon } from "./parts/icons.js";
 import { toast } from "./parts/toast.js";
-import { needsAttention } from "./status/sources.js";
+import { needsAttention, warnsOfSize } from "./status/sources.js";
 import { oldDataNotice, waitingNotice } from "./status/waiting.js";
 import { alertCue } from "./voice/biofeedback.js";
 
@@ -82,7 +82,7 @@ export const isTracked = ({ topic }) => !topic || !state.about.tracking.length |
 const hasTab = (view, current) => !view.under && (isTracked(view) || isWithin(view, current));
 
 function tab(view, current, day) {
-  const hasTrouble = view.name === "settings" && state.sources.some(needsAttention);
+  const hasTrouble = view.name === "settings" && state.sources.some((each) => needsAttention(each) || warnsOfSize(each));
   return html(
     "a",
     { href: linkTo(view.name, view.hasDays ? day : today()), "aria-current": isWithin(view, current) && "page" },

@@ -113,3 +113,13 @@ async def test_a_hidden_page_leaves_the_monitor_alone(page, visit):
     await web.add_curve(131)
     await page.evaluate(SET_HIDDEN, False)
     await expect(page.locator(".latest")).to_contain_text("131")
+
+
+async def test_the_warning_of_the_size_limit_shows_on_every_view(page, visit):
+    web = await visit()
+    reason = "the log will reach its size limit within 5 months"
+    web.monitor.report(
+        "retention", "system", "live", reason, "raise `max_size_mb` under [log] in the configuration"
+    )
+    await page.get_by_role("link", name="Settings needs attention").tap()
+    await expect(page.locator("#source-retention")).to_contain_text("Needs room")

@@ -20,6 +20,8 @@ const isSwitchedOff = (status) => status.source === "phone" && status.state === 
 export const needsAttention = (status) =>
   ["stale", "failing"].includes(status.state) && !isSwitchedOff(status);
 
+export const warnsOfSize = (status) => status.source === "retention" && Boolean(status.reason);
+
 /** Notices for the sources of one kind that have something to mend. */
 export function troubles(kind) {
   return state.sources
@@ -35,6 +37,7 @@ export function troubles(kind) {
 
 export function statusChip(status) {
   if (state.link === "lost") return chip("plain", "Unknown");
+  if (status && warnsOfSize(status)) return chip(status.state === "failing" ? "bad" : "warn", "Needs room");
   return chip(...(status && isSwitchedOff(status) ? ["plain", "Off"] : CHIPS[status?.state ?? "connecting"]));
 }
 

@@ -24,7 +24,9 @@ def test_the_live_demo_obeys_a_command_from_its_own_broker():
             port = next(
                 int(found[1]) for line in demo.stdout if (found := re.search(r"mqtt://.*?:(\d+)", line))
             )
-            with closing(Subscriber(port, "edge-monitor/simulated/#")) as subscriber:
+            # Only these two, since each poll would parse all of the simulated weeks again.
+            topics = [(f"edge-monitor/simulated/{each}", 1) for each in ("source/status", "lung/check")]
+            with closing(Subscriber(port, topics)) as subscriber:
                 subscriber.wait_for("source.status", source="simulated-voice", state="live", timeout_s=240)
                 asked = iso_utc(time.time())
                 subscriber.publish("edge-monitor/simulated/command/lung-check", json.dumps({"tries": 1}))

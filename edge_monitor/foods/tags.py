@@ -2,6 +2,8 @@
 
 from bisect import bisect_left
 from dataclasses import dataclass, field
+from itertools import pairwise
+from math import inf
 from typing import Final
 
 import numpy as np
@@ -36,12 +38,16 @@ NUTRIENTS = {
 # the part eaten, or left; how many shared it, or how many besides the writer.
 NUMBERS = ("count", "weight", "each", "per", "figure", "share", "left", "among", "others")
 # "food" starts a name and "name" goes on with it. "again" refers to a food that was named before.
-TAGS = ("none", "food", "name", "again", "state", "plus", *NUMBERS, *GRAMS, *ML, *UNITS, *SIZES, *NUTRIENTS)
+# "ditto" gives a food the amount of the one before it, as in "a cup each of rice and beans".
+_WORDS = ("none", "food", "name", "again", "state", "plus", "ditto", "uneaten")
+TAGS = (*_WORDS, *NUMBERS, *GRAMS, *ML, *UNITS, *SIZES, *NUTRIENTS)
 LINKS = (0, -1, -2, 1, None)
 """Which food a word speaks of, counted from the next one. None is the whole recipe or meal."""
 ROLES: Final = ("main", "side", "ingredient", "dish", "omitted", "tasted")
 
 _NONE, _FOOD, _NAME = range(3)
+_ABUTTING = 2.5
+"""The cost, as a log of odds, of two names with nothing between them."""
 
 
 @dataclass
@@ -97,7 +103,7 @@ def assemble(
         if run.tag not in ("food", "again"):
             continue
         stems = [word[:5].rstrip("s") for word in run.words if word[0].isalpha()]
-        earlier = [named[stem] for stem in stems if stem in named] if run.tag == "again" else []
+        earlier = items[-1:] + [named[stem] for stem in stems if stem in named] if run.tag == "again" else []
         if not earlier:
             items.append(_item(run, ROLES[roles[run.where].sum(axis=0).argmax()]))
             named |= dict.fromkeys(stems, items[-1])
@@ -116,6 +122,9 @@ def assemble(
             ]
             max(choices, key=lambda choice: choice[0])[1].append(run)
 
+    for before, item in pairwise(items):
+        if any(run.tag == "ditto" for run in item.runs):
+            item.runs = [run for run in before.runs if run.tag not in ("state", "ditto")]
     unit = None
     for item in items:
         _measure(item, unit)
@@ -123,15 +132,34 @@ def assemble(
     return _with_whole([item.mention for item in items], of_all)
 
 
+def _likeliest(tags: NDArray[np.float32]) -> list[int]:
+    """The likeliest tags in which every name has a start, by Viterbi's method."""
+    others = tags.copy()
+    others[:, [_FOOD, _NAME]] = 0
+    costs = -np.log(np.stack([others.max(axis=1), tags[:, _FOOD], tags[:, _NAME]], axis=1) + 1e-9)
+    totals, trail = [0.0, inf, inf], []
+    for outside, start, inside in costs.tolist():
+        named = _FOOD if totals[_FOOD] < totals[_NAME] else _NAME
+        origins = (
+            _NONE if totals[_NONE] < totals[named] else named,
+            _NONE if totals[_NONE] < totals[named] + _ABUTTING else named,
+            named,
+        )
+        trail.append(origins)
+        start += min(totals[_NONE], totals[named] + _ABUTTING)
+        totals = [totals[origins[_NONE]] + outside, start, totals[named] + inside]
+    best: list[int] = others.argmax(axis=1).tolist()
+    state = totals.index(min(totals))
+    for at in reversed(range(len(best))):
+        best[at], state = state or best[at], trail[at][state]
+    return best
+
+
 def _runs(tokens: list[Token], tags: NDArray[np.float32]) -> list[_Run]:
-    # Doubt about where a name starts is no doubt that the word is part of one.
-    pooled = tags.copy()
-    pooled[:, _FOOD] += pooled[:, _NAME]
-    starts = (tags[:, _FOOD] > tags[:, _NAME]).tolist()
     runs: list[_Run] = []
     before = _NONE
-    for at, tag in enumerate(pooled.argmax(axis=1).tolist()):
-        if tag == before != _NONE and not (tag == _FOOD and starts[at]):
+    for at, tag in enumerate(_likeliest(tags)):
+        if tag == _NAME or (tag == before and tag > _NAME):
             runs[-1].tokens.append(tokens[at])
         elif tag != _NONE:
             runs.append(_Run(TAGS[tag], at, [tokens[at]]))
@@ -231,6 +259,8 @@ def _bare(runs: list[_Run], at: int) -> bool:
 
 
 def _share(runs: list[_Run]) -> float:
+    if any(run.tag == "uneaten" for run in runs):
+        return 0
     said = {run.tag: numerals.value(run.words) for run in runs if run.tag in NUMBERS}
     parts = 1.0
     if "others" in said:
@@ -255,6 +285,9 @@ def _nutrients(runs: list[_Run]) -> dict[str, float]:
 
 def _with_whole(mentions: list[Mention], runs: list[_Run]) -> list[Mention]:
     """Apply what is said of the whole recipe or meal."""
+    for mention in mentions:
+        if mention.role == "dish" and mention.weight_span:
+            mention.role = "main"
     recipe = [mention for mention in mentions if mention.role in ("dish", "ingredient")]
     if all(mention.role == "dish" for mention in recipe):
         for mention in recipe:

@@ -8,7 +8,7 @@ A grammar file has a rule on each line: `name: one way | 3*a likelier way`. With
     <role words>  one food and all that is said of it; <outer words> belong to the food around it
     ~             no space here; ~~ is a tilde, and \n a new line
 
-<again {again}> repeats a word of the first food that has not been repeated yet.
+{again} repeats a word of the first food that has not been repeated yet, and {last} one of the last.
 """
 
 import random
@@ -94,17 +94,17 @@ class Grammar:
                 continue
             elif part.rule in self._words:
                 self._pieces.append(Piece(self._words[part.rule](), tag, scope))
-            elif part.rule == "again":
-                self._pieces.append(Piece(self._again(), tag, scope))
+            elif part.rule in ("again", "last"):
+                self._pieces.append(Piece(self._again(part.rule == "last"), tag, scope))
             else:
                 self._expand(self._rules[part.rule], tag, scope)
 
-    def _again(self) -> str:
+    def _again(self, last: bool) -> str:
         names: dict[Scope | None, str] = {}
         for text, tag, scope in self._pieces:
             if tag == "food":
                 names[scope] = names.get(scope, "") + text
-        words = list(names.values())[self._repeated].split()
+        words = list(names.values())[-1 if last else self._repeated].split()
         self._repeated += 1
         return self._rng.choice([" ".join(words[-2:]), words[-1], max(words, key=len)])
 

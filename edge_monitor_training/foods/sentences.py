@@ -25,9 +25,9 @@ UNSAID = -100
 
 _DATA = Path(__file__).parent / "data"
 _MIX = {"en": 47, "de": 11, "fr": 10, "es": 10, "it": 9.5, "pt": 9.5, "other": 3}
-_LABELLED_SHARE = 0.08
+_LABELLED_SHARE = 0.12
 _TAG_NUMBERS = {tag: number for number, tag in enumerate(TAGS)}
-_ARTICLES = frozenset("a an ein eine einen un une una uno um uma".split())
+_ARTICLES = frozenset(["a", "an", "ein", "eine", "einen", "un", "une", "una", "uno", "um", "uma"])
 _JOINED = re.compile(r"\b(with|without|and|or|on|in|from|no|mit|und|ohne|avec|et|sans)\b|[,(]")
 _AFTER_THE_FOOD = re.compile(r"(with|without|no|from|made|in|on|cooked (with|in)|prepared|and|skin|fat)\b")
 _CODERS_NOTE = re.compile(r",? *(\bNFS\b|\bNS as to[^,]*|\([^)]*\))")

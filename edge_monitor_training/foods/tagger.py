@@ -16,7 +16,7 @@ from edge_monitor.foods.tagger import DILATIONS, HEADS, LANGUAGES, Tagger
 from edge_monitor_training.foods.labelled import LabelledMeal, load_meals
 from edge_monitor_training.foods.sentences import UNSAID, Example, Sentences, read_names
 
-STEPS = 9000
+STEPS = 6400
 
 _EMBEDDING = 32
 _WIDTH = 96

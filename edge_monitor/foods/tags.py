@@ -45,6 +45,7 @@ LINKS = (0, -1, -2, 1, None)
 """Which food a word speaks of, counted from the next one. None is the whole recipe or meal."""
 ROLES: Final = ("main", "side", "ingredient", "dish", "omitted", "tasted")
 
+_MEASURES = GRAMS | ML
 _NONE, _FOOD, _NAME = range(3)
 _ABUTTING = 2.5
 """The cost, as a log of odds, of two names with nothing between them."""
@@ -225,22 +226,20 @@ def _count(mention: Mention, runs: list[_Run], unit_before: str | None) -> None:
 def _weigh(mention: Mention, runs: list[_Run]) -> None:
     total, exact = 0.0, False
     for at, run in enumerate(runs):
-        if run.tag not in ("weight", "each", "per") and not (run.tag in GRAMS | ML and _bare(runs, at)):
+        if run.tag not in ("weight", "each", "per") and not (run.tag in _MEASURES and _bare(runs, at)):
             continue
-        marked = [r for r in [run, *runs[at + 1 : at + 2], *runs[at - 1 : at]] if r.tag in GRAMS | ML]
+        marked = [r for r in [run, *runs[at + 1 : at + 2], *runs[at - 1 : at]] if r.tag in _MEASURES]
         unit = marked[0].tag if marked else "g"
         number = 1.0 if run.tag == unit else numerals.value(run.words, thousands=unit in ("g", "ml"))
         if number is None:
             continue
-        amount = number * (GRAMS | ML)[unit]
+        amount = number * _MEASURES[unit]
         if run.tag == "per":
             mention.nutrients_per_g = amount
             continue
         if run.tag == "each" or (run.tag == unit and not mention.unit):
             amount *= 1 if mention.quantity is None else mention.quantity
-        if total and runs[at - 1].tag == "plus" and not marked:  # "a litre and a half"
-            total += number * (GRAMS | ML).get(runs[at - 2].tag, 1)
-        elif total and (runs[at - 1].tag == "plus" or (runs[at - 1].tag, unit) == ("lb", "oz")):
+        if total and (runs[at - 1].tag == "plus" or (runs[at - 1].tag, unit) == ("lb", "oz")):
             total += amount
         elif not exact:  # of "8 oz (227 g)", the grams
             total, exact = amount, unit == "g"

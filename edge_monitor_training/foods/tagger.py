@@ -168,3 +168,19 @@ def score(tagger: Tagger, meals: Sequence[LabelledMeal]) -> dict[str, float]:
     for meal in meals:
         right[meal.kind].append(not faults(tagger, meal))
     return {kind: float(np.mean(marks)) for kind, marks in right.items()}
+
+
+def whole_names(tagger: Tagger, data: Path) -> dict[str, float]:
+    """The share of the tables' held-out names that are read as one whole food, after a weight."""
+    english = read_names(data, held_out=True)["en"]
+    frames = {
+        "table_row": "150 g {}",
+        "branded_row": "150 g {}",
+        "compound": "For lunch I had 150 g of {} and 20 g of butter.",
+    }
+    shares = {}
+    for rule, frame in frames.items():
+        names = sorted(set(english[rule]))
+        foods = ([mention.food for mention in tagger.read(frame.format(name)).mentions] for name in names)
+        shares[rule] = float(np.mean([found[:1] == [" ".join(name.split())] for name, found in zip(names, foods, strict=True)]))
+    return shares

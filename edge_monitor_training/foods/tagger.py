@@ -182,5 +182,7 @@ def whole_names(tagger: Tagger, data: Path) -> dict[str, float]:
     for rule, frame in frames.items():
         names = sorted(set(english[rule]))
         foods = ([mention.food for mention in tagger.read(frame.format(name)).mentions] for name in names)
-        shares[rule] = float(np.mean([found[:1] == [" ".join(name.split())] for name, found in zip(names, foods, strict=True)]))
+        shares[rule] = float(
+            np.mean([found[:1] == [" ".join(name.split())] for name, found in zip(names, foods, strict=True)])
+        )
     return shares

@@ -1,5 +1,7 @@
 import math
+from bisect import bisect_left
 from itertools import chain, pairwise, permutations
+from operator import attrgetter
 from zoneinfo import ZoneInfo
 
 import pytest
@@ -10,11 +12,11 @@ from edge_monitor.core.events.glucose import GlucoseReading
 from edge_monitor.core.samples import Reading
 from edge_monitor.files.glucose import read_glucose
 from edge_monitor.glucose.merge import ReadingMerger
-from edge_monitor.runtime.inputs import Options, open_inputs
+from edge_monitor.runtime.inputs import History
 from edge_monitor.store.log import EventLog
 from tests.support.days import glucose_days, write_glucose
 
-UTC = ZoneInfo("UTC")
+UTC, TIME = ZoneInfo("UTC"), attrgetter("time")
 CURVE = glucose_days(1)[80:130]
 
 
@@ -128,23 +130,47 @@ def test_an_app_that_names_no_sensor_changes_sensor_with_the_cloud():
     assert sum(one != other for one, other in pairwise(labels)) == 1
 
 
-def replayed(*commands):
-    with EventLog.open(None) as log:
-        for paths in commands:
-            readings = list(open_inputs(paths, UTC, Options()).history.readings_for(log))
-            merger = ReadingMerger(log)
-            for first in range(0, len(readings), 500):
-                merge(merger, log, readings[first : first + 500])
-        return list(log.read(GlucoseReading))
+def replayed(log, commands):
+    for files in commands:
+        readings = list(History(files).readings_for(log))
+        merger = ReadingMerger(log)
+        for first in range(0, len(readings), 500):
+            merge(merger, log, readings[first : first + 500])
+    return list(log.read(GlucoseReading))
 
 
 def test_files_continue_one_curve_unless_they_overlap_with_other_values(tmp_path):
     parts = {"early": CURVE[:20], "late": CURVE[20:], "other": [(t, v + 30) for t, v in CURVE[5:]]}
-    early, late, other = (write_glucose(tmp_path / f"{name}.csv", part) for name, part in parts.items())
+    early, late, other = (
+        read_glucose(write_glucose(tmp_path / f"{name}.csv", part), UTC) for name, part in parts.items()
+    )
     for commands in ([[early, late, other]], [[late], [early], [other]], [[other], [early], [late], [other]]):
-        readings = replayed(*commands)
+        with EventLog.open(None) as log:
+            readings = replayed(log, commands)
         assert primary(readings) == CURVE
         assert (len(readings), len({each.sensor for each in readings})) == (2 * len(CURVE) - 5, 2)
+
+
+class Memory:
+    """The log's part in merging, without the JSON and SQL that would be most of a long test's time."""
+
+    def __init__(self):
+        self.by_identity, self.states, self.readings = {}, {}, []
+
+    def append(self, events, state, replacing):
+        self.by_identity |= {each.identity(): each for each in (*events, *replacing)}
+        self.readings = sorted(self.by_identity.values(), key=TIME)
+        self.states |= state
+
+    def read(self, _kind, start_s=0, end_s=math.inf):
+        first, end = (bisect_left(self.readings, each_s, key=TIME) for each_s in (start_s, end_s))
+        return iter(self.readings[first:end])
+
+    def latest(self, kind, before_s, primary):
+        return next((r for r in reversed(list(self.read(kind, 0, before_s))) if r.primary == primary), None)
+
+    def state(self, key):
+        return self.states.get(key)
 
 
 def test_each_real_pair_of_sensors_changes_only_where_the_first_falls_silent(shared_data):
@@ -153,16 +179,17 @@ def test_each_real_pair_of_sensors_changes_only_where_the_first_falls_silent(sha
     ]
     pairs = [pair for pair in pairs if pair[1].exists()]
     assert len(pairs) > 20
-    for dexcom, libre in pairs:
+    for paths in pairs:
+        dexcom, libre = files = [read_glucose(path, UTC) for path in paths]
         curve = []
         alone = [
             (each.time_s, each.mg_dl, path)
-            for path in (dexcom, libre)
-            for each in read_glucose(path, UTC).readings
+            for path, file in zip(paths, files, strict=True)
+            for each in file.readings
         ]
         for reading in sorted(alone):
             if not curve or reading[2] == curve[-1][2] or reading[0] - curve[-1][0] > 1200:
                 curve.append(reading)
         for commands in ([[dexcom, libre]], [[libre], [dexcom]]):
-            found = [(round(time_s), mg_dl) for time_s, mg_dl in primary(replayed(*commands))]
-            assert found == [reading[:2] for reading in curve], dexcom.parent.name
+            found = [(round(time_s), mg_dl) for time_s, mg_dl in primary(replayed(Memory(), commands))]
+            assert found == [reading[:2] for reading in curve], paths[0].parent.name

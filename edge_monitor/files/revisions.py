@@ -6,9 +6,11 @@ Most exports give their rows no id, and nothing says which diary a file is of. S
 - A file is of the same diary if it has most of that diary's entries for its time. Only then does it mend or
   remove any. Each id ends in marks of the diary and of the file's name, so two diaries stay apart.
 - A diary that comes again in another time zone moves as a whole.
+- On a day that has rows with no time, the same food anywhere in that day is the same entry.
 - It removes only what lies between its first and last row, unless it is the same file edited in place.
 - An older export changes nothing in the diary's span. It is known by having a row that has since been
-  replaced or removed, or by beginning as early as the diary and ending on an earlier day.
+  replaced or removed, or by beginning as early as the diary and ending on an earlier day. One that ends in a
+  new row, after all of the diary, is never older.
 """
 
 import hashlib
@@ -137,7 +139,8 @@ def revise(
         diary = [each for each in before.values() if each.origin == origin and _Id.of(each).diary in marks]
         start_s = min(map(_time, diary), default=math.inf)
         earlier = [each for each in entries if each.time_s < start_s and (origin, each.id) not in held]
-        differing = [each for each in entries[len(earlier) :] if _differs(held.get((origin, each.id)), each)]
+        new_ids = {each.id for each in earlier}
+        differing = [e for e in entries if e.id not in new_ids and _differs(held.get((origin, e.id)), e)]
         if diary and (differing or removed) and _is_older(export, diary, differing, ever_from(origin)):
             outdated += [*differing, *removed]
             entries, removed, lacking = earlier, [], []
@@ -166,9 +169,14 @@ def _differs(held: FoodEntry | None, row: FoodEntry) -> bool:
 def _is_older(
     export: Export, diary: Sequence[FoodEntry], differing: Sequence[FoodEntry], ever: list[FoodEntry] | None
 ) -> bool:
-    first_day, last_day = (_day(end(map(_time, diary)), export.zone) for end in (min, max))
+    # At the export's times, since a diary that moves to another zone may end on another date.
+    moved_s = {each.id: each.time_s for each in differing}
+    times_s = [moved_s.get(each.id, each.time_s) for each in diary]
+    first_day, last_day = (_day(end(times_s), export.zone) for end in (min, max))
     start_day, end_day = _day(export.start_s, export.zone), _day(export.end_s, export.zone)
     if ever is None or end_day > last_day:
+        return False
+    if (last := export.rows[-1]).time_s > max(times_s) and _content(last) not in map(_content, ever):
         return False
     rows = set(map(_content, export.rows))
     repeated = {each.id for each in diary if _content(each) in rows}
@@ -201,11 +209,16 @@ def _revise(
     pairs.by_likeness(held, 0, _is_named_alike)
     pairs.by_likeness((entry for diary in named_so for entry in diaries[diary]), 0, _weighs_the_same)
     pairs.by_likeness(held, _SURE_MOVE_S, _is_same_food)
+    held_days, row_days = (
+        {_day(each.time_s, export.zone) for each in side if each.between_s} for side in (held, export.rows)
+    )
+    pairs.by_day(held, held_days ^ row_days)  # one export gives times, and the other none
 
     same = [diary for diary, entries in diaries.items() if pairs.are_most_of(entries, diary in named_so)]
     own = [entry for diary in same for entry in diaries[diary]]
     pairs.keep_only(repeated.union(own))
     pairs.by_likeness(own, _LONGEST_MOVE_S, _is_same_food)
+    pairs.by_day(own, held_days | row_days)
     pairs.by_likeness(filter(pairs.covers, own), _LONGEST_MOVE_S, _is_named_alike)
     pairs.by_likeness(own, 0, lambda *_: True)
 
@@ -246,6 +259,16 @@ class _Pairs:
             if entry not in self.rows and (places := free.get(key(moved))):
                 self.rows[entry] = places.pop()
 
+    def by_day(self, held: Iterable[FoodEntry], days: set[date]) -> None:
+        """The same food at any time of one of those days."""
+
+        def key(entry: FoodEntry) -> Hashable:
+            day = _day(entry.time_s, self._export.zone)
+            return (day, entry.name, _grams(entry)) if day in days else None
+
+        if days:
+            self.by_key(held, key)
+
     def by_likeness(
         self, held: Iterable[FoodEntry], reach_s: float, alike: Callable[[FoodEntry, FoodEntry], bool]
     ) -> None:
@@ -281,25 +304,28 @@ class _Pairs:
 
 
 def _zone_shifts_s(held: Sequence[FoodEntry], rows: Sequence[FoodEntry]) -> list[float]:
-    """At which the rows repeat most meals of their days. Summer time may make it an hour more or less."""
+    """At which the rows repeat most foods of their days. Summer time may make it an hour more or less."""
     times_s = defaultdict(list)
     for row in rows:
         times_s[row.name, _grams(row)].append(row.time_s)
-    repeated = defaultdict[float, set[float]](set)
+    repeated = defaultdict[float, set[tuple[float, str | None]]](set)
     for entry in held:
         alike_s = times_s.get((entry.name, _grams(entry)), [])
         first = bisect_left(alike_s, entry.time_s - _FURTHEST_ZONE_S)
         for time_s in alike_s[first : first + 2 * _NEAREST_ROWS]:
             if (shift_s := time_s - entry.time_s) <= _FURTHEST_ZONE_S and shift_s % _ZONE_STEP_S == 0:
-                repeated[shift_s].add(time_s)
+                repeated[shift_s].add((time_s, entry.name))
     if not (best_s := max(repeated, key=lambda each_s: (len(repeated[each_s]), -abs(each_s)), default=0)):
         return []
     # Leftovers and habits repeat a meal or two, but not most of what two diaries have for the same days.
     shifts_s, held_s = [best_s, best_s - HOUR_S, best_s + HOUR_S], set(map(_time, held))
     first_s, last_s = min(held_s) + best_s - HOUR_S, max(held_s) + best_s + HOUR_S
-    shared = len({row.time_s for row in rows if first_s <= row.time_s <= last_s})
-    meals = len({time_s for each_s in shifts_s for time_s in repeated[each_s]})
-    return shifts_s if meals > max(shared / 2, _FEW_ROWS) or meals == len(held_s) > 1 else []
+    shared = {(row.time_s, row.name) for row in rows if first_s <= row.time_s <= last_s}
+    foods = {food for each_s in shifts_s for food in repeated[each_s]}
+    meals = len({time_s for time_s, _ in foods})
+    is_most = len(foods) > len(shared) / 2 and meals > _FEW_ROWS
+    is_most_held = len(foods) > len({(each.time_s, each.name) for each in held}) / 2
+    return shifts_s if is_most or (is_most_held and meals == len(held_s) > 1) else []
 
 
 def _removed(diary: Sequence[FoodEntry], pairs: _Pairs, export: Export, file: str) -> list[FoodEntry]:
@@ -323,7 +349,15 @@ def _removed(diary: Sequence[FoodEntry], pairs: _Pairs, export: Export, file: st
 def _with_ids(
     rows: Sequence[FoodEntry], places: dict[FoodEntry, int], used: set[str], ending: str
 ) -> list[FoodEntry]:
-    ids = {place: entry.id for entry, place in places.items()}
+    ids, rows = {place: entry.id for entry, place in places.items()}, list(rows)
+    for entry, place in places.items():
+        # An export that gives no times does not take away those that another gave.
+        if (
+            (part_s := rows[place].between_s)
+            and not entry.between_s
+            and part_s[0] <= entry.time_s < part_s[1]
+        ):
+            rows[place] = replace(rows[place], time_s=entry.time_s, between_s=None)
     for place, row in enumerate(rows):
         key = row.id
         # An entry that was moved still has the id of its first time.
@@ -352,6 +386,8 @@ def _weighs_the_same(one: FoodEntry, other: FoodEntry) -> bool:
 
 
 def _is_same_food(one: FoodEntry, other: FoodEntry) -> bool:
+    if is_digest(one.name) and _weighs_the_same(one, other):
+        return True  # it was deleted, so there are no words to compare
     return _grams(one) == _grams(other) and _is_named_alike(one, other)
 
 

@@ -203,3 +203,52 @@ async def test_an_older_export_reverts_nothing_unless_told_to(wearer, known_by):
     assert "this export is older" in " ".join(done.history.revision.sentences(Config().zone))
     await import_files(wearer.monitor, [older], replace=True)
     assert wearer.rows()[:3] == DAY
+
+
+def by_part(rows):
+    """As a free app exports it."""
+    parts = ((when(at), name, g) for at, name, g in rows)
+    cells = (
+        f"{at.date()},{'Breakfast' if at.hour < 11 else 'Lunch' if at.hour < 16 else 'Dinner'},{name},{g}\n"
+        for at, name, g in parts
+    )
+    return "Date,Meal,Food,Carbohydrates (g)\n" + "".join(cells)
+
+
+@pytest.mark.parametrize("layouts", [(by_part, meal_log), (meal_log, by_part)])
+async def test_a_diary_with_times_and_without_is_one_diary_with_times(wearer, layouts):
+    rows = days(2, [(5, "oats", 40), (15.5, "rice", 60), (22, "pasta", 80)])
+    for layout in layouts:
+        await wearer.imports(layout.__name__, rows, layout)
+    assert wearer.rows() == rows
+
+
+async def test_a_row_moves_to_another_part_of_its_day(wearer):
+    await wearer.imports("first", DAY, by_part)
+    assert await wearer.imports("second", [OATS, RICE, (13, "spagetti", 80)], by_part) == (1, 0, 0)
+    assert [hour for hour, _, _ in wearer.rows()] == [7.5, 13.5, 13.5]
+
+
+async def test_two_diaries_with_no_times_share_a_habit_and_stay_apart(wearer):
+    await wearer.imports("breakfasts", days(4, [OATS, (8, "tea", 2)]), by_part)
+    await wearer.imports("dinners", days(4, [PASTA, (19, "tea", 2)]), by_part)
+    assert len(wearer.rows()) == 16
+
+
+async def test_a_diary_that_another_zone_ends_a_day_earlier_is_not_older(wearer):
+    await wearer.imports("diary", days(2, [(11, "oats", 40), (16, "rice", 60), (25, "pasta", 80)]))
+    await wearer.imports("diary", rows := days(2, [(8, "oats", 40), (13, "rice", 60), (22, "pasta", 80)]))
+    assert wearer.rows() == rows
+
+
+async def test_nor_is_one_that_changes_a_row_back_and_ends_in_a_new_one(wearer):
+    for rows in (DAY, [OATS, (13, "rice", 65), PASTA], [*DAY, (22, "tea", 2)]):
+        await wearer.imports("diary", rows)
+    assert wearer.rows() == rows
+
+
+async def test_a_deleted_row_stays_deleted_when_its_time_and_spelling_are_mended(wearer):
+    await wearer.imports("first", DAY)
+    await wearer.monitor.execute(MealCommand(action="delete", meal_time=when(19).timestamp()))
+    await wearer.imports("second", [OATS, RICE, (19.25, "spaghetti", 80)])
+    assert wearer.rows() == [OATS, RICE]

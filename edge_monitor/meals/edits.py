@@ -14,7 +14,7 @@ from edge_monitor.core.timestamps import DAY_S, MINUTE_S, iso_utc
 from edge_monitor.meals.diary import Meal, nearest
 from edge_monitor.meals.draft import Draft, Facts, Route, key_of, route_of
 from edge_monitor.meals.entries import as_last_sent, given, put
-from edge_monitor.meals.grams import deleted, grams_of, merged, name_of, own_grams, with_total
+from edge_monitor.meals.grams import Grams, as_fields, deleted, grams_of, name_of, own_grams, with_total
 from edge_monitor.meals.words import WordReader
 
 POINTING_REACH_S = 60 * MINUTE_S
@@ -195,13 +195,21 @@ class Editor:
             return [*kept, *map(deleted, changed)]
         if changed:
             grams = self._words.carried(name_of(changed) or "", own_grams(changed), rest)
-            return [*kept, *merged(changed, rest, grams)]
+            return [*kept, *_merged(changed, rest, grams)]
         last, nameless = kept[-1], next((entry for entry in kept if not entry.name), None)
         if not nameless:
             beside = {"place": last.place + 1, "between": last.between}
             nameless = _blank(draft, last.time, time_known=last.time_known).model_copy(update=beside)
         others = [entry for entry in kept if entry is not nameless]
         return [*others, nameless.model_copy(update={"name": rest})]
+
+
+def _merged(entries: list[Entry], name: str, grams: Grams) -> list[Entry]:
+    """One stands for them all, in the first one's place. The wearer's own is preferred: no app deletes it."""
+    kept = next((entry for entry in entries if entry.origin == WEARER_ORIGIN), entries[0])
+    place = {key: getattr(entries[0], key) for key in ("time", "time_known", "between", "place")}
+    whole = kept.model_copy(update={"name": name, **as_fields(grams), **place})
+    return [whole, *(deleted(entry) for entry in entries if entry is not kept)]
 
 
 def _stands(known: dict[str, Any]) -> bool:
@@ -212,15 +220,28 @@ def _undo(draft: Draft, meal_id: str, edit: _Edit) -> Subject:
     before = {key_of(entry): entry for entry in edit.before.entries}
     after = {key_of(entry): entry for entry in edit.after.entries}
     meals = [meal for meal in map(draft.meal, edit.after.verdicts) if meal]
-    entries_stand = all(draft.entry(key) == after.get(key) for key in before | after)
+    held = {key: draft.entry(key) for key in before | after}
+    # An app does not know that the wearer deleted its entry, and may have edited it since.
+    edited = {key: now for key, now in held.items() if now and _is_still_deleted(now, after.get(key))}
+    entries_stand = all(now == after.get(key) or key in edited for key, now in held.items())
     if not entries_stand or {meal.id: meal.rise_verdict for meal in meals} != edit.after.verdicts:
         raise InputError("cannot undo: the meal has changed since")
-    for key in before | after:
-        draft.replace(after.get(key), before.get(key))
+    for key, now in held.items():
+        draft.replace(now, before.get(key))
+    for key in (key for key in edited if key in before):
+        # Of its new words only a digest was kept. They come when the app next sends it.
+        names = {route_of(sent): sent.name for sent in before[key].sent}
+        for sent in (sent for sent in edited[key].sent if route_of(sent) in names):
+            put(draft, sent.model_copy(update={"name": names[route_of(sent)]}))
     for meal in meals:
         draft.judge(meal, edit.before.verdicts[meal.id])
     homes = filter(None, map(draft.home, after))
     return next(iter(before), None), next(homes, draft.meal(meal_id))
+
+
+def _is_still_deleted(now: Entry, then: Entry | None) -> bool:
+    by_the_wearer = now.deleted and now.action == "correct"
+    return bool(then and then.deleted and by_the_wearer and key_of(now) == key_of(then))
 
 
 def _log(draft: Draft, command: MealCommand) -> Route:

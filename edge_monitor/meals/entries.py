@@ -6,7 +6,7 @@ from edge_monitor.core.commands import WEARER_ORIGIN, MealCommand
 from edge_monitor.core.events.meals import MACROS, NUTRIENTS, Entry, SentEntry, nutrients_of
 from edge_monitor.core.samples import FORMAT_1_ORIGIN, FoodEntry, digested, is_digest
 from edge_monitor.meals.draft import Draft, Route, route_of
-from edge_monitor.meals.grams import grams_of, macros_in
+from edge_monitor.meals.grams import Grams, as_fields, grams_of, macros_in
 
 # Exports leave out the seconds, and round to whole grams.
 SAME_MINUTE_S = 60
@@ -53,7 +53,9 @@ def put(draft: Draft, sent: SentEntry, **if_new: Any) -> None:
         if "time" in changes or "between" in changes:
             changes |= {"time": sent.time, "time_known": sent.between is None}
         routes = [sent if each is before else each for each in entry.sent]
-        draft.replace(entry, entry.model_copy(update=changes | {"sent": routes}))
+        draft.replace(entry, new := entry.model_copy(update=changes | {"sent": routes}))
+        if not only_adds:
+            _pass_on(draft, entry, grams_of(new))
         return
     near = draft.sent_near(sent.time)
     # An app's or a file's entries keep its order.
@@ -72,13 +74,27 @@ def put(draft: Draft, sent: SentEntry, **if_new: Any) -> None:
 
 
 def withdraw(draft: Draft, route: Route) -> None:
-    """Its origin has deleted the entry, and may yet send it anew. No other route brings it back."""
+    """Its origin has deleted the entry, and may yet send it anew. No other app or file brings it back."""
     if entry := draft.entry(route):
         left = None
         if routes := [each for each in entry.sent if route_of(each) != route]:
-            changes = {"origin": routes[0].origin, "id": routes[0].id, "sent": routes, "deleted": True}
-            left = entry.model_copy(update=changes | {"action": "log"})
+            left = entry.model_copy(update={"origin": routes[0].origin, "id": routes[0].id, "sent": routes})
+            # What the wearer logged here too is theirs to delete.
+            if all(each.origin != WEARER_ORIGIN for each in routes):
+                left = left.model_copy(update={"deleted": True, "action": "log", "joined_to": None})
         draft.replace(entry, left)
+        if not (left and left.joined_to):
+            _pass_on(draft, entry, grams_of(None))
+
+
+def _pass_on(draft: Draft, part: Entry, grams: Grams) -> None:
+    """The entry that holds this one's food gains what it gains, and loses what it loses."""
+    if part.joined_to and (whole := draft.entry(part.joined_to)) and not whole.deleted:
+        changed = tuple(
+            g if g is None or old_g is None else round(max(0, g + (new_g or 0) - old_g), 3)
+            for g, old_g, new_g in zip(grams_of(whole), grams_of(part), grams, strict=True)
+        )
+        draft.replace(whole, whole.model_copy(update=as_fields(changed)))
 
 
 def _by_another_route(sent: SentEntry, near: list[Entry]) -> Entry | None:

@@ -1,4 +1,4 @@
-"""The name and grams of entries: adding them up, sharing a total out, and making one entry of several."""
+"""The name and grams of entries: adding them up, sharing a total out, and deleting them."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -74,11 +74,6 @@ def with_total(
     return [
         e.model_copy(update={nutrient: shares[at]}) if at in shares else e for at, e in enumerate(entries)
     ]
-
-
-def merged(entries: Sequence[Entry], name: str | None, grams: Grams) -> list[Entry]:
-    """The first stands for them all, and the others are deleted."""
-    return [entries[0].model_copy(update={"name": name, **as_fields(grams)}), *map(deleted, entries[1:])]
 
 
 def deleted(entry: Entry) -> Entry:

@@ -1,7 +1,8 @@
 """Notes of log formats 1 and 2, upgraded as they are read. Each shows the meal and the totals that it did.
 
 Format 1 kept `portions` with no origin, and one name. Format 2 kept entries, under a `verdict` whose name,
-grams and start overruled theirs. Both become plain entries.
+grams and start overruled theirs. Both become plain entries. Where a verdict spoke for several, one new entry
+holds their food, and they stay listed as `joined_to` it.
 """
 
 from collections.abc import Sequence
@@ -10,7 +11,7 @@ from typing import Any
 
 from edge_monitor.core.events.meals import NUTRIENTS, Entry, MealNote, SentEntry
 from edge_monitor.core.samples import FORMAT_1_ORIGIN
-from edge_monitor.meals.grams import Grams, as_fields, grams_of, lacks, merged, name_of, total, with_total
+from edge_monitor.meals.grams import Grams, as_fields, deleted, grams_of, lacks, name_of, total, with_total
 
 
 def upgraded(note: MealNote, guesses: Sequence[Grams]) -> MealNote:
@@ -64,19 +65,30 @@ def _of_format_2(note: MealNote, listed: list[Entry]) -> list[Entry]:
     if name := verdict.get("name"):
         names = (None, name, *verdict["overruled_names"])
         covered = [entry for entry in entries if entry.name in names] or [_new(note, name)]
-        first, *rest = merged(covered, name, total(map(grams_of, covered)))
+        first, *rest = _joined(note, covered, name, total(map(grams_of, covered)))
         first = first.model_copy(update=dict.fromkeys(overruled))  # it takes what later entries leave
         entries, gone = [first, *(entry for entry in entries if entry.name not in names)], [*gone, *rest]
     if not entries and (told != sums or verdict.get("start")):
         entries = [_new(note, None)]
     if any(sum(lacks(entry, nutrient) for entry in entries) > 1 for nutrient in overruled):
         # Nothing says how the total was shared.
-        first, *rest = merged(entries, name_of(entries), told)
+        first, *rest = _joined(note, entries, name_of(entries), told)
         entries, gone = [first], [*gone, *rest]
     entries.sort(key=lambda entry: entry.time)
     if entries and note.start_known and all(e.time != note.meal_time for e in entries if e.time_known):
         entries[0] = entries[0].model_copy(update={"time": note.meal_time, "time_known": True})
     return [*_with_totals(entries, told), *gone]
+
+
+def _joined(note: MealNote, entries: list[Entry], name: str | None, grams: Grams) -> list[Entry]:
+    """The one that stands for them all, and then they. No app can delete it, since it is of no app's."""
+    food = {"name": name, **as_fields(grams)}
+    if len(entries) == 1:
+        return [entries[0].model_copy(update=food)]
+    first = min(entries, key=lambda entry: entry.time)
+    whole = _new(note, name).model_copy(update=food | {"time": first.time, "time_known": first.time_known})
+    parts = (deleted(entry) for entry in entries if entry.id != whole.id)
+    return [whole, *(part.model_copy(update={"joined_to": (whole.origin, whole.id)}) for part in parts)]
 
 
 def _new(note: MealNote, name: str | None) -> Entry:

@@ -64,6 +64,7 @@ def purge_deleted_words(
         for seq, record, note in stored
         if (clean := gone.out_of_note(note)) is not note
     }
+    events = [gone.out_of_note(each) if isinstance(each, MealNote) else each for each in events]
     emptied = {
         meal_id
         for meal_id in (*gone.names, *(note.meal_id for note in new))
@@ -114,6 +115,8 @@ class _Gone:
         counted = (entry for note in self.newest.values() for entry in _counted(note))
         self._routes = {route_of(sent) for entry in counted for sent in entry.sent}
         self._routes |= spared
+        listed = (entry for note in self.newest.values() for entry in upgraded(note, ()).entries or ())
+        self._routes |= {key_of(entry) for entry in listed if entry.joined_to in self._routes}
         self._standing = {note.name for note in self.newest.values() if not note.deleted}
         self.names = defaultdict[str, set[str]](set)
         """The deleted words that each meal has had."""
@@ -123,18 +126,20 @@ class _Gone:
         """The same object if it has none."""
         note = upgraded(stored, ())
         listed = note.entries or []
-        gone = [entry for entry in listed if key_of(entry) not in self._routes]
+        # A name that was given to several entries stays as long as any of them.
+        wholes = {entry.joined_to for entry in listed if key_of(entry) in self._routes} - {None}
+        gone = [entry for entry in listed if not (key_of(entry) in self._routes or key_of(entry) in wholes)]
         names = {each.name for entry in gone for each in (entry, *entry.sent)}
         if stored.entries is None:
             # Release 0.1 moved a meal's one name on to each new portion.
             names -= {self.newest[note.meal_id].name}
-        elif gone:
+        elif gone and not wholes:
             names |= set((getattr(stored, "verdict", None) or {}).get("overruled_names", ()))
         if not (words := {name for name in names if name and not is_digest(name)}):
             return stored
         self.names[note.meal_id] |= words
         self._meal_names |= {stored.name} - self._standing
-        entries = [entry if key_of(entry) in self._routes else wordless(entry) for entry in listed]
+        entries = [wordless(entry) if entry in gone else entry for entry in listed]
         name = name_of(entry for entry in entries if not entry.deleted)
         fields = {field: getattr(note, field) for field in MealNote.model_fields}
         return MealNote.model_validate(fields | {"entries": entries, "name": name})
@@ -167,9 +172,7 @@ class _Gone:
 
 
 def _counted(note: MealNote) -> list[Entry]:
-    """Also those that upgrading a note joins into one, since the wearer did not delete them."""
-    listed = [*(note.entries or ()), *(upgraded(note, ()).entries or ())]
-    return [] if note.deleted else [entry for entry in listed if not entry.deleted]
+    return [] if note.deleted else [entry for entry in upgraded(note, ()).entries or () if not entry.deleted]
 
 
 def _words(text: str | None) -> set[str]:

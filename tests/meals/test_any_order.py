@@ -121,7 +121,7 @@ class Edits(RuleBasedStateMachine):
         rows = self.rows
         note = self.wearer.say(self.worn_h, **command)[0]
         after = {key: fact for key, fact in expected(note).items() if fact != self.facts.get(key)}
-        self.edits.append((command, {key: self.facts.get(key) for key in after}, after))
+        self.edits.append((command, {key: self.facts.get(key) for key in after}, after, dict(self.sent)))
         self.facts |= after
         if self.random.random() < 0.2:
             self.take_back(*self.edits[-1])
@@ -129,10 +129,16 @@ class Edits(RuleBasedStateMachine):
                 (row.meal_time, row.status, row.entries) for row in rows
             ]
 
-    def take_back(self, command, before, after):
+    def take_back(self, command, before, after, sent):
         self.wearer.say(self.worn_h, "undo", edit_id=command["edit_id"])
-        assert {key: self.facts.get(key) for key in after} == after
+        # What an app has since changed of a deleted entry is applied to it as it comes back.
+        deleted = [key for key, fact in after.items() if key in sent and fact.deleted]
+        assert all(self.facts[key].deleted for key in deleted)
+        assert all(self.facts.get(key) == after[key] for key in after if key not in deleted)
         self.facts |= before
+        for key in deleted:
+            self.wearer.send(self.sent[key], now_h=self.worn_h)
+            self.follow(self.sent[key], sent[key])
         before.clear()
         after.clear()
 
@@ -184,14 +190,14 @@ class Edits(RuleBasedStateMachine):
                 return {key_of(note.entries[0]): Food(row.meal_time, name, None, timed=False, said="correct")}
             named = [key for key, food in foods.items() if food.name] or list(foods)[:1]
             same = [key for key in named if foods[key].name == name]
-            first = (same or named)[0]
+            first = (same or [key for key in named if key[0] == "wearer"] or named)[0]
             if same or len(named) == 1:
                 food = foods[first].renamed(name)
             else:
                 # Pizza that stays keeps a share of the grams, which depends on the reader's estimates.
                 stays = name in SLICES and any(foods[key].name in SLICES for key in named)
                 kept = next(entry for entry in note.entries if key_of(entry) == first)
-                food = replace(foods[first], name=name, carbs_g=kept.carbs_g if stays else None)
+                food = replace(foods[named[0]], name=name, carbs_g=kept.carbs_g if stays else None)
             return foods | {key: replace(foods[key], deleted=True) for key in named} | {first: food}
 
         self.edit("correct", expected, meal_id=row.meal_id, name=name)
@@ -264,13 +270,15 @@ class Edits(RuleBasedStateMachine):
         ]
         self.wearer.send(*entries, now_h=self.worn_h)
         for entry in entries:
-            key, before = key_of(entry), self.sent.get(key_of(entry))
-            fields = {name: getattr(entry, name) for name in ("time_s", "name", "carbs_g")}
-            if before is None:
-                self.facts[key] = Food(**fields)
-            elif changes := {name: value for name, value in fields.items() if value != getattr(before, name)}:
-                self.facts[key] = replace(self.facts[key], **changes, said="log")
-            self.sent[key] = entry
+            self.follow(entry, self.sent.get(key_of(entry)))
+
+    def follow(self, entry, before):
+        key, fields = key_of(entry), {name: getattr(entry, name) for name in ("time_s", "name", "carbs_g")}
+        if before is None:
+            self.facts[key] = Food(**fields)
+        elif changes := {name: value for name, value in fields.items() if value != getattr(before, name)}:
+            self.facts[key] = replace(self.facts[key], **changes, said="log")
+        self.sent[key] = entry
 
     @rule(data=st.data(), part_h=st.sampled_from(PARTS_H))
     def a_diary_gives_only_the_part_of_the_day(self, data, part_h):

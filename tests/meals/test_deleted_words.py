@@ -107,3 +107,31 @@ def test_what_was_deleted_under_a_release_goes_too(log):
     signal.purge_deleted_words()
     assert not holds(log, "vodka", "tequila")
     assert signal.put_entries([FoodEntry("phone", "1", at(3), "vodka")]) == []
+
+
+@pytest.mark.parametrize("verdict", [{"name": "supper", "overruled_names": ["rice", "cola"]}, {"fat_g": 9}])
+def test_entries_that_a_release_edited_as_a_whole_keep_their_words_until_that_is_deleted(log, verdict):
+    def entry(name, carbs_g):
+        sent = {"origin": "phone", "id": str(carbs_g), "time": at(3), "name": name, "carbs_g": carbs_g}
+        return sent | {"sent": [sent]}
+
+    def meals():
+        return [(row.name, row.carbs.grams) for row in diary(log, 0, at(24))]
+
+    name = verdict.get("name", "rice, cola")
+    meal = {"meal_id": "20260301-0300", "meal_time": at(3), "start_known": True, "name": name, "carbs_g": 90}
+    entries = [entry("rice", 60), entry("cola", 30), entry("vodka", 1) | {"deleted": True}]
+    log.append([MealNote(time=at(4), action="correct", entries=entries, verdict=verdict, **meal, fat_g=9)])
+    signal = pipeline(log, SetClock())
+    for side in ("tea", "gin"):
+        say(signal, "log", meal_time=at(3.2), entry_id="side", name=side, carbs_g=5)
+        say(signal, "delete", entry_id="side")
+    assert not holds(log, "vodka")
+    listed = {entry.name: entry.carbs_g for entry in log.latest(MealNote).entries}
+    assert listed.items() >= {("rice", 60), ("cola", 30), (name, 90)}
+    signal.put_entries([FoodEntry("phone", "30", at(3), "cola", 35)])
+    assert meals() == [(name, 95)]
+    signal.delete_entries("phone", ["60"])
+    assert meals() == [(name, 35)]
+    say(signal, "delete", meal_time=at(3))
+    assert not holds(log, "supper", "rice", "cola")

@@ -241,3 +241,33 @@ def test_a_verdict_of_format_2_becomes_entries_with_the_same_total(wearer):
     note, *_ = wearer.withdraw("phone", "latte")
     assert (note.meal_id, note.name, note.carbs_g) == ("old", "big breakfast", 80)
     assert not {"portions", "verdict"} & note.model_dump().keys()
+
+
+def test_a_deletion_is_undone_though_its_app_has_edited_the_entry_since(wearer):
+    wearer.send(FoodEntry("phone", "1", at(3), "toast", 20))
+    wearer.say(4, "delete", meal_time=at(3))
+    wearer.send(edited := FoodEntry("phone", "1", at(3), "rye toast", 25))
+    wearer.restart().say(5, "undo")
+    assert entries(wearer) == [("toast", 25)]
+    wearer.send(edited)
+    assert entries(wearer) == [("rye toast", 25)]
+
+
+@pytest.mark.parametrize("app_first", [False, True])
+def test_no_app_deletes_what_the_wearer_logged_too(wearer, app_first):
+    steps = [
+        lambda: log(wearer, 3, "toast", 20),
+        lambda: wearer.send(FoodEntry("phone", "1", at(3), "toast", 20)),
+    ]
+    for step in steps[:: -1 if app_first else 1]:
+        step()
+    assert entries(wearer) == [("toast", 20)]
+    wearer.withdraw("phone", "1")
+    assert entries(wearer.restart()) == [("toast", 20)]
+
+
+def test_nor_a_meal_that_they_added_to_and_named_as_a_whole(wearer):
+    wearer.send(FoodEntry("phone", "1", at(3), "rice", 60))
+    wearer.say(12, "correct", meal_id=log(wearer, 3.2, "cola", 30).meal_id, name="lunch")
+    wearer.withdraw("phone", "1")
+    assert [(row.meal_time, row.name) for row in rows(wearer)] == [(at(3), "lunch")]

@@ -291,3 +291,14 @@ def test_the_retained_reading_follows_an_undo(broker, tmp_path):
         wait_until(lambda: retained(broker, READINGS) == last)
         wearer.undo()
         wait_until(lambda: retained(broker, READINGS) == first)
+
+
+def test_rows_with_no_time_leave_the_rises_of_an_import_that_is_taken_back(wearer, twin):
+    for each in (wearer, twin):
+        each.imports(
+            "Date,Meal,Food,Carbohydrates (g)\n2025-03-14,Lunch,rice,60\n2025-03-15,Dinner,pasta,70\n"
+        )
+    wearer.imports(libreview(POINTS), "glucose.csv")
+    assert wearer.meals() != twin.meals()
+    wearer.undo()
+    assert wearer.meals() == twin.meals()

@@ -207,6 +207,8 @@ class Entry(SentEntry):
     """What the wearer last did to it."""
     deleted: bool = False
     """It counts for nothing. It is listed, with a digest for its words, so that a resend adds nothing."""
+    joined_to: tuple[str, str] | None = None
+    """The origin and id of the entry that holds its food. Its own words stay for as long as that one does."""
     sent: list[SentEntry]
     """One for each route by which it came."""
 

@@ -16,6 +16,7 @@ from edge_monitor.meals.words import MealWords
 _EVEN_WIDTH = 8.5
 """Where the square roots of the words' interval lie this far apart, words and curve count alike."""
 _WORTH_A_STEP_G = 0.5
+_LEAST_FOOD_G = 1
 _MOST_FOOD_STEPS = 12
 _LEAST_KNOWN_SHARE = 0.5
 _NO_ENDS = (math.nan, math.nan)
@@ -127,7 +128,9 @@ def _from_words(told: MealWords, curve: CurveGrams | None) -> Figures:
     if len(steps) > _MOST_FOOD_STEPS:
         steps[_MOST_FOOD_STEPS - 1 :] = [("The rest", sum(g for _, g in steps[_MOST_FOOD_STEPS - 1 :]))]
     is_told = words.nutrients[0] is not None
-    if curve is not None and (words.has_food if is_told else curve.curve_share):
+    # No curve makes a meal of water.
+    may_move = words.has_food and (sum(words.grams) >= _LEAST_FOOD_G or words.known_share < 1)
+    if curve is not None and (may_move if is_told else curve.curve_share):
         # Errors are about even in the square root of grams. Unknown words leave more to the curve.
         roots = np.sqrt(np.nan_to_num(table[:, 0]))
         curve_roots = np.sqrt((np.r_[curve.grams[0], curve.intervals[:, 0]] - given_g).clip(0))

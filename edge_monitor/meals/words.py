@@ -182,14 +182,14 @@ def _beside_own(words: Description, own: Grams) -> Description:
         return replace(words, nutrients=grams_of(None), ranges=(None,) * len(NUTRIENTS))
     *_, fibre_g, kcal = words.nutrients
     *_, fibre_ends, kcal_ends = words.ranges
-    if own[0] is not None and fibre_g and fibre_ends and own[0] < words.grams[0]:
-        kept = own[0] / words.grams[0]
-        fibre_g, fibre_ends = fibre_g * kept, (fibre_ends[0] * kept, min(fibre_ends[1], own[0]))
+    kept = 1.0 if own[0] is None or own[0] >= words.grams[0] else own[0] / words.grams[0]
+    if fibre_g and fibre_ends and kept < 1:
+        fibre_g, fibre_ends = fibre_g * kept, (fibre_ends[0] * kept, min(fibre_ends[1], own[0] or 0))
     if kcal is not None and kcal_ends and any(g is not None for g in macros_in(own)):
         said_kcal, shown_kcal = kcal_of(words.nutrients), kcal_of(first_known(own, words.nutrients))
         open_share = (shown_kcal - kcal_of(own)) / (said_kcal or 1)
-        # What is over, such as alcohol's, stays. What is under, since fibre gives little, shrinks with them.
-        fitted = shown_kcal + (kcal - said_kcal) * (shown_kcal / said_kcal if kcal < said_kcal else 1)
+        # What is over, such as alcohol's, stays. What is under is the fibre's, and shrinks with it.
+        fitted = max(0, shown_kcal + (kcal - said_kcal) * (kept if kcal < said_kcal else 1))
         down, up = (max(abs(end - kcal) * open_share, _KCAL_DOUBT * fitted) for end in kcal_ends)
         kcal, kcal_ends = fitted, (max(0, fitted - down), fitted + up)
     nutrients, ranges = macros_in(words.nutrients), words.ranges[: len(MACROS)]

@@ -117,7 +117,7 @@ function amounts(meal) {
     const range = interval?.map((each) => number(each)).join("–");
     return [[label, `${number(grams)} ${unit}`, range ? `likely ${range}` : "your figure"]];
   });
-  return known.length > 0 && figures(...known);
+  return known.length > 0 && html("div.nutrients", figures(...known));
 }
 
 /** @param {Meal} meal */

@@ -29,6 +29,11 @@ SCALES = np.array([25, 25, 25, 8, 200], np.float32)
 """The network gives the root of each nutrient over its scale, which is finest near zero."""
 MIDDLE_G = 60.0
 HEADS = 4
+_LEEWAY, _LEAN_TO_HEAD = 0.08, 0.35
+_MOST_MENDED = 2
+_KCAL_PER_G = np.array([4, 4, 9, -2], np.float32)
+_LEAST_ALCOHOL_KCAL = 12
+_ADDITIONS = frozenset(["with", "without", "in", "on", "from"])
 _MOST_PER_100_G = np.array([100, 100, 100, 100, 902], np.float32)
 
 
@@ -73,6 +78,8 @@ class Knowledge:
         self._names = Names(arrays)
         self._rows = Index(arrays["rows"])
         self._vectors, self._steps = arrays["vectors"], arrays["steps"]
+        self._listed, self._labels = Index(arrays["listed"]), arrays["labels"]
+        """Of the everyday foods by key: nutrients, the first four portions and the group, or NaN."""
         self._letter_count = int(arrays["letter_count"])
         self._layers = {
             name: (arrays[f"{name}_weight"].astype(np.float32), arrays[f"{name}_bias"].astype(np.float32))
@@ -84,18 +91,16 @@ class Knowledge:
         """`words` name one food, with its state. `language` settles a word that two languages share."""
         said = split(words[: 20 * MAX_WORDS])[:MAX_WORDS]
         if not self._names.everyday(said):
-            said = [
-                mended
-                for word in said
-                for mended in ([word] if self._rows.get(stem(word)) else self._names.mend(word))
-            ]
+            for word in [word for word in said if not self._rows.get(stem(word))][:_MOST_MENDED]:
+                at = said.index(word)
+                said[at : at + 1] = self._names.mend(word)
         english = self._names.english(said, language)
         food = self._predict(tuple(english or ["none"]))
         return food._replace(name=self._names.everyday(english) or " ".join(words.lower().split()))
 
     def _layer(self, name: str, values: NDArray[np.float32]) -> NDArray[np.float32]:
         weight, bias = self._layers[name]
-        return np.add(values @ weight, bias)
+        return np.asarray(values @ weight + bias)
 
     def _embed(self, words: Sequence[str]) -> NDArray[np.float32]:
         """A row for each word, between two rows of zeros."""
@@ -110,7 +115,7 @@ class Knowledge:
             vectors[place] = steps @ self._vectors[rows]
         return vectors
 
-    def _run(self, words: tuple[str, ...]) -> Food:
+    def _network(self, words: Sequence[str]) -> dict[str, NDArray[np.float32]]:
         vectors = self._embed(words)
         each = np.maximum(self._layer("word", np.hstack([vectors[:-2], vectors[1:-1], vectors[2:]])), 0)
         attention = np.exp(np.clip(self._layer("attention", each), -12, 12))
@@ -119,23 +124,48 @@ class Knowledge:
         whole = np.hstack([each, vectors[1:-1]]).sum(axis=0) / len(words) ** 0.5
         hidden = np.maximum(self._layer("first", np.concatenate([attended.ravel(), whole])), 0)
         values = self._layer("out", hidden + np.maximum(self._layer("second", hidden), 0))
-        out = {name: values[columns] for name, columns in OUTPUTS.items()}
+        return {name: values[columns] for name, columns in OUTPUTS.items()}
 
+    def _label(self, words: Sequence[str]) -> NDArray[np.float32]:
+        row = self._listed.get(key(split(self._names.everyday(words)) or words))
+        return np.asarray(self._labels[row], np.float32)
+
+    def _head_label(self, words: Sequence[str]) -> NDArray[np.float32]:
+        """That of the everyday food which a longer name ends in, before anything that comes with it."""
+        end = next((at for at, word in enumerate(words) if at and word in _ADDITIONS), len(words))
+        labels = [self._label(words[start:end]) for start in range(max(end - 3, 0), end)]
+        return next((label for label in labels if not np.isnan(label[0])), labels[0])
+
+    def _run(self, words: tuple[str, ...]) -> Food:
+        out, label = self._network(words), self._label(words)
         per_100_g = np.minimum(np.maximum(out["per_100_g"], 0) ** 2 * SCALES, _MOST_PER_100_G)
+        portions_g = MIDDLE_G * np.exp(out["portions"].clip(-6, 3))
+        group = int(out["group"].argmax() if np.isnan(label[-1]) else label[-1])
+        is_listed = not np.isnan(label[0])
+        if is_listed:
+            # The tables may refine an everyday food's label, but its neighbours must not drag it away.
+            per_100_g = np.fmin(np.fmax(per_100_g, label[:5] * (1 - _LEEWAY)), label[:5] * (1 + _LEEWAY))
+            portions_g[:4] = np.where(np.isnan(label[5:9]), portions_g[:4], label[5:9])
+        elif (head := self._head_label(words))[-1] == group:
+            portions_g[:4] *= np.nan_to_num(head[5:9] / portions_g[:4], nan=1) ** _LEAN_TO_HEAD
         per_100_g[:3] *= 100 / max(per_100_g[:3].sum(), 100)
         per_100_g[3] = min(per_100_g[3], per_100_g[0])
-        usual_g, piece_g, slice_g, cup_g, *units_g = (MIDDLE_G * np.exp(out["portions"].clip(-6, 3))).tolist()
+        # Energy follows from the rest, unless a drink has far more: that is its alcohol.
+        energy_kcal = per_100_g[:4] @ _KCAL_PER_G
+        if GROUPS[group] != "drink" or per_100_g[4] < 1.15 * energy_kcal + _LEAST_ALCOHOL_KCAL:
+            per_100_g[4] = energy_kcal
+        usual_g, piece_g, slice_g, cup_g, *units_g = portions_g.tolist()
         return Food(
             key(words),
             "",
-            GROUPS[out["group"].argmax()],
+            GROUPS[group],
             tuple(per_100_g.tolist()),
             tuple((np.exp(out["spread"].clip(-6, 0.5)) * SCALES).tolist()),
             usual_g,
             piece_g,
             slice_g,
             cup_g,
-            known=float(1 + np.tanh(out["known"][0] / 2)) / 2,
+            known=1.0 if is_listed else float(1 + np.tanh(out["known"][0] / 2)) / 2,
             portion_spread=float(np.exp(out["portion_spread"][0].clip(-3, 0.5))),
             units_g=tuple(zip(UNITS, units_g, strict=True)),
         )

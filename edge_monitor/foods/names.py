@@ -5,7 +5,6 @@ import unicodedata
 import zlib
 from bisect import bisect_left
 from collections.abc import Iterator, Mapping, Sequence
-from functools import lru_cache
 from string import ascii_lowercase
 from typing import Any
 
@@ -15,16 +14,16 @@ from numpy.typing import NDArray
 LANGUAGES = ("de", "fr", "es", "it", "pt")
 """Those of the glossary, beside English."""
 MAX_WORDS = 20
-_MAX_LETTERS, _LONGEST_PHRASE = 32, 5
+_MAX_LETTERS, _LONGEST_MENDED, _LONGEST_PHRASE = 32, 14, 5
 _WORD = re.compile(rf"[^\W\d_]{{1,{_MAX_LETTERS}}}|\d{{1,4}}(?:\.\d)?|%")
 _MARKS = re.compile("[\u0300-\u036f]|['\u2019](?=s\\b)")
 _EMOJI = re.compile("[\U0001f32d-\U0001f37f\U0001f950-\U0001f96f\U0001f9c0-\U0001f9cb]")
-_JOINS = {
+JOINS = {
     **dict.fromkeys(["mit", "avec", "con", "com"], "with"),
     **dict.fromkeys(["und", "et", "y", "e"], "and"),
     **dict.fromkeys(["ohne", "sans", "sin", "senza", "sem"], "without"),
 }
-_PARTICLES = frozenset("a ai al all alla alle ao au aux d da de del des di do du el l la le les".split())  # noqa: SIM905
+PARTICLES = frozenset("a ai al all alla alle ao au aux d da de del des di do du el l la le les".split())  # noqa: SIM905
 
 
 def split(text: str) -> list[str]:
@@ -36,7 +35,6 @@ def split(text: str) -> list[str]:
     return _WORD.findall(_MARKS.sub("", text))
 
 
-@lru_cache(maxsize=2048)
 def stem(word: str) -> str:
     """The same for an English singular and its plural, though not always a word."""
     if len(word) > 3 and word[-1] == "s" and word[-2] != "s":
@@ -53,7 +51,7 @@ def key(words: Sequence[str]) -> str:
 
 def root(words: Sequence[str]) -> str:
     """Without the endings of number and gender, and with German's "ue" as its "ü" is left."""
-    return "".join(re.sub("(?<=[aou])e(?=..)|(?<=...)(e[nrs]|[aeio]s?|[sx])$", "", word) for word in words)
+    return "".join(re.sub("(?<=[aou])e(?=..)|(?<=...)(e[mnrs]|[aeio]s?|[sx])$", "", word) for word in words)
 
 
 def code(text: str) -> int:
@@ -83,7 +81,7 @@ class Names:
     def __init__(self, arrays: Mapping[str, NDArray[Any]]) -> None:
         self._english = arrays["english"].tobytes()
         self._glossary = Index(arrays["glossary"])
-        """Where in `english` a phrase's line starts, by "language key" and by "language~root"."""
+        """Where in `english` a phrase's line starts, by "en key", "de letters" or "de~root"."""
         self._languages = Index(arrays["languages"])
         """For a stem that is not English, a bit for each language that has it."""
         self._spellings = Index(arrays["spellings"])
@@ -95,14 +93,19 @@ class Names:
 
     def english(self, words: Sequence[str], language: str | None) -> list[str]:
         """Words that the glossary lacks stay as they are."""
-        name = self._look_up(f"{language} {key(words)}") or self.everyday(words)
+        name = self._look_up(f"{language} {''.join(words)}") or self.everyday(words)
         if not name and (language := self._language(words, language)):
             words = self._translate(words, language)
         return split(self.everyday(split(name) or words) or name) or list(words)
 
     def mend(self, word: str) -> list[str]:
         """The food words that an unknown word was meant to be, or else the word."""
-        if not word.isascii() or not word.isalpha() or self._spellings.get(stem(word)):
+        if (
+            len(word) > _LONGEST_MENDED
+            or not word.isascii()
+            or not word.isalpha()
+            or self._spellings.get(stem(word))
+        ):
             return [word]
         for slips in (_likely_slips(word), _other_slips(word)):
             count, meant = max(((self._spellings.get(stem(each)), each) for each in slips), default=(0, ""))
@@ -126,41 +129,53 @@ class Names:
             votes["de"] += sum(
                 bool(self._compound(word)) for word, bit in zip(words, bits, strict=True) if not bit
             )
-        best = max(LANGUAGES, key=lambda name: (votes[name], name == said))
+        best = max(LANGUAGES, key=lambda name: votes[name] + 1.5 * (name == said))
         return best if said in LANGUAGES or 2 * votes[best] >= max(len(words), 1) else None
 
     def _phrase(self, words: Sequence[str], language: str) -> str:
-        return self._look_up(f"{language} {key(words)}") or self._look_up(f"{language}~{root(words)}")
+        return self._look_up(f"{language} {''.join(words)}") or self._look_up(f"{language}~{root(words)}")
+
+    def _cognate(self, word: str) -> str:
+        """What a word means in another Romance language, unless it is English."""
+        if self._spellings.get(stem(word)) and not self._languages.get(stem(word)):
+            return ""
+        return next(filter(None, (self._look_up(f"{other} {word}") for other in LANGUAGES[1:])), "")
 
     def _compound(self, word: str) -> str:
         """German runs a food's words together."""
         for cut in range(len(word) - 3, 2, -1):
-            if first := self._phrase([word[:cut]], "de") or self._phrase(
-                [word[:cut].removesuffix("n")], "de"
-            ):
-                if rest := self._phrase([word[cut:]], "de") or self._compound(word[cut:]):
-                    return f"{first} {rest}"
+            start, end = word[:cut], word[cut:]
+            first = self._phrase([start], "de") or self._phrase([start.removesuffix("n")], "de")
+            if first and (rest := self._phrase([end], "de") or self._compound(end)):
+                return f"{first} {rest}"
         return ""
 
     def _translate(self, words: Sequence[str], language: str) -> list[str]:
         """Romance languages put the food before what qualifies it, so their phrases are turned round."""
         english: list[str] = []
         start = clause = place = 0
+        qualifies = False
         while start < len(words):
             for end in range(min(len(words), start + _LONGEST_PHRASE), start, -1):
                 phrase = words[start:end]
                 if found := self._phrase(phrase, language) or (self.everyday(phrase) if phrase[1:] else ""):
                     break
             word, start = words[start], end
-            if found or (language == "de" and (found := self._compound(word))):
+            if not found and len(word) > 3 and word not in JOINS and word not in PARTICLES:
+                found = self._compound(word) if language == "de" else self._cognate(word)
+            if found:
                 at = len(english) if language == "de" else clause
                 english[at:at] = split(found)
                 place = len(english) if language == "de" else clause
-            elif word in _JOINS:
-                english.append(_JOINS[word])
+            elif qualifies and JOINS.get(word) == "and":  # "sopa de pollo y arroz" is one soup
+                english.insert(place := clause, "and")
+            elif word in JOINS:
+                qualifies = False
+                english.append(JOINS[word])
                 clause = place = len(english)
-            elif word in _PARTICLES:
-                place = len(english) if language == "de" else clause
+            elif word in PARTICLES:
+                qualifies = language != "de"
+                place = clause if qualifies else len(english)
             else:
                 english.insert(place, word)
                 place += 1

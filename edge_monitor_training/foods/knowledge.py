@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from sklearn.linear_model import LogisticRegression
 
 from edge_monitor.foods.knowledge import GROUPS, MIDDLE_G, OUTPUTS, PORTIONS, SCALES, letter_rows, pairs
-from edge_monitor.foods.names import Index, Names, code, split, stem
+from edge_monitor.foods.names import Index, Names, code, key, split, stem
 from edge_monitor_training.foods import sayings, sources
 from edge_monitor_training.foods.network import LETTER_COUNT, TAUGHT, Examples, Labels, Network, loss
 from edge_monitor_training.foods.sayings import Speaker, Words
@@ -22,16 +22,18 @@ from edge_monitor_training.foods.teacher import Teacher
 
 log = logging.getLogger(__name__)
 
-STEPS, _BATCH = 6000, 768
+STEPS = 6000
 _SOURCES = {
     "survey": (0.27, 30),
     "everyday": (0.09, 24),
-    "dishes": (0.11, 24),
+    "staples": (0.012, 20),
+    "dishes": (0.13, 20),
+    "mixtures": (0.025, 1),
     "usda_sr28": (0.09, 8),
     "cofid_uk": (0.045, 10),
     "bls_de": (0.05, 4),
     "ciqual_fr": (0.04, 6),
-    "usda_branded": (0.26, 1),
+    "usda_branded": (0.22, 1),
 }
 """Each source's share of the training, and in how many ways each of its rows is said."""
 _NO_FOOD_SHARE = 0.045
@@ -63,7 +65,8 @@ def train(
 def prepare(tables: Sequence[Row], everyday: Sequence[Row], teacher: Teacher, seed: int) -> Course:
     random, glossary = Random(seed), sources.read_glossary()
     names = sayings.name_arrays(everyday, glossary, tables)
-    rows = [*everyday, *tables]
+    names |= _listed(everyday, Names(names))
+    rows = [*everyday, *tables, *sources.mixtures(everyday, len(tables) // 50, random)]
     speaker = Speaker(Names(names), rows, glossary, random)
     said: list[Words] = []
     row_numbers, weights, held_out = [], [], []
@@ -100,15 +103,30 @@ def prepare(tables: Sequence[Row], everyday: Sequence[Row], teacher: Teacher, se
         np.array(held_out + [False] * len(others)),
         np.array(source_names + [""] * len(others)),
         vocabulary,
-        torch.tensor(np.vstack([0 * taught[:1], taught / taught.std()]), dtype=torch.float32),
+        torch.tensor(np.vstack([0 * taught[:1], 0.3 * taught / taught.std()]), dtype=torch.float32),
         names,
     )
+
+
+def _listed(everyday: Sequence[Row], names: Names) -> dict[str, NDArray[Any]]:
+    """The model-labelled figures of each everyday food, which `Knowledge` keeps close to."""
+    rows: dict[str, int] = {}
+    labels = [[np.nan] * 10]
+    for number, row in enumerate(everyday, 1):
+        for name in row.names:
+            rows.setdefault(key(split(names.everyday(split(name)))), number)
+        portions_g = [row.portions_g.get(portion, np.nan) for portion in PORTIONS[:4]]
+        labels.append([*row.per_100_g, *portions_g, GROUPS.index(row.group) if row.group else np.nan])
+    return {"listed": Index.of(rows).table, "labels": np.array(labels, np.float16)}
 
 
 def _is_held_out(row: Row) -> bool:
     """By a name's first two words, so that a food's variants, and its like in other tables, go with it."""
     first = sorted(map(stem, split(row.names[0])[:2]))
-    return row.source != "everyday" and code(" ".join(first)) % _HELD_OUT_ONE_IN == 0
+    return (
+        row.source not in ("everyday", "staples", "mixtures")
+        and code(" ".join(first)) % _HELD_OUT_ONE_IN == 0
+    )
 
 
 def _plain_words(teacher: Teacher, everyday: Sequence[Row], names: dict[str, NDArray[Any]]) -> list[str]:
@@ -186,31 +204,33 @@ def _labels(rows: Sequence[Row]) -> Labels:
     )
 
 
-def fit(course: Course, seed: int, steps: int) -> tuple[dict[str, NDArray[Any]], dict[str, dict[str, float]]]:
+def fit(
+    course: Course, seed: int, steps: int, batch: int = 768
+) -> tuple[dict[str, NDArray[Any]], dict[str, dict[str, float]]]:
     """The held-out foods are measured most of the way through, and then learnt like the rest."""
     torch.manual_seed(seed)
     generator = np.random.default_rng(seed)
     network = Network(len(course.vocabulary) + 1, course.taught)
     dense = [weight for name, weight in network.named_parameters() if name != "vectors.weight"]
     optimizers = [
-        (torch.optim.AdamW(dense, betas=(0.9, 0.98), weight_decay=0.02, fused=True), 4e-3),
-        (torch.optim.SparseAdam(network.vectors.parameters()), 1.2e-2),
+        (torch.optim.AdamW(dense, betas=(0.9, 0.98), weight_decay=0.02, fused=True), 3.5e-3),
+        (torch.optim.SparseAdam(network.vectors.parameters()), 1.6e-2),
     ]
     turn = int(steps * _HELD_OUT_UNTIL)
     batches = [
-        batch
+        drawn
         for count, factor in ((turn, 0.0), (steps - turn, 2.5))
         for chances in [course.chances * np.where(course.held_out, factor, 1)]
-        for batch in generator.choice(len(chances), (count, _BATCH), p=chances / chances.sum())
+        for drawn in generator.choice(len(chances), (count, batch), p=chances / chances.sum())
     ]
-    for step, batch in enumerate(batches):
+    for step, drawn in enumerate(batches):
         if step == turn:
             scores, widening = _measure(network, course)
             log.info("held out: %s", scores)
-        chosen = torch.tensor(batch)
-        loss(
-            network(course.examples, chosen), course.examples.labels, course.examples.rows[chosen]
-        ).backward()
+        chosen = torch.tensor(drawn)
+        error = loss(network(course.examples, chosen), course.examples.labels, course.examples.rows[chosen])
+        torch.autograd.backward(error)
+        torch.nn.utils.clip_grad_norm_(dense, 3.0, foreach=True)
         for optimizer, rate in optimizers:
             optimizer.param_groups[0]["lr"] = rate * min((step + 1) / 60, 1 - step / steps)
             optimizer.step()
@@ -227,7 +247,9 @@ def _measure(network: Network, course: Course) -> tuple[dict[str, dict[str, floa
     if not len(chosen):
         return {}, np.ones(len(SCALES), np.float32)
     with torch.no_grad():
-        out = torch.cat([network.eval()(course.examples, part) for part in torch.tensor(chosen).split(4096)])
+        out = torch.cat(
+            [network.eval()(course.examples, part) for part in torch.split(torch.tensor(chosen), 4096)]
+        )
     network.train()
     rows, labels = course.examples.rows[chosen], course.examples.labels
     true = labels.nutrients[rows].numpy() * SCALES
@@ -244,7 +266,7 @@ def _measure(network: Network, course: Course) -> tuple[dict[str, dict[str, floa
     for source in np.unique(course.sources[chosen]).tolist():
         own = course.sources[chosen] == source
         scores[source] = {
-            "foods": float(len(rows[own].unique())),
+            "foods": float(len(np.unique(rows[own]))),
             **{name: mean(errors[:, at], own) for at, name in enumerate(("carbs_g", "protein_g", "fat_g"))},
             "median_carbs_g": mean(np.abs(true[:, 0] - np.median(true[own, 0])), own),
             "log_usual_g": mean(usual, own),

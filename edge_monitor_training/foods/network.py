@@ -124,8 +124,8 @@ def loss(out: Tensor, labels: Labels, rows: Tensor) -> Tensor:
     return (
         (nutrients.sum(dim=1) * labels.weights[rows]).mean()
         + (missed * labels.trust[rows] * importance).sum(dim=1).mean()
-        + 0.03 * (_surprise(out[:, OUTPUTS["spread"]], errors) * has).sum(dim=1).mean()
-        + 0.03
+        + 0.1 * (_surprise(out[:, OUTPUTS["spread"]], errors) * has).sum(dim=1).mean()
+        + 0.1
         * (_surprise(out[:, OUTPUTS["portion_spread"]], missed[:, :1]) * ~portions[:, :1].isnan()).mean()
         + 0.15 * functional.cross_entropy(out[:, OUTPUTS["group"]], labels.groups[rows], ignore_index=-1)
         + functional.binary_cross_entropy_with_logits(out[:, OUTPUTS["known"]][:, 0], is_food.float())
@@ -133,5 +133,5 @@ def loss(out: Tensor, labels: Labels, rows: Tensor) -> Tensor:
 
 
 def _surprise(log_spread: Tensor, errors: Tensor) -> Tensor:
-    """Least where the spread is the mean absolute error: Laplace's likelihood."""
-    return log_spread + (errors.detach() + 0.005) * (-log_spread).clamp(max=6).exp()
+    """Least where the spread is the mean absolute error. Laplace's likelihood diverges near 0."""
+    return log_spread.exp() - (errors.detach() + 0.005) * log_spread

@@ -4,12 +4,24 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from random import Random
+from string import ascii_lowercase
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_monitor.foods.names import LANGUAGES, MAX_WORDS, Index, Names, key, root, split, stem
+from edge_monitor.foods.names import (
+    JOINS,
+    LANGUAGES,
+    MAX_WORDS,
+    PARTICLES,
+    Index,
+    Names,
+    key,
+    root,
+    split,
+    stem,
+)
 from edge_monitor_training.foods.sources import DATA, Row
 
 Glossary = Sequence[dict[str, list[str]]]
@@ -23,15 +35,13 @@ _STATE = re.compile(
 )
 _SHELVES = re.compile(
     r"(fish|cheese|nuts|seeds|candies|candy|beverages?|alcoholic beverages?|cereals?( ready.to.eat)?|snacks"
-    r"|fast foods?|crustaceans|mollusks|spices|restaurant|soft drink|coffee|melons|squash|cookies?|game meat)$"
+    r"|fast foods?|crustaceans|mollusks|spices|restaurant|soft drink|coffee|melons|squash"
+    r"|cookies?|game meat)$"
 )
-_CHATTER = [
-    split(words)
-    for words in "fresh,homemade,plain,regular,organic,classic,tasty,delicious,some,warm,cold,original,natural"
-    ",store bought,leftover,traditional,simple,refreshing,hearty,savory,juicy,sliced,chopped,local,my".split(
-        ","
-    )
-]
+_CHATTER = split(
+    "fresh homemade plain regular organic classic tasty delicious some warm cold original natural leftover"
+    " traditional simple refreshing hearty savory juicy sliced chopped local my"
+)
 _ALSO_SAID = {
     "soft drink": "soda|pop|fizzy drink",
     "reduced fat": "2%|low fat|semi skimmed|light",
@@ -72,10 +82,13 @@ def name_arrays(
         main = next((name for name in names if f"en {key(split(name))}" not in phrases), "")
         for name in names:
             phrases.setdefault(f"en {key(split(name))}", main)
-    for names in foods[len(everyday) :]:
-        main = next((phrases[k] for name in names if (k := f"en {key(split(name))}") in phrases), names[0])
-        for name in names:
-            phrases.setdefault(f"en {key(split(name))}", main)
+    # The glossary's other English names are only near the first, so they yield to what the survey can say.
+    surveyed = {stem(word) for row in tables if row.source == "survey" for word in split(row.names[0])}
+    for first, *others in foods[len(everyday) :]:
+        main = phrases.setdefault(f"en {key(split(first))}", first)
+        for words in map(split, others):
+            if not surveyed.issuperset(map(stem, words)):
+                phrases.setdefault(f"en {key(words)}", main)
     counts = Counter(stem(word) for names in foods for name in names for word in split(name) * 5)
     counts.update(
         stem(word)
@@ -84,7 +97,7 @@ def name_arrays(
         for word in split(row.names[0])
     )
     english = {stem(word) for words in NO_FOODS for word in words}
-    english |= {stem(word) for row in tables if row.source == "survey" for word in split(row.names[0])}
+    english |= surveyed
     english |= {stem(word) for entry in glossary for name in entry["en"] for word in split(name)}
     languages: dict[str, int] = defaultdict(int)
     variants = [
@@ -94,7 +107,7 @@ def name_arrays(
         for place, name in enumerate(entry[language])
     ]
     for _, shift, words, name in sorted(variants, key=lambda variant: variant[0] > 0):
-        phrases.setdefault(f"{LANGUAGES[shift]} {key(words)}", name)
+        phrases.setdefault(f"{LANGUAGES[shift]} {''.join(words)}", name)
         phrases.setdefault(f"{LANGUAGES[shift]}~{root(words)}", name)
         for word in {stem(word) for word in words} - english:
             languages[word] |= 1 << shift
@@ -120,7 +133,7 @@ class Speaker:
         self._names, self._random = names, random
         self._owners: dict[str, Row] = {}
         for row in rows:
-            if row.source in ("everyday", "dishes"):
+            if row.is_listed:
                 for name in row.names:
                     self._owners.setdefault(key(split(name)), row)
         self._whole = {
@@ -141,7 +154,11 @@ class Speaker:
         return tuple(word for part in self._parts(row) for word in part)[:MAX_WORDS]
 
     def sayings(self, row: Row, count: int) -> Iterator[Words]:
-        if row.source in ("everyday", "dishes"):
+        if row.source == "mixtures":
+            if key(words := split(row.names[0])) not in self._owners and _bag(words) not in self._whole:
+                yield tuple(words)
+            return
+        if row.is_listed:
             yield from self._everyday(row, count)
             return
         parts = self._parts(row)
@@ -168,8 +185,27 @@ class Speaker:
     def _everyday(self, row: Row, count: int) -> Iterator[Words]:
         names = [words for name in row.names if self._owners[key(words := split(name))] is row]
         for turn in range(count if names else 0):
-            words = list(self._random.choice(names) if turn % 2 else names[0])
-            yield tuple(self._chatter(words, 0.3))
+            words = list(names[turn // 2 % len(names)] if turn % 2 else names[0])
+            if row.per_100_g[0] < 40 and self._random.random() < 0.2:
+                words = self._prepared(words, row)
+            if self._owners.get(key(words), row) is row:
+                yield tuple(self._chatter(words, 0.3))
+
+    def _prepared(self, words: list[str], row: Row) -> list[str]:
+        """How a food was made or cut, which does not make it its flour, its powder or a dried food."""
+        if row.group == "drink":
+            form = self._random.choice(
+                ("{} made from powder", "{} from concentrate", "{} made from mix", "hot {}")
+            )
+        elif row.group in ("fruit", "vegetable", "protein"):
+            form = self._random.choice(("{} slices", "{} pieces", "{} chunks", "peeled {}"))
+        elif row.per_100_g[0] > 10 and self._random.random() < 0.4:
+            form = (
+                f"{{}} made from {self._random.choice(('maize', 'wheat', 'refined', 'millet', 'rice'))} flour"
+            )
+        else:
+            form = "{}" if _STATE.search(row.names[0]) or "raw" in words else "cooked {}"
+        return split(form.format(" ".join(words)))
 
     def _parts(self, row: Row) -> list[list[str]]:
         name = row.names[0].lower()
@@ -228,7 +264,7 @@ class Speaker:
         """A word that says nothing, and a plural for a singular or the other way round."""
         if words and self._random.random() < share:
             words[-1] = stem(words[-1]) if words[-1].endswith("s") else words[-1] + "s"
-        return self._random.choice(_CHATTER) + words if self._random.random() < share else words
+        return [self._random.choice(_CHATTER), *words] if self._random.random() < share else words
 
 
 def _bag(words: Sequence[str]) -> str:
@@ -237,18 +273,28 @@ def _bag(words: Sequence[str]) -> str:
 
 def no_foods(plain_words: Sequence[str], count: int, random: Random) -> Iterator[Words]:
     """What a diary holds besides food, other everyday words, and slips of the hand on a keyboard."""
-    listed = [words for words in NO_FOODS if words]
+    listed = [words for words in NO_FOODS if words] + [
+        [w] for w in (*JOINS, *sorted(PARTICLES), *ascii_lowercase)
+    ]
     for _ in range(count):
         words: list[str] = []
         for _ in range(random.choice((1, 1, 1, 2, 2, 3))):
             kind = random.random()
-            if kind < 0.25 or not plain_words:
+            if kind < 0.28 or not plain_words:
                 words += random.choice(listed)
-            elif kind < 0.96:
+            elif kind < 0.92:
                 words.append(random.choice(plain_words))
             else:
                 keys = random.choice(
-                    ("asdfghjkl", "qwertyp", "zxcvbnm", "bcdfghjklmnpqrstvwxz", "0123456789")
+                    (
+                        "asdfghjkl",
+                        "qwertyp",
+                        "zxcvbnm",
+                        "bcdfghjklmnpqrstvwxyz",
+                        "jqwxyz",
+                        ascii_lowercase,
+                        "0123456789",
+                    )
                 )
                 words += split("".join(random.choices(keys, k=random.randint(2, 8))))
         yield tuple(words)

@@ -5,10 +5,13 @@ import gzip
 import math
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cache
 from pathlib import Path
+from random import Random
 from typing import NamedTuple
+
+import numpy as np
 
 from edge_monitor.core.errors import InputError
 from edge_monitor.files.table import read_table
@@ -20,9 +23,11 @@ _NOT_EVERYDAY = re.compile(r"baby|formula|infant|säugling", re.IGNORECASE)
 _GROUPS = {
     "dish": "mixed dish|sandwich|pizza|burger|burrito|soup|dinner|entree|cereal$|cereal,|oatmeal|fried rice"
     "|stir-fry|sushi|macaroni and|pancake|nachos|dishes",
-    "topping": "dressing|sauce|condiment|syrup|sugars|sugar subs|butter|margarine|mayonnaise|^cream|oils|dips",
+    "topping": "dressing|sauce|condiment|syrup|sugars|sugar subs|butter|margarine|mayonnaise|^cream"
+    "|oils|dips",
     "drink": "juice|drink|coffee|^tea|milk|beverage|soda|water|beer|wine|liquor",
-    "snack": "candy|cookie|cake|chips|cracker|pretzel|popcorn|bars|ice cream|pudding|pastries|nuts|snack|sweets",
+    "snack": "candy|cookie|cake|chips|cracker|pretzel|popcorn|bars|ice cream|pudding|pastries|nuts"
+    "|snack|sweets",
     "staple": "bread|^rice|pasta|rolls|bagel|tortilla|potato|grains",
     "vegetable": "vegetable|beans|carrots|corn$|broccoli|spinach|lettuce|cabbage|onions|tomatoes",
     "fruit": "fruit|apples|berries|peaches|mango|pears|melons|bananas|grapes",
@@ -30,6 +35,7 @@ _GROUPS = {
 }
 _PORTIONS = {
     "cup": r"cup\b",
+    "fl oz": r"fl\.? ?oz|fluid ounce|oza",
     "tbsp": r"tbsp|tablespoon",
     "slice": r".*\bslice|piece.*(pizza|pie|cake|dia)",
     "piece": "piece",
@@ -42,15 +48,48 @@ _PORTIONS = {
     "serving": "(nlea )?serving",
     "small": "small(?!.*(slice|bag))",
     "large": "large(?!.*(slice|bag))",
-    "one": r"(?!.*(cup\b|\boz|\bonz|\boza|ounce|inch|spoon|tbsp|tsp|slice|mini|large|bag\b|package|container"
-    r"|serving|\blb|quart|gram|grm|\bml|\bg\b|scoop|bottle|jar|calorie|child|snack|bite|personal))[a-z]",
+    "one": r"(?!.*(cup\b|\boz|\bonz|\boza|ounce|inch|spoon|tbsp|tsp|slice|piece|mini|large|bag\b"
+    r"|package|container|serving|\blb|quart|gram|grm|\bml|\bg\b|scoop|bottle|jar"
+    r"|calorie|child|snack|bite|personal))[a-z]",
 }
+_STAND_INS = (
+    ("cup", "fl oz", 8),
+    ("cup", "tbsp", 16),
+    ("tbsp", "cup", 1 / 16),
+    ("one", "piece", 1),
+    ("one", "usual", 1),
+    ("piece", "one", 1),
+)
+"""A portion that a row lacks, the one that it follows from, and their ratio."""
 _PLAINEST = re.compile(r"^\w+$|medium|regular|nfs|any size|fruit|ns as to")
 _AMOUNT = re.compile(r"(\d*\.?\d+)(?:/([1-9]))? *(.*)")
 _SOLD_DRY = re.compile(
-    r"Pasta by|^Rice|Noodles|Powdered Drinks|(Cupcake|Muffin|Lentil) Mixes|Pasta Dinners|Rice Dishes|Gravy Mix"
-    r"|Gelatin|Stuffing|Other Grains|Dry Dinners|Other Soups|Puddings|Tea Bags|Cooking Mixes|Coffee"
+    r"Pasta by|^Rice|Noodles|Powdered Drinks|(Cupcake|Muffin|Lentil|Cooking) Mixes|(Pasta|Dry) Dinners"
+    r"|Rice Dishes|Gravy Mix|Gelatin|Stuffing|Other Grains|Other Soups|Puddings|Tea Bags|Coffee"
 )
+_HOT_DRINKS = ("coffee", "tea", "latte", "cappuccino", "green tea", "black tea", "iced coffee", "milk")
+_CLEAR_DRINKS = (
+    *("tea", "iced tea", "green tea", "black tea", "hot tea", "coffee", "iced coffee", "instant coffee"),
+    *("cola", "soda", "soft drink", "lemonade", "energy drink", "ginger ale", "orange soda", "tonic water"),
+)
+_UNSWEETENED = (
+    *("unsweetened {}", "sugar free {}", "diet {}", "{} zero", "{} without sugar", "{} with no sugar"),
+    *("no added sugar {}", "{} with sweetener", "zero sugar {}"),
+)
+_STIRRED_IN_G = {
+    "milk": 35,
+    "cream": 20,
+    "sugar": 10,
+    "honey": 12,
+    "sweetener": 1,
+    "oat milk": 35,
+    "creamer": 20,
+}
+_STATES = {
+    "dry": "dry {}|{} dry|dry weight {}|dried {}|uncooked {}|{} uncooked"
+    "|raw {}|{} raw|{} dry weight|{} before cooking",
+    "cooked": "cooked {}|{} cooked|boiled {}|{} cooked weight|{} cooked in water",
+}
 
 
 class Row(NamedTuple):
@@ -62,6 +101,11 @@ class Row(NamedTuple):
     portions_g: dict[str, float]
     group: str = ""
     language: str = "en"
+
+    @property
+    def is_listed(self) -> bool:
+        """It is from the model-labelled lists, whose names are already as people say them."""
+        return self.source in ("everyday", "staples", "dishes")
 
 
 def read_tables(data: Path) -> list[Row]:
@@ -93,12 +137,43 @@ def read_everyday() -> list[Row]:
             del cells["cup_g"]
         for names in cells["foods"].split("/"):
             rows.append(Row("everyday", names.split("|"), _nutrients(cells), _weights(cells), cells["group"]))
+    for cells in _cells(DATA / "staples.csv"):
+        for name in cells["names"].split("|"):
+            names = [form.format(name) for form in _STATES[cells["state"]].split("|")]
+            rows.append(Row("staples", names, _nutrients(cells), _weights(cells), "staple"))
     for path in sorted(DATA.glob("dishes*.csv")):
         for cells in _cells(path):
             carbs_g, protein_g, fat_g, *_ = _nutrients(cells)
             per_100_g = (carbs_g, protein_g, fat_g, _number(cells, "fibre_g"), math.nan)
             rows.append(Row("dishes", cells["names"].split("|"), per_100_g, _weights(cells)))
     return rows
+
+
+def mixtures(everyday: Sequence[Row], count: int, random: Random) -> Iterator[Row]:
+    """Everyday foods with something on or in them, each at its usual weight; and drinks without sugar."""
+    foods = [row for row in everyday if row.source == "everyday" and row.group not in ("meal", "topping")]
+    toppings = [row for row in everyday if row.group == "topping" and row.portions_g["usual"] <= 40]
+    by_name = {name: row for row in reversed(everyday) for name in row.names}
+    for _ in range(count if foods and toppings else 0):
+        if random.random() < 0.15:
+            name = random.choice(_UNSWEETENED).format(random.choice(_CLEAR_DRINKS))
+            yield Row("mixtures", [name], (0.2, 0.05, 0, 0, 1), {"cup": 240}, "drink")
+            continue
+        if random.random() < 0.35:
+            main, names = by_name[random.choice(_HOT_DRINKS)], random.sample(list(_STIRRED_IN_G), 2)
+            added = [(name, by_name[name], _STIRRED_IN_G[name]) for name in names[: random.randint(1, 2)]]
+        else:
+            main, topping = random.choice(foods), random.choice(toppings)
+            added = [
+                (topping.names[0], topping, min(topping.portions_g["usual"], main.portions_g["usual"] / 2))
+            ]
+        parts = [(main, main.portions_g["usual"]), *((row, grams) for _, row, grams in added)]
+        whole_g = sum(grams for _, grams in parts)
+        per_100_g = sum(np.array(row.per_100_g) * grams / whole_g for row, grams in parts)
+        name = (
+            f"{main.names[0]} {random.choice(('with', 'with', 'and'))} {' and '.join(n for n, *_ in added)}"
+        )
+        yield Row("mixtures", [name], tuple(np.array(per_100_g)), {"usual": whole_g}, main.group)
 
 
 def read_glossary() -> list[dict[str, list[str]]]:
@@ -136,31 +211,29 @@ def _table_rows(source: str, cells: dict[str, str]) -> Iterator[Row]:
     if _NOT_EVERYDAY.search(category) or not carbs_g + protein_g + fat_g <= 110:
         return
     per_100_g = (carbs_g, protein_g, fat_g, fibre_g, energy_kcal if energy_kcal < 910 else math.nan)
-    portions_g = _weights(cells)
-    if source == "usda_branded":
-        serving_g = portions_g.pop("usual", 0)
-        # A label that states no serving was given 100 g.
-        if serving_g and (serving_g != 100 or cells["serving"]):
-            portions_g = _portions(f"{cells['serving'].replace('|', ' ')}={serving_g}") | {
-                "serving": serving_g
-            }
-        if (
-            carbs_g > 50
-            and _SOLD_DRY.search(category)
-            and not re.search("mix|powder|dry|flour", name.lower())
-        ):
-            name += ", dry"
-    else:
-        portions_g |= _portions(cells.get("portions", ""))
-    if source == "survey" and "usual" in portions_g:
-        portions_g.setdefault("one", portions_g["usual"])
-        portions_g.setdefault(
-            "piece", portions_g.get("slice", 0) if "Pizza" in category else portions_g["one"]
-        )
+    portions_g = _table_portions(source, cells)
+    is_dry = source == "usda_branded" and carbs_g > 50 and _SOLD_DRY.search(category)
+    if is_dry and not re.search("mix|powder|dry|flour", name.lower()):
+        name += ", dry"
     group = _group(category) if source in ("survey", "usda_branded") else ""
     for language, said in (("en", name), ("de", cells.get("name_de")), ("fr", cells.get("name_fr"))):
         if said:
             yield Row(source, [said], per_100_g, portions_g, group, language)
+
+
+def _table_portions(source: str, cells: dict[str, str]) -> dict[str, float]:
+    grams = _weights(cells) | _portions(cells.get("portions", ""))
+    if source == "usda_branded" and (serving_g := grams.pop("usual", 0)):
+        label = cells["serving"].replace("|", " ")
+        if label or serving_g != 100:  # a label that states no serving was given 100 g
+            grams = _portions(f"{label}={serving_g}") | {"serving": serving_g}
+    if "Pizza" in cells.get("category", "") and "slice" in grams:
+        grams["piece"] = grams["slice"]
+    for portion, other, factor in _STAND_INS:
+        if other in grams:
+            grams.setdefault(portion, grams[other] * factor)
+    grams.pop("fl oz", None)
+    return grams
 
 
 @cache
@@ -175,18 +248,16 @@ def _portions(text: str) -> dict[str, float]:
         label, _, grams = portion.rpartition("=")
         count, kinds, is_plain = _label(label)
         found += [(is_plain, kind, float(grams) / count) for kind in kinds]
-    return {kind: grams for _, kind, grams in sorted(reversed(found), key=lambda each: each[0])}
+    return {kind: grams for _, kind, grams in sorted(found, key=lambda each: not each[0])[::-1]}
 
 
 @cache
 def _label(label: str) -> tuple[float, list[str], bool]:
     amount = _AMOUNT.match(label)
-    if not amount or not float(amount[1]) or re.search("yield|not eaten|^\\S+ \\d/", label):
+    if not amount or not float(amount[1]) or re.search("yield|not eaten|with ice|^\\S+ \\d/", label):
         return 1, [], False
     unit = re.sub(r" *\(.*", "", amount[3])
     kinds = [kind for kind, words in _PORTIONS.items() if re.match(words, unit)]
-    if "slice" in kinds and "one" in kinds:
-        kinds.remove("one")
     if "cup" in kinds:
         kinds = ["cup"]
     return float(amount[1]) / int(amount[2] or 1), kinds, bool(_PLAINEST.search(unit))

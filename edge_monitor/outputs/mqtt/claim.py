@@ -7,6 +7,8 @@ from contextlib import suppress
 
 from edge_monitor.config import LONGEST_TOPIC_LEVEL
 from edge_monitor.core.errors import StorageError
+from edge_monitor.core.events.catalog import parse_event
+from edge_monitor.core.events.glucose import GlucoseReading
 from edge_monitor.core.events.status import SourceStatus
 from edge_monitor.outputs.mqtt.connection import BrokerError, Exchange, Message
 from edge_monitor.outputs.mqtt.feed import Feed
@@ -64,6 +66,18 @@ def is_anothers(held: dict[str, bytes], topics: Topics, cursor: Cursor) -> bool:
     return is_used and cursor.name != topics.wearer
 
 
+def _has_what_a_release_left(feed: Feed, held: dict[str, bytes], topics: Topics) -> bool:
+    """As after a restore to a new card, or a change of the broker's address."""
+    if topics.claim in held or held.get(topics.status) == ONLINE.encode():
+        return False
+    for name in (SourceStatus.TYPE, GlucoseReading.TYPE):
+        with suppress(ValueError, KeyError, TypeError, RecursionError):
+            time_s = parse_event(text := held[topics.event(name)].decode()).time
+            if any(each.json == text for each in feed.log.records(time_s, time_s + 1, [name])):
+                return True
+    return False
+
+
 def _device_topics(topics: Topics) -> list[str]:
     return [topics.event(SourceStatus.TYPE), topics.state("sources")]
 
@@ -71,9 +85,10 @@ def _device_topics(topics: Topics) -> list[str]:
 def _claim(exchange: Exchange, feed: Feed, topics: Topics) -> bool:
     """The broker orders two claims that come at once, and both senders see that order."""
     cursor, mine = feed.cursor, claim_of(feed)
-    with exchange.listening([topics.claim, topics.status, *_device_topics(topics)]) as heard:
+    reading = topics.event(GlucoseReading.TYPE)
+    with exchange.listening([topics.claim, topics.status, reading, *_device_topics(topics)]) as heard:
         held = {message.topic: message.payload for message in heard if message.payload}
-        if is_anothers(held, topics, cursor):
+        if is_anothers(held, topics, cursor) and not _has_what_a_release_left(feed, held, topics):
             return False
         if held.get(topics.claim) == mine or feed.log.path is None:  # a log that is not kept claims nothing
             return True
@@ -83,7 +98,7 @@ def _claim(exchange: Exchange, feed: Feed, topics: Topics) -> bool:
     if _claimant(first := next(claims, None)) not in (None, _digest(cursor.identity)):
         exchange.publish([Message(topics.claim, first or b"", retain=True)])
         return False
-    if held.keys() == {topics.status} and cursor.name is None and not cursor.is_replay:
+    if held.keys() - {reading} == {topics.status} and cursor.name is None and not cursor.is_replay:
         feed.update(erasures=STALE)  # a replay's readings are not this wearer's
     # An access list may allow the wearer's events and no more.
     return not refused or topics.wearer == cursor.wearer

@@ -48,6 +48,17 @@ def test_a_release_that_claims_nothing_keeps_its_topics(broker, tmp_path):
     assert name_taken(broker.url, tmp_path / "a") != "me"
 
 
+def test_a_log_that_has_what_a_release_left_there_gets_its_topics(broker, tmp_path):
+    with EventLog.open(tmp_path / "restored") as log:
+        *_, last = log.append(reading_events(3))
+    release = broker.subscribe()
+    release.publish("edge-monitor/me/status", "offline", retain=True)
+    release.publish("edge-monitor/me/source/status", '{"source": "phone"}', retain=True)
+    release.publish("edge-monitor/me/glucose/reading", last.json, retain=True)
+    assert name_taken(broker.url, tmp_path / "another") != "me"
+    assert name_taken(broker.url, tmp_path / "restored") == "me"
+
+
 def test_a_replay_uses_a_free_name_and_leaves_it_free(broker, tmp_path):
     assert replay(broker.url) == replay(broker.url) == name_taken(broker.url, tmp_path / "a") == "me"
     assert replay(broker.url) != "me"

@@ -43,7 +43,7 @@ class _Without:
         self._log, self._seqs = log, seqs
 
     def read(self, kind: type[EventT], start_s: float = 0, end_s: float = math.inf) -> Iterator[EventT]:
-        return (event for seq, event in _numbered(self._log, kind, start_s, end_s) if seq not in self._seqs)
+        return (event for seq, event in self._log.numbered(kind, start_s, end_s) if seq not in self._seqs)
 
     def latest(self, kind: type[EventT], before_s: float = math.inf, **equal: object) -> EventT | None:
         return self._log.latest(kind, before_s, **equal)
@@ -53,13 +53,6 @@ class _Without:
 
     def state(self, key: str) -> Any:
         return self._log.state(key)
-
-
-def _numbered(
-    log: LogReader, kind: type[EventT], start_s: float = 0, end_s: float = math.inf
-) -> Iterator[tuple[int, EventT]]:
-    rows = log.rows(kind.TYPE, start_s, end_s)
-    return ((seq, kind.model_validate_json(record.json)) for _, seq, record in rows if record)
 
 
 class _Removal:
@@ -132,7 +125,7 @@ class _Removal:
     def _take_from_diary(self) -> dict[str, float]:
         """Return the meals whose figures are to be worked out again, each with its start."""
         log, doomed, (start_s, end_s) = self._log, self._doomed, self._reach_s
-        notes = sorted(Written(seq, note, seq in doomed) for seq, note in _numbered(log, MealNote))
+        notes = sorted(Written(seq, note, seq in doomed) for seq, note in log.numbered(MealNote))
         touched = touched_meals(notes, self._meal_ids)
         since = [each for each in notes if each.seq >= self._first_seq and each.note.meal_id in touched]
         names = {each.note.name for each in notes if each.is_imported}
@@ -140,7 +133,7 @@ class _Removal:
         doomed |= {each.seq for each in since}
         meals = {}
         for kind in _DERIVED:
-            for seq, event in _numbered(log, kind):
+            for seq, event in log.numbered(kind):
                 if seq < self._first_seq or seq in doomed:
                     continue
                 meals[event.meal_id] = event.meal_time
@@ -163,8 +156,8 @@ class _Removal:
         if not imported_s:
             return
         start_s, end_s = min(imported_s) - DAY_S, max(imported_s) + 2 * DAY_S
-        left = [each for each in _numbered(log, VoiceMinute, start_s, end_s) if each[0] not in doomed]
-        for seq, day in _numbered(log, VoiceDay, start_s, end_s):
+        left = [each for each in log.numbered(VoiceMinute, start_s, end_s) if each[0] not in doomed]
+        for seq, day in log.numbered(VoiceDay, start_s, end_s):
             is_later = seq >= self._first_seq and seq not in doomed
             if is_later and any(day.start <= each_s < day.time for each_s in imported_s):
                 doomed.add(seq)

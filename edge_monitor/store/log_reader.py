@@ -120,6 +120,14 @@ class LogReader:
             if event := self._parsed(kind, row):
                 yield event
 
+    def numbered(
+        self, kind: type[EventT], start_s: float = 0, end_s: float = math.inf
+    ) -> Iterator[tuple[int, EventT]]:
+        """As `read`, each with its sequence number."""
+        for row in self.rows(kind.TYPE, start_s, end_s):
+            if event := self._parsed(kind, row):
+                yield row.seq, event
+
     def latest(self, kind: type[EventT], before_s: float = math.inf, **equal: object) -> EventT | None:
         seq, limit = BEFORE_ALL, 1
         while rows := self._select(

@@ -133,8 +133,8 @@ def what_if(
 
 
 def main_food(description: Description) -> FoodItem | None:
-    """The one with the most carbohydrate. What is unknown has only a guess of it, so known foods go first."""
-    return max(description.foods, key=lambda item: (item.status == "known", item.grams[0]), default=None)
+    """The one with the most carbohydrate. Grams that stand alone name none."""
+    return max((item for item in description.foods if item.key), key=lambda item: item.grams[0], default=None)
 
 
 def named_meals(meals: Iterable[Meal], words: WordReader) -> list[tuple[Meal, str, str]]:

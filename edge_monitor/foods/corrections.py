@@ -31,7 +31,7 @@ class Corrections:
 
 def per_gram(description: Description, grams: Sequence[float | None]) -> dict[str, PerGram]:
     """What grams that were given for all of it say of each food, by its key."""
-    foods = [item for item in description.foods if item.said_g > 0]
+    foods = [item for item in description.named if item.said_g > 0]
     found: dict[str, PerGram] = {item.key: {} for item in foods}
     for macro, given_g in enumerate(grams):
         if given_g is not None:

@@ -4,9 +4,10 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 from edge_monitor.core.events.meals import MACROS, NUTRIENTS
-from edge_monitor.foods.lexicon import Grams
 from edge_monitor.foods.servings import Serving, Status
 
+Grams = tuple[float, float, float]
+"""Carbohydrate, protein and fat."""
 Nutrients = tuple[float | None, ...]
 """In the order of `NUTRIENTS`. None is unknown, as the fat of "45 g carbs" is."""
 Interval = tuple[float, float]
@@ -38,7 +39,9 @@ class FoodItem:
     key: str
     """The same for one food, however it is spelt and whatever its amount."""
     status: Status
-    serving: Serving = field(compare=False, repr=False)
+    start: int
+    """Where its words begin in the description."""
+    serving: Serving | None = field(default=None, compare=False, repr=False)
     amount: str | None = None
     """As it was said, or None if the portion is assumed."""
     weight_g: float = 0
@@ -80,13 +83,14 @@ class Description:
     ranges: tuple[Interval | None, ...]
     """For each nutrient that is known, the range that holds 80% of meals."""
     known_share: float
-    """How much of the meal's weight is of named foods. At 0, the grams are those of a typical meal."""
+    """How much of the meal's weight is of named foods. It is 0 for "lunch", which is a typical one."""
     reason: Reason | None = None
     """Why nothing was counted."""
     question: Question | None = None
     """The one whose answer would halve the range of the carbohydrate."""
     recipe: str | None = None
     """The name of the dish that the foods are the ingredients of."""
+    language: str | None = None
 
     @classmethod
     def empty(cls, reason: Reason, items: tuple[FoodItem, ...] = ()) -> "Description":
@@ -103,7 +107,7 @@ class Description:
 
     @property
     def foods(self) -> list[FoodItem]:
-        return [item for item in self.items if item.status != "no_food"]
+        return [item for item in self.items if item.status == "known"]
 
     @property
     def named(self) -> list[FoodItem]:
@@ -116,7 +120,7 @@ class Description:
 
     @property
     def key(self) -> str:
-        return meal_key([item.key for item in self.foods])
+        return meal_key([item.key for item in self.named])
 
     @property
     def name(self) -> str:
@@ -134,9 +138,10 @@ class Description:
         return totals | {
             "understood": self.reason in (None, "no_food"),
             "reason": self.reason,
+            "language": self.language,
             "question": self.question and self.question.as_json(),
             "key": self.key,
-            "items": [item.as_json() for item in self.foods],
+            "items": [item.as_json() for item in self.named],
             "unknown_words": [word for item in self.items for word in item.unknown_words],
             "not_food": [item.text for item in self.items if item.status == "no_food"],
         }

@@ -98,6 +98,10 @@ class Knowledge:
         food = self._predict(tuple(english or ["none"]))
         return food._replace(name=self._names.everyday(english) or " ".join(words.lower().split()))
 
+    def is_everyday(self, words: str, language: str | None = None) -> bool:
+        """Whether the words are the whole name of a food that is listed."""
+        return bool(self._names.everyday(self._names.english(split(words)[:MAX_WORDS], language)))
+
     def _layer(self, name: str, values: NDArray[np.float32]) -> NDArray[np.float32]:
         weight, bias = self._layers[name]
         return np.asarray(values @ weight + bias)

@@ -18,7 +18,7 @@ class Mention:
     """How many of the unit, or of the food where there is no unit. A range is its middle."""
     unit: str | None = None
     """A household measure, such as cup or slice. Weights and volumes are in `grams` and `ml`."""
-    size: Literal["small", "medium", "large"] | None = None
+    size: Literal["mini", "small", "medium", "large"] | None = None
     grams: float | None = None
     """The stated weight of it all: 90 for "3 slices (30 g each)". It outranks the quantity and the unit."""
     ml: float | None = None

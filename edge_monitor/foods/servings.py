@@ -1,270 +1,316 @@
-"""From phrases to servings: which food each is, how much of it, and its place in the meal."""
+"""From mentions to servings: which food each is, how much of it, and its place in the meal."""
 
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import pairwise, takewhile
+from dataclasses import dataclass, replace
+from itertools import takewhile
 from typing import Literal
 
-from edge_monitor.foods.amounts import MAX_WEIGHT_G, Quantity
-from edge_monitor.foods.calibration import Evidence, Role
-from edge_monitor.foods.lexicon import Food, Lexicon
-from edge_monitor.foods.network import Name, Network, head_word, says_no_more
-from edge_monitor.foods.phrases import Link, Phrase, Word
-from edge_monitor.foods.tokens import stems
-from edge_monitor.foods.vocabulary import Kind
+import numpy as np
+
+from edge_monitor.core.events.meals import NUTRIENTS
+from edge_monitor.foods.amounts import (
+    MAX_WEIGHT_G,
+    Evidence,
+    comes_in_ones,
+    has_amount,
+    is_one_portion,
+    weigh,
+)
+from edge_monitor.foods.calibration import SCALES, Role
+from edge_monitor.foods.kitchen import Found, Kitchen, OwnFood, name_key
+from edge_monitor.foods.knowledge import Food, Knowledge
+from edge_monitor.foods.mending import mended
+from edge_monitor.foods.mentions import Mention, Span
+from edge_monitor.foods.tagger import Tagger
 
 Status = Literal["known", "unknown", "no_food"]
-SPLASH_G, SIDE_G = 30, 110
-SIDE_FOOD = "rice"
+SIDE_FOOD, SIDE_G = "rice", 110
+_SPLASH_G = 30
+_LEAST_KNOWN, _LEAST_KNOWN_IF_MEASURED = 0.5, 0.1
+_OWN_SPREAD, _EVERYDAY_SPREAD = 0.05, 0.15
 _WHOLE_UP_TO_G = {"drink": 600, "fruit": 300, "snack": 300, "dish": 270, "staple": 120}
 """A latte, a burger or a bagel is eaten whole, whatever comes with it."""
-_TAKE_A_SPLASH = ("coffee", "tea", "americano", "espresso", "cold brew", "earl grey", "latte", "cappuccino")
-_DOSE_FORMS = frozenset(["tablet", "capsule", "pill", "supplement"])
-_WITH_CRISPS = ("salsa", "guacamole", "dip", "hummus", "cheese sauce", "sandwich", "sub")
-_CRISP_UNITS = frozenset(["bag", "packet", "pack", "package", "pkg", "handful", "oz", "ounce", "cup"])
-_NOT_SWEETENED = ("juice", "wine", "beer", "cider", "smoothie")
+_WITH_CRISPS = re.compile(r"\b(?:salsa|guac|dip|hummus|sandwich|sub\b|bags?\b|packet|pack\b|handful|oz\b)")
+_APART = re.compile(r"[^(]*[,;=\n]")
+_ANY_FOOD = "pizza"
+"""The same word in every language."""
+_STILL_OWN = re.compile(r"\W*(?:(?:my|our|own|usual|home\W?made|left\W?over)\W*)*", re.IGNORECASE)
+_TAKES_A_SPLASH = re.compile(r"coffee|tea$|americano|espresso|coldbrew|earlgrey|latte|cappuccino")
+_BREAD = re.compile("(?:bun|bread|roll|tortilla|wrap)$")
+_IN_BREAD = re.compile("burger|sandwich|hotdog|sub$|taco|burrito|kebab|gyro|bigmac|sloppyjoe")
+_PARTS = {
+    _BREAD: _IN_BREAD,
+    re.compile("rice|bean"): re.compile("bowl|burrito|chipotle|sushi|poke"),
+    re.compile("noodle"): re.compile("pho|ramen|bowl"),
+}
+"""What a dish is known to hold, so that leaving it out takes something away. "Burger, no fries" does not."""
+_MOST_LEFT_OUT = 0.88
+_ADDED, _MOST_PARTS = ("side", "ingredient"), 30
 
 
 @dataclass(slots=True)
 class Serving:
-    phrase: Phrase
-    status: Status
+    mention: Mention
     food: Food
-    words: list[Word]
-    """Those that make up its name."""
-    head: Word | None = None
+    status: Status = "known"
+    own: OwnFood | None = None
     weight_g: float = 0
+    """What was eaten, before the rest of the meal is allowed for."""
     role: Role = Role.FIXED
-    evidence: Evidence = Evidence.NAME
-    diet: bool = False
+    evidence: Evidence = Evidence.NOTHING
     unread_amount: bool = False
-    with_side: bool = False
-    share: float = 1
-    """Of that weight: less where unknown foods share a typical portion, and more with a side."""
+    side_g: float = 0
+    """Of a side that goes without saying. `food` is then the mix of both."""
 
     @property
     def is_named(self) -> bool:
         return self.status == "known" and self.food.group != "meal"
 
-    @property
-    def name(self) -> str:
-        is_exact = len(self.words) == 1
-        names = [word.food.name if word.food and is_exact else word.text for word in self.words]
-        return " ".join(dict.fromkeys(["diet"] * self.diet + names)) + " with a side" * self.with_side
 
-    @property
-    def key(self) -> str:
-        names = {word.food.name if word.food else word.stems[0] for word in self.words}
-        return " ".join(["diet"] * self.diet + sorted(names))
+@dataclass(slots=True)
+class Servings:
+    foods: list[Serving]
+    stated: dict[str, float]
+    """Nutrients that the text gives for the whole meal."""
+    spans: list[Span]
+    """Of everything that was read."""
+    language: str | None
+    recipe: str | None
 
 
-def read_servings(phrases: Sequence[Phrase], lexicon: Lexicon, network: Network) -> list[Serving]:
-    typical = lexicon["meal"]
-    servings = [_identify(phrase, lexicon, typical) for phrase in phrases]
-    _drop_asides(servings)
-    eaten = [serving for serving in servings if serving.status != "no_food"]
-    _tell_chips(eaten, lexicon)
-    _move_dish_weights(eaten)
-    novel = [each for each in eaten if each.is_named and (len(each.words) > 1 or not each.words[0].food)]
-    for serving, food in zip(novel, network.foods([network_name(each.words) for each in novel]), strict=True):
-        serving.food = food
-    for serving in eaten:
-        _unsweeten(serving)
-        _weigh(serving)
-    _leave_out_bread(servings)
+def read_servings(text: str, tagger: Tagger, knowledge: Knowledge, kitchen: Kitchen) -> Servings:
+    mentions, language = _mentions(text, tagger, knowledge, kitchen)
+    stated: dict[str, float] = {}
+    stating = [mention for mention, _ in mentions if mention.nutrients]
+    for mention in stating:
+        # The grams in "pizza, salad, 60 g carbs" are of the meal; in "bar (20 g protein)", of that food.
+        ends_a_list = len(stating) == 1 < len(mentions) and mention is mentions[-1][0]
+        is_apart = not mention.nutrients_per_g and _APART.match(text, mention.food_span[1])
+        if not mention.food or (ends_a_list and is_apart):
+            for nutrient, amount in mention.nutrients.items():
+                stated[nutrient] = stated.get(nutrient, 0) + amount * _times_stated(mention)
+            mention.nutrients = {}
+    servings = [
+        _identify(mention, _food(mention, text, knowledge, language), own)
+        for mention, own in mentions
+        if mention.food
+    ]
+    recipe = _take_recipes(servings)
+    _drop_occasions(servings)
+    for serving in servings:
+        if serving.status != "no_food":
+            _weigh(serving)
+    _take_away_parts(servings)
+    eaten = [serving for serving in servings if serving.status == "known"]
     _assign_roles(eaten)
-    _add_side(eaten, lexicon[SIDE_FOOD])
-    return servings
+    if all(serving.mention.share for serving in servings):
+        _add_side(eaten, knowledge)
+    return Servings(servings, stated, [mention.span for mention, _ in mentions], language, recipe)
 
 
-def network_name(words: Sequence[Word]) -> Name:
-    """The head goes last, so that the order of the words does not matter."""
-    head = head_word(words)
-    ordered = sorted(words, key=lambda word: word is head)
-    return Name([stem for word in ordered for stem in word.stems], head.food if head else None)
-
-
-def _identify(phrase: Phrase, lexicon: Lexicon, typical: Food) -> Serving:
-    words, head = phrase.words, head_word(phrase.words)
-    if head and not head.is_brand:
-        words = phrase.words = [word for word in words if not word.is_brand]
-    strange = sum(word.kind is None and not word.food for word in words)
-    if head and head.mended and strange >= sum(word.is_food for word in words) + 1:
-        head = None  # among foreign words, a near miss is chance
-    if head is None or words[-1].stems[0] in _DOSE_FORMS:
-        is_no_food = phrase.dose or any(word.kind is Kind.NO_FOOD for word in words)
-        return Serving(phrase, "no_food" if is_no_food else "unknown", typical, words)
-    if phrase.link is Link.WITHOUT:
-        return Serving(phrase, "no_food", typical, words, head)
-    if head.food and head.is_occasion:
-        if any(word.kind is Kind.NO_FOOD for word in words):  # "lunch meeting"
-            return Serving(phrase, "no_food", typical, words)
-        return Serving(phrase, "known", head.food, words, head)
-    words = [word for word in words if word.kind not in (Kind.PLAIN, Kind.NO_FOOD) and not word.is_occasion]
-    for word in words:  # "milk, skimmed", "hot choc"
-        spellings = [head.stems, stems(head.food.name)] if head.food and word is not head else []
-        if food := next(filter(None, (lexicon.get(*word.stems, *each) for each in spellings)), None):
-            joined = Word(
-                f"{word.text} {head.text}", word.stems + head.stems, Kind.FOOD, food, span=head.span
-            )
-            words, head = [*(each for each in words if each is not word and each is not head), joined], joined
-            break
-    words = [word for word in words if word is head or not says_no_more(word, head)]
-    return Serving(phrase, "known", head.food or typical._replace(group="dish"), words, head)
-
-
-def _drop_asides(servings: Sequence[Serving]) -> None:
-    """In "pasta for lunch with Anna" and "Dinner: pasta", only the pasta was eaten."""
-    any_named = any(serving.is_named for serving in servings)
-    any_no_food = any(each.status == "no_food" and not each.head for each in servings)
-    any_other = any_named or any(
-        serving.phrase.link not in (Link.CONTEXT, Link.WITHOUT)
-        and (serving.head or serving.status == "no_food")
-        for serving in servings
+def _food(mention: Mention, text: str, knowledge: Knowledge, language: str | None) -> Food:
+    # Chips are fries, unless their measure or their company is that of crisps.
+    start, end = mention.span
+    is_crisps = mention.food.lower() == "chips" and _WITH_CRISPS.search(
+        text[max(start - 20, 0) : end + 20].lower()
     )
-    for index, serving in enumerate(servings):
-        following = servings[index + 1] if index + 1 < len(servings) else None
-        if serving.is_named or serving.status == "no_food":
-            continue
-        link = serving.phrase.link
-        is_heading = following is not None and following.phrase.link is Link.DETAIL and following.is_named
-        is_plain = all(word.kind is Kind.PLAIN or word.is_occasion for word in serving.words)
-        if following and is_heading and is_plain:
-            _unindent(servings[index + 1 :])
-        if (
-            (link in (Link.CONTEXT, Link.WITHOUT) and any_other)
-            or (is_heading and is_plain)
-            or (link in (Link.WITH, Link.DETAIL) and is_plain and any_named)
-            or (not serving.words and any_named)
-            or (is_plain and not serving.head and any_no_food)
-        ):
-            serving.status = "no_food"
+    food = knowledge.food("potato chips" if is_crisps else mention.food, language)
+    if not knowledge.is_everyday(food.name):
+        return food
+    # The spreads are those of names that the network has not seen. Water is surer than that.
+    most = _EVERYDAY_SPREAD * (np.array(food.per_100_g) + SCALES)
+    return food._replace(spread=tuple(np.minimum(food.spread, most).tolist()))
 
 
-def _unindent(servings: Sequence[Serving]) -> None:
-    """What follows a heading is a list of foods, and not of one dish's ingredients."""
-    for serving in takewhile(lambda each: each.phrase.link is Link.DETAIL, servings):
-        serving.phrase.link = Link.AND
+def _times_stated(mention: Mention) -> float:
+    """How often "12 g carbs per 100 g" was eaten."""
+    weight_g = mention.grams or mention.ml
+    per_g = mention.nutrients_per_g
+    return mention.share * (min(weight_g, MAX_WEIGHT_G) / per_g if weight_g and per_g else 1)
 
 
-def _tell_chips(servings: Sequence[Serving], lexicon: Lexicon) -> None:
-    """Chips are fries, unless their measure or their company is that of crisps."""
-    for index, serving in enumerate(servings):
-        if serving.head and serving.head.stems == ("chip",):
-            neighbours = servings[max(index - 1, 0) : index + 2]
-            in_company = any(each.food.name.endswith(_WITH_CRISPS) for each in neighbours)
-            flavoured = any(word.food and word is not serving.head for word in serving.words)
-            amount = serving.phrase.amount or Quantity()
-            if in_company or amount.unit in _CRISP_UNITS or flavoured:
-                serving.food = serving.head.food = lexicon["potato chips"]
+def _mentions(
+    text: str, tagger: Tagger, knowledge: Knowledge, kitchen: Kitchen
+) -> tuple[list[tuple[Mention, OwnFood | None]], str | None]:
+    """The tagger sees a plain food in place of each own name, which may be "Shake 2" or "mac and cheese"."""
+    names, masked = kitchen.find(text), text
+    for start, end, _ in names:
+        if end - start >= len(_ANY_FOOD):
+            masked = masked[:start] + _ANY_FOOD.ljust(end - start) + masked[end:]
+    reading = tagger.read(masked)
+    mentions: list[tuple[Mention, OwnFood | None]] = []
+    missed = dict.fromkeys(names)
+    for mention in mended(reading, masked, knowledge, keep_apart=bool(names)):
+        start, end = mention.food_span
+        inside = [name for name in names if name.start < end and start < name.end]
+        own = None
+        if inside:
+            start, end = min(start, inside[0].start), max(end, inside[-1].end)
+            span = min(mention.span[0], start), max(mention.span[1], end)
+            mention = replace(mention, food=text[start:end], food_span=(start, end), span=span)
+            # Own "milk" is not the milk of "coconut milk".
+            rest = text[start : inside[0].start] + text[inside[0].end : end]
+            own = inside[0].food if _STILL_OWN.fullmatch(rest) else None
+        for name in inside:
+            missed.pop(name, None)
+        mentions.append((mention, own))
+    mentions += [(_bare(text, name), name.food) for name in missed]
+    return sorted(mentions, key=lambda each: each[0].span), reading.language
 
 
-def _move_dish_weights(servings: Sequence[Serving]) -> None:
-    """The weight in "pasta with pesto 300 g" is too much for the pesto, so it is the dish's."""
-    for dish, added in pairwise(servings):
-        phrase, amount = added.phrase, added.phrase.amount
-        follows = amount and amount.measured and phrase.amount_spans[-1][1] == phrase.end
-        if (
-            amount
-            and follows
-            and phrase.link is Link.WITH
-            and not dish.phrase.amount
-            and amount.weight_g(added.food, False) > 3 * added.food.usual_g
-        ):
-            phrase.give_amount_to(dish.phrase)
+def _bare(text: str, name: Found) -> Mention:
+    return Mention((name.start, name.end), text[name.start : name.end], (name.start, name.end))
 
 
-def _unsweeten(serving: Serving) -> None:
-    """Being "no sugar" changes a cola or a jelly, and leaves coffee or porridge as it is."""
-    food = serving.food
-    carbs_g, protein_g, fat_g = food.per_100_g
-    said = {stem for word in serving.words for stem in word.stems}
-    if "keto" in said or {"low", "carb"} <= said:
-        serving.food = food._replace(per_100_g=(0.4 * carbs_g, protein_g, fat_g))
-        return
-    sweetened = food.group in ("drink", "snack", "topping") and not food.name.endswith(_NOT_SWEETENED)
-    if serving.phrase.sugar_free and sweetened and carbs_g > (3 if protein_g + fat_g < 2 else 8):
-        left = 0.6 if protein_g + fat_g >= 2 else 0.01 if food.group == "drink" else 0.15
-        serving.food, serving.diet = food._replace(per_100_g=(carbs_g * left, protein_g, fat_g)), True
+def unread(text: str, food: Food) -> Serving:
+    """A whole text that was not understood. The wearer's grams can still teach it."""
+    mention = Mention((0, len(text)), text, (0, len(text)))
+    return Serving(mention, food._replace(key=name_key(text), name=text.strip()), "unknown", weight_g=100)
+
+
+def _identify(mention: Mention, food: Food, own: OwnFood | None) -> Serving:
+    if own:
+        usual_g = own.usual_g or own.piece_g or food.usual_g
+        food = _with_figures(food, own.per_100_g)._replace(
+            key=own.key,
+            name=own.name,
+            group="dish" if food.group == "meal" else food.group,
+            known=1,
+            usual_g=usual_g,
+            piece_g=own.piece_g or own.usual_g or food.piece_g,
+            slice_g=own.slice_g or own.piece_g or food.slice_g,
+            cup_g=own.cup_g or food.cup_g,
+            units_g=(("packet", usual_g),),
+        )
+    if per_g := mention.nutrients_per_g:
+        stated = map(mention.nutrients.get, NUTRIENTS)
+        food = _with_figures(food, [each and 100 * each / per_g for each in stated])
+    is_measured = mention.grams or mention.ml or mention.unit
+    if not mention.share:
+        return Serving(mention, food, "no_food")
+    if food.known < (_LEAST_KNOWN_IF_MEASURED if is_measured else _LEAST_KNOWN) and not mention.nutrients:
+        return Serving(mention, food._replace(key=name_key(mention.food), name=mention.food), "unknown")
+    return Serving(mention, food, "known", own)
+
+
+def _with_figures(food: Food, per_100_g: Sequence[float | None]) -> Food:
+    """The model fills in what the wearer's figures leave out."""
+    rows = zip(per_100_g, food.per_100_g, food.spread, strict=True)
+    pairs = [(guess, spread) if own is None else (own, _OWN_SPREAD * own) for own, guess, spread in rows]
+    figures, spreads = map(list, zip(*pairs, strict=True))
+    if per_100_g[3] is None:
+        figures[3] = min(figures[3], figures[0])
+    if per_100_g[4] is None:
+        figures[4] = 4 * (figures[0] + figures[1]) + 9 * figures[2] - 2 * min(figures[3], figures[0])
+    return food._replace(per_100_g=tuple(figures), spread=tuple(spreads))
+
+
+def _take_recipes(servings: list[Serving]) -> str | None:
+    """Ingredients with amounts count in place of their dish. Returns the name of the first such dish."""
+    dishes = {}
+    for at, dish in enumerate(servings):
+        parts = list(takewhile(lambda each: each.mention.role in _ADDED, servings[at + 1 : at + _MOST_PARTS]))
+        measured = [part for part in parts if has_amount(part.mention)]
+        is_built = len(parts) > 1 and any(_is_bread_of(part, dish) for part in measured)
+        if is_built or (dish.mention.role == "dish" and 2 * len(measured) >= len(parts) > 0):
+            dishes[at] = dish.mention.food
+    servings[:] = [serving for at, serving in enumerate(servings) if at not in dishes]
+    return next(iter(dishes.values()), None)
+
+
+def _is_bread_of(part: Serving, dish: Serving) -> bool:
+    is_dish = dish.mention.grams is None and not dish.own and _IN_BREAD.search(dish.food.key)
+    return bool(is_dish and part.mention.role in _ADDED and _BREAD.search(part.food.key))
+
+
+def _drop_occasions(servings: list[Serving]) -> None:
+    """In "pasta for lunch" and "KFC: 3 wings", only the food was eaten."""
+    groups = {serving.food.group for serving in servings if serving.is_named}
+    if groups - {"drink", "topping", "snack", "fruit"} or any(
+        has_amount(each.mention) or each.mention.size for each in servings if each.is_named
+    ):
+        servings[:] = [each for each in servings if each.status != "known" or each.is_named]
 
 
 def _weigh(serving: Serving) -> None:
-    amount = serving.phrase.amount or Quantity()
-    plural = serving.head is not None and serving.head.text.endswith("s") and serving.head.text[-2] != "s"
-    serving.weight_g = amount.weight_g(serving.food, plural)
-    if (
-        not amount.unit
-        and (amount.number or 0) >= 5
-        and len(serving.words) > 1
-        and serving.food.group != "fruit"
-    ):
-        # What is eaten by the half dozen is smaller than its namesake: "6 cheese cakes".
-        serving.weight_g = min(serving.weight_g, (serving.weight_g * 2 * serving.food.usual_g) ** 0.5)
-    if not serving.weight_g <= MAX_WEIGHT_G:
-        amount, serving.phrase.amount, serving.unread_amount = Quantity(), None, True
-        serving.weight_g = serving.food.usual_g
-    if not serving.is_named:
-        serving.evidence = Evidence.NOTHING
-    elif amount.measured:
-        serving.evidence = Evidence.MEASURE
-    elif amount.number is not None or amount.unit:
-        serving.evidence = Evidence.COUNT
-    elif serving.food.group in ("drink", "fruit", "snack", "topping"):
-        serving.evidence = Evidence.ITEM
+    mention, food, own = serving.mention, serving.food, serving.own
+    weight_g, evidence = weigh(mention, food)
+    if own and own.whole_g and mention.grams is None and mention.ml is None:
+        count = 1 if mention.quantity is None else mention.quantity
+        is_part = mention.share < 1 if mention.quantity is None else count < 1 and not own.piece_g
+        if mention.unit in ("whole", "packet") or (is_part and not mention.unit):
+            weight_g, evidence = count * own.whole_g, Evidence.WEIGHT
+    if food.group == "meal" and evidence is Evidence.COUNT:
+        weight_g = min(weight_g, 2 * food.usual_g)  # "Lunch 3" is a label
+    if not weight_g * mention.share <= MAX_WEIGHT_G:
+        serving.mention = mention = Mention(mention.span, mention.food, mention.food_span, role=mention.role)
+        (weight_g, evidence), serving.unread_amount = weigh(mention, food), True
+    serving.weight_g = weight_g * mention.share
+    if serving.status == "known":
+        serving.evidence = evidence if serving.is_named else Evidence.OCCASION
+    if own and (own.usual_g or own.piece_g) and evidence > Evidence.VOLUME:
+        serving.evidence = Evidence.VOLUME
 
 
-def _leave_out_bread(servings: Sequence[Serving]) -> None:
-    """A burger with no bun."""
-    for dish, left_out in pairwise(servings):
-        is_bread = left_out.head is not None and left_out.head.stems[-1] in ("bun", "bread", "tortilla")
-        if left_out.phrase.link is Link.WITHOUT and is_bread and dish.food.group == "dish":
-            carbs_g, protein_g, fat_g = dish.food.per_100_g
-            dish.food = dish.food._replace(per_100_g=(0.12 * carbs_g, 0.85 * protein_g, 0.92 * fat_g))
-            dish.words = [Word("bunless", ("bunless",), Kind.QUALIFIER), *dish.words]
+def _take_away_parts(servings: Sequence[Serving]) -> None:
+    """From a burger with no bun, and from one whose bun is counted by itself."""
+    dish = None
+    for serving in servings:
+        part = serving.food
+        if dish and (not serving.mention.share or _is_bread_of(serving, dish)):
+            food = dish.food
+            kind = next(
+                (k for k, holder in _PARTS.items() if k.search(part.key) and holder.search(food.key)), None
+            )
+            # Bread is nearly all the carbohydrate of what it holds.
+            by_carbs = _MOST_LEFT_OUT * food.per_100_g[0] / max(part.per_100_g[0], 1)
+            parts = by_carbs if kind is _BREAD else part.usual_g / food.usual_g
+            pairs = zip(food.per_100_g, part.per_100_g, strict=True)
+            left = tuple(max(whole - parts * each, (1 - _MOST_LEFT_OUT) * whole) for whole, each in pairs)
+            if kind:
+                name = f"{food.name}, no {part.name}" if not serving.mention.share else food.name
+                dish.food = food._replace(key=f"{food.key}no{part.key}", name=name, per_100_g=left)
+        elif serving.status == "known" and any(holder.search(part.key) for holder in _PARTS.values()):
+            dish = serving if serving.evidence is not Evidence.WEIGHT else None
 
 
 def _assign_roles(servings: Sequence[Serving]) -> None:
-    unknown = [each for each in servings if each.status == "unknown" and not each.phrase.amount]
-    for serving in unknown:
-        serving.share = 1 / len(unknown)
-    solids = sum(each.food.group not in ("drink", "topping") for each in servings)
-    is_alone = solids <= 1 or len(unknown) == len(servings)
+    is_alone = sum(each.food.group not in ("drink", "topping") for each in servings) <= 1
+    is_weighed = 2 * sum(each.evidence is Evidence.WEIGHT for each in servings) > len(servings)
     host: Serving | None = None
     for serving in servings:
-        food, link = serving.food, serving.phrase.link
-        is_added = link in (Link.WITH, Link.DETAIL)
-        in_cup = host is not None and host.food.name.endswith(_TAKE_A_SPLASH) and link is not Link.NEW
-        if serving.phrase.amount and (serving.phrase.amount.unit or serving.phrase.amount.number is not None):
+        food, mention = serving.food, serving.mention
+        is_added = mention.role in _ADDED
+        is_whole = is_one_portion(food) and food.usual_g <= _WHOLE_UP_TO_G.get(food.group, 0)
+        if has_amount(mention) or serving.own:
             serving.role = Role.FIXED
-        elif in_cup and food.name.endswith("milk"):
-            serving.weight_g, is_added = SPLASH_G, True
+        elif host and food.group == "drink" and "milk" in food.key and _TAKES_A_SPLASH.search(host.food.key):
+            serving.weight_g, is_added = _SPLASH_G * mention.share, True
+        elif is_weighed and not is_whole:
+            serving.role = Role.UNWEIGHED
         elif host and is_added:
-            inside = link is Link.DETAIL or (host.evidence is Evidence.MEASURE and host.food.group == "dish")
+            is_measured = host.evidence <= Evidence.VOLUME and host.food.group == "dish"
+            is_inside = mention.role == "ingredient" or (is_measured and food.group != "topping")
             serving.role = (
-                Role.INGREDIENT if inside else Role.FIXED if food.group == "topping" else Role.ADDED
+                Role.INGREDIENT if is_inside else Role.FIXED if food.group == "topping" else Role.ADDED
             )
-        elif not (food.comes_in_ones or food.piece_g == food.usual_g <= _WHOLE_UP_TO_G.get(food.group, 0)):
+        elif not (comes_in_ones(food) or is_whole or mention.share < 1):
             is_first = host is None or host.food.group == "drink"
             serving.role = Role.ALONE if is_alone else Role.FIRST if is_first else Role.BESIDE
         if not (host and is_added):
             host = serving
 
 
-def _add_side(servings: Sequence[Serving], side: Food) -> None:
+def _add_side(servings: Sequence[Serving], knowledge: Knowledge) -> None:
     """A "curry" or "stew" with no more said stands for the plate, and the plate has rice or the like."""
     for serving in servings:
-        food, head = serving.food, serving.head.food if serving.head else None
-        if serving.role is Role.ALONE and head and _wants_a_side(head):
-            weight_g = serving.weight_g + SIDE_G
-            carbs_g, protein_g, fat_g = (
-                (serving.weight_g * main_g + SIDE_G * side_g) / weight_g
-                for main_g, side_g in zip(food.per_100_g, side.per_100_g, strict=True)
-            )
-            serving.food = food._replace(per_100_g=(carbs_g, protein_g, fat_g))
-            serving.share, serving.with_side = weight_g / serving.weight_g, True
-
-
-def _wants_a_side(food: Food) -> bool:
-    """A plateful of a dish with protein, but little starch of its own."""
-    carbs_g, protein_g, _ = food.per_100_g
-    return food.group == "dish" and 320 <= food.usual_g <= 380 and carbs_g <= 11 and protein_g >= 8
+        food = serving.food
+        carbs_g, protein_g = food.per_100_g[:2]
+        is_plateful = serving.role is Role.ALONE and food.group == "dish" and 290 <= food.usual_g <= 400
+        if is_plateful and carbs_g <= 11 and protein_g >= 7.5 and not re.search("soup|salad", food.key):
+            share = SIDE_G / (serving.weight_g + SIDE_G)
+            pairs = zip(food.per_100_g, knowledge.food(SIDE_FOOD).per_100_g, strict=True)
+            mixed = tuple(main + share * (side - main) for main, side in pairs)
+            serving.food = food._replace(name=f"{food.name} with a side", per_100_g=mixed)
+            serving.side_g = SIDE_G

@@ -83,7 +83,7 @@ class WordReader:
         if len(by_meal) > MAX_REMEMBERED_MEALS:
             for oldest in sorted(by_meal, key=lambda each: by_meal[each][0].start_s)[:-MAX_REMEMBERED_MEALS]:
                 del by_meal[oldest]
-        foods = {item.key for item in plain.foods}
+        foods = {item.key for item in plain.named}
         others = (each for other_id, held in by_meal.items() if other_id != meal_id for each in held)
         relevant = [each for each in others if each.foods <= foods and each.start_s < before_s]
         if not relevant:
@@ -126,9 +126,9 @@ class WordReader:
             return grams
         old, new = self.plain(old_name), self.plain(new_name)
         known = per_gram(old, grams)
-        if new.has_food and all(item.key in known for item in new.foods):
+        if new.named and all(item.key in known for item in new.named):
             return tuple(
-                g and round(sum(known[item.key][macro] * item.said_g for item in new.foods), 2)
+                g and round(sum(known[item.key][macro] * item.said_g for item in new.named), 2)
                 for macro, g in enumerate(grams)
             )
         return grams_of(None) if _is_particular(old) and _is_particular(new) else grams
@@ -153,7 +153,7 @@ class WordReader:
                 _Correction(meal.start_s, foods, name, kitchen, grams)
                 for name, grams, entry in _named_grams(meal)
                 for kitchen in [self._own.kitchen_for(entry)]
-                if (foods := frozenset(item.key for item in self.plain(name, kitchen).foods))
+                if (foods := frozenset(item.key for item in self.plain(name, kitchen).named))
             ]
             if found:
                 yield meal.id, found
@@ -169,7 +169,7 @@ def _named_grams(meal: Meal) -> list[tuple[str, Grams, Entry]]:
 
 def _is_particular(words: Description) -> bool:
     """Words such as "lunch" fit any food."""
-    return words.known_share > 0 or any(item.status == "unknown" for item in words.foods)
+    return words.known_share > 0 or any(item.status == "unknown" for item in words.items)
 
 
 def _is_understood(words: Description) -> bool:

@@ -140,25 +140,19 @@ def evaluate_meals(
 def train_foods(
     folder: DataFolder,
     out: OutOption,
-    lexicon: Annotated[
-        Path | None, typer.Option(help="A table of everyday foods, in place of the shipped lexicon.csv.")
-    ] = None,
     seed: SeedOption = 0,
     credits: CreditsOption = None,
 ) -> None:
     """Fit the model that reads foods from text. It fetches its teacher from Hugging Face."""
     from edge_monitor.foods.reader import KIND
     from edge_monitor_training.foods import train
-    from edge_monitor_training.foods.calibration import read_logs
-    from edge_monitor_training.foods.table import TABLE_FILE, read_foods
-    from edge_monitor_training.foods.words import MiniLM
+    from edge_monitor_training.foods.teacher import MiniLM
     from edge_monitor_training.installing import Provenance, require_free
 
     require_free(out, KIND)
     provenance = Provenance.of(KIND, [folder], credits, seed=seed)
-    data = read_foods(folder / TABLE_FILE), train.read_lexicon(lexicon), read_logs(folder)
     with progress_bar("Training") as progress:
-        model = train.train_foods(*data, MiniLM(), out, provenance, seed, progress)
+        model = train.train_foods(folder, MiniLM(), out, provenance, seed, progress)
     print("Trained. To use the model, put this in the configuration:\n\n[models]")
     print(f"foods = {json.dumps(str(model.path.resolve()), ensure_ascii=False)}")
 
@@ -170,17 +164,18 @@ def evaluate_foods(
         Path | None, typer.Option(help="A folder that `train foods` wrote. Default: the shipped one.")
     ] = None,
 ) -> None:
-    """Score grams from words alone, with each person left out of the fit in turn."""
+    """Score grams from words alone: on described.csv, and on logs with each person left out of the fit."""
     from edge_monitor.foods.reader import FoodReader
-    from edge_monitor_training.foods.calibration import Examples, held_out_scores, read_logs
+    from edge_monitor_training.foods.calibration import read_logs
+    from edge_monitor_training.foods.evaluate import (
+        DESCRIBED_FILE,
+        described_scores,
+        held_out_scores,
+        markdown,
+    )
 
-    reader = FoodReader.load(model)
-    scores = held_out_scores(reader, Examples(reader, read_logs(folder)))
-    print("| Cohort | Grams of | Meals | MAE | MAE of the median | Skill | Inside the 80% interval |")
-    print("|---" * 7 + "|")
-    for cohort, macros in scores.items():
-        for macro, s in macros.items():
-            print(
-                f"| {cohort} | {macro.removesuffix('_g')} | {s['meals']} | {s['mae_g']} g "
-                f"| {s['median_mae_g']} g | {s['skill']:.2f} | {s['coverage']:.0%} |"
-            )
+    reader, described = FoodReader.load(model), folder / DESCRIBED_FILE
+    scores = described_scores(reader, described) if described.exists() else {}
+    if not scores or any(folder.glob("*/*/meals.csv")):
+        scores |= held_out_scores(reader, read_logs(folder))
+    print(markdown(scores))

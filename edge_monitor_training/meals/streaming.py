@@ -20,7 +20,7 @@ from edge_monitor.meals.models import MealModels
 from edge_monitor.meals.settings import EstimatorName, MealSettings
 from edge_monitor.store.log import EventLog
 from edge_monitor.store.undo_keys import UndoKeys
-from edge_monitor_training.foods.calibration import DescribedMeal, Examples
+from edge_monitor_training.foods.calibration import DescribedMeal, Examples, labelled_meals
 from edge_monitor_training.meals.cohort import (
     MOST_CARBS_G,
     CgmRecording,
@@ -94,7 +94,7 @@ def _reader_without(recordings: Sequence[CgmRecording], people: Collection[str])
     ]
     shipped = FoodReader.load()
     return (
-        shipped.with_calibration(Examples(shipped, meals).fit(()))
+        shipped.with_calibration(Examples(shipped, [*meals, *labelled_meals()]).fit())
         if len(meals) >= _FEWEST_DESCRIBED
         else shipped
     )

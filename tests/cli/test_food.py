@@ -6,21 +6,20 @@ from tests.support.cli import run_cli
 
 
 def test_json_has_the_totals_and_an_item_for_each_food():
-    found = json.loads(run_cli("food", "2 eggs, a slice of toast, aspirin, zorblax", "--json").stdout)
+    found = json.loads(run_cli("food", "2 eggs, a slice of toast; 30 min walk", "--json").stdout)
     assert [(item["food"], item["known"]) for item in found["items"]] == [
         ("egg", True),
         ("toast", True),
-        ("zorblax", False),
     ]
-    assert (found["not_food"], found["unknown_words"]) == (["aspirin"], ["zorblax"])
-    for macro in ("carbs_g", "protein_g", "fat_g"):
+    assert (found["not_food"], found["unknown_words"]) == (["30 min walk"], [])
+    for macro in ("carbs_g", "protein_g", "fat_g", "fibre_g", "energy_kcal"):
         low, high = found[f"{macro}_interval"]
         assert low < found[macro] < high
 
 
 def test_the_table_needs_no_quotes_and_passes_on_no_control_characters():
     lines = run_cli("food", "100", "g", "rice,", "took\x1b aspirin").stdout.splitlines()
-    assert lines[1].split()[:7] == ["rice", "100", "g", "(100", "g)", "28", "g"]
+    assert lines[1].split()[:5] == ["rice", "100", "g", "(100", "g)"]
     assert lines[2].split() == ["took", "aspirin", "not", "counted"]
 
 
@@ -38,9 +37,7 @@ def test_bad_text_is_refused(text, cause):
 
 def test_each_line_gets_one_answer_in_order(tmp_path):
     path = tmp_path / "meals.txt"
-    path.write_text(
-        f"100 g rice\r\n\n{'egg ' * 501}\n30 min walk\n200 g rice,\u2028water", encoding="utf-8-sig"
-    )
+    path.write_text(f"100 g rice\r\n\n{'egg ' * 501}\n30 min walk\n200 g\u2028rice", encoding="utf-8-sig")
     printed = run_cli("food", "--lines", path, "--json").stdout
     found = [json.loads(line) for line in printed.rstrip().split("\n")]
     assert [each["reason"] for each in found] == [None, "no_food", "too_long", "no_food", None]

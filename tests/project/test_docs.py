@@ -19,7 +19,7 @@ PATTERNS = ("README.md", "CHANGELOG.md", "docs/*.md", "models/**/README.md", "de
 PAGES = sorted(str(path.relative_to(CHECKOUT)) for each in PATTERNS for path in CHECKOUT.glob(each))
 CODE_BLOCK = re.compile(r"^ *```.*?```", re.DOTALL | re.MULTILINE)
 
-FOODS_ROW = "{0[meals]:,} {0[mae_g]} {0[median_mae_g]} {0[skill]:.2f} {0[coverage]:.0%}"
+FOODS_ROW = "{0[meals]:,} {0[mae]} {0[median_mae]} {0[coverage]:.0%}"
 FOUND_ROW = "{0[meals]:,} {0[found]:.1%} {0[false_per_day]:.2f} {0[median_delay_min]:.0f}"
 GRAMS_ROW = "{0[meals]:,} {0[mae]} {0[yardstick_mae]}"
 FORECAST_ROW = "{0[meals]:,} {0[mae]} {0[yardstick_mae]} {0[skill]:.2f} {0[held]:.0%}"
@@ -38,16 +38,16 @@ def rows(model, table, words, names=None):
 GRAMS = [
     f"{cohort}, {given}: carbohydrate"
     for cohort in ("bigideas", "cgmacros", "uom_t1d", "azt1d")
-    for given in ("start given", "start detected", "with words")
-    if given != "with words" or cohort in ("bigideas", "uom_t1d")
+    for given in ("start given", "start detected")
 ]
+FORECASTS = [f"{cohort}, from grams" for cohort in ("cgmacros", "bigideas", "uom_t1d", "azt1d")]
 # A page, a model, and figures from its scores that one row or paragraph must hold, with words to find it by.
 FIGURES = [
     *rows("meal-onset", "Meals found", FOUND_ROW),
     *rows("meal-macros", "Grams of the meals that people chose", GRAMS_ROW, GRAMS),
-    *rows("meal-forecast", "Forecast of the rise, mg/dL", FORECAST_ROW),
+    *rows("meal-forecast", "Forecast of the rise, mg/dL", FORECAST_ROW, FORECASTS),
     *(
-        ("docs/foods.md", "foods", row(FOODS_ROW, cohort, grams))
+        ("docs/foods.md", "foods", row(FOODS_ROW, "words alone, each person left out in turn", cohort, grams))
         for cohort in ("bigideas", "uom_t1d")
         for grams in ("carbs_g", "protein_g", "fat_g")
     ),

@@ -12,8 +12,9 @@ from edge_monitor.cli.app import ConfigOption, DataDirOption, app
 from edge_monitor.core.errors import InputError
 
 if TYPE_CHECKING:
-    from edge_monitor.foods.description import Description, FoodItem
+    from edge_monitor.foods.description import Description, FoodItem, Nutrients
 
+_UNITS = ("g", "g", "g", "g", "kcal")
 _NOTHING_COUNTED = {
     "no_food": "No food in that.",
     "not_understood": "Not understood. It reads English, German, French, Spanish, Italian and Portuguese.",
@@ -80,31 +81,37 @@ def _lines_of(path: Path) -> list[str]:
 def _as_table(description: "Description") -> str:
     if description.reason:
         return _NOTHING_COUNTED[description.reason]
-    rows = [["Food", "Amount", "Carbs", "Protein", "Fat", ""]]
+    rows = [["Food", "Amount", "Carbs", "Protein", "Fat", "Fibre", "Energy", ""]]
     rows += [[_printable(cell) for cell in _row(item)] for item in description.items]
-    rows.append(["Total", "", *(f"{grams:.0f} g" for grams in description.grams), ""])
-    rows.append(["80% range", "", *(f"{low:.0f}-{high:.0f} g" for low, high in description.intervals), ""])
+    rows.append(["Total", "", *_cells(description.nutrients), ""])
+    pairs = zip(description.ranges, _UNITS, strict=True)
+    rows.append(["80% range", "", *(f"{e[0]:.0f}-{e[1]:.0f} {unit}" if e else "" for e, unit in pairs), ""])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join(
+    lines = [
         "  ".join(
-            f"{cell:{align}{width}}" for cell, align, width in zip(row, "<<>>><", widths, strict=True)
-        ).rstrip()
+            f"{cell:{align}{width}}" for cell, align, width in zip(row, "<<>>>>><", widths, strict=True)
+        )
         for row in rows
-    )
+    ]
+    if question := description.question:
+        lines.append(_printable(f"{question.text} That would halve the range of the carbohydrate."))
+    return "\n".join(map(str.rstrip, lines))
 
 
 def _printable(text: str) -> str:
     return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
+def _cells(nutrients: "Nutrients") -> list[str]:
+    pairs = zip(nutrients, _UNITS, strict=True)
+    return ["unknown" if amount is None else f"{amount:.0f} {unit}" for amount, unit in pairs]
+
+
 def _row(item: "FoodItem") -> list[str]:
-    if item.status == "no_food":
-        return [item.text, "", "", "", "", "not counted"]
-    amount = item.amount or "assumed"
-    if item.status == "unknown":
-        note = "unknown, so a typical portion"
-    else:
-        amount += f" ({item.weight_g:.0f} g)"
-        note = "your own grams" if item.remembered else ""
-        note = f"unknown: {', '.join(item.unknown_words)}" if item.unknown_words else note
-    return [item.food, amount, *(f"{grams:.0f} g" for grams in item.grams), note]
+    if item.status != "known":
+        note = "not counted" if item.status == "no_food" else "not understood"
+        return [item.text, "", *[""] * len(_UNITS), note]
+    amount = f"{item.amount or 'assumed'} ({item.weight_g:.0f} g)" if item.serving else ""
+    note = "your own food" if item.own else "your own grams" if item.remembered else ""
+    note = f"unknown: {', '.join(item.unknown_words)}" if item.unknown_words else note
+    return [item.food, amount, *_cells(item.nutrients), note]

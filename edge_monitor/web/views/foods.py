@@ -1,6 +1,7 @@
 """The wearer's foods by their rise, and what is understood of a meal while it is typed."""
 
 from dataclasses import fields
+from functools import partial
 
 from pydantic import Field
 
@@ -79,7 +80,8 @@ def typed_view(config: Config, past: Past, typed: TypedMeal, now_s: float, words
     if typed.grams_name and typed.grams_name != text:
         grams = words.carried(typed.grams_name, grams, text)
     own = as_fields(grams)
-    read = words.read(text, typed.meal_id)
+    reading = partial(words.read, meal_id=typed.meal_id)
+    read = reading(text)
     forecast = None
     if read.has_food or any(each is not None for each in macros_in(grams)):
         model = config.model("meal-forecast")
@@ -87,12 +89,10 @@ def typed_view(config: Config, past: Past, typed: TypedMeal, now_s: float, words
     return {
         "foods": [
             item.as_json() | {"portion": portion and portion._asdict()}
-            for item, portion in zip(read.foods, portions(text, read), strict=True)
+            for item, portion in zip(read.foods, portions(text, reading), strict=True)
         ],
         "not_food": [item.text for item in read.items if item.status == "no_food"],
-        "not_understood": [
-            item.text for item in read.items if item.status == "unknown" and item not in read.foods
-        ],
+        "not_understood": [item.text for item in read.items if item.status == "unknown"],
         "reason": read.reason,
         "carbs_g": read.nutrients[0],
         "carbs_g_interval": read.ranges[0] if read.has_food and own["carbs_g"] is None else None,

@@ -1,14 +1,13 @@
-import zlib
-
-import numpy as np
 import pytest
 
 from edge_monitor.core.errors import InputError
+from edge_monitor.core.events.meals import MACROS
+from edge_monitor.core.model_folder import ModelFolder
 from edge_monitor.foods.reader import FoodReader
-from edge_monitor_training.foods.calibration import Examples, held_out_scores, read_logs
-from edge_monitor_training.foods.table import read_foods
-from edge_monitor_training.foods.train import read_lexicon, train_foods
-from edge_monitor_training.installing import Provenance
+from edge_monitor_training.foods.calibration import Examples, read_logs
+from edge_monitor_training.foods.evaluate import held_out_scores
+from edge_monitor_training.foods.train import calibrate
+from tests.support.cli import run_cli
 
 STAPLES = [
     "rice",
@@ -24,14 +23,6 @@ STAPLES = [
 ]
 
 
-class RandomTeacher:
-    words = ("table", "window", "river", "music")
-
-    def vectors(self, words):
-        vectors = np.array([np.random.default_rng(zlib.crc32(w.encode())).normal(size=64) for w in words])
-        return (vectors / np.linalg.norm(vectors, axis=1, keepdims=True)).astype(np.float32)
-
-
 def write_logs(folder, appetites):
     for person, appetite in appetites.items():
         rows = ["time,carbs_g,protein_g,fat_g,name"]
@@ -43,19 +34,20 @@ def write_logs(folder, appetites):
     return read_logs(folder)
 
 
-def test_training_learns_the_table_and_repeats(tmp_path):
-    rows = ["name,carbs_g,protein_g,fat_g,usual_g,portions", *['"Blorp, raw",2,5,50,30,1 cup=100'] * 150]
-    (tmp_path / "foods.csv").write_text("\n".join(rows))
-    header, *lines = read_lexicon(None).splitlines()
-    lexicon = "\n".join([header, *(line for line in lines if line.startswith(("meal", "staple")))])
-    lexicon += "\nfruit,айва|açaí,15,0,0,90,90,150,20"
-    data = read_foods(tmp_path / "foods.csv"), lexicon, write_logs(tmp_path, {"a": 1, "b": 1.1})
+def test_a_folder_is_calibrated_to_its_logs_and_repeats(tmp_path):
+    shipped, meals = ModelFolder.open("foods"), write_logs(tmp_path, {"a": 0.5, "b": 0.55})
     first, second = (
-        train_foods(*data, RandomTeacher(), tmp_path / name, Provenance([], "test"))
-        for name in ("one", "two")
+        calibrate(shipped.files, meals, tmp_path / name, shipped.manifest) for name in ("one", "two")
     )
     assert first.manifest == second.manifest
-    assert FoodReader.load(first.path).read("100 g blorp").grams == pytest.approx((2, 5, 50), rel=0.15, abs=2)
+    assert FoodReader.load(first.path).read("rice").grams[0] < 0.8 * FoodReader.load().read("rice").grams[0]
+
+
+def test_descriptions_are_scored_beside_their_median(tmp_path):
+    rows = ["part,text,carbs_g", "metric,10 g carbs,12", "metric,30 min walk,20", "metric,50 g carbs,50"]
+    (tmp_path / "described.csv").write_text("\n".join(rows))
+    printed = run_cli("evaluate", "foods", tmp_path).stdout
+    assert "| metric | carbs | 3 | 7.3 g | 12.7 g | 67% | 33% |" in printed
 
 
 def test_a_person_left_out_does_not_move_the_portions(tmp_path):
@@ -72,15 +64,12 @@ def test_a_person_left_out_does_not_move_the_portions(tmp_path):
 def test_unusable_data_is_named(tmp_path):
     with pytest.raises(InputError, match="it takes two people"):
         write_logs(tmp_path, {"a": 1})
-    (tmp_path / "lexicon.csv").write_text(read_lexicon(None) + "fruit,quince,15,0,0,0,90,150,20\n")
-    with pytest.raises(InputError, match="usual_g is 0"):
-        read_lexicon(tmp_path / "lexicon.csv")
 
 
 def test_words_beat_the_median_on_people_left_out(shared_data):
-    reader = FoodReader.load()
-    scores = held_out_scores(reader, Examples(reader, read_logs(shared_data)))
+    scores = held_out_scores(FoodReader.load(), read_logs(shared_data))
     for cohort, least in {"bigideas": (0.33, 0.3, 0.3), "uom_t1d": (0.2, 0.3, 0.2)}.items():
-        for score, skill in zip(scores[cohort].values(), least, strict=True):
-            assert score["skill"] >= skill
+        for macro, skill in zip(MACROS, least, strict=True):
+            score = scores[cohort][macro]
+            assert 1 - score["mae"] / score["median_mae"] >= skill
             assert 0.72 <= score["coverage"] <= 0.9

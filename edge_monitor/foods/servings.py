@@ -35,7 +35,17 @@ _WITH_CRISPS = re.compile(r"\b(?:salsa|guac|dip|hummus|sandwich|sub\b|bags?\b|pa
 _APART = re.compile(r"[^(]*[,;=\n]")
 _ANY_FOOD = "pizza"
 """The same word in every language."""
-_STILL_OWN = re.compile(r"\W*(?:(?:my|our|own|usual|home\W?made|left\W?over)\W*)*", re.IGNORECASE)
+_STILL_OWN = re.compile(
+    r"\W*(?:(?:my|our|own|usual|whole|entire|home\W?made|left\W?over)\W*)*", re.IGNORECASE
+)
+_WITH = re.compile(r"\s+(?:with|mit|avec|con|com)\s+(.+)", re.IGNORECASE)
+_ONE = re.compile(
+    r"\b(?:an?|one|eine?[nrs]?|un[aeo]?|uma?|halbe[nrs]?|demie?|medi[ao]|mezz[ao]|mei[ao])\W*$", re.I
+)
+_ALL = re.compile(
+    r"\b(?:all|whole|entire|alle|ganzen?|tou(?:s|tes?)|tod[ao]s?|tutt[aeio])(?: of)?(?: \w{1,3})? $",
+    re.IGNORECASE,
+)
 _TAKES_A_SPLASH = re.compile(r"coffee|tea$|americano|espresso|coldbrew|earlgrey|latte|cappuccino")
 _BREAD = re.compile("(?:bun|bread|roll|tortilla|wrap)$")
 _IN_BREAD = re.compile("burger|sandwich|hotdog|sub$|taco|burrito|kebab|gyro|bigmac|sloppyjoe")
@@ -148,6 +158,10 @@ def _mentions(
         if inside:
             start, end = min(start, inside[0].start), max(end, inside[-1].end)
             span = min(mention.span[0], start), max(mention.span[1], end)
+            if added := _WITH.fullmatch(text, inside[0].end, end):
+                side = Mention(added.span(1), added[1], added.span(1), share=mention.share, role="side")
+                mentions.append((side, kitchen.get(side.food)))
+                end, span = inside[0].end, (span[0], inside[0].end)
             mention = replace(mention, food=text[start:end], food_span=(start, end), span=span)
             # Own "milk" is not the milk of "coconut milk".
             rest = text[start : inside[0].start] + text[inside[0].end : end]
@@ -156,7 +170,21 @@ def _mentions(
             missed.pop(name, None)
         mentions.append((mention, own))
     mentions += [(_bare(text, name), name.food) for name in missed]
+    for mention, own in mentions:
+        if mention.unit == "bite" and 0 < mention.share < 1:  # "a third of the pizza" is no third of a bite
+            mention.unit = mention.unit_span = mention.quantity = None
+        if own and own.whole_g and _is_part_of_the_whole(mention, text[: mention.food_span[0]][-30:]):
+            mention.unit = "whole"
     return sorted(mentions, key=lambda each: each[0].span), reading.language
+
+
+def _is_part_of_the_whole(mention: Mention, words_before: str) -> bool:
+    """Half the pancakes are half of the recipe, but half a pancake is half of one."""
+    quantity = 1 if mention.quantity is None else mention.quantity
+    if mention.unit and not (mention.unit == "bite" and _ALL.search(words_before)):
+        return False
+    is_part = quantity * mention.share < 1 and not _ONE.search(words_before)
+    return quantity <= 1 and (is_part or bool(_ALL.search(words_before)))
 
 
 def _bare(text: str, name: Found) -> Mention:
@@ -236,11 +264,8 @@ def _drop_occasions(servings: list[Serving]) -> None:
 def _weigh(serving: Serving) -> None:
     mention, food, own = serving.mention, serving.food, serving.own
     weight_g, evidence = weigh(mention, food)
-    if own and own.whole_g and mention.grams is None and mention.ml is None:
-        count = 1 if mention.quantity is None else mention.quantity
-        is_part = mention.share < 1 if mention.quantity is None else count < 1 and not own.piece_g
-        if mention.unit in ("whole", "packet") or (is_part and not mention.unit):
-            weight_g, evidence = count * own.whole_g, Evidence.WEIGHT
+    if own and own.whole_g and not (mention.grams or mention.ml) and mention.unit in ("whole", "packet"):
+        weight_g, evidence = (mention.quantity or 1) * own.whole_g, Evidence.WEIGHT
     if food.group == "meal" and evidence is Evidence.COUNT:
         weight_g = min(weight_g, 2 * food.usual_g)  # "Lunch 3" is a label
     if not weight_g * mention.share <= MAX_WEIGHT_G:

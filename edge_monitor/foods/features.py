@@ -45,7 +45,7 @@ def tokenize(text: str) -> list[Token]:
     return tokens
 
 
-@lru_cache(maxsize=2048)
+@lru_cache(maxsize=256)
 def plain(word: str) -> str:
     """In lower case, without accents."""
     word = word.casefold().translate(_SAME)
@@ -73,7 +73,7 @@ def shapes(tokens: list[Token]) -> list[int]:
     return found
 
 
-@lru_cache(maxsize=2048)
+@lru_cache(maxsize=256)
 def rows(word: str) -> list[int]:
     """The embeddings that add up to a plain word: two for the whole, and the rest for its letters."""
     if word[-1].isdecimal():

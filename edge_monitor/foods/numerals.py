@@ -1,5 +1,6 @@
 """The value of the words that the tagger marks as a number, in any of its languages."""
 
+import math
 import re
 import unicodedata
 
@@ -89,7 +90,7 @@ def _sum(words: list[str], thousands: bool) -> float | None:
         elif not (joined and NUMBERS[word] == 1 and terms[-1] < 1):  # the article of "half a"
             terms.append(NUMBERS[word])
         joined = True
-    return sum(terms) if terms else None
+    return sum(terms) if terms and math.isfinite(sum(terms)) else None
 
 
 def _parts(word: str) -> list[str]:

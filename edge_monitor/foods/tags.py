@@ -45,6 +45,8 @@ LINKS = (0, -1, -2, 1, None)
 """Which food a word speaks of, counted from the next one. None is the whole recipe or meal."""
 ROLES: Final = ("main", "side", "ingredient", "dish", "omitted", "tasted")
 
+_MINI = frozenset(["mini", "miniature", "tiny", "bite", "fun", "slider"])
+_JOINING = frozenset(["and", "with", "without", "und", "mit", "ohne", "et", "avec", "sans", "con", "com"])
 _MEASURES = GRAMS | ML
 _NONE, _FOOD, _NAME = range(3)
 _ABUTTING = 2.5
@@ -78,7 +80,7 @@ class _Run:
             apart = start > before or (name[-1:].isalpha() and text[0].isalpha())
             name += " " * apart + (food_emoji(text) or text)
             before = end
-        return " ".join(name.replace("_", " ").split()).strip(" ,;:-.")
+        return " ".join(name.replace("_", " ").split()).strip(" ,;:-.").removesuffix("(").rstrip()
 
 
 @dataclass
@@ -159,12 +161,18 @@ def _likeliest(tags: NDArray[np.float32]) -> list[int]:
 def _runs(tokens: list[Token], tags: NDArray[np.float32]) -> list[_Run]:
     runs: list[_Run] = []
     before = _NONE
-    for at, tag in enumerate(_likeliest(tags)):
+    likeliest = _likeliest(tags)
+    if not any(token.text[0].isalpha() for token in tokens):  # an emoji with no word is no ornament
+        likeliest = [_FOOD if food_emoji(t.text) else tag for t, tag in zip(tokens, likeliest, strict=True)]
+    for at, tag in enumerate(likeliest):
         if tag == _NAME or (tag == before and tag > _NAME):
             runs[-1].tokens.append(tokens[at])
         elif tag != _NONE:
             runs.append(_Run(TAGS[tag], at, [tokens[at]]))
         before = tag
+    for run in runs:
+        if run.tag == "food" and len(run.tokens) > 1 and plain(run.tokens[-1].text) in _JOINING:
+            run.tokens.pop()
     return [
         run
         for run in runs
@@ -188,12 +196,18 @@ def _measure(item: _Item, unit_before: str | None) -> None:
             mention.food += f", {run.name}"
         for size in SIZES:
             if run.tag == size and not mention.size:
-                mention.size, mention.size_span = size, run.span
+                mention.size = size if _MINI.isdisjoint(run.words) else "mini"
+                mention.size_span = run.span
     _count(mention, runs, unit_before)
     _weigh(mention, runs)
     mention.share *= _share(runs)
     mention.nutrients = _nutrients(runs)
-    if item.tasted and not (mention.unit or mention.weight_span):
+    if (
+        item.tasted
+        and mention.share == 1
+        and mention.quantity in (None, 1)
+        and not (mention.unit or mention.weight_span)
+    ):
         mention.quantity, mention.unit = 1.0, "bite"
 
 

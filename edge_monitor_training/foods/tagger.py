@@ -16,14 +16,14 @@ from edge_monitor.foods.tagger import DILATIONS, HEADS, LANGUAGES, Tagger
 from edge_monitor_training.foods.labelled import LabelledMeal, load_meals
 from edge_monitor_training.foods.sentences import UNSAID, Example, Sentences, read_names
 
-STEPS = 6400
+STEPS = 6500
 
 _EMBEDDING = 32
 _WIDTH = 96
 _MEMORY = 64
 _BATCH_TOKENS = 500
 _RATE = 4e-3
-_TABLE_RATE = 0.25
+_TABLE_RATE = 0.3
 
 
 class Network(nn.Module):
@@ -56,9 +56,8 @@ class Network(nn.Module):
         halved = np.repeat([0.5, 0.5, 1, 0.5], _MEMORY)
 
         def both(name: str) -> np.ndarray:
-            return (
-                np.stack([np.atleast_2d(own[f"lstm.{name}_l0{way}"].T) for way in ("", "_reverse")]) * halved
-            )
+            ways = [np.atleast_2d(own[f"lstm.{name}_l0{way}"].T) for way in ("", "_reverse")]
+            return np.asarray(np.stack(ways) * halved)
 
         weights = {
             "widen": own["widen.weight"].T * step,
@@ -97,13 +96,13 @@ def fit(sentences: Sentences, seed: int, steps: int) -> bytes:
         words: dict[str, int] = {}
         places = torch.tensor([[words.setdefault(word, len(words)) for word in one.words] for one in batch])
         bags = [features.rows(word) for word in words]
-        rows, where = torch.tensor(list(chain(*bags))).unique(return_inverse=True)
+        rows, where = map(torch.from_numpy, np.unique(list(chain(*bags)), return_inverse=True))
         used = table[rows].requires_grad_()
         starts = torch.tensor([0, *accumulate(map(len, bags[:-1]))])
         summed = functional.embedding(places, functional.embedding_bag(where, used, starts, mode="sum"))
         loss = _loss(network(summed, torch.tensor([one.cases for one in batch])), batch)
         optimiser.zero_grad()
-        loss.backward()
+        torch.autograd.backward(loss)
         nn.utils.clip_grad_norm_(network.parameters(), 1.0)
         optimiser.step()
         # Adagrad, on the few rows that the batch touched.
@@ -125,7 +124,7 @@ def _batches(sentences: Sentences) -> Iterator[list[Example]]:
 
 
 def _loss(logits: torch.Tensor, batch: list[Example]) -> torch.Tensor:
-    *marks, languages = logits.split(list(HEADS), 2)
+    *marks, languages = torch.split(logits, list(HEADS), 2)
     labels = torch.from_numpy(np.array([one.labels for one in batch])).flatten(0, 1)
     loss = functional.cross_entropy(
         languages.mean(1), torch.tensor([one.language for one in batch]), reduction="sum"

@@ -1,5 +1,6 @@
 """What a food's words say of its nutrients and portions."""
 
+import math
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from itertools import pairwise
@@ -31,6 +32,15 @@ MIDDLE_G = 60.0
 HEADS = 4
 _LEEWAY, _LEAN_TO_HEAD = 0.08, 0.35
 _MOST_MENDED = 2
+_HEAD_PLACES = ((3, 0), (2, 0), (1, 0), (3, 1), (2, 1))
+_UNSURE_G, _DRY_BY_G, _MOIST_G = 6, 10, 30
+_DRY = frozenset(
+    split(
+        "dry dried dehydrated uncooked raw unprepared powder powdered mix flour ground granules concentrate"
+        " concentrated condensed undiluted candied crystallized glazed coated covered crispy crunchy puffed"
+        " popped breaded battered fried sweetened"
+    )
+)
 _KCAL_PER_G = np.array([4, 4, 9, -2], np.float32)
 _LEAST_ALCOHOL_KCAL = 12
 _ADDITIONS = frozenset(["with", "without", "in", "on", "from"])
@@ -134,14 +144,37 @@ class Knowledge:
         row = self._listed.get(key(split(self._names.everyday(words)) or words))
         return np.asarray(self._labels[row], np.float32)
 
-    def _head_label(self, words: Sequence[str]) -> NDArray[np.float32]:
-        """That of the everyday food which a longer name ends in, before anything that comes with it."""
+    def _head(self, words: Sequence[str]) -> tuple[slice, slice]:
+        """The everyday food that a name ends in, or nothing; and what comes with it."""
         end = next((at for at, word in enumerate(words) if at and word in _ADDITIONS), len(words))
-        labels = [self._label(words[start:end]) for start in range(max(end - 3, 0), end)]
-        return next((label for label in labels if not np.isnan(label[0])), labels[0])
+        # One word may follow a name of several: "maize porridge, thin".
+        spans = [slice(end - size - gap, end - gap) for size, gap in _HEAD_PLACES if size + gap <= end]
+        listed = (span for span in spans if not np.isnan(self._label(words[span])[0]))
+        return next(listed, slice(0)), slice(end, None)
+
+    def _as_eaten(self, words: tuple[str, ...], carbs_g: float) -> tuple[str, ...]:
+        """Plainer words, if a moist food was taken for a powder or a sweet that its words do not name.
+
+        The network learnt from packets, and most packets that are called "orange" hold one of those.
+        """
+        head, additions = self._head(words)
+        label = self._label(words[head])
+        if not carbs_g > max(2 * label[0] + _DRY_BY_G, _MOIST_G) or label[-1] == GROUPS.index("topping"):
+            return words
+        for word in words[: head.start] + words[head.stop : additions.start]:
+            is_brand = not self._names.is_food_word(word)
+            is_dry = word in _DRY or (word != "sweet" and self._label([word])[0] > _MOIST_G)
+            if is_brand or is_dry or word in words[head]:
+                return words
+        name = split(self._names.everyday(words[head])) if _DRY.isdisjoint(words[head]) else words[head]
+        return (*name, *(() if words[additions][:1] == ("from",) else words[additions]))
 
     def _run(self, words: tuple[str, ...]) -> Food:
         out, label = self._network(words), self._label(words)
+        if math.exp(min(out["spread"][0], 0)) * SCALES[0] > _UNSURE_G:
+            plainer = self._as_eaten(words, max(out["per_100_g"][0], 0) ** 2 * SCALES[0])
+            if plainer != words:
+                out, label = self._network(plainer), self._label(plainer)
         per_100_g = np.minimum(np.maximum(out["per_100_g"], 0) ** 2 * SCALES, _MOST_PER_100_G)
         portions_g = MIDDLE_G * np.exp(out["portions"].clip(-6, 3))
         group = int(out["group"].argmax() if np.isnan(label[-1]) else label[-1])
@@ -150,7 +183,7 @@ class Knowledge:
             # The tables may refine an everyday food's label, but its neighbours must not drag it away.
             per_100_g = np.fmin(np.fmax(per_100_g, label[:5] * (1 - _LEEWAY)), label[:5] * (1 + _LEEWAY))
             portions_g[:4] = np.where(np.isnan(label[5:9]), portions_g[:4], label[5:9])
-        elif (head := self._head_label(words))[-1] == group:
+        elif (head := self._label(words[self._head(words)[0]]))[-1] == group:
             portions_g[:4] *= np.nan_to_num(head[5:9] / portions_g[:4], nan=1) ** _LEAN_TO_HEAD
         per_100_g[:3] *= 100 / max(per_100_g[:3].sum(), 100)
         per_100_g[3] = min(per_100_g[3], per_100_g[0])

@@ -98,14 +98,12 @@ class Names:
             words = self._translate(words, language)
         return split(self.everyday(split(name) or words) or name) or list(words)
 
+    def is_food_word(self, word: str) -> bool:
+        return bool(self._spellings.get(stem(word)))
+
     def mend(self, word: str) -> list[str]:
         """The food words that an unknown word was meant to be, or else the word."""
-        if (
-            len(word) > _LONGEST_MENDED
-            or not word.isascii()
-            or not word.isalpha()
-            or self._spellings.get(stem(word))
-        ):
+        if len(word) > _LONGEST_MENDED or not word.isascii() or not word.isalpha() or self.is_food_word(word):
             return [word]
         for slips in (_likely_slips(word), _other_slips(word)):
             count, meant = max(((self._spellings.get(stem(each)), each) for each in slips), default=(0, ""))
@@ -113,7 +111,7 @@ class Names:
                 return [meant]
         for cut in range(4, len(word) - 3):
             parts = [word[:cut], word[cut:]]
-            if all(self._spellings.get(stem(part)) and not self._languages.get(stem(part)) for part in parts):
+            if all(self.is_food_word(part) and not self._languages.get(stem(part)) for part in parts):
                 return parts
         return [word]
 
@@ -137,7 +135,7 @@ class Names:
 
     def _cognate(self, word: str) -> str:
         """What a word means in another Romance language, unless it is English."""
-        if self._spellings.get(stem(word)) and not self._languages.get(stem(word)):
+        if self.is_food_word(word) and not self._languages.get(stem(word)):
             return ""
         return next(filter(None, (self._look_up(f"{other} {word}") for other in LANGUAGES[1:])), "")
 

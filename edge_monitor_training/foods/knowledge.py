@@ -22,7 +22,7 @@ from edge_monitor_training.foods.teacher import Teacher
 
 log = logging.getLogger(__name__)
 
-STEPS = 6000
+STEPS = 5000
 _SOURCES = {
     "survey": (0.27, 30),
     "everyday": (0.09, 24),

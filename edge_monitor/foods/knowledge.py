@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_monitor.foods.names import MAX_WORDS, Index, Names, code, key, split, stem
+from edge_monitor.foods.names import LANGUAGES, MAX_WORDS, Index, Names, code, key, split, stem
 
 NUTRIENTS = ("carbs_g", "protein_g", "fat_g", "fibre_g", "energy_kcal")
 """Carbohydrate counts fibre in, as the USDA does."""
@@ -32,6 +32,8 @@ MIDDLE_G = 60.0
 HEADS = 4
 _LEEWAY, _LEAN_TO_HEAD = 0.08, 0.35
 _MOST_MENDED = 2
+_KNOWN_BY_LETTERS = 0.4
+"""Letters alone cannot tell an unheard-of dish from nonsense."""
 _HEAD_PLACES = ((3, 0), (2, 0), (1, 0), (3, 1), (2, 1))
 _UNSURE_G, _DRY_BY_G, _MOIST_G = 6, 10, 30
 _DRY = frozenset(
@@ -100,17 +102,37 @@ class Knowledge:
     def food(self, words: str, language: str | None = None) -> Food:
         """`words` name one food, with its state. `language` settles a word that two languages share."""
         said = split(words[: 20 * MAX_WORDS])[:MAX_WORDS]
+        food_words, _, qualifier = words.partition(",")
+        if qualifier and self._names.everyday(turned := split(f"{qualifier} {food_words}")):
+            said = turned  # "milk, chocolate" is no milk chocolate
         if not self._names.everyday(said):
             for word in [word for word in said if not self._rows.get(stem(word))][:_MOST_MENDED]:
                 at = said.index(word)
                 said[at : at + 1] = self._names.mend(word)
         english = self._names.english(said, language)
+        if language not in LANGUAGES and not self._names.everyday(english):
+            english = self._everyday_meant(english, is_inverted=words.count(",") == 1) or english
         food = self._predict(tuple(english or ["none"]))
         return food._replace(name=self._names.everyday(english) or " ".join(words.lower().split()))
 
     def is_everyday(self, words: str, language: str | None = None) -> bool:
         """Whether the words are the whole name of a food that is listed."""
         return bool(self._names.everyday(self._names.english(split(words)[:MAX_WORDS], language)))
+
+    def _everyday_meant(self, words: list[str], is_inverted: bool) -> list[str]:
+        """The listed name that a short one is, but for common slips, a synonym or "milk, skimmed"."""
+        if not 2 <= len(words) <= 3:
+            return []
+        spelt = [mended for word in words for mended in (["and"] if word == "n" else self._names.mend(word))]
+        # A synonym of several words says more than the word did.
+        synonyms = [
+            each if len(each := split(self._names.everyday([word]))) == 1 else [word] for word in spelt
+        ]
+        for each in (spelt, [word for (word,) in synonyms]):
+            for turn in range(len(each) if is_inverted else 1):
+                if name := self._names.everyday(each[turn:] + each[:turn]):
+                    return split(name)
+        return []
 
     def _layer(self, name: str, values: NDArray[np.float32]) -> NDArray[np.float32]:
         weight, bias = self._layers[name]
@@ -171,7 +193,8 @@ class Knowledge:
 
     def _run(self, words: tuple[str, ...]) -> Food:
         out, label = self._network(words), self._label(words)
-        if math.exp(min(out["spread"][0], 0)) * SCALES[0] > _UNSURE_G:
+        is_unsure = math.exp(min(out["spread"][0], 0)) * SCALES[0] > _UNSURE_G
+        if is_unsure:
             plainer = self._as_eaten(words, max(out["per_100_g"][0], 0) ** 2 * SCALES[0])
             if plainer != words:
                 out, label = self._network(plainer), self._label(plainer)
@@ -192,6 +215,9 @@ class Knowledge:
         if GROUPS[group] != "drink" or per_100_g[4] < 1.15 * energy_kcal + _LEAST_ALCOHOL_KCAL:
             per_100_g[4] = energy_kcal
         usual_g, piece_g, slice_g, cup_g, *units_g = portions_g.tolist()
+        known = float(1 + np.tanh(out["known"][0] / 2)) / 2
+        if is_unsure and not any(self._rows.get(stem(word)) for word in words):
+            known = min(known, _KNOWN_BY_LETTERS)
         return Food(
             key(words),
             "",
@@ -202,7 +228,7 @@ class Knowledge:
             piece_g,
             slice_g,
             cup_g,
-            known=1.0 if is_listed else float(1 + np.tanh(out["known"][0] / 2)) / 2,
+            known=1.0 if is_listed else known,
             portion_spread=float(np.exp(out["portion_spread"][0].clip(-3, 0.5))),
             units_g=tuple(zip(UNITS, units_g, strict=True)),
         )

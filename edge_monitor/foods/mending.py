@@ -15,6 +15,12 @@ _COUNT = re.compile(r"(?<!at )(?<![^\s,;+])([1-9]) $")
 _UNIT = re.compile(r" ((slice|piece|cup|bowl|plate|glass|can|bottle|serving|scoop)(?:e?s)?)\b", re.IGNORECASE)
 _LISTS = re.compile(r"\s*(?:\+|,\s*[a-z])")
 """A table's own names go on with a capital: "Yogurt, Strawberry"."""
+_LOOSE_END = re.compile(r" (?:and|with|without)$")
+_USUAL_MEAL = re.compile(
+    r"(?:standard|std|usual|normal|typical) (breakfast|bfast|lunch|dinner|supper)\b", re.IGNORECASE
+)
+_CUPS_ML = {"tall": 355, "grande": 473, "venti": 590}
+_VARIETY = re.compile(r"zero(?: sugar)?|diet|light|sugar.free|unsweetened|original|plain", re.IGNORECASE)
 _JOIN = re.compile(r"\s*[,+&]\s*| (?:and|und|et|y|e|(with|mit|avec|con|com)) ", re.IGNORECASE)
 _COUNTED_NAME = re.compile(
     r"(?:two|three|four|five|six|seven|nine|twelve)[ -](?:cheese|bean|grain|layer|meat|spice|berry)"
@@ -27,6 +33,7 @@ _MOST_LISTED_CHARS = 60
 def mended(reading: Reading, text: str, knowledge: Knowledge, *, keep_apart: bool) -> list[Mention]:
     mentions = []
     for mention in reading.mentions if keep_apart else _rejoined(reading.mentions, text):
+        _refine_name(mention, text, knowledge)
         _refine_amount(mention, text)
         count, end = mention.quantity_span, mention.food_span[1]
         # "Four cheese pizza" is one pizza.
@@ -85,6 +92,7 @@ def _rejoined(mentions: Sequence[Mention], text: str) -> list[Mention]:
         if before and before.food and after.food and has_amount(before) != has_amount(after):
             gap = text[before.food_span[1] : after.food_span[0]]
             is_label = "," in before.food + after.food and after.food[0].isupper()
+            is_label |= bool(_VARIETY.fullmatch(after.food))
             is_plain = before.share == after.share and before.role != "dish" and not after.nutrients
             if is_plain and (gap in (" ", " - ") or (gap == ", " and is_label)):
                 joined[-1] = replace(
@@ -97,6 +105,23 @@ def _rejoined(mentions: Sequence[Mention], text: str) -> list[Mention]:
                 continue
         joined.append(after)
     return joined
+
+
+def _refine_name(mention: Mention, text: str, knowledge: Knowledge) -> None:
+    start, end = mention.food_span
+    if loose := _LOOSE_END.search(mention.food):
+        end = end - len(loose[0]) if text[start:end] == mention.food else end
+        mention.food, mention.food_span = mention.food[: loose.start()], (start, end)
+    if (usual := _USUAL_MEAL.match(text, mention.span[0])) and usual.end() >= end:
+        mention.food, mention.food_span, mention.span = usual[1], usual.span(1), usual.span()
+    size = mention.size_span
+    if not size or size[1] > start or mention.weight_span:
+        return
+    if size[1] + 1 == start and knowledge.is_everyday(text[size[0] : end]):  # "Big Mac"
+        mention.food, mention.food_span = text[size[0] : end], (size[0], end)
+        mention.size = mention.size_span = None
+    elif (ml := _CUPS_ML.get(text[slice(*size)].lower())) and knowledge.food(mention.food).group == "drink":
+        mention.ml = None if mention.unit else ml * (mention.quantity or 1)
 
 
 def _refine_amount(mention: Mention, text: str) -> None:

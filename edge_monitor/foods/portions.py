@@ -93,7 +93,7 @@ def _wordings(text: str, item: FoodItem, language: str | None) -> Iterator[Porti
     yield weighed
     # "200 g chicken rice" would be one food.
     yield weighed._replace(after=_joined("", weighed.after, ","))
-    # What comes with a weighed dish is taken to be part of it, and so would shrink.
+    # What comes with a weighed dish may be taken for part of it.
     number = max(round(4 * item.weight_g / food.usual_g) / 4, _LEAST_COUNT)
     unit = "serving", "servings"
     after = _joined(" ", unit, f" of {mention.food}")

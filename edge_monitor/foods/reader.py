@@ -60,6 +60,15 @@ class FoodReader:
             kitchen = Kitchen([*self._kitchen, *kitchen])
         return read_servings(text, self._tagger, self._knowledge, kitchen or self._kitchen)
 
+    def names_food(self, text: str) -> bool:
+        """A name counts if it is the wearer's own, or if it or one of its words is an everyday food."""
+        read = self.servings(text)
+        return bool(read.stated) or any(
+            each.own or any(map(self._knowledge.is_everyday, [each.food.name, *each.food.name.split()]))
+            for each in read.foods
+            if each.status == "known" and each.food.known >= _SURELY_KNOWN
+        )
+
     def read(
         self, text: str, corrections: Corrections | None = None, kitchen: Kitchen | None = None
     ) -> Description:
@@ -111,10 +120,7 @@ def _load(path: Path | None) -> FoodReader:
 
 def names_food(text: str, model: Path | None) -> bool:
     """Whether a note names a food or a meal beyond doubt, or states its grams."""
-    read = FoodReader.load(model).servings(text[:MAX_TEXT_CHARS])
-    return bool(read.stated) or any(
-        serving.status == "known" and serving.food.known >= _SURELY_KNOWN for serving in read.foods
-    )
+    return FoodReader.load(model).names_food(text[:MAX_TEXT_CHARS])
 
 
 def plate_of(servings: Sequence[Serving]) -> Plate:

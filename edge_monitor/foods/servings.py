@@ -116,6 +116,8 @@ def read_servings(text: str, tagger: Tagger, knowledge: Knowledge, kitchen: Kitc
     _assign_roles(eaten)
     if all(serving.mention.share for serving in servings):
         _add_side(eaten, knowledge)
+    elif len(eaten) == 1:
+        eaten[0].role = Role.FIXED  # "curry, no rice" has nothing unsaid beside it
     return Servings(servings, stated, [mention.span for mention, _ in mentions], language, recipe)
 
 

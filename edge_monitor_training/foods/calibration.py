@@ -44,7 +44,7 @@ UNFITTED = Calibration(
     * np.ones((1, 2, 1, len(NUTRIENTS))),
 )
 _PORTION_PENALTY, _ERROR_PENALTY = 0.3, 0.002
-_TAIL, _LABELLED_TAIL = 0.1, 0.06
+_TAIL, _LABELLED_TAIL = 0.08, 0.06
 """The share left outside on each side. Model-written meals are easier than real ones, so they get room."""
 
 

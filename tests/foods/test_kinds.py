@@ -37,7 +37,7 @@ def width_g(text):
         ("2 slices of bread (40 g each)", 35, 44),
         ("150 g Rice, White, Long-Grain, Cooked", 38, 47),
         # Languages
-        ("200 g Reis mit Hähnchen", 45, 62),
+        ("200 g gekochter Reis", 48, 64),
         ("deux tranches de pain avec du beurre", 22, 42),
         ("un vaso de zumo de naranja", 18, 30),
         ("una mela e due uova", 17, 30),

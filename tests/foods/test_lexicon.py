@@ -33,7 +33,7 @@ def test_foods_added_to_a_released_model_are_own_foods(released):
 
 def test_the_kitchen_outranks_them(released):
     kitchen = Kitchen([OwnFood("zorblax", (10, 0, 0, 0, 40))])
-    assert FoodReader.load(released).read("100 g zorblax, qwoffle", kitchen=kitchen).grams[
+    assert FoodReader.load(released).read("100 g zorblax; qwoffle", kitchen=kitchen).grams[
         0
     ] == pytest.approx(13, abs=1)
 

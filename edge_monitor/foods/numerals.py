@@ -23,7 +23,7 @@ cien doscientos trescientos cuatrocientos quinientos seiscientos
 cem duzentos trezentos quatrocentos quinhentos seiscentos"""
 _OTHERS = {
     1: "a an ein eine einen einem einer une un' uma",
-    1.5: "anderthalb",
+    1.5: "anderthalb eineinhalb",
     2: "zweit duas both beide twice double doppelte doble doppio doppia duplo dupla",
     3: "triple dritt",
     4: "viert",

@@ -10,7 +10,6 @@ from edge_monitor.foods.mentions import Mention, Reading
 
 _UNCOUNTED = frozenset(["slices", "pieces", "chunks", "cubes", "strips", "sticks", "wedges"])
 """With no number, as in "apple slices", they tell the cut and not the amount."""
-_MINI = re.compile("mini|tiny|slider|bite|fun", re.IGNORECASE)
 _COUNT = re.compile(r"(?<!at )(?<![^\s,;+])([1-9]) $")
 _UNIT = re.compile(r" ((slice|piece|cup|bowl|plate|glass|can|bottle|serving|scoop)(?:e?s)?)\b", re.IGNORECASE)
 _LISTS = re.compile(r"\s*(?:\+|,\s*[a-z])")
@@ -31,7 +30,7 @@ _MOST_LISTED_CHARS = 60
 
 
 def mended(reading: Reading, text: str, knowledge: Knowledge, *, keep_apart: bool) -> list[Mention]:
-    mentions = []
+    mentions: list[Mention] = []
     for mention in reading.mentions if keep_apart else _rejoined(reading.mentions, text):
         _refine_name(mention, text, knowledge)
         _refine_amount(mention, text)
@@ -134,7 +133,5 @@ def _refine_amount(mention: Mention, text: str) -> None:
         mention.unit, mention.unit_span = said[2].lower(), said.span(1)
     if unit and mention.quantity is None and text[slice(*unit)].lower() in _UNCOUNTED:
         mention.unit = mention.unit_span = None
-    if size and _MINI.match(text, size[0]):
-        mention.size = "mini"
     if size and unit and mention.unit in ("slice", "piece") and unit < size < mention.food_span:
         mention.size = None  # "a slice of a large pizza"

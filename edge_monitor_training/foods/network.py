@@ -64,7 +64,7 @@ class Network(nn.Module):
         place = torch.arange(len(name)) - (lengths.cumsum(0) - lengths)[name]
         at = examples.starts[chosen][name] + place
 
-        words, word = examples.words[at].unique(return_inverse=True)
+        words, word = torch.unique(examples.words[at], return_inverse=True)
         letters = examples.letters[words]
         counts = (letters > 0).sum(dim=1)
         spelling = self.letters(letters[letters > 0], counts.cumsum(0) - counts) / counts[:, None]

@@ -141,7 +141,7 @@ class Speaker:
             for row in rows
             if row.source == "survey"
         }
-        self._synonyms = defaultdict(list)
+        self._synonyms: defaultdict[str, list[list[str]]] = defaultdict(list)
         for names_of_one in [row.names for row in rows if row.source == "everyday"] + [
             e["en"] for e in glossary
         ]:

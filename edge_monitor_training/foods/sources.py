@@ -111,7 +111,7 @@ class Row(NamedTuple):
 def read_tables(data: Path) -> list[Row]:
     """The survey's table, and whichever of the others `data` has."""
     columns = ["fiber_g", "kcal", "category", "usual_g", "portions"]
-    rows = []
+    rows: list[Row] = []
     for row in read_table(data / SURVEY_FILE, ["name", *_MACROS], columns):
         if min(row.number(macro) for macro in _MACROS) < 0:
             raise row.error("grams cannot be negative")
@@ -139,8 +139,8 @@ def read_everyday() -> list[Row]:
             rows.append(Row("everyday", names.split("|"), _nutrients(cells), _weights(cells), cells["group"]))
     for cells in _cells(DATA / "staples.csv"):
         for name in cells["names"].split("|"):
-            names = [form.format(name) for form in _STATES[cells["state"]].split("|")]
-            rows.append(Row("staples", names, _nutrients(cells), _weights(cells), "staple"))
+            said = [form.format(name) for form in _STATES[cells["state"]].split("|")]
+            rows.append(Row("staples", said, _nutrients(cells), _weights(cells), "staple"))
     for path in sorted(DATA.glob("dishes*.csv")):
         for cells in _cells(path):
             carbs_g, protein_g, fat_g, *_ = _nutrients(cells)
@@ -159,6 +159,7 @@ def mixtures(everyday: Sequence[Row], count: int, random: Random) -> Iterator[Ro
             name = random.choice(_UNSWEETENED).format(random.choice(_CLEAR_DRINKS))
             yield Row("mixtures", [name], (0.2, 0.05, 0, 0, 1), {"cup": 240}, "drink")
             continue
+        added: list[tuple[str, Row, float]]
         if random.random() < 0.35:
             main, names = by_name[random.choice(_HOT_DRINKS)], random.sample(list(_STIRRED_IN_G), 2)
             added = [(name, by_name[name], _STIRRED_IN_G[name]) for name in names[: random.randint(1, 2)]]

@@ -70,7 +70,9 @@ class MiniLM:
         )
         for block in (f"encoder.layer.{number}" for number in range(_LAYERS)):
             query, key, value = (
-                layer(f"{block}.attention.self.{part}", values).unflatten(2, (_HEADS, -1)).transpose(1, 2)
+                torch.unflatten(layer(f"{block}.attention.self.{part}", values), 2, (_HEADS, -1)).transpose(
+                    1, 2
+                )
                 for part in ("query", "key", "value")
             )
             heard = functional.scaled_dot_product_attention(query, key, value).transpose(1, 2).flatten(2)

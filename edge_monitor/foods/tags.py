@@ -1,5 +1,6 @@
 """The marks that the tagger puts on words, and the mentions that they add up to."""
 
+import math
 from bisect import bisect_left
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -246,7 +247,9 @@ def _weigh(mention: Mention, runs: list[_Run]) -> None:
         unit = marked[0].tag if marked else "g"
         number = 1.0 if run.tag == unit else numerals.value(run.words, thousands=unit in ("g", "ml"))
         if number is None:
-            continue
+            if not (marked and run.tag == "weight" and run.words[0][0].isdecimal()):
+                continue
+            number = math.inf  # such as "1/0 kg", which is then shown as not understood
         amount = number * _MEASURES[unit]
         if run.tag == "per":
             mention.nutrients_per_g = amount

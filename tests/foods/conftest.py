@@ -7,8 +7,6 @@ MISREAD = {
     "test_grams[large latte-20-13-8]",
     "test_grams[200 g grilled chicken breast-0-61-8]",
     "test_drinks_with_nothing_in_them[sugar-free Red Bull]",
-    "test_an_impossible_amount_is_shown_as_unknown[1/0]",
-    "test_an_impossible_amount_is_shown_as_unknown[amount2]",
     "test_one_food_has_one_key[texts3]",
     "test_one_food_has_one_key[texts5]",
     "test_one_food_has_one_key[texts7]",

@@ -84,7 +84,7 @@ class FoodReader:
             return _without_food(text, read, named, asides)
 
         plate = plate_of(named)
-        portions = np.where(list(map(bool, recalled)), 1, self._calibration.portions(plate))
+        portions = self._calibration.portions(plate)
         plate = plate.scaled(portions)
         given, exact = _apply_given(plate.nutrients, named, recalled, read.stated)
         errors = self._calibration.errors(plate)

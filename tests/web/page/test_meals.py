@@ -51,9 +51,7 @@ def rows(web):
 async def test_a_card_leads_with_the_rise_and_its_grams_are_explained(page, visit):
     web, lunch_s = await visit(), time.time() - 4 * HOUR_S
     rises = {2: 100, 1: 104, 0: 74}
-    await eat(
-        web.monitor, [(lunch_s - back * DAY_S, "pasta with pesto", rise) for back, rise in rises.items()]
-    )
+    await eat(web.monitor, [(lunch_s - back * DAY_S, "pasta, pesto", rise) for back, rise in rises.items()])
     card = page.get_by_role("article")
     lead = r"\+7[3-5] mg/dL\s*back in 2 h.*Lower than your usual pasta\s*~(\d+) g carbs"
     await expect(card).to_have_text(re.compile(lead))

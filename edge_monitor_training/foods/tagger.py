@@ -3,6 +3,7 @@
 import io
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from itertools import accumulate, chain
 from pathlib import Path
 
@@ -83,9 +84,19 @@ def train(data: Path, seed: int = 0, steps: int = STEPS) -> bytes:
     return fit(Sentences(read_names(data, held_out=False), load_meals("training"), seed), seed, steps)
 
 
+@contextmanager
+def _flushing_denormals() -> Iterator[None]:
+    """They slow the fit. The setting outlasts it otherwise, and moves a tree's threshold just under zero."""
+    torch.set_flush_denormal(True)
+    try:
+        yield
+    finally:
+        torch.set_flush_denormal(False)
+
+
+@_flushing_denormals()
 def fit(sentences: Sentences, seed: int, steps: int) -> bytes:
     torch.manual_seed(seed)
-    torch.set_flush_denormal(True)
     network = Network()
     table = 0.02 * torch.randn(features.ROWS, _EMBEDDING)
     squares = torch.full((features.ROWS, 1), 1e-9)
